@@ -27,9 +27,9 @@ from websockets.exceptions import ConnectionClosed
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
+from imu_service.core.events.spin import SpinEvent
 from imu_service.core.options import Options
 from imu_service.core.pipeline import Pipeline
-from imu_service.core.spin import SpinEvent
 from imu_service.live.hub import Latest, StateBatch
 from imu_service.live.mqtt.broker import Login, parse_broker
 from imu_service.live.mqtt.publisher import publishing

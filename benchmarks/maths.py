@@ -10,7 +10,7 @@ from results import Result, at_most, best_s, faster, seconds
 from scipy.spatial.transform import Rotation
 
 from imu_service import Tracker
-from imu_service.core.stepping.steps import step_deg
+from imu_service.core.steps.steps import step_deg
 from imu_service.rotation import components
 from imu_service.simulation.source import simulated_readings
 

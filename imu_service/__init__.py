@@ -7,12 +7,14 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from imu_drivers.claims import Doubt
     from imu_drivers.errors import InputError
     from imu_service import rotation
     from imu_service.core.convention import Convention
+    from imu_service.core.events.spin import Spin, SpinEvent
+    from imu_service.core.events.trick import Trick
     from imu_service.core.options import OptionError
     from imu_service.core.pipeline import Update
-    from imu_service.core.spin import Spin, SpinEvent
     from imu_service.core.states import State, States
     from imu_service.core.tracker import Tracker
     from imu_service.offline.replay import replay
@@ -20,6 +22,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Convention",
+    "Doubt",
     "InputError",
     "OptionError",
     "Spin",
@@ -28,6 +31,7 @@ __all__ = [
     "States",
     "Summary",
     "Tracker",
+    "Trick",
     "Update",
     "replay",
     "rotation",
@@ -36,14 +40,16 @@ __all__ = [
 # Imported on first use, so that the command's --help does not wait for NumPy.
 _HOMES = {
     "Convention": "imu_service.core.convention",
+    "Doubt": "imu_drivers.claims",
     "InputError": "imu_drivers.errors",
     "OptionError": "imu_service.core.options",
-    "Spin": "imu_service.core.spin",
-    "SpinEvent": "imu_service.core.spin",
+    "Spin": "imu_service.core.events.spin",
+    "SpinEvent": "imu_service.core.events.spin",
     "State": "imu_service.core.states",
     "States": "imu_service.core.states",
     "Summary": "imu_service.offline.summary",
     "Tracker": "imu_service.core.tracker",
+    "Trick": "imu_service.core.events.trick",
     "Update": "imu_service.core.pipeline",
     "replay": "imu_service.offline.replay",
 }

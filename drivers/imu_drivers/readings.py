@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from imu_drivers.claims import Claim
 from imu_drivers.hints import Axis, Order
 
 Floats = NDArray[np.float64]
@@ -40,6 +41,10 @@ class Description:
     gyro_range_dps: float | None = None
     polled: bool = False  # each sample is taken when the host asks, so its arrival is its time
     processed: bool = False  # our own output: already timed, screened and in its final convention
+    angle_to_rad: float = 1.0  # what the angles as sent were multiplied by, to give `Readings.euler_rad`
+    claims: tuple[Claim, ...] = ()  # on what basis the values above, and the columns' roles, were chosen
+    checked: tuple[str, ...] = ()  # in our own output: what the judge confirmed when it was written
+    fused: bool = False  # in our own output: we had fused its attitude
 
 
 @dataclass(slots=True)

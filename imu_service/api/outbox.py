@@ -9,7 +9,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, NamedTuple
 
-from imu_service.core.spin import SpinEvent
+from imu_service.core.events.spin import SpinEvent
 from imu_service.live.hub import Hub, Listener, StateBatch, stream_message
 from imu_service.live.store import Json
 

@@ -11,7 +11,7 @@ from imu_service.core.convention import Basis
 from imu_service.core.tare import TareKind
 from imu_service.live.sensor import Status
 from imu_service.live.settings import MAX_SPEED, MIN_SPEED
-from imu_service.live.source_spec import Kind
+from imu_service.live.sources.spec import Kind
 
 Vector = Annotated[list[float], Field(min_length=3, max_length=3)]
 

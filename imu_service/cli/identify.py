@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 from imu_drivers.errors import InputError, printable
 from imu_service.cli.flags import add_sensor_flags, checked, sensor_options
 from imu_service.core.options import OptionError, Options, number
-from imu_service.live.source_spec import SourceSpec, parse_source
+from imu_service.live.sources.spec import SourceSpec, parse_source
 
 if TYPE_CHECKING:
     from imu_service.cli.identity import Identity

@@ -20,7 +20,7 @@ from imu_service.core.inference.survey import LOOK_AHEAD_ROWS
 from imu_service.core.intake import is_raw
 from imu_service.core.options import OptionError, Options
 from imu_service.core.poses import POSES, PoseError, Poses
-from imu_service.live.source_spec import SourceSpec
+from imu_service.live.sources.spec import SourceSpec
 
 LISTEN_S = 2.0  # after the first sample: enough to see a gyro move, if the sensor is being moved
 HOLD_S = 0.6

@@ -18,7 +18,7 @@ from imu_service.live.mqtt.broker import (
     parse_node,
     require_paho,
 )
-from imu_service.live.source_spec import SourceSpec
+from imu_service.live.sources.spec import SourceSpec
 
 if TYPE_CHECKING:
     from imu_service.live.service import Service

@@ -15,7 +15,7 @@ from imu_drivers.errors import InputError, printable
 from imu_service.cli.flags import add_sensor_flags, checked, sensor_options
 from imu_service.core.options import OptionError, number
 from imu_service.live.settings import BYTES_PER_MB, Settings, parse_megabytes
-from imu_service.live.source_spec import LINK_KINDS, SourceSpec, parse_source
+from imu_service.live.sources.spec import LINK_KINDS, SourceSpec, parse_source
 
 _OTHER_FORMATS = (".parquet", ".json", ".jsonl", ".mcap", ".tum", ".xlsx")
 

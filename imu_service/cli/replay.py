@@ -19,7 +19,7 @@ from imu_drivers.errors import printable
 from imu_service.cli.flags import add_sensor_flags, checked, sensor_options
 from imu_service.cli.progress import ProgressBar
 from imu_service.core.options import OptionError, number, whole_number
-from imu_service.offline.destinations import EXTENSIONS, Destinations, plan_destinations
+from imu_service.outputs.files.destinations import EXTENSIONS, Destinations, plan_destinations
 
 if TYPE_CHECKING:
     from imu_service.offline.job import Job, Outcome

@@ -16,7 +16,7 @@ from imu_service.cli.flags import add_sensor_flags, checked, sensor_options
 from imu_service.cli.mqtt_flags import add_mqtt_flags, checked_login, publishing_if_asked
 from imu_service.core.options import number, whole_number
 from imu_service.live.settings import BYTES_PER_MB, MAX_SPEED, MIN_SPEED, Settings, parse_megabytes
-from imu_service.live.source_spec import SourceSpec, checked_name, parse_source
+from imu_service.live.sources.spec import SourceSpec, checked_name, parse_source
 
 DEMO = "sim:demo"
 
@@ -65,7 +65,7 @@ def run(args: argparse.Namespace) -> int:
     from imu_service.api.server import Server, listen
     from imu_service.cli.terminal import Terminal
     from imu_service.live.service import Service
-    from imu_service.live.sources import add_sources
+    from imu_service.live.sources.attach import add_sources
 
     with (
         listen(args.host, args.port) as listener,

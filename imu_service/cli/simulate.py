@@ -55,7 +55,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _write(settings: Settings, path: Path, duration_s: float) -> None:
-    from imu_service.offline.output_file import whole_file
+    from imu_service.outputs.files.output_file import whole_file
     from imu_service.simulation.table import csv_chunks
 
     if str(path) == "-":

@@ -9,7 +9,7 @@ from contextlib import suppress
 from typing import TextIO
 
 from imu_drivers.errors import printable
-from imu_service.core.spin import SpinEvent
+from imu_service.core.events.spin import SpinEvent
 from imu_service.live.hub import Listener
 from imu_service.live.store import Json
 from imu_service.offline.wording import describe_spin

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from imu_drivers.claims import Doubt
 from imu_drivers.readings import Floats
 
 Block = Floats
@@ -57,6 +58,13 @@ class Log:
 
     rejected: Counter[str] = field(default_factory=Counter)
     warnings: list[str] = field(default_factory=list)
+    doubts: dict[str, Doubt] = field(default_factory=dict)  # by what they are about
+
+    def doubt(self, doubt: Doubt) -> None:
+        self.doubts[doubt.about] = doubt
+
+    def withdraw(self, about: str) -> None:
+        self.doubts.pop(about, None)
 
     def reject(self, reason: str, count: int = 1) -> None:
         if count:

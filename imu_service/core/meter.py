@@ -11,14 +11,15 @@ import numpy as np
 from imu_drivers.readings import Floats
 from imu_service.core.block import ACCEL, GYRO, NORM, QUATERNION, UNIX, Block, T, has, size
 from imu_service.core.convention import Convention
+from imu_service.core.events.spin import Spin, SpinEvent
+from imu_service.core.events.spins.finder import SpinFinder
+from imu_service.core.events.spins.rules import SpinRules
+from imu_service.core.events.trick import Trick
+from imu_service.core.events.turns import TurnCounter
 from imu_service.core.lanes import anywhere, lanes, shifted
 from imu_service.core.options import Options
-from imu_service.core.spin import Spin, SpinEvent
-from imu_service.core.spins.finder import SpinFinder
-from imu_service.core.spins.rules import SpinRules
 from imu_service.core.states import States
 from imu_service.core.trail import Trail
-from imu_service.core.turns import TurnCounter
 from imu_service.rotation import components
 
 RECENT_S = 5.0  # over which a live sensor's sample rate is taken
@@ -35,6 +36,7 @@ class Meter:
         self._measured_s = self._last_s = 0.0  # the time inside segments, and the latest sample's
         self.turns = TurnCounter()
         self.samples = 0
+        self._tricks: list[Trick] = []
 
     def feed(
         self, block: Block, convention: Convention, calibration: Mapping[str, int] | None
@@ -69,6 +71,11 @@ class Meter:
         spins, self._spins = self._spins, None
         self.turns.flush()
         return spins.flush() if spins else []
+
+    def take_tricks(self) -> list[Trick]:
+        """Those found since the last call."""
+        tricks, self._tricks = self._tricks, []
+        return tricks
 
     @property
     def spin(self) -> Spin | None:

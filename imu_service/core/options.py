@@ -117,6 +117,8 @@ class Options:
     min_degrees: float = _option(number(20, 1e9), "DEG", "the least rotation that counts as a spin", 150.0)
     min_rate: float = _option(number(0.1, 1e6), "DPS", "the least mean rate of a spin", 10.0)
     max_pause: float = _option(number(0.01, 600), "S", "the longest stop inside a spin", 0.5)
+    trick_rate: float = _option(number(1, 1e6), "DPS", "the least peak rate of a trick", 200.0)
+    max_trick: float = _option(number(0.1, 60), "S", "the longest that a trick lasts", 5.0)
 
     def __post_init__(self) -> None:
         for option in fields(self):

@@ -3,37 +3,53 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from imu_drivers.claims import Doubt
 from imu_drivers.readings import Description, Readings
 from imu_service.core.block import ACCEL, GYRO, MAG, QUATERNION, Block, Log, T, has, size
 from imu_service.core.convention import Basis, Convention, Findings, settle_convention
+from imu_service.core.events.spin import Spin, SpinEvent
+from imu_service.core.events.trick import Trick
 from imu_service.core.intake import Intake, is_raw
 from imu_service.core.meter import Meter
 from imu_service.core.options import Options
 from imu_service.core.screen import Screen
-from imu_service.core.spin import Spin, SpinEvent
 from imu_service.core.states import States
-from imu_service.core.stepping.continuity import Continuity
-from imu_service.core.stepping.steps import Stepper
+from imu_service.core.steps.continuity import Continuity
+from imu_service.core.steps.steps import Stepper
 from imu_service.core.timing.clock import Clock, ClockKind
 
 if TYPE_CHECKING:
-    from imu_service.core.fusion import Fusion
+    from imu_service.core.fusion.vqf_filter import Fusion
 
 CHUNK_ROWS = 16_384  # large blocks are worked in pieces that fit the processor's cache
 
 _NO_FINDINGS = Findings()
 
 
-class Update(NamedTuple):
-    """What a call settled. A few doubtful samples may wait for the next call, which tells what they were."""
+class _StatesAndEvents(NamedTuple):
+    states: States
+    events: list[SpinEvent]
+
+
+class Update(_StatesAndEvents):
+    """What a call settled. A few doubtful samples may wait for the next call, which tells what they were.
+
+    It unpacks as `states, events`; `tricks` stands beside them.
+    """
 
     states: States
     events: list[SpinEvent]
+    tricks: Sequence[Trick] = ()
+
+    def __new__(cls, states: States, events: list[SpinEvent], tricks: Iterable[Trick] = ()) -> Update:
+        update = super().__new__(cls, states, events)
+        update.tricks = list(tricks)
+        return update
 
 
 class Pipeline:
@@ -104,7 +120,22 @@ class Pipeline:
 
     @property
     def warnings(self) -> list[str]:
-        return self._log.warnings + (self._fusion.warnings if self._fusion else [])
+        doubts = [doubt.message for doubt in self.doubts]
+        return self._log.warnings + doubts + (self._fusion.warnings if self._fusion else [])
+
+    @property
+    def doubts(self) -> list[Doubt]:
+        return list(self._log.doubts.values())
+
+    @property
+    def checked(self) -> list[str]:
+        """What the source's own sensors confirmed."""
+        return list(self._source[0].checked) if self._source else []
+
+    @property
+    def fused(self) -> bool:
+        """Whether the attitude is ours, from gyro and accelerometer, and not the device's."""
+        return self._source is not None and (self._source[1] or self._source[0].fused)
 
     @property
     def hz(self) -> float | None:
@@ -127,6 +158,9 @@ class Pipeline:
             self._drain()
             self._meter.turns.change_frame()
         self._source, self.convention = (description, raw), convention
+        for claim in description.claims:
+            if claim.doubt:
+                self._log.doubt(claim.doubt)
         self._continuity.drops_spikes = not description.processed
 
     def _parts(self, readings: Readings) -> Iterable[Readings]:
@@ -167,7 +201,7 @@ class Pipeline:
 
     def _fuse(self, block: Block) -> None:
         if not self._fusion:
-            from imu_service.core.fusion import Fusion
+            from imu_service.core.fusion.vqf_filter import Fusion
 
             self._fusion = Fusion()
         accel = block[ACCEL].T if self._has_accel and has(block, ACCEL) else None
@@ -194,9 +228,10 @@ class Pipeline:
 
     def _update(self) -> Update:
         blocks, events, self._states, self._events = self._states, self._events, [], []
+        tricks = self._meter.take_tricks()
         if not blocks:
-            return Update(States.empty(self._sensor, self.convention.up, self.convention.north), events)
-        return Update(blocks[0] if len(blocks) == 1 else States.concatenate(blocks), events)
+            return Update(States.empty(self._sensor, self.convention.up, self.convention.north), events, tricks)
+        return Update(blocks[0] if len(blocks) == 1 else States.concatenate(blocks), events, tricks)
 
 
 def _same_formula(a: Convention, b: Convention) -> bool:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from imu_drivers.hints import Axis
 from imu_drivers.readings import DEGREES_PER_RADIAN, Floats
-from imu_service.core.spin import Spin
+from imu_service.core.events.spin import Spin
 from imu_service.rotation import components
 
 MIN_AXIS_RATE_DPS = 1.0  # below this the axis is noise

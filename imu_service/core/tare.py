@@ -9,7 +9,7 @@ from typing import Any, Literal
 import numpy as np
 
 from imu_drivers.hints import Axis
-from imu_service.core.spin import Spin
+from imu_service.core.events.spin import Spin
 from imu_service.core.states import AXIS_VECTORS, States
 from imu_service.rotation import components
 

@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 from imu_drivers.hints import SECONDS_PER_UNIT
 from imu_drivers.readings import Description, Floats, Readings
 from imu_service.core.convention import Convention
+from imu_service.core.events.spin import Spin, SpinEvent
 from imu_service.core.options import Options
 from imu_service.core.pipeline import Pipeline, Update
-from imu_service.core.spin import Spin, SpinEvent
 
 
 class Tracker:

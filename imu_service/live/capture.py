@@ -12,12 +12,12 @@ from pathlib import Path
 from imu_drivers.errors import InputError
 from imu_drivers.hints import Hints
 from imu_drivers.transports.link import LinkState
-from imu_service.live.intake import WATCH_INTERVAL_S
 from imu_service.live.recorder import Recorder
 from imu_service.live.sensor import LocalSensor
 from imu_service.live.service import Service
-from imu_service.live.source_spec import LINK_KINDS, SourceSpec
-from imu_service.live.sources import add_sources
+from imu_service.live.sources.arrivals import WATCH_INTERVAL_S
+from imu_service.live.sources.attach import add_sources
+from imu_service.live.sources.spec import LINK_KINDS, SourceSpec
 
 DETECTION_S = 12.0  # a timed recording waits this long for its first sample: every baud rate is tried by then
 LATE_S = 1.0  # and this long for its last, if the sensor has fallen silent

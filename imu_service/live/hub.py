@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import orjson
 
 from imu_drivers.errors import InputError
-from imu_service.core.spin import Spin, SpinEvent
+from imu_service.core.events.spin import Spin, SpinEvent
 from imu_service.core.states import States
 from imu_service.live.store import Json, Store, StoreError
 

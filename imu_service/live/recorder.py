@@ -16,7 +16,7 @@ from typing import BinaryIO
 
 from imu_service.core.states import States
 from imu_service.live.store import Json
-from imu_service.offline.state_csv import csv_header, csv_rows
+from imu_service.outputs.files.state_csv import csv_header, csv_rows
 
 FLUSH_INTERVAL_S = 0.4  # so that a crash loses less than a second
 MAX_WAITING_STATES = 65_536  # beyond this the source waits for the disk

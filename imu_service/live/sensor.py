@@ -12,14 +12,14 @@ from imu_drivers.errors import printable
 from imu_drivers.readings import Readings
 from imu_drivers.transports.link import LinkState
 from imu_service.core.convention import Findings
+from imu_service.core.events.spin import Spin, SpinEvent
 from imu_service.core.options import Options
-from imu_service.core.spin import Spin, SpinEvent
 from imu_service.core.states import States
 from imu_service.core.tare import NO_TARE, Tare, TareKind
 from imu_service.live.history import History
 from imu_service.live.hub import Hub, Latest, Sensor, StateBatch
 from imu_service.live.recorder import Recorder, Recordings
-from imu_service.live.source_spec import Kind
+from imu_service.live.sources.spec import Kind
 from imu_service.live.store import Json
 from imu_service.live.tracking import Step, Tracking
 
@@ -146,6 +146,9 @@ class LocalSensor(Sensor):
                 "rejected": dict(pipeline.rejected),
                 "reconnects": max(0, link.connections - 1),
                 "warnings": list(map(printable, pipeline.warnings)),
+                "fused": pipeline.fused,
+                "checked": pipeline.checked,
+                "doubts": [doubt.to_json() for doubt in pipeline.doubts],
                 "controls": ["tare", "recording", *(["playback"] if self.playback else [])],
                 "tare": self._tare.kind,
                 "playback": self.playback.describe() if self.playback else None,

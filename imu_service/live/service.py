@@ -15,7 +15,7 @@ from imu_service.live.mqtt.broker import BrokerHealth
 from imu_service.live.recorder import Recordings
 from imu_service.live.sensor import LocalSensor
 from imu_service.live.settings import Settings
-from imu_service.live.source_spec import Kind
+from imu_service.live.sources.spec import Kind
 from imu_service.live.store import Store
 
 UPKEEP_INTERVAL_S = 0.5

@@ -13,7 +13,7 @@ from typing import Any
 import orjson
 
 from imu_drivers.errors import InputError
-from imu_service.core.spin import Spin
+from imu_service.core.events.spin import Spin
 from imu_service.core.tare import NO_TARE, Tare
 
 Json = dict[str, Any]

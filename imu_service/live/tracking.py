@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 from imu_drivers.readings import Readings
 from imu_service.core.convention import Findings
+from imu_service.core.events.spin import Spin, SpinEvent
 from imu_service.core.options import Options
 from imu_service.core.pipeline import Pipeline, Update
-from imu_service.core.spin import Spin, SpinEvent
 from imu_service.core.states import States
 
 

@@ -10,12 +10,12 @@ from pathlib import Path
 
 from imu_drivers.errors import InputError
 from imu_service.core.options import OptionError, Options
-from imu_service.offline.destinations import Destinations
-from imu_service.offline.output_file import whole_file
 from imu_service.offline.replay import Listener, summarize
 from imu_service.offline.spins_csv import spin_lines
 from imu_service.offline.summary import Summary
 from imu_service.offline.trace import Envelope, Tracer
+from imu_service.outputs.files.destinations import Destinations
+from imu_service.outputs.files.output_file import whole_file
 
 
 @dataclass(frozen=True)
@@ -76,7 +76,7 @@ def _replay(job: Job, on_progress: Callable[[float | None], None]) -> Outcome:
     listeners: list[Listener] = [tracer] if job.traced else []
     with ExitStack() as files:
         if out := job.destinations.get("out"):
-            from imu_service.offline.export import Export
+            from imu_service.outputs.files.export import Export
 
             export = Export(out, files.enter_context(whole_file(out)), job.resample_hz)
             listeners.append(export)

@@ -9,7 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from imu_service.core.spin import Spin
+from imu_service.core.events.spin import Spin
 from imu_service.offline.trace import SERIES, Envelope
 from imu_service.offline.wording import CLOCK_FROM_S, clock_time
 

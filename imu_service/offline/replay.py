@@ -15,10 +15,11 @@ from imu_drivers.errors import InputError
 from imu_drivers.formats.registry import open_recording
 from imu_drivers.readings import Readings
 from imu_service.core.convention import Findings
+from imu_service.core.events.spin import Spin
+from imu_service.core.events.trick import Trick
 from imu_service.core.inference import surveyed
 from imu_service.core.options import Options
 from imu_service.core.pipeline import CHUNK_ROWS, Pipeline, Update
-from imu_service.core.spin import Spin
 from imu_service.core.states import States
 from imu_service.offline.summary import Summary
 from imu_service.offline.trace import Tracer
@@ -148,6 +149,7 @@ class _SensorRun:
         self._name, self._options, self._listeners = name, options, listeners
         self._processed = False
         self._spins: list[Spin] = []
+        self._tricks: list[Trick] = []
         self._first = self._last = States.empty(name)
 
     def feed(self, readings: Readings) -> None:
@@ -160,6 +162,7 @@ class _SensorRun:
         ended = (event.spin for event in update.events if event.type == "spin_end")
         spins = [replace(spin, id=number) for number, spin in enumerate(ended, len(self._spins) + 1)]
         self._spins += spins
+        self._tricks += [replace(trick, id=number) for number, trick in enumerate(update.tricks, len(self._tricks) + 1)]
         if len(states):
             self._first, self._last = self._first or states, states
         for listener in self._listeners:
@@ -182,6 +185,10 @@ class _SensorRun:
             spins=self._spins,
             warnings=[*pipeline.warnings, *self._warnings()],
             states=States.empty(self._name, pipeline.convention.up, pipeline.convention.north),
+            tricks=self._tricks,
+            checked=pipeline.checked,
+            doubts=pipeline.doubts,
+            fused=pipeline.fused,
         )
 
     def _warnings(self) -> Iterator[str]:

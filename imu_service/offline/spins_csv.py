@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 
-from imu_service.core.spin import Spin
-from imu_service.offline.state_csv import DECIMALS, text_cell
+from imu_service.core.events.spin import Spin
 from imu_service.offline.summary import Summary
 from imu_service.offline.wording import describe_direction
+from imu_service.outputs.files.state_csv import DECIMALS, text_cell
 
 HEADER = (
     "file,sensor,id,start_t,end_t,start_unix,duration_s,degrees,path_degrees,body_axis_x,body_axis_y,body_axis_z,"

@@ -5,8 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any
 
+from imu_drivers.claims import Doubt
 from imu_service.core.convention import Convention
-from imu_service.core.spin import Spin
+from imu_service.core.events.spin import Spin
+from imu_service.core.events.trick import Trick
 from imu_service.core.states import State, States
 
 
@@ -31,6 +33,10 @@ class Summary:
     spins: list[Spin] = field(repr=False)
     warnings: list[str]
     states: States = field(repr=False, compare=False)
+    tricks: list[Trick] = field(default_factory=list, repr=False)
+    checked: list[str] = field(default_factory=list)
+    doubts: list[Doubt] = field(default_factory=list)
+    fused: bool = False
 
     @property
     def rows(self) -> int:
@@ -65,5 +71,9 @@ class Summary:
             "first": self.first and self.first.to_json(),
             "last": self.last and self.last.to_json(),
             "spins": [spin.to_json() for spin in self.spins],
+            "tricks": [trick.to_json() for trick in self.tricks],
+            "fused": self.fused,
+            "checked": self.checked,
+            "doubts": [doubt.to_json() for doubt in self.doubts],
             "warnings": self.warnings,
         }

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from imu_drivers.readings import Floats
-from imu_service.core.spin import Spin
+from imu_service.core.events.spin import Spin
 from imu_service.core.states import States
 
 MAX_SLOTS = 2000  # the time axis has between half as many and this many, which is more than a plot has pixels

@@ -7,7 +7,7 @@ from datetime import UTC, datetime, timedelta
 from typing import TYPE_CHECKING
 
 from imu_service.core.convention import Convention
-from imu_service.core.spin import Spin
+from imu_service.core.events.spin import Spin
 
 if TYPE_CHECKING:
     from imu_service.offline.summary import Summary

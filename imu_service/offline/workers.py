@@ -11,7 +11,7 @@ from multiprocessing.connection import Connection, wait
 
 from imu_service.core.options import OptionError
 from imu_service.offline.job import Job, Outcome, run_job
-from imu_service.offline.output_file import discard_draft
+from imu_service.outputs.files.output_file import discard_draft
 
 
 def run_in_parallel(jobs: Sequence[Job], count: int) -> Generator[Outcome, None, None]:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from imu_service.core.fusion import Fusion
+from imu_service.core.fusion.vqf_filter import Fusion
 from tests.support.instruments import Track, times, tumbling, turning
 
 VERTICAL = [0, 0, 1]

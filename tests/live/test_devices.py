@@ -13,8 +13,8 @@ from imu_service.core.options import Options
 from imu_service.core.pipeline import Pipeline
 from imu_service.live.service import Service
 from imu_service.live.settings import Settings
-from imu_service.live.source_spec import parse_source
-from imu_service.live.sources import add_sources
+from imu_service.live.sources.attach import add_sources
+from imu_service.live.sources.spec import parse_source
 from imu_service.simulation.terminal import PseudoTerminal
 from tests.support.cli import until
 from tests.support.server import messages, next_of, serve

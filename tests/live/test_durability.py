@@ -9,7 +9,7 @@ from dataclasses import replace
 import pytest
 
 from imu_service import Tracker
-from imu_service.core.spin import SpinEvent
+from imu_service.core.events.spin import SpinEvent
 from imu_service.live import store
 from imu_service.live.hub import Hub
 from imu_service.live.store import Store

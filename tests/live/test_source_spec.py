@@ -1,7 +1,7 @@
 import pytest
 
 from imu_service.core.options import OptionError
-from imu_service.live.source_spec import SENSOR_NAME, SourceSpec, parse_source, safe_name
+from imu_service.live.sources.spec import SENSOR_NAME, SourceSpec, parse_source, safe_name
 
 
 @pytest.mark.parametrize(

@@ -9,8 +9,8 @@ from dataclasses import replace
 import psutil
 
 from imu_service.api import schemas
+from imu_service.core.events.spin import SpinEvent
 from imu_service.core.options import Options
-from imu_service.core.spin import SpinEvent
 from imu_service.live.mqtt import connection, publisher
 from imu_service.live.mqtt.broker import Login, parse_broker
 from imu_service.live.mqtt.messages import parse_spin

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from imu_service.api import schemas
-from imu_service.live.push import STALE_AFTER_S
+from imu_service.live.sources.push import STALE_AFTER_S
 from tests.mqtt.fleet import spins, wait_for_status
 from tests.support.cli import until
 from tests.support.server import messages, next_of, serve

@@ -14,10 +14,10 @@ from scipy.spatial.transform import Rotation
 
 from imu_service.core.options import AXES, Options
 from imu_service.core.states import AXIS_VECTORS
-from imu_service.offline import write_table
 from imu_service.offline.replay import replay, summarize
-from imu_service.offline.robot_frame import z_up
-from imu_service.offline.state_csv import COLUMNS
+from imu_service.outputs.files import write_table
+from imu_service.outputs.files.robot_frame import z_up
+from imu_service.outputs.files.state_csv import COLUMNS
 from tests.support.takes import about_z, degrees_apart, states_of, turning, write_states
 
 TABLES = [".csv", ".parquet", ".jsonl"]

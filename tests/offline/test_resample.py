@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation, Slerp
 from imu_drivers.formats.recording import BLOCK_ROWS
 from imu_service.core.states import States
 from imu_service.offline.replay import replay
-from imu_service.offline.resample import Resampler
+from imu_service.outputs.files.resample import Resampler
 from tests.support.takes import about_z, degrees_apart, states_of
 
 

@@ -16,6 +16,7 @@ from imu_drivers.formats import sensor_logger
 from imu_drivers.formats.archives import Members, folder_members, zip_members
 from imu_drivers.formats.members import chained, choose
 from imu_drivers.formats.recording import Recording
+from imu_drivers.formats.signatures import log_reader, why_unread
 from imu_drivers.formats.source import Pipe, Source
 from imu_drivers.formats.tables.json_records import begins_as_json
 from imu_drivers.formats.tables.layout import Layout
@@ -31,22 +32,7 @@ from imu_drivers.readings import Readings
 PATIENCE_ROWS = 20  # of a pipe, before a layout that more rows might change is settled
 HOPELESS_ROWS = 200  # of a pipe, before a table with no attitude is refused
 
-# Each is a module of this package with `read(path, hints)`.
-_LOG_BY_MAGIC = {
-    b"#ROSBAG": "ros",
-    b"\x89MCAP": "ros",
-    b"SQLite format 3": "ros",
-    b"ULog": "ulog",
-    b"\xa3\x95\x80": "ardupilot",
-}
 _PARQUET_MAGIC, _ZIP_MAGIC = b"PAR1", b"PK\x03\x04"
-_NEEDS_A_FILE = (*_LOG_BY_MAGIC, _PARQUET_MAGIC, _ZIP_MAGIC)
-_REMEDY_BY_MAGIC = {
-    (b"\xd0\xcf\x11\xe0",): "is an old or protected Excel file: save it as xlsx or CSV",
-    (b"BZh", b"\xfd7zXZ", b"7z\xbc\xaf", b"Rar!", b"\x28\xb5\x2f\xfd"): "is packed, and not as gzip or zip: unpack it",
-    (b"\x89HDF", b"MATLAB", b"\x93NUMPY"): "is an HDF5, MATLAB or NumPy file: export it as CSV or Parquet",
-    (b"version https://git-lfs",): "is only a Git LFS pointer: run git lfs pull",
-}
 
 
 def open_recording(path: Path, hints: Hints) -> Recording:
@@ -100,8 +86,10 @@ class _Opener:
             return self._members(source.label, zip_members(source, self._on_disk(source)))
         if head.startswith(_PARQUET_MAGIC):
             return self._parquet(source)
-        if head.startswith(_NEEDS_A_FILE):
-            return self._log(source)
+        if reader := log_reader(head):
+            return self._log(source, reader)
+        if remedy := why_unread(head):
+            raise source.error(remedy)
         if sensor_logger.is_json_export(source):
             return self._members(source.label, sensor_logger.members(source, self._temporary_folder()))
         table = text_table(source)
@@ -149,7 +137,7 @@ class _Opener:
         return self._source(pipe)
 
     def _early(self, pipe: Pipe) -> Recording | None:
-        if pipe.head.startswith(_NEEDS_A_FILE) or _is_json_document(pipe):
+        if _needs_a_file(pipe.head) or _is_json_document(pipe):
             return None
         table = text_table(pipe)
         rows = len(table.sample) if table else 0
@@ -182,8 +170,7 @@ class _Opener:
             raise no_attitude(file.table)
         return recording_of(file.table, layout, self._hints, file.progress)
 
-    def _log(self, source: Source) -> Recording:
-        name = next(name for magic, name in _LOG_BY_MAGIC.items() if source.head.startswith(magic))
+    def _log(self, source: Source, name: str) -> Recording:
         path = self._on_disk(source)
         with _naming(source, path):
             recording: Recording = importlib.import_module(f"{__package__}.{name}").read(path, self._hints)
@@ -213,7 +200,7 @@ class _Opener:
         return chained(choose(label, members, self._rank), self._source)
 
     def _rank(self, member: Source) -> int | None:
-        if member.head.startswith(_NEEDS_A_FILE):
+        if _needs_a_file(member.head):
             return None if member.head.startswith(_ZIP_MAGIC) else 0
         if sensor_logger.is_json_export(member):
             return 1  # after the same recording's Orientation.csv
@@ -228,6 +215,10 @@ def _naming(source: Source, copy: Path) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(str(error).replace(str(copy), printable(source.label))) from None
+
+
+def _needs_a_file(head: bytes) -> bool:
+    return bool(log_reader(head)) or head.startswith((_PARQUET_MAGIC, _ZIP_MAGIC))
 
 
 def _is_json_document(pipe: Pipe) -> bool:
@@ -250,9 +241,6 @@ def _rows_to_settle(table: Table, layout: Layout) -> int:
 
 
 def _why_unrecognised(head: bytes) -> str:
-    for magics, remedy in _REMEDY_BY_MAGIC.items():
-        if head.startswith(magics):
-            return remedy
     if find_groups(re.split(r"[,;\t]", head[:4096].decode(errors="replace").partition("\n")[0])):
         return "has a header, but no rows with three or more numbers: check that the logger wrote them"
     return "holds no rows of numbers and no known format or protocol: see docs/formats.md, or give --protocol"

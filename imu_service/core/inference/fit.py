@@ -18,7 +18,7 @@ from imu_drivers.hints import Axis, Order
 from imu_drivers.readings import Floats
 from imu_service.core.inference.excerpt import Excerpt
 from imu_service.core.options import AXES, DPS_PER_GYRO_UNIT
-from imu_service.core.stepping.steps import step_deg
+from imu_service.core.steps.steps import step_deg
 from imu_service.rotation import components
 
 MIN_MOVING_WINDOWS = 4

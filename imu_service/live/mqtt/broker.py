@@ -11,7 +11,7 @@ from urllib.parse import unquote
 
 from imu_drivers.errors import import_extra
 from imu_service.core.options import OptionError
-from imu_service.live.source_spec import MAX_NAME_LENGTH, safe_name
+from imu_service.live.sources.spec import MAX_NAME_LENGTH, safe_name
 
 DEFAULT_PREFIX = "imu"
 MAX_PREFIX_LENGTH = 200  # it is sent with every state

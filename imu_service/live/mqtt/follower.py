@@ -11,7 +11,7 @@ from imu_service.live.mqtt.connection import Connection, DroppedError
 from imu_service.live.mqtt.messages import MAX_SENSOR_MESSAGE_BYTES, PROTOCOL, NodeStatus, Page, Version
 from imu_service.live.mqtt.node import Node
 from imu_service.live.service import Service
-from imu_service.live.source_spec import SENSOR_NAME, SourceSpec
+from imu_service.live.sources.spec import SENSOR_NAME, SourceSpec
 
 MAX_NODES = MAX_SENSORS
 MAX_OPEN_FETCHES = 4  # so that live messages get through while a whole fleet catches up

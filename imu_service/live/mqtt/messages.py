@@ -13,11 +13,11 @@ from typing import Annotated, Any
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, with_config
 
 from imu_service.core.convention import Convention
-from imu_service.core.spin import Spin
+from imu_service.core.events.spin import Spin
 from imu_service.core.states import State
 from imu_service.core.tare import TareKind
 from imu_service.live.sensor import Status
-from imu_service.live.source_spec import SENSOR_NAME
+from imu_service.live.sources.spec import SENSOR_NAME
 
 PROTOCOL = 1  # rises only for a change that an older hub would misread
 HEARTBEAT_S = 1.0

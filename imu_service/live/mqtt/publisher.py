@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-from imu_service.core.spin import SpinEvent
+from imu_service.core.events.spin import SpinEvent
 from imu_service.core.tare import Tare
 from imu_service.live.hub import Latest, Listener
 from imu_service.live.mqtt.broker import MAX_STATE_HZ, Broker

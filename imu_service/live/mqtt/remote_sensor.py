@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from imu_service.core.spin import Spin, SpinEvent
+from imu_service.core.events.spin import Spin, SpinEvent
 from imu_service.core.states import State, States
 from imu_service.live.history import History
 from imu_service.live.hub import Hub, Latest, Sensor, StateBatch

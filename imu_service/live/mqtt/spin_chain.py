@@ -10,7 +10,7 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
-from imu_service.core.spin import Spin, SpinEvent
+from imu_service.core.events.spin import Spin, SpinEvent
 from imu_service.live.hub import Hub, to_json
 from imu_service.live.mqtt.messages import Keyed, Page, SpinMessage, parse_spin
 

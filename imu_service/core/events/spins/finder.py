@@ -9,11 +9,11 @@ import numpy as np
 
 from imu_drivers.hints import Axis
 from imu_service.core.block import Block
-from imu_service.core.spin import Spin, SpinEvent
-from imu_service.core.spins.edges import EdgeFinder, as_mark
-from imu_service.core.spins.marks import MARK_DEG, SAMPLE, T_BEFORE, Mark, Marks, chord
-from imu_service.core.spins.measures import OpenSpin
-from imu_service.core.spins.rules import (
+from imu_service.core.events.spin import Spin, SpinEvent
+from imu_service.core.events.spins.edges import EdgeFinder, as_mark
+from imu_service.core.events.spins.marks import MARK_DEG, SAMPLE, T_BEFORE, Mark, Marks, chord
+from imu_service.core.events.spins.measures import OpenSpin
+from imu_service.core.events.spins.rules import (
     MAX_SKIPPED_MARKS,
     STOP_MARKS,
     SpinRules,

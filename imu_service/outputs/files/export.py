@@ -7,13 +7,13 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import BinaryIO
 
-from imu_service.core.spin import Spin
+from imu_service.core.events.spin import Spin
 from imu_service.core.states import States
-from imu_service.offline.resample import Resampler
-from imu_service.offline.write_mcap import McapWriter
-from imu_service.offline.write_table import CsvWriter, JsonLinesWriter, ParquetWriter
-from imu_service.offline.write_tum import TumWriter
-from imu_service.offline.writer import Writer
+from imu_service.outputs.files.resample import Resampler
+from imu_service.outputs.files.write_mcap import McapWriter
+from imu_service.outputs.files.write_table import CsvWriter, JsonLinesWriter, ParquetWriter
+from imu_service.outputs.files.write_tum import TumWriter
+from imu_service.outputs.files.writer import Writer
 
 WRITERS: dict[str, Callable[[BinaryIO], Writer]] = {
     ".csv": CsvWriter,

@@ -8,10 +8,10 @@ from typing import BinaryIO
 import numpy as np
 
 from imu_drivers.errors import InputError
-from imu_service.core.spin import Spin
+from imu_service.core.events.spin import Spin
 from imu_service.core.states import State, States
-from imu_service.offline.robot_frame import origin_s, z_up
-from imu_service.offline.writer import Writer
+from imu_service.outputs.files.robot_frame import origin_s, z_up
+from imu_service.outputs.files.writer import Writer
 
 _ROW = b"%.9f 0 0 0 %.15f %.15f %.15f %.15f\n"
 _BREAKS = "a TUM file can't mark this recording's breaks, so a reader may see motion there: --out as .csv keeps them"

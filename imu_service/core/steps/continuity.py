@@ -23,8 +23,8 @@ from imu_service.core.block import (
     size,
 )
 from imu_service.core.lanes import anywhere, lanes, shifted
-from imu_service.core.stepping import abrupt, gaps
-from imu_service.core.stepping.abrupt import ABRUPT_DEG, HOLD_S, MAX_CONTEXT, MAX_SPIKE_SAMPLES, NEAR_HALF_TURN_DEG
+from imu_service.core.steps import abrupt, gaps
+from imu_service.core.steps.abrupt import ABRUPT_DEG, HOLD_S, MAX_CONTEXT, MAX_SPIKE_SAMPLES, NEAR_HALF_TURN_DEG
 from imu_service.rotation.components import dot, length
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from imu_drivers.readings import Floats
 from imu_service.core.block import CONFIRMED, FLAGS, GYRO, JUMP, QUATERNION, SPIKE, STEP, Block, T, has, size
-from imu_service.core.stepping.steps import nearest_step_deg
+from imu_service.core.steps.steps import nearest_step_deg
 from imu_service.rotation.components import dot, length
 
 ABRUPT_DEG = 20.0  # a step this large, and this far from the one before, needs a second look

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
 
 from imu_service.core.states import States
-from imu_service.offline import state_csv
-from imu_service.offline.writer import Writer
+from imu_service.outputs.files import state_csv
+from imu_service.outputs.files.writer import Writer
 
 if TYPE_CHECKING:
     import polars as pl

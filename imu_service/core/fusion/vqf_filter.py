@@ -9,7 +9,7 @@ import numpy as np
 
 from imu_drivers.hints import Axis
 from imu_drivers.readings import G_PER_M_S2, Floats
-from imu_service.core.compass import Compass
+from imu_service.core.fusion.compass import Compass
 
 TILT_TIME_CONSTANT_S = 3.0  # VQF's default: long enough for shaking to average out
 MAX_BIAS_DPS = 1.0  # a steady reading above this is a slow turn; below it, nothing can tell the two apart

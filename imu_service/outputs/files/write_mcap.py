@@ -14,11 +14,11 @@ from numpy.typing import NDArray
 
 from imu_drivers.errors import InputError, import_extra
 from imu_drivers.readings import G_PER_M_S2
-from imu_service.core.spin import Spin
+from imu_service.core.events.spin import Spin
 from imu_service.core.states import States
-from imu_service.offline.robot_frame import origin_s, z_up
-from imu_service.offline.state_csv import FORMAT_VERSION
-from imu_service.offline.writer import Writer
+from imu_service.outputs.files.robot_frame import origin_s, z_up
+from imu_service.outputs.files.state_csv import FORMAT_VERSION
+from imu_service.outputs.files.writer import Writer
 
 MAX_STAMP_S = 2**31  # a ROS stamp has 32 signed bits of seconds
 _CDR_LITTLE_ENDIAN = b"\x00\x01\x00\x00"

@@ -9,9 +9,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from imu_drivers.transports.link import Link, LinkState
-from imu_service.live.intake import WATCH_INTERVAL_S, Intake
 from imu_service.live.sensor import LocalSensor
 from imu_service.live.service import Service, explain
+from imu_service.live.sources.arrivals import WATCH_INTERVAL_S, Intake
 
 # A block costs nearly the same whatever its size, so a fast sensor is read at intervals, in larger blocks.
 MIN_READ_INTERVAL_S = 0.004

@@ -11,7 +11,7 @@ from imu_drivers.readings import Readings
 from imu_service.core.convention import Findings
 from imu_service.live.sensor import LocalSensor
 from imu_service.live.service import Service
-from imu_service.live.source_spec import safe_name
+from imu_service.live.sources.spec import safe_name
 
 WATCH_INTERVAL_S = 0.1
 STALE_AFTER_S = 0.7

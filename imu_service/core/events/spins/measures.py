@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from imu_drivers.hints import Axis
-from imu_service.core.spin import Spin
-from imu_service.core.spins.marks import PATH, QUATERNION, Mark, Marks, chord, world_chord
+from imu_service.core.events.spin import Spin
+from imu_service.core.events.spins.marks import PATH, QUATERNION, Mark, Marks, chord, world_chord
 from imu_service.core.states import AXIS_VECTORS, Triple
 from imu_service.core.trail import FLAG_BITS, FLAG_COUNTS, SUM, UNIX, WINDOW_SLACK_S, T
 from imu_service.rotation import components

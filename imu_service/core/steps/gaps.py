@@ -9,8 +9,8 @@ import numpy as np
 from imu_drivers.readings import Floats
 from imu_service.core.block import CONFIRMED, FLAGS, QUATERNION, STEP, Block, T, size
 from imu_service.core.lanes import Lane
-from imu_service.core.stepping.abrupt import moves
-from imu_service.core.stepping.steps import nearest_step_deg, step_deg
+from imu_service.core.steps.abrupt import moves
+from imu_service.core.steps.steps import nearest_step_deg, step_deg
 from imu_service.rotation.components import dot, length
 
 MIN_GAP_S = 0.1  # a shorter pause matters only if the body turns far in it

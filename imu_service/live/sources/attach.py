@@ -6,11 +6,11 @@ from collections.abc import Sequence
 
 from imu_drivers.errors import InputError
 from imu_service.core.options import OptionError
-from imu_service.live.devices import LinkReader, StdinReader, find_devices
-from imu_service.live.files import RecordingSource, add_simulation
-from imu_service.live.push import PushSource
 from imu_service.live.service import Service, explain
-from imu_service.live.source_spec import SourceSpec
+from imu_service.live.sources.devices import LinkReader, StdinReader, find_devices
+from imu_service.live.sources.files import RecordingSource, add_simulation
+from imu_service.live.sources.push import PushSource
+from imu_service.live.sources.spec import SourceSpec
 
 
 def add_sources(service: Service, specs: Sequence[SourceSpec]) -> None:

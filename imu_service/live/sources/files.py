@@ -13,10 +13,10 @@ from imu_drivers.errors import InputError
 from imu_service.core.convention import Findings
 from imu_service.core.options import Options
 from imu_service.core.pipeline import Pipeline
-from imu_service.live.intake import MAX_SENSORS_PER_SOURCE
-from imu_service.live.player import Blocks, Player
 from imu_service.live.service import Service
-from imu_service.live.source_spec import SourceSpec, safe_name
+from imu_service.live.sources.arrivals import MAX_SENSORS_PER_SOURCE
+from imu_service.live.sources.player import Blocks, Player
+from imu_service.live.sources.spec import SourceSpec, safe_name
 
 FIRST_LOOK_ROWS = 200_000  # read before serving, to find a wrong file and to name its sensors
 

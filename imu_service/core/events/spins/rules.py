@@ -6,8 +6,8 @@ import math
 from typing import Any
 
 from imu_drivers.readings import Floats
+from imu_service.core.events.spins.marks import MARK_DEG, PATH, QUATERNION, Mark, chord, world_chord
 from imu_service.core.options import Options
-from imu_service.core.spins.marks import MARK_DEG, PATH, QUATERNION, Mark, chord, world_chord
 from imu_service.core.trail import SUM, T, Trail
 from imu_service.rotation import components
 

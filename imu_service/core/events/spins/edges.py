@@ -9,9 +9,9 @@ import numpy as np
 
 from imu_drivers.readings import Floats
 from imu_service.core import trail
-from imu_service.core.spins.marks import PATH, QUATERNION, SAMPLE, T_BEFORE, WORLD_SUM, Mark, Marks, chord
-from imu_service.core.spins.measures import OpenSpin, unit_vector
-from imu_service.core.spins.rules import (
+from imu_service.core.events.spins.marks import PATH, QUATERNION, SAMPLE, T_BEFORE, WORLD_SUM, Mark, Marks, chord
+from imu_service.core.events.spins.measures import OpenSpin, unit_vector
+from imu_service.core.events.spins.rules import (
     MAX_SKIPPED_MARKS,
     STOP_DEG,
     STOP_MARKS,

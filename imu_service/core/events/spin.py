@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
+
+from imu_service.core.events.fields import json_fields
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,13 +28,10 @@ class Spin:
     peak_rate_dps: float
     wobble_deg: float
     flags: tuple[str, ...]
+    about: Literal["body", "world"] = "body"  # which kind of axis is the steady one
 
     def to_json(self) -> dict[str, Any]:
-        values = ((name, getattr(self, name)) for name in _FIELDS)
-        return {name: list(value) if isinstance(value, tuple) else value for name, value in values}
-
-
-_FIELDS = tuple(field.name for field in fields(Spin))
+        return json_fields(self)
 
 
 class SpinEvent(NamedTuple):

@@ -12,8 +12,8 @@ import numpy as np
 
 from imu_drivers.readings import Readings
 from imu_service.core.convention import Findings
+from imu_service.core.events.spin import SpinEvent
 from imu_service.core.options import OptionError
-from imu_service.core.spin import SpinEvent
 from imu_service.live.sensor import LocalSensor
 from imu_service.live.service import Service, explain
 from imu_service.live.store import Json

@@ -1,0 +1,1 @@
+"""What the body did: spins, tricks and turns."""

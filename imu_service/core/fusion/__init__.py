@@ -1,0 +1,1 @@
+"""An attitude for sources that send only gyro and accelerometer."""

@@ -1,0 +1,1 @@
+"""Each kind of SOURCE, and the threads that read it."""

@@ -1,0 +1,1 @@
+"""States and events, written as files."""
