@@ -3,13 +3,20 @@
 from __future__ import annotations
 
 from dataclasses import asdict, dataclass
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from imu_drivers.hints import Axis, Order
 from imu_drivers.readings import Description
 from imu_service.core.options import Options
 
 Basis = Literal["given", "inferred", "declared", "assumed"]
+
+
+class Setting(NamedTuple):
+    """One part of how a source is read: the value as its flag takes it, and what it rests on."""
+
+    value: str | float | bool
+    basis: Basis
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from imu_drivers.readings import Description, Floats, Readings
 from imu_service import rotation
 from imu_service.core.block import ACCEL, FLAGS, GYRO, MAG, QUATERNION, SATURATED, STEP, UNIX, Block, Log, has
 from imu_service.core.convention import Convention, Findings
-from imu_service.core.options import DPS_PER_GYRO_UNIT, G_PER_ACCEL_UNIT, Options
+from imu_service.core.options import Options
 from imu_service.rotation import components
 
 NEAR_RANGE = 0.005
@@ -68,14 +68,14 @@ class Intake:
         return components.conjugate(quaternion) if convention.inverse else quaternion
 
     def _gyro_scale(self, declared: Description) -> float:
-        given = DPS_PER_GYRO_UNIT.get(self._options.gyro_unit or "")
+        given = self._options.gyro_to_dps
         if scale := given or self._findings.gyro_to_dps or declared.gyro_to_dps:
             return scale
         self._warn_of_unit("gyro", "deg/s", "--gyro-unit")
         return 1.0
 
     def _accel_scale(self, declared: Description) -> float:
-        given = G_PER_ACCEL_UNIT.get(self._options.accel_unit or "")
+        given = self._options.accel_to_g
         if scale := given or self._findings.accel_to_g or declared.accel_to_g:
             return scale
         self._warn_of_unit("accelerometer", "g", "--accel-unit")

@@ -7,14 +7,17 @@ from __future__ import annotations
 
 import difflib
 import math
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any, get_args
 
-from imu_drivers.hints import SECONDS_PER_UNIT, Axis, Hints, Order
+from imu_drivers import units
+from imu_drivers.hints import Axis, Hints, Order
 
 AXES: tuple[Axis, ...] = get_args(Axis)
 FRAMES: dict[str, tuple[Axis, Axis]] = {"enu": ("+z", "+y"), "ned": ("-z", "+x"), "nwu": ("+z", "+x")}  # up, north
+WORLDS: dict[str, tuple[Axis, Axis]] = {**FRAMES, "y-up": ("+y", "-z")}
 DPS_PER_GYRO_UNIT = {"deg/s": 1.0, "rad/s": 180 / math.pi}
 G_PER_ACCEL_UNIT = {"g": 1.0, "m/s2": 1 / 9.80665, "mg": 1e-3}
 
@@ -76,6 +79,26 @@ def _angles(value: Any) -> tuple[float, ...]:
     return yaw, pitch, roll
 
 
+def _unit(known: units.Units) -> Callable[[Any], str]:
+    def parse(value: Any) -> str:
+        try:
+            return known.name_of(known.size_of(value))
+        except ValueError:
+            raise ValueError(f"one of {', '.join(known.known)}, or a number of {known.base} per count") from None
+
+    return parse
+
+
+def _euler(value: Any) -> str:
+    text = str(value).strip().replace("+", "")
+    sequence, _, angles = text.partition(":")
+    if not re.fullmatch(r"(?!.*([XYZ])-?\1)(-?[XYZ]){3}", sequence.upper()) or (
+        angles and sorted(angles.lower()) != ["p", "r", "y"]
+    ):
+        raise ValueError("three axes, each with a minus if its angle is reversed, such as ZYX, -ZYX or ZXY:ypr")
+    return sequence.upper() + (f":{angles.lower()}" if angles else "")
+
+
 def _columns(value: Any) -> dict[str, str]:
     pairs = (
         value.items() if isinstance(value, Mapping) else (part.partition("=")[::2] for part in str(value).split(","))
@@ -103,14 +126,19 @@ class Options:
     inverse: bool | None = _option(switch, "", "the source sends world to body, or does not")
     north: Axis | None = _option(_axis, "AXIS", "the world axis that points north")
     frame: str | None = _option(one_of(*FRAMES), "FRAME", "enu, ned or nwu: sets both --up and --north")
+    euler: str | None = _option(_euler, "AXES", "the sequence and signs of angles, such as ZYX or -ZXY")
+    angle_unit: str | None = _option(_unit(units.ANGLE), "UNIT", "of angles: deg, rad, or degrees per count")
+    world: str | None = _option(one_of(*WORLDS), "WORLD", "enu, ned, nwu or y-up: the world of the output")
     hz: float | None = _option(number(1e-3, 1e6), "HZ", "samples a second, in place of the source's clock")
-    time_unit: str | None = _option(one_of(*SECONDS_PER_UNIT), "UNIT", "of the time stamps: s, ms, us or ns")
+    time_unit: str | None = _option(
+        _unit(units.TIME), "UNIT", "of the time stamps: s, ms, us, ns, or seconds per count"
+    )
     columns: Mapping[str, str] | None = _option(_columns, "ROLES", "by name or number, such as t=1,w=Quat_W,x=3")
     mount: tuple[float, float, float] | None = _option(
         _angles, "Y,P,R", "yaw, pitch and roll of the sensor in the object that carries it, in degrees"
     )
-    gyro_unit: str | None = _option(one_of(*DPS_PER_GYRO_UNIT), "UNIT", "of the gyro: deg/s or rad/s")
-    accel_unit: str | None = _option(one_of(*G_PER_ACCEL_UNIT), "UNIT", "of the accelerometer: g, m/s2 or mg")
+    gyro_unit: str | None = _option(_unit(units.GYRO), "UNIT", "of the gyro: deg/s, rad/s, mdps, or deg/s per count")
+    accel_unit: str | None = _option(_unit(units.ACCEL), "UNIT", "of the accelerometer: g, m/s2, mg, or g per count")
     gyro_range: float | None = _option(number(1, 1e6), "DPS", "the rate at which the gyro saturates")
     rate_window: float = _option(number(0, 10), "S", "the time over which the rate is taken", 0.05)
     axis_tolerance: float = _option(number(1, 80), "DEG", "how far a spin's axis may stray", 30.0)
@@ -148,6 +176,18 @@ class Options:
         """Up and north as given; `up` and `north` outrank `frame`."""
         up, north = FRAMES[self.frame] if self.frame else (None, None)
         return self.up or up, self.north or north
+
+    @property
+    def tick_s(self) -> float | None:
+        return units.TIME.size_of(self.time_unit) if self.time_unit else None
+
+    @property
+    def gyro_to_dps(self) -> float | None:
+        return units.GYRO.size_of(self.gyro_unit) if self.gyro_unit else None
+
+    @property
+    def accel_to_g(self) -> float | None:
+        return units.ACCEL.size_of(self.accel_unit) if self.accel_unit else None
 
     @property
     def hints(self) -> Hints:

@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from imu_drivers.claims import Doubt
+from imu_drivers.errors import InputError
 from imu_drivers.readings import Description, Readings
 from imu_service.core.block import ACCEL, GYRO, MAG, QUATERNION, Block, Log, T, has, size
-from imu_service.core.convention import Basis, Convention, Findings, settle_convention
+from imu_service.core.convention import Basis, Convention, Findings, Setting, settle_convention
+from imu_service.core.events.analyzer import MotionAnalyzer
 from imu_service.core.events.spin import Spin, SpinEvent
 from imu_service.core.events.trick import Trick
+from imu_service.core.inference.findings import infer
+from imu_service.core.inference.survey import LOOK_AHEAD_ROWS
 from imu_service.core.intake import Intake, is_raw
-from imu_service.core.meter import Meter
 from imu_service.core.options import Options
 from imu_service.core.screen import Screen
 from imu_service.core.states import States
@@ -45,10 +48,13 @@ class Update(_StatesAndEvents):
     states: States
     events: list[SpinEvent]
     tricks: Sequence[Trick] = ()
+    overturned: bool = False  # evidence overturned a guess, so the spins and tricks of earlier updates are doubtful
 
-    def __new__(cls, states: States, events: list[SpinEvent], tricks: Iterable[Trick] = ()) -> Update:
+    def __new__(
+        cls, states: States, events: list[SpinEvent], tricks: Iterable[Trick] = (), overturned: bool = False
+    ) -> Update:
         update = super().__new__(cls, states, events)
-        update.tricks = list(tricks)
+        update.tricks, update.overturned = list(tricks), overturned
         return update
 
 
@@ -56,8 +62,17 @@ class Pipeline:
     """intake → clock → fusion → screen → steps → continuity → meter."""
 
     def __init__(
-        self, options: Options, sensor: str = "imu0", findings: Findings = _NO_FINDINGS, key_prefix: str = ""
+        self,
+        options: Options,
+        sensor: str = "imu0",
+        findings: Findings = _NO_FINDINGS,
+        key_prefix: str = "",
+        look_ahead: bool = False,
     ) -> None:
+        """With `look_ahead`, a recording's start is held back until it has been judged, or until `finish`."""
+        self._held: list[Readings] | None = [] if look_ahead else None
+        self.held_rows = 0
+        self.overturns = 0
         self._options, self._sensor, self._findings = options, sensor, findings
         self._log = Log(warnings=list(findings.warnings))
         self._intake = Intake(options, findings, self._log)
@@ -66,7 +81,7 @@ class Pipeline:
         self._screen = Screen(self._log)
         self._stepper = Stepper()
         self._continuity = Continuity(self._log)
-        self._meter = Meter(options, sensor, key_prefix)
+        self._meter = MotionAnalyzer(options, sensor, key_prefix)
 
         self.convention = settle_convention(options, findings, Description())
         self._given_north = options.world_axes[1] if options.world_axes[0] in (None, "+z") else None  # when fusing
@@ -80,6 +95,48 @@ class Pipeline:
 
     def feed(self, readings: Readings, arrival_s: float | None = None, unix_s: float | None = None) -> Update:
         """A live source gives the monotonic and the calendar time at which the readings arrived."""
+        if self._held is None:
+            self._take(readings, arrival_s, unix_s)
+        else:
+            self._held.append(readings)
+            self.held_rows += len(readings)
+            if self.held_rows >= LOOK_AHEAD_ROWS:
+                self._release()
+        return self._update()
+
+    def release(self) -> Update:
+        """Stop looking ahead: judge what is held now. The segment goes on."""
+        self._release()
+        return self._update()
+
+    def previewed(self, blocks: Iterable[Readings]) -> Iterator[Readings]:
+        """The same blocks, after a look at their start: feeding them then holds nothing back."""
+        blocks, start, rows = iter(blocks), [], 0
+        try:
+            while rows < LOOK_AHEAD_ROWS and (readings := next(blocks, None)) is not None:
+                start.append(readings)
+                rows += len(readings)
+        except InputError:
+            self._judge(start)
+            yield from start  # what came before the damage is still good
+            raise
+        self._judge(start)
+        yield from start
+        yield from blocks
+
+    def _judge(self, blocks: list[Readings]) -> None:
+        self._findings = infer(blocks, self._options)
+        self._log.warn(*self._findings.warnings)
+        self._intake = Intake(self._options, self._findings, self._log)
+
+    def _release(self) -> None:
+        held, self._held, self.held_rows = self._held, None, 0
+        if held:
+            self._judge(held)
+            for readings in held:
+                self._take(readings, None, None)
+
+    def _take(self, readings: Readings, arrival_s: float | None, unix_s: float | None) -> None:
         for reason, count in readings.rejected.items():
             self._log.reject(reason, count)
         self._log.warn(*readings.warnings)
@@ -92,10 +149,10 @@ class Pipeline:
                 for part in self._parts(readings):
                     block = self._intake.block(part, self.convention)
                     self._screen_all(self._clock.feed(block, part, arrival_s, unix_s))
-        return self._update()
 
     def finish(self) -> Update:
         """End the segment: an open spin ends as cut. Feeding may go on."""
+        self._release()
         self._drain()
         return self._update()
 
@@ -131,6 +188,13 @@ class Pipeline:
     def checked(self) -> list[str]:
         """What the source's own sensors confirmed."""
         return list(self._source[0].checked) if self._source else []
+
+    @property
+    def settled(self) -> dict[str, Setting]:
+        """How the source is read, by the name of the option that would say so."""
+        convention = self.convention
+        names = ("order", "up", "inverse")
+        return {name: Setting(getattr(convention, name), convention.basis) for name in names}
 
     @property
     def fused(self) -> bool:

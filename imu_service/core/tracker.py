@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from imu_drivers.hints import SECONDS_PER_UNIT
+from imu_drivers.claims import Doubt
 from imu_drivers.readings import Description, Floats, Readings
 from imu_service.core.convention import Convention
 from imu_service.core.events.spin import Spin, SpinEvent
@@ -20,15 +20,15 @@ class Tracker:
     """Turns quaternions into states and spin events, in bounded memory, however they are cut into blocks.
 
     The options have the names of the command's flags: `Tracker(up="-z", order="xyzw", min_degrees=300)`.
-    Ended spins are numbered from 1.
+    Ended spins, and tricks, are numbered from 1.
     """
 
     def __init__(self, *, sensor: str = "imu0", **options: Any) -> None:
         checked = Options.of(options)
-        tick_s = SECONDS_PER_UNIT[checked.time_unit or "s"]
+        tick_s = checked.tick_s or 1.0
         self._description = Description(tick_s=tick_s, gyro_to_dps=1.0, accel_to_g=1.0)
         self._pipeline = Pipeline(checked, sensor)
-        self._ended_spins = 0
+        self._ended_spins = self._tricks = 0
 
     def feed(
         self,
@@ -80,7 +80,19 @@ class Tracker:
     def warnings(self) -> list[str]:
         return self._pipeline.warnings
 
+    @property
+    def doubts(self) -> list[Doubt]:
+        """Which numbers may be wrong, and what settles each."""
+        return self._pipeline.doubts
+
+    @property
+    def checked(self) -> list[str]:
+        """What the gyro and the accelerometer have confirmed."""
+        return self._pipeline.checked
+
     def _numbered(self, update: Update) -> Update:
+        update.tricks = [replace(trick, id=number) for number, trick in enumerate(update.tricks, self._tricks + 1)]
+        self._tricks += len(update.tricks)
         for place, event in enumerate(update.events):
             if event.type == "spin_end":
                 self._ended_spins += 1
