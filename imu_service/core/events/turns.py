@@ -9,9 +9,9 @@ import numpy as np
 from imu_drivers.hints import Axis
 from imu_drivers.readings import Floats
 from imu_service.core.block import FLAGS, JUMP, QUATERNION, STEP, Block
-from imu_service.core.lanes import Lane, anywhere, lanes, last, rounded, running_sum, shifted
 from imu_service.core.states import AXIS_VECTORS
 from imu_service.rotation import components
+from imu_service.rotation.series import Series, anywhere, as_series, last, rounded, running_sum, shifted
 
 MAX_TILT_DEG = 120.0  # towards 180° the twist is ill-defined, and the rate about the vertical is summed in its place
 PLAIN_STEP_DEG = 45.0  # below this the twist changes by well under half a turn, at any tilt up to the limit
@@ -40,7 +40,7 @@ class TurnCounter:
 
     def feed(self, block: Block, up: Axis) -> Floats:
         """The count at each sample."""
-        rows = lanes(block)
+        rows = as_series(block)
         quaternion, steps = rows[QUATERNION], rows[STEP]
         if not self._last_twist:
             start = self._last or block[QUATERNION, 0].tolist()
@@ -59,7 +59,7 @@ class TurnCounter:
         self._last = list(map(last, quaternion))
         return np.array(turns, ndmin=1, copy=None)
 
-    def _twist(self, quaternion: components.Quaternion) -> tuple[Lane, Lane]:
+    def _twist(self, quaternion: components.Quaternion) -> tuple[Series, Series]:
         """In turns, and whether the tilt is past the limit.
 
         The scalar and upward parts of α·ᾱ₀ are a point whose angle is half the twist, and whose radius falls with tilt.

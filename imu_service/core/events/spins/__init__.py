@@ -1,1 +1,1 @@
-"""Spins as straight runs of the trail: `marks` thins it, `finder` follows runs, `edges` and `measures` finish them."""
+"""Spins as straight runs of the buffer: `keyframes` thins it, `finder` follows runs, `edges` and `measures` finish them."""

@@ -1,4 +1,4 @@
-"""Moves the ends of a run from marks to the very samples where progress along the axis begins and stops."""
+"""Moves the ends of a run from keyframes to the very samples where progress along the axis begins and stops."""
 
 from __future__ import annotations
 
@@ -8,13 +8,23 @@ import math
 import numpy as np
 
 from imu_drivers.readings import Floats
-from imu_service.core import trail
-from imu_service.core.events.spins.marks import PATH, QUATERNION, SAMPLE, T_BEFORE, WORLD_SUM, Mark, Marks, chord
+from imu_service.core.events import buffer
+from imu_service.core.events.buffer import SUM, RotationBuffer, T
+from imu_service.core.events.spins.keyframes import (
+    PATH,
+    QUATERNION,
+    SAMPLE,
+    T_BEFORE,
+    WORLD_SUM,
+    Keyframe,
+    Keyframes,
+    chord,
+)
 from imu_service.core.events.spins.measures import OpenSpin, unit_vector
 from imu_service.core.events.spins.rules import (
-    MAX_SKIPPED_MARKS,
+    MAX_SKIPPED_KEYFRAMES,
     STOP_DEG,
-    STOP_MARKS,
+    STOP_KEYFRAMES,
     SpinRules,
     gains,
     has_stopped,
@@ -22,12 +32,11 @@ from imu_service.core.events.spins.rules import (
     mean_rate_dps,
     really_turns,
 )
-from imu_service.core.trail import SUM, T, Trail
 from imu_service.rotation import components
 
-MAX_LOOK_BACK_MARKS = 256
+MAX_LOOK_BACK_KEYFRAMES = 256
 SIDEWAYS_WEIGHT_AT_STOP = 0.3  # a body that comes to rest may settle sideways; it need not keep to the cone
-STOP_SEARCH_MARKS = 16  # a hand's sway sets marks too, so a stop is looked for from this far inside the run
+STOP_SEARCH_KEYFRAMES = 16  # a hand's sway sets keyframes too, so a stop is looked for from this far inside the run
 SWAY_MARGIN = 3.0
 MEDIAN_BEND_SIGMAS = 1.65  # of the second difference of white noise
 MIN_NOISE_DEG = 0.005
@@ -36,26 +45,26 @@ PLATEAU_SIGMAS, MAX_PLATEAU_DEG = 6, 3.0
 
 
 class EdgeFinder:
-    def __init__(self, rules: SpinRules, samples: Trail, marks: Marks) -> None:
-        self._rules, self._samples, self._marks = rules, samples, marks
+    def __init__(self, rules: SpinRules, samples: RotationBuffer, keyframes: Keyframes) -> None:
+        self._rules, self._samples, self._keyframes = rules, samples, keyframes
 
-    def start(self, origin: Mark, tip_index: int, earliest_sample: int) -> tuple[Mark, int]:
-        """Walk back from a run's tip. Gives the start, and the number of the first mark at or after it."""
-        rules, marks = self._rules, self._marks
-        first, tip = max(marks.first, tip_index - MAX_LOOK_BACK_MARKS), marks.at(tip_index)
+    def start(self, origin: Keyframe, tip_index: int, earliest_sample: int) -> tuple[Keyframe, int]:
+        """Walk back from a run's tip. Gives the start, and the number of the first keyframe at or after it."""
+        rules, keyframes = self._rules, self._keyframes
+        first, tip = max(keyframes.first, tip_index - MAX_LOOK_BACK_KEYFRAMES), keyframes.at(tip_index)
         axis = chord(origin, tip)
         index = self._plain_since(first, tip_index, axis, earliest_sample)
         inner_index = min(index + 1, tip_index)
-        outer = foremost = marks.at(index)
+        outer = foremost = keyframes.at(index)
         stopped, bound = True, earliest_sample
 
         def patience_s() -> float:
-            end = min(index + STOP_MARKS, tip_index)
+            end = min(index + STOP_KEYFRAMES, tip_index)
             run_dps = mean_rate_dps(outer if math.hypot(*chord(outer, tip)) > STOP_DEG else origin, tip)
-            return rules.patience_s(marks.at(max(end - STOP_MARKS, first)), marks.at(end), run_dps)
+            return rules.patience_s(keyframes.at(max(end - STOP_KEYFRAMES, first)), keyframes.at(end), run_dps)
 
         for earlier_index in range(index - 1, first - 1, -1):
-            earlier = marks.at(earlier_index)
+            earlier = keyframes.at(earlier_index)
             if earlier[SAMPLE] < earliest_sample or tip[T] - earlier[T] > rules.look_back_s:
                 stopped = earlier[SAMPLE] >= earliest_sample
                 break
@@ -66,7 +75,7 @@ class EdgeFinder:
             step = chord(earlier, outer)
             if (in_cone := rules.in_cone(step, axis)) and (earlier_index == index - 1 or really_turns(earlier, outer)):
                 inner_index, outer, index, foremost = index, earlier, earlier_index, earlier
-            elif in_cone or is_out_of_reach(step, axis) or index - earlier_index > MAX_SKIPPED_MARKS:
+            elif in_cone or is_out_of_reach(step, axis) or index - earlier_index > MAX_SKIPPED_KEYFRAMES:
                 stopped, bound = False, int(earlier[SAMPLE])
                 break
             elif gains(earlier, foremost, axis):
@@ -74,37 +83,38 @@ class EdgeFinder:
         earliest_s = foremost[T] - patience_s()
         bound = max(bound, min(self._samples.index_after(earliest_s), int(outer[SAMPLE]) - 1))
         if stopped := stopped or self._is_leisurely(index, bound):
-            inner_index = max(inner_index, min(index + STOP_SEARCH_MARKS, tip_index - 1))
+            inner_index = max(inner_index, min(index + STOP_SEARCH_KEYFRAMES, tip_index - 1))
         rate_dps = mean_rate_dps(outer, tip)
         return self._edge(inner_index, index, bound, [-component for component in axis], rate_dps, stopped)
 
     def _plain_since(self, first: int, tip_index: int, axis: components.Vector, earliest_sample: int) -> int:
-        """The earliest mark from which all up to the tip are plain."""
-        marks = self._marks.between(first, tip_index + 1)
+        """The earliest keyframe from which all up to the tip are plain."""
+        keyframes = self._keyframes.between(first, tip_index + 1)
         oldest = max(
-            marks[SAMPLE].searchsorted(earliest_sample), marks[T].searchsorted(marks[T, -1] - self._rules.look_back_s)
+            keyframes[SAMPLE].searchsorted(earliest_sample),
+            keyframes[T].searchsorted(keyframes[T, -1] - self._rules.look_back_s),
         )
-        odd = (~self._rules.is_plain(marks[:, oldest:], axis)).nonzero()[0]
+        odd = (~self._rules.is_plain(keyframes[:, oldest:], axis)).nonzero()[0]
         return min(tip_index, int(first + oldest + (odd[-1] + 1 if len(odd) else 0)))
 
-    def end(self, spin: OpenSpin, inner_index: int, tip_index: int, last_sample: int, stopped: bool) -> Mark:
-        """`inner_index` is the run's mark before its tip."""
+    def end(self, spin: OpenSpin, inner_index: int, tip_index: int, last_sample: int, stopped: bool) -> Keyframe:
+        """`inner_index` is the run's keyframe before its tip."""
         if stopped := stopped or self._is_leisurely(tip_index, last_sample):
-            inner_index = min(inner_index, max(tip_index - STOP_SEARCH_MARKS, spin.first_mark + 1))
-        tip = self._marks.at(tip_index)
+            inner_index = min(inner_index, max(tip_index - STOP_SEARCH_KEYFRAMES, spin.first_keyframe + 1))
+        tip = self._keyframes.at(tip_index)
         axis, rate_dps = chord(spin.start, tip), mean_rate_dps(spin.start, tip)
         return self._edge(inner_index, tip_index, last_sample, axis, rate_dps, stopped)[0]
 
     def _is_leisurely(self, outer_index: int, bound: int) -> bool:
         """What lies beyond the run is too slow to be the next movement, so the run ended in a stop."""
         beyond = self._samples.between(bound, bound + 1)[T]
-        return not len(beyond) or abs(beyond.item() - self._marks.at(outer_index)[T]) > self._rules.max_pause_s
+        return not len(beyond) or abs(beyond.item() - self._keyframes.at(outer_index)[T]) > self._rules.max_pause_s
 
     def _edge(
         self, inner_index: int, outer_index: int, bound: int, axis: components.Vector, rate_dps: float, stopped: bool
-    ) -> tuple[Mark, int]:
-        """Search the samples from the inner mark, past the outer, to the bound. Also gives the last mark passed."""
-        inner, outer = self._marks.at(inner_index), self._marks.at(outer_index)
+    ) -> tuple[Keyframe, int]:
+        """Search the samples from the inner keyframe, past the outer, to the bound. Also gives the last keyframe passed."""
+        inner, outer = self._keyframes.at(inner_index), self._keyframes.at(outer_index)
         first, way = int(inner[SAMPLE]), 1 if bound > inner[SAMPLE] else -1
         window = self._samples.between(min(first, bound), max(first, bound) + 1)[:, ::way]
         if not window.shape[1] or window[T, 0] != inner[T]:
@@ -121,9 +131,9 @@ class EdgeFinder:
         progress = gained - (way * creep_dps) * (window[T] - inner[T])
         column, point = _top(window, progress, _noise_deg(gained) if stopped else 0.0)
         near_index = outer_index
-        while way * (self._marks.kept.item(SAMPLE, near_index - self._marks.first) - first) > column:
+        while way * (self._keyframes.kept.item(SAMPLE, near_index - self._keyframes.first) - first) > column:
             near_index -= way
-        return as_mark(point, first + way * column, self._marks.at(near_index)), near_index
+        return as_keyframe(point, first + way * column, self._keyframes.at(near_index)), near_index
 
     def _creep_dps(self, beyond: Floats, unit: components.Vector, rate_dps: float) -> float:
         """Slower than this is the background: drift, or the sway of a hand. With none, every bit of a spin counts."""
@@ -171,11 +181,13 @@ def _top(window: Floats, progress: Floats, noise_deg: float) -> tuple[int, list[
     return column, point
 
 
-def as_mark(column: list[float], sample: int, near: Mark) -> Mark:
-    """A sample of the trail with a mark's sums, taken along the chord from a mark near it."""
-    mark = column + near[trail.HEIGHT :]
-    step = chord(near, mark)
-    mark[PATH] += math.copysign(math.hypot(*step), sample - near[SAMPLE])
-    mark[WORLD_SUM] = [a + b for a, b in zip(near[WORLD_SUM], components.rotate(near[QUATERNION], step), strict=True)]
-    mark[SAMPLE] = sample
-    return mark
+def as_keyframe(column: list[float], sample: int, near: Keyframe) -> Keyframe:
+    """A sample of the buffer with a keyframe's sums, taken along the chord from a keyframe near it."""
+    keyframe = column + near[buffer.HEIGHT :]
+    step = chord(near, keyframe)
+    keyframe[PATH] += math.copysign(math.hypot(*step), sample - near[SAMPLE])
+    keyframe[WORLD_SUM] = [
+        a + b for a, b in zip(near[WORLD_SUM], components.rotate(near[QUATERNION], step), strict=True)
+    ]
+    keyframe[SAMPLE] = sample
+    return keyframe

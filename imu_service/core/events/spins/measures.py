@@ -1,4 +1,4 @@
-"""The figures of a spin, from the marks at its ends and a running peak."""
+"""The figures of a spin, from the keyframes at its ends and a running peak."""
 
 from __future__ import annotations
 
@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from imu_drivers.hints import Axis
+from imu_service.core.events.buffer import FLAG_BITS, FLAG_COUNTS, SUM, UNIX, WINDOW_SLACK_S, T
 from imu_service.core.events.spin import Spin
-from imu_service.core.events.spins.marks import PATH, QUATERNION, Mark, Marks, chord, world_chord
+from imu_service.core.events.spins.keyframes import PATH, QUATERNION, Keyframe, Keyframes, chord, world_chord
 from imu_service.core.states import AXIS_VECTORS, Triple
-from imu_service.core.trail import FLAG_BITS, FLAG_COUNTS, SUM, UNIX, WINDOW_SLACK_S, T
 from imu_service.rotation import components
 
 PEAK_STRETCH_S = 0.1
@@ -22,20 +22,20 @@ PEAK_STRETCH_DEG = 30.0
 class OpenSpin:
     """A run whose start is settled."""
 
-    start: Mark
-    first_mark: int
+    start: Keyframe
+    first_keyframe: int
     began_cut: bool
     key: str | None = None  # set once it is announced
-    measured_marks: int = 0  # the peak covers the marks before this one
+    measured_keyframes: int = 0  # the peak covers the keyframes before this one
     peak_rate_dps: float = 0.0
 
-    def measure_peak(self, marks: Marks, last_mark: int) -> None:
-        """Marks fall only where the attitude changes, so held values do not count."""
-        if last_mark < self.measured_marks:
+    def measure_peak(self, keyframes: Keyframes, last_keyframe: int) -> None:
+        """Keyframes fall only where the attitude changes, so held values do not count."""
+        if last_keyframe < self.measured_keyframes:
             return
-        inside = marks.between(self.first_mark, last_mark + 1)
-        new = marks.between(max(self.first_mark, self.measured_marks), last_mark + 1)
-        self.measured_marks = last_mark + 1
+        inside = keyframes.between(self.first_keyframe, last_keyframe + 1)
+        new = keyframes.between(max(self.first_keyframe, self.measured_keyframes), last_keyframe + 1)
+        self.measured_keyframes = last_keyframe + 1
         starts = np.minimum(
             inside[T].searchsorted(new[T] - (PEAK_STRETCH_S - WINDOW_SLACK_S)),
             inside[PATH].searchsorted(new[PATH] - PEAK_STRETCH_DEG, "right"),
@@ -45,7 +45,7 @@ class OpenSpin:
             stretch = new[: SUM.stop, too_early:] - inside[: SUM.stop, starts[too_early:] - 1]
             self.peak_rate_dps = max(self.peak_rate_dps, float((components.length(stretch[SUM]) / stretch[T]).max()))
 
-    def describe(self, end: Mark, sensor: str, up: Axis, ended: bool = False, ended_cut: bool = False) -> Spin:
+    def describe(self, end: Keyframe, sensor: str, up: Axis, ended: bool = False, ended_cut: bool = False) -> Spin:
         start = self.start
         body = chord(start, end)
         degrees, duration_s = math.hypot(*body), end[T] - start[T]

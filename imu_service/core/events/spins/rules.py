@@ -1,4 +1,4 @@
-"""The tests that make a run of marks a spin, for walking along it in either direction."""
+"""The tests that make a run of keyframes a spin, for walking along it in either direction."""
 
 from __future__ import annotations
 
@@ -6,18 +6,18 @@ import math
 from typing import Any
 
 from imu_drivers.readings import Floats
-from imu_service.core.events.spins.marks import MARK_DEG, PATH, QUATERNION, Mark, chord, world_chord
+from imu_service.core.events.buffer import SUM, RotationBuffer, T
+from imu_service.core.events.spins.keyframes import KEYFRAME_DEG, PATH, QUATERNION, Keyframe, chord, world_chord
 from imu_service.core.options import Options
-from imu_service.core.trail import SUM, T, Trail
 from imu_service.rotation import components
 
 REACH_DEG = 50.0  # how far a run may stray before it comes back into the cone: judging each 10° loses wobbly spins
 STOP_DEG = 30.0  # a stop lasts longer than the spin takes for this
-STOP_MARKS = round(STOP_DEG / MARK_DEG)
+STOP_KEYFRAMES = round(STOP_DEG / KEYFRAME_DEG)
 COASTING_STRAIGHTNESS = 0.9
 STILL_DEG = 0.5
 DOUBT_RATIO = 1.5
-MAX_SKIPPED_MARKS = 128  # a body that only shakes stays within reach for ever
+MAX_SKIPPED_KEYFRAMES = 128  # a body that only shakes stays within reach for ever
 SETTLE_DEG = 150.0  # a run's start is fixed by now, so that memory does not grow with --min-degrees
 ROUNDING = 1 - 1e-6  # exactly --min-degrees, or exactly --min-rate, is enough
 
@@ -31,7 +31,7 @@ class SpinRules:
         self.tolerance_rad = math.radians(options.axis_tolerance)
         self._cosine = math.cos(self.tolerance_rad)
         self._longest_stop_s = max(options.max_pause, STOP_DEG / options.min_rate)
-        self._plain_step_s = min(options.max_pause, MARK_DEG / 2 / options.min_rate)
+        self._plain_step_s = min(options.max_pause, KEYFRAME_DEG / 2 / options.min_rate)
         self.look_back_s = 2 * self.settle_deg / options.min_rate
         self.memory_s = self.look_back_s + 6 * self._longest_stop_s
 
@@ -41,25 +41,27 @@ class SpinRules:
         along = a * x + b * y + c * z
         return along * abs(along) > self._cosine**2 * ((a * a + b * b + c * c) * (x * x + y * y + z * z))
 
-    def is_plain(self, marks: Floats, axis: components.Vector) -> Any:
-        """For each of these marks after the first: it came in the cone and in good time, so it needs no closer look."""
-        steps = marks[: SUM.stop, 1:] - marks[: SUM.stop, :-1]
+    def is_plain(self, keyframes: Floats, axis: components.Vector) -> Any:
+        """For each of these keyframes after the first: it came in the cone and in good time, so it needs no closer look."""
+        steps = keyframes[: SUM.stop, 1:] - keyframes[: SUM.stop, :-1]
         return self.in_cone(steps[SUM], axis) & (steps[T] < self._plain_step_s)
 
-    def patience_s(self, earlier: Mark, later: Mark, run_dps: float) -> float:
-        """How long the next mark may take before the body counts as stopped: by the pace here, or the whole run's."""
+    def patience_s(self, earlier: Keyframe, later: Keyframe, run_dps: float) -> float:
+        """How long the next keyframe may take before the body counts as stopped: by the pace here, or the whole run's."""
         # A wheel that coasts earns more time as it slows; a hand that sways does not.
         coasts = math.hypot(*chord(earlier, later)) > COASTING_STRAIGHTNESS * (later[PATH] - earlier[PATH])
         pace_s = STOP_DEG / mean_rate_dps(earlier, later) if coasts else 0.0
         pace_s = min(max(pace_s, STOP_DEG / max(run_dps, 1e-9)), self._longest_stop_s)
-        return max(self.max_pause_s, pace_s) + pace_s / STOP_MARKS
+        return max(self.max_pause_s, pace_s) + pace_s / STOP_KEYFRAMES
 
-    def is_fast_enough(self, start: Mark, end: Mark) -> bool:
+    def is_fast_enough(self, start: Keyframe, end: Keyframe) -> bool:
         return math.hypot(*chord(start, end)) >= self.min_rate_dps * (end[T] - start[T])
 
 
-def has_stopped(samples: Trail, since_s: float, until_s: float, patience_s: float, axis: components.Vector) -> bool:
-    """Whether the body stopped in a stretch with no mark. Near the limit the samples decide, since marks are coarse."""
+def has_stopped(
+    samples: RotationBuffer, since_s: float, until_s: float, patience_s: float, axis: components.Vector
+) -> bool:
+    """Whether the body stopped in a stretch with no keyframe. Near the limit the samples decide, since keyframes are coarse."""
     if not patience_s < until_s - since_s <= DOUBT_RATIO * patience_s:
         return until_s - since_s > patience_s
     stretch = samples.between(samples.index_after(since_s) - 1, samples.index_after(until_s))
@@ -74,15 +76,15 @@ def is_out_of_reach(step: components.Vector, axis: components.Vector) -> bool:
     return bool(components.dot(step, step) - along_deg * along_deg > REACH_DEG**2)
 
 
-def mean_rate_dps(start: Mark, end: Mark) -> float:
+def mean_rate_dps(start: Keyframe, end: Keyframe) -> float:
     return math.hypot(*chord(start, end)) / max(end[T] - start[T], 1e-9)
 
 
-def gains(start: Mark, end: Mark, axis: components.Vector) -> bool:
+def gains(start: Keyframe, end: Keyframe, axis: components.Vector) -> bool:
     """Progress along the axis, in the cone or not."""
-    return bool(components.dot(chord(start, end), axis) > MARK_DEG / 2 * math.hypot(*axis))
+    return bool(components.dot(chord(start, end), axis) > KEYFRAME_DEG / 2 * math.hypot(*axis))
 
 
-def really_turns(start: Mark, end: Mark) -> bool:
+def really_turns(start: Keyframe, end: Keyframe) -> bool:
     """Coning moves C though nothing turns; the sum of world steps then points the other way."""
     return bool(components.dot(world_chord(start, end), components.rotate(end[QUATERNION], chord(start, end))) > 0)

@@ -7,9 +7,9 @@ import numpy as np
 from imu_drivers.readings import Floats
 from imu_service.core import block as rows
 from imu_service.core.block import ALIASED, BRIDGED, SATURATED, Block
-from imu_service.core.lanes import anywhere, gather, lanes, running_sum, store
+from imu_service.rotation.series import anywhere, as_series, gather, running_sum, store
 
-# The rows of a trail. Sums run from the segment's start, so any stretch is the difference of two columns.
+# The rows of a buffer. Sums run from the segment's start, so any stretch is the difference of two columns.
 T = 0
 SUM = slice(1, 4)  # C, in degrees
 UNIX = 4
@@ -17,7 +17,7 @@ FLAG_COUNTS = slice(5, 8)
 HEIGHT = 8
 
 FLAG_BITS = {"bridged": BRIDGED, "aliased": ALIASED, "saturated": SATURATED}
-MAX_TRAIL = 1 << 18  # samples kept; 26 s at 10 kHz
+MAX_SAMPLES = 1 << 18  # samples kept; 26 s at 10 kHz
 WINDOW_SLACK_S = 1e-6  # so that rounding does not decide whether 5 steps of 0.01 s fill 0.05 s
 
 
@@ -59,14 +59,14 @@ class Columns:
         return self.first + int(self.kept[T].searchsorted(t, "right"))
 
 
-class Trail(Columns):
+class RotationBuffer(Columns):
     """One segment's samples."""
 
     def __init__(self, keep_s: float) -> None:
-        super().__init__(HEIGHT, keep_s, 2, MAX_TRAIL)
+        super().__init__(HEIGHT, keep_s, 2, MAX_SAMPLES)
 
     def add(self, block: Block) -> None:
-        new, previous = lanes(block), self.at(self.end - 1) if self.end else [0.0] * HEIGHT
+        new, previous = as_series(block), self.at(self.end - 1) if self.end else [0.0] * HEIGHT
         sums, counts = map(running_sum, previous[SUM], new[rows.STEP]), previous[FLAG_COUNTS]
         if anywhere(flags := new[rows.FLAGS]):
             counts = [
@@ -77,7 +77,7 @@ class Trail(Columns):
     def body_rates_dps(self, count: int, window_s: float) -> Floats:
         """(count, 3): the slope of C over the window, or one step if that is longer, for the latest samples."""
         kept = self.kept[: SUM.stop]
-        t, *now = lanes(kept[:, -count:])
+        t, *now = as_series(kept[:, -count:])
         starts = kept[T].searchsorted(t - max(window_s - WINDOW_SLACK_S, 0))
         start_t, *then = gather(kept, starts - (starts > 0))
         span_s = t - start_t + 1e-300  # the first sample has no span, and a rate of 0

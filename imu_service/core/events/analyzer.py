@@ -1,0 +1,98 @@
+"""The last stage: from steps that can be summed to states and spin events."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from imu_drivers.readings import Floats
+from imu_service.core.block import ACCEL, GYRO, NORM, QUATERNION, UNIX, Block, T, has, size
+from imu_service.core.convention import Convention
+from imu_service.core.events.buffer import RotationBuffer
+from imu_service.core.events.spin import Spin, SpinEvent
+from imu_service.core.events.spins.finder import SpinFinder
+from imu_service.core.events.spins.rules import SpinRules
+from imu_service.core.events.trick import Trick
+from imu_service.core.events.turns import TurnCounter
+from imu_service.core.options import Options
+from imu_service.core.states import States
+from imu_service.rotation import components
+from imu_service.rotation.series import anywhere, as_series, shifted
+
+RECENT_S = 5.0  # over which a live sensor's sample rate is taken
+
+
+class MotionAnalyzer:
+    def __init__(self, options: Options, sensor: str, key_prefix: str) -> None:
+        self._sensor, self._rate_window_s, self._rules = sensor, options.rate_window, SpinRules(options)
+        self._keys = (f"{key_prefix}{number}" for number in itertools.count(1))
+        self._buffer = RotationBuffer(max(self._rules.memory_s, options.rate_window, RECENT_S))
+        self._spins: SpinFinder | None = None  # None between segments
+        self._last_quaternion: list[float] | None = None
+        self._segment = -1
+        self._measured_s = self._last_s = 0.0  # the time inside segments, and the latest sample's
+        self.turns = TurnCounter()
+        self.samples = 0
+        self._tricks: list[Trick] = []
+
+    def feed(
+        self, block: Block, convention: Convention, calibration: Mapping[str, int] | None
+    ) -> tuple[States, list[SpinEvent]]:
+        count, up = size(block), convention.up
+        if not self._spins:
+            self._buffer.clear()
+            self._spins = SpinFinder(self._rules, self._buffer, self._sensor, up, self._keys)
+            self._segment, self._last_s = self._segment + 1, block.item(T, 0)
+        self._buffer.add(block)
+        states = States(
+            sensor=self._sensor,
+            up=up,
+            north=convention.north,
+            seq=np.arange(self.samples, self.samples + count),
+            segment=np.array([self._segment]).repeat(count),
+            t=block[T],
+            unix=None if math.isnan(block.item(UNIX, 0)) and np.isnan(block[UNIX]).all() else block[UNIX],
+            quaternion=self._lifted(block[QUATERNION]).T,
+            norm=block[NORM],
+            body_rate_dps=self._buffer.body_rates_dps(count, self._rate_window_s),
+            turns=self.turns.feed(block, up),
+            gyro_dps=block[GYRO].T if has(block, GYRO) else None,
+            accel_g=block[ACCEL].T if has(block, ACCEL) else None,
+            calibration=calibration,
+        )
+        self.samples += count
+        self._measured_s, self._last_s = self._measured_s + (block.item(T, -1) - self._last_s), block.item(T, -1)
+        return states, self._spins.feed(block)
+
+    def flush(self) -> list[SpinEvent]:
+        spins, self._spins = self._spins, None
+        self.turns.flush()
+        return spins.flush() if spins else []
+
+    def take_tricks(self) -> list[Trick]:
+        """Those found since the last call."""
+        tricks, self._tricks = self._tricks, []
+        return tricks
+
+    @property
+    def spin(self) -> Spin | None:
+        return self._spins.spin if self._spins else None
+
+    def hz(self, recent: bool) -> float | None:
+        if recent and self._buffer.end > 1:
+            return self._buffer.hz(RECENT_S)
+        # Rounded, since the sum's last digits depend on the blocks.
+        return round((self.samples - self._segment - 1) / self._measured_s, 6) if self._measured_s else None
+
+    def _lifted(self, quaternion: Floats) -> Floats:
+        """With signs chosen so that none changes between samples."""
+        rows = as_series(quaternion)
+        before = list(map(shifted, self._last_quaternion or quaternion[:, 0].tolist(), rows))
+        if anywhere(flips := components.dot4(before, rows) < 0):
+            signs = 1 - 2.0 * np.logical_xor.accumulate(np.array(flips, ndmin=1))
+            quaternion = quaternion * signs + 0.0  # adding 0 turns -0.0 into 0.0
+        self._last_quaternion = quaternion[:, -1].tolist()
+        return quaternion
