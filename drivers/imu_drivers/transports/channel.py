@@ -17,6 +17,7 @@ class Channel(ABC):
     """Can be opened again after it was closed. Every failure is a ChannelError."""
 
     name: str  # the port or address in use now
+    device: str | None = None  # tells what is behind it from other devices, where that is known
     bauds: tuple[int, ...] = ()  # the rates to try, the likeliest first
     retry_s = 0.25
     silence_remedy: str

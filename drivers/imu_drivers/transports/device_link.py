@@ -86,8 +86,7 @@ class DeviceLink:
         except ChannelError as failure:
             self._disconnect(failure, time.monotonic())
             return
-        source, connections = printable(self._channel.name), self.state.connections + 1
-        self.state = replace(self.state, source=source, connected=True, connections=connections, message=None)
+        self.state = replace(self.state.opened(), source=printable(self._channel.name), device=self._channel.device)
         self._trouble = ""
         self._sample_s = self._heard_s = time.monotonic()
         self._start_search(self._sample_s)

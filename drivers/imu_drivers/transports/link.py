@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
+from imu_drivers.errors import printable
 from imu_drivers.readings import Readings
 
 
@@ -25,6 +26,15 @@ class LinkState:
     protocol: str | None = None
     baud: int | None = None
     message: str | None = None  # what is wrong and what to try, safe to print
+    device: str | None = None  # tells this device from others, where that is known: a serial number or an address
+    backlog_s: float = 0.0  # the device keeps its samples through a silence this long, and sends them afterwards
+    phone_url: str | None = None  # what a phone opens to become this sensor. It holds the key
+
+    def opened(self) -> LinkState:
+        return replace(self, connected=True, connections=self.connections + 1, message=None)
+
+    def closed(self, message: str | None) -> LinkState:
+        return replace(self, connected=False, message=message and printable(message))
 
 
 class Link(Protocol):

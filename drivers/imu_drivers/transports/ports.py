@@ -92,6 +92,11 @@ class UsbIdentity:
         twins = [other for other in ports if (other.usb_id, other.serial_number) == (port.usb_id, port.serial_number)]
         return cls(port, is_unique=bool(port.serial_number) and len(twins) == 1)
 
+    @property
+    def serial(self) -> str:
+        """Without a serial number, it still tells one make of adapter from another."""
+        return printable(":".join(filter(None, ("usb", self.port.usb_id, self.port.serial_number))))
+
     def find(self, ports: Sequence[PortInfo]) -> PortInfo | None:
         own = self.port
         alike = [port for port in ports if (port.usb_id, port.serial_number) == (own.usb_id, own.serial_number)]

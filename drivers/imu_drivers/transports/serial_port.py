@@ -55,6 +55,7 @@ class SerialChannel(Channel):
             raise ChannelError(_why_not_opened(device, error)) from error
         self.name = device
         self.identity = UsbIdentity.of(device, list_ports()) or self.identity
+        self.device = self.identity.serial if self.identity else None
         self._keep_others_out(True)
         with contextlib.suppress(AttributeError, NotImplementedError, ValueError):
             self._port.set_low_latency_mode(True)  # else an FTDI adapter holds bytes for 16 ms

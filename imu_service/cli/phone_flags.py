@@ -1,0 +1,39 @@
+"""The flags of a `phone` source, and its QR code in the terminal."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from dataclasses import replace
+from functools import partial
+
+from imu_drivers.errors import printable
+from imu_service.cli.flags import checked
+from imu_service.core.options import whole_number
+from imu_service.live.sources.spec import PhoneSettings, SourceSpec
+
+
+def add_phone_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("a phone as the source").add_argument
+    add("--phone-host", default=PhoneSettings.host, metavar="HOST", help="the address that the phone calls (all)")
+    port_help = "the HTTPS port that the phone calls; 0 takes a free one (8443, if that is free)"
+    add("--phone-port", type=checked(whole_number(0, 65535)), metavar="PORT", help=port_help)
+
+
+def with_phone_flags(spec: SourceSpec, args: argparse.Namespace) -> SourceSpec:
+    """Any other source comes back as it is."""
+    if spec.kind != "phone":
+        return spec
+    import platformdirs
+
+    data = getattr(args, "data", None) or platformdirs.user_data_path("imu-service", appauthor=False)
+    announce = partial(_print_code, spec.label or spec.name)
+    return replace(spec, phone=PhoneSettings(data.expanduser(), args.phone_host, args.phone_port, announce))
+
+
+def _print_code(name: str | None, url: str) -> None:
+    from imu_service.live.sources.phone.qr_code import qr_text
+
+    phone = f"the phone for {printable(name)}" if name else "your phone"
+    steps = f"Scan this with {phone}, accept the certificate, and tap Start. Or open {url}"
+    print(f"{qr_text(url, sys.stderr)}{steps}", file=sys.stderr, flush=True)

@@ -1,0 +1,13 @@
+"""From a SOURCE to its Link, for every command that reads a device."""
+
+from __future__ import annotations
+
+from imu_drivers.hints import Hints
+from imu_drivers.transports.connect import open_link
+from imu_drivers.transports.link import Link
+from imu_service.live.sources.spec import SourceSpec
+
+
+def open_source(spec: SourceSpec, hints: Hints) -> Link:
+    """For any of LINK_KINDS. Raises InputError for what waiting can't mend, such as a missing extra."""
+    return open_link(spec.address, hints)
