@@ -14,6 +14,7 @@ from io import FileIO
 from pathlib import Path
 from typing import BinaryIO
 
+from imu_drivers.provenance import Provenance
 from imu_service.core.states import States
 from imu_service.live.store import Json
 from imu_service.outputs.files.state_csv import csv_header, csv_rows
@@ -50,7 +51,7 @@ class Recorder:
         self._flush()
         threading.Thread(target=self._keep_flushing, name=f"record {path.name}", daemon=True).start()
 
-    def add(self, states: States) -> None:
+    def add(self, states: States, provenance: Provenance | None = None) -> None:
         with self._waiting_lock:
             self.until_t = min(self.until_t, states.t.item(0) + self.duration_s)
             self._waiting.append(states)
@@ -131,7 +132,7 @@ class Recordings:
     def lost_states(self) -> int:
         return self._lost_before + sum(recorder.lost_states for recorder in self._recorders)
 
-    def start(self, sensor: str) -> Recorder:
+    def start(self, sensor: str, label: str | None = None) -> Recorder:
         self._folder.mkdir(parents=True, exist_ok=True)
         path = unused_path(self._folder / f"{sensor}-{time.strftime('%Y%m%dT%H%M%SZ', time.gmtime())}.csv")
         with self._lock:

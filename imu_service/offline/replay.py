@@ -24,12 +24,12 @@ from imu_service.core.states import States
 from imu_service.offline.summary import Summary
 from imu_service.offline.trace import Tracer
 from imu_service.offline.wording import describe_rejected, listed
+from imu_service.outputs.files.results import Results, provenance_of
 
 MAX_SENSORS = 256  # each holds buffers of its own; a full-body suit has 17, and more means a misread column
 UNNAMED = "imu0"
 
-# Called with each block of states, which may be empty, and the spins that ended in it.
-Listener = Callable[[States, Sequence[Spin]], None]
+Listener = Callable[[Results], None]
 
 
 def replay(path: str | os.PathLike[str], *, sensor: str | None = None, **options: Any) -> Summary:
@@ -39,7 +39,7 @@ def replay(path: str | os.PathLike[str], *, sensor: str | None = None, **options
     several sensors, `sensor` must name one. Raises InputError for a file that can't be used, and OptionError.
     """
     blocks: list[States] = []
-    summaries = summarize(Path(path), Options.of(options), sensor, listeners=[lambda states, _: blocks.append(states)])
+    summaries = summarize(Path(path), Options.of(options), sensor, listeners=[lambda new: blocks.append(new.states)])
     if len(summaries) > 1:
         names = listed([summary.sensor for summary in summaries])
         raise InputError(f"{path} holds {len(summaries)} sensors ({names}): pick one with sensor=")
@@ -162,11 +162,12 @@ class _SensorRun:
         ended = (event.spin for event in update.events if event.type == "spin_end")
         spins = [replace(spin, id=number) for number, spin in enumerate(ended, len(self._spins) + 1)]
         self._spins += spins
-        self._tricks += [replace(trick, id=number) for number, trick in enumerate(update.tricks, len(self._tricks) + 1)]
+        tricks = [replace(trick, id=number) for number, trick in enumerate(update.tricks, len(self._tricks) + 1)]
+        self._tricks += tricks
         if len(states):
             self._first, self._last = self._first or states, states
         for listener in self._listeners:
-            listener(states, spins)
+            listener(Results(states, spins, tricks, provenance_of(self._pipeline)))
 
     def finish(self, file: str, format: str) -> Summary:
         pipeline = self._pipeline

@@ -3,15 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, fields
 
 import numpy as np
 from numpy.typing import NDArray
 
 from imu_drivers.readings import Floats
-from imu_service.core.events.spin import Spin
-from imu_service.core.states import States
+from imu_service.outputs.files.results import Results
 
 MAX_SLOTS = 2000  # the time axis has between half as many and this many, which is more than a plot has pixels
 MAX_PLOTTED = 24  # sensors; a full-body suit has 17
@@ -66,7 +64,8 @@ class Tracer:
     def __init__(self) -> None:
         self.envelopes: dict[str, Envelope] = {}
 
-    def __call__(self, states: States, spins: Sequence[Spin]) -> None:
+    def __call__(self, results: Results) -> None:
+        states = results.states
         earlier = self.envelopes.get(states.sensor)
         if not len(states) or (earlier is None and len(self.envelopes) >= MAX_PLOTTED):
             return

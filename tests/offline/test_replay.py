@@ -100,7 +100,7 @@ def test_an_upload_never_shows_the_servers_path(take, tmp_path):
 
 
 def test_a_listener_that_fails_leaves_no_reader_behind(take):
-    def fail(states, spins):
+    def fail(results):
         raise InputError("full")
 
     with pytest.raises(InputError, match="full"):

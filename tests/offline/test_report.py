@@ -12,13 +12,14 @@ from imu_service.offline.plot import HEIGHT, WIDTH, figures
 from imu_service.offline.replay import summarize
 from imu_service.offline.report import Chapter, render_report
 from imu_service.offline.trace import MAX_SLOTS, Tracer
+from imu_service.outputs.files.results import Results
 from tests.support.takes import about_z, states_of, write_states
 
 
 def envelope_of(states, block_rows=10_000):
     tracer = Tracer()
     for start in range(0, len(states), block_rows):
-        tracer(states[start : start + block_rows], [])
+        tracer(Results(states[start : start + block_rows]))
     return tracer.envelopes[states.sensor]
 
 

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from pathlib import Path
 from typing import BinaryIO
 
-from imu_service.core.events.spin import Spin
-from imu_service.core.states import States
 from imu_service.outputs.files.resample import Resampler
+from imu_service.outputs.files.results import Results
 from imu_service.outputs.files.write_mcap import McapWriter
 from imu_service.outputs.files.write_table import CsvWriter, JsonLinesWriter, ParquetWriter
 from imu_service.outputs.files.write_tum import TumWriter
@@ -34,7 +33,8 @@ class Export:
         self._writer = WRITERS[path.suffix.lower()](file)
         self._resamplers = defaultdict[str, Resampler](lambda: Resampler(resample_hz)) if resample_hz else None
 
-    def __call__(self, states: States, spins: Sequence[Spin]) -> None:
+    def __call__(self, results: Results) -> None:
+        states, spins = results.states, results.spins
         for block in [states] if self._resamplers is None else self._resamplers[states.sensor].feed(states):
             for start in range(0, len(block), SLICE_ROWS):
                 self._writer.write(block[start : start + SLICE_ROWS])

@@ -1,0 +1,72 @@
+"""How far the states in one of our own files can be trusted: what we write beside them, and read back.
+
+Without it, replaying an export would make every guess behind it look declared. Free of NumPy.
+"""
+
+from __future__ import annotations
+
+import json
+from dataclasses import dataclass
+from typing import Literal, get_args
+
+from imu_drivers.claims import Claim, Doubt, Quantity
+
+Basis = Literal["given", "inferred", "declared", "assumed"]
+
+MAX_TEXT_CHARS = 32_000  # what a spreadsheet's cell holds; a sensor with every doubt takes a tenth of it
+TUM_COMMENT = "# imu_service_provenance "  # the first line of our TUM files, before the text
+
+
+@dataclass(frozen=True, slots=True)
+class Provenance:
+    basis: Basis = "assumed"  # of the convention
+    fused: bool = False
+    checked: tuple[str, ...] = ()
+    doubts: tuple[Doubt, ...] = ()
+    live: bool = False  # a recording, which can't be made again as an export can
+
+    @property
+    def claims(self) -> tuple[Claim, ...]:
+        return tuple(Claim(doubt.about, "guessed", doubt) for doubt in self.doubts)
+
+    @property
+    def doubted(self) -> tuple[Quantity, ...]:
+        """What any of the doubts affects."""
+        return tuple(each for each in get_args(Quantity) if any(each in doubt.affects for doubt in self.doubts))
+
+    def to_text(self) -> str:
+        """One line of JSON, in ASCII."""
+        doubts = [doubt.to_json() for doubt in self.doubts]
+        fields = {"live": self.live, "basis": self.basis, "fused": self.fused, "checked": self.checked}
+        return json.dumps(fields | {"doubts": doubts}, separators=(",", ":"))
+
+    @classmethod
+    def from_text(cls, text: str | bytes) -> Provenance:
+        """UNKNOWN for text that is damaged."""
+        try:
+            fields = json.loads(text[:MAX_TEXT_CHARS])
+            doubts = tuple(map(Doubt.from_json, fields["doubts"]))
+            read = cls(
+                fields["basis"], fields["fused"] is True, tuple(fields["checked"]), doubts, fields["live"] is True
+            )
+        except (ValueError, TypeError, KeyError, RecursionError):
+            return UNKNOWN
+        is_sound = read.basis in get_args(Basis) and all(isinstance(name, str) for name in read.checked)
+        return read if is_sound and all(map(_is_sound, doubts)) else UNKNOWN
+
+
+UNKNOWN = Provenance(
+    doubts=(
+        Doubt(
+            "provenance",
+            ("time", "attitude", "vertical", "degrees"),
+            "imu-service wrote this file, but its note of what was in doubt is missing or damaged: "
+            "replay the unedited file, or the recording that it was made from",
+        ),
+    )
+)
+
+
+def _is_sound(doubt: Doubt) -> bool:
+    has_texts = all(isinstance(text, str) for text in (doubt.about, doubt.message, doubt.flag or ""))
+    return has_texts and isinstance(doubt.contradicted, bool) and all(q in get_args(Quantity) for q in doubt.affects)
