@@ -21,7 +21,8 @@ class Hints:
     dtr: bool | None = None
     rts: bool | None = None
     columns: Mapping[str, str] | None = None  # a role, and a column's name or its number from 1
-    time_unit: str | None = None  # a key of SECONDS_PER_UNIT
+    time_unit: str | None = None  # as `units.TIME.size_of` takes it
     hz: float | None = None
     frame: str | None = None  # this and `up` are applied later; they only tell a driver that it need not guess
     up: Axis | None = None
+    euler: str | None = None  # applied later too, to yaw, pitch and roll as they were sent

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -12,11 +11,12 @@ from numpy.typing import NDArray
 
 from imu_drivers.claims import Claim
 from imu_drivers.hints import Axis, Order
+from imu_drivers.provenance import Basis
+from imu_drivers.units import DEGREES_PER_RADIAN as DEGREES_PER_RADIAN
+from imu_drivers.units import G_PER_M_S2 as G_PER_M_S2
 
 Floats = NDArray[np.float64]
 
-DEGREES_PER_RADIAN = 180 / math.pi
-G_PER_M_S2 = 1 / 9.80665
 QUATERNION_SCALES: tuple[int, ...] = (1, 2**14, 2**15, 2**30)  # devices also send fixed-point integers
 
 _COLUMNS = ("ticks", "quaternion", "euler_rad", "matrix", "gyro", "accel", "mag", "segment", "unix")
@@ -45,6 +45,7 @@ class Description:
     claims: tuple[Claim, ...] = ()  # on what basis the values above, and the columns' roles, were chosen
     checked: tuple[str, ...] = ()  # in our own output: what the judge confirmed when it was written
     fused: bool = False  # in our own output: we had fused its attitude
+    basis: Basis | None = None  # in our own output: on what its convention rested
 
 
 @dataclass(slots=True)
@@ -68,7 +69,7 @@ class Readings:
     unix: Floats | None = None  # (n,) where wall-clock time comes beside another clock
     calibration: Mapping[str, int] | None = None  # the device's latest levels
     rejected: Mapping[str, int] = field(default_factory=dict)  # rows or frames lost since the last block, by reason
-    warnings: tuple[str, ...] = ()  # what was assumed, naming the flag that settles it; repeats are merged
+    warnings: tuple[str, ...] = ()  # notes that put no number in doubt; repeats are merged
 
     def __len__(self) -> int:
         for column in (self.quaternion, self.euler_rad, self.matrix, self.gyro):
