@@ -60,6 +60,8 @@ def parse_host(text: str) -> str:
 
 
 def parse_origin(text: str) -> str:
+    if text.strip().lower() == "file://":  # what desktop applications built on a browser send
+        return "file://"
     origin = text.strip().lower().rstrip("/")
     if origin != "*" and not re.fullmatch(r"[a-z][\w+.-]*://[^/?#\s]+", origin):
         raise ValueError("an origin, such as http://localhost:5173")

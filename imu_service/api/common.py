@@ -9,6 +9,7 @@ from starlette.requests import HTTPConnection
 from starlette.responses import Response
 
 from imu_service.live.hub import Latest, Sensor, to_json
+from imu_service.live.sensor import LocalSensor
 from imu_service.live.service import Service
 
 MAX_NAMES_IN_ERROR = 20
@@ -55,6 +56,15 @@ async def _named_sensor(service: TheService, name: str) -> Sensor:
 
 QueriedSensor = Annotated[Sensor, Depends(_queried_sensor)]
 NamedSensor = Annotated[Sensor, Depends(_named_sensor)]
+
+
+async def _local(sensor: NamedSensor) -> LocalSensor:
+    if not isinstance(sensor, LocalSensor):
+        raise HTTPException(409, f"{sensor.name} runs on another machine: send this to the service there")
+    return sensor
+
+
+Local = Annotated[LocalSensor, Depends(_local)]
 
 
 def latest_of(sensor: Sensor) -> Latest:

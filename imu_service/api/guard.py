@@ -16,8 +16,9 @@ MAX_UPLOAD_BYTES = 256 << 20  # goes to a temporary file
 BODY_TIMEOUT_S = 30.0  # for each piece of a body
 
 # What holds no data, and so needs no token. A new route is guarded unless it is listed here.
-_PUBLIC_PATHS = ("/", "/playground", "/healthz", "/docs", "/openapi.json", "/favicon.ico")
+_PUBLIC_PATHS = ("/", "/playground", "/explorer", "/healthz", "/docs", "/openapi.json", "/favicon.ico")
 _PUBLIC_FOLDERS = ("/static/", "/static-offline-docs/")
+_UPLOAD_PATHS = ("/v1/replay", "/v1/explorer/uploads")
 _READS = ("GET", "HEAD", "OPTIONS")
 
 
@@ -54,7 +55,7 @@ class Guard:
 
 
 def _bounded(request: HTTPConnection, receive: Receive) -> Receive:
-    limit = MAX_UPLOAD_BYTES if request.scope["path"] == "/v1/replay" else MAX_BODY_BYTES
+    limit = MAX_UPLOAD_BYTES if request.scope["path"] in _UPLOAD_PATHS else MAX_BODY_BYTES
     too_large = HTTPException(413, f"the body is over {limit >> 20} MiB, which is the limit for this route")
     if int(request.headers.get("content-length", 0)) > limit:
         raise too_large

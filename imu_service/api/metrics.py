@@ -9,8 +9,9 @@ from prometheus_client import CollectorRegistry, Metric, ProcessCollector, gener
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.registry import Collector
 
+from imu_service.live.measures import tilt_deg
 from imu_service.live.service import Service
-from imu_service.live.store import Json
+from imu_service.live.store import TYPE_OF_KIND, Json
 
 # For each sensor: the kind, the name, the help text, and how to read it from the Sensor object.
 _PER_SENSOR: list[tuple[type[CounterMetricFamily | GaugeMetricFamily], str, str, Callable[[Json], float]]] = [
@@ -18,6 +19,8 @@ _PER_SENSOR: list[tuple[type[CounterMetricFamily | GaugeMetricFamily], str, str,
     (GaugeMetricFamily, "imu_sample_rate_hz", "The measured sample rate.", lambda s: s["hz"] or 0),
     (CounterMetricFamily, "imu_samples", "Samples accepted.", lambda s: s["samples"]),
     (CounterMetricFamily, "imu_reconnects", "Times that the link was opened again.", lambda s: s["reconnects"]),
+    (GaugeMetricFamily, "imu_turns_breaks", "Breaks since the turns were set.", lambda s: s.get("turns_breaks", 0)),
+    (GaugeMetricFamily, "imu_doubts", "Doubts about its numbers.", lambda s: len(s.get("doubts", ()))),
     (GaugeMetricFamily, "imu_recording", "1 while the sensor is recorded.", lambda s: bool(s["recording"])),
     (
         GaugeMetricFamily,
@@ -42,13 +45,32 @@ class _ServiceCollector(Collector):
     def collect(self) -> Iterator[Metric]:
         hub, lost_states = self._service.hub, self._service.recordings.lost_states
         yield GaugeMetricFamily("imu_stream_clients", "Websocket clients connected.", self._clients)
-        yield CounterMetricFamily("imu_spins", "Spins stored since the start.", hub.stored_spins)
-        yield GaugeMetricFamily("imu_spins_unstored", "Ended spins that wait for the store.", len(hub.unstored))
-        yield CounterMetricFamily("imu_spins_lost", "Spins dropped after waiting too long.", hub.lost_spins)
+        unstored = hub.unstored()
+        for kind in TYPE_OF_KIND:
+            yield CounterMetricFamily(f"imu_{kind}s", f"{kind.title()}s stored since the start.", hub.stored[kind])
+            yield GaugeMetricFamily(f"imu_{kind}s_unstored", "Those that wait for the store.", unstored[kind])
+            yield CounterMetricFamily(f"imu_{kind}s_lost", "Those dropped after waiting too long.", hub.lost[kind])
         yield CounterMetricFamily("imu_recording_lost_states", "States that could not be written.", lost_states)
         yield from self._per_sensor()
+        yield from self._per_latest_state()
         if self._service.brokers:
             yield from self._per_broker()
+        if self._service.outputs:
+            yield from self._per_output()
+        active = GaugeMetricFamily("imu_alert_active", "1 while the alert is active.", labels=["sensor", "rule"])
+        for alert in self._service.alerts.describe():
+            active.add_metric([alert["sensor"], alert["rule"]], alert["active"])
+        yield active
+
+    def _per_output(self) -> Iterator[Metric]:
+        sent = CounterMetricFamily("imu_output_sent", "Messages sent.", labels=["output"])
+        dropped = CounterMetricFamily("imu_output_dropped", "Messages dropped.", labels=["output"])
+        failing = GaugeMetricFamily("imu_output_failing", "1 while its receiver takes nothing.", labels=["output"])
+        for output in self._service.outputs:
+            sent.add_metric([output.name], output.sent)
+            dropped.add_metric([output.name], output.dropped)
+            failing.add_metric([output.name], output.failing)
+        yield from (sent, dropped, failing)
 
     def _per_broker(self) -> Iterator[Metric]:
         connected = GaugeMetricFamily("imu_mqtt_connected", "1 while the broker is connected.", labels=["broker"])
@@ -73,10 +95,19 @@ class _ServiceCollector(Collector):
             yield metric
 
         rejected = CounterMetricFamily("imu_rejected", "Samples and frames rejected.", labels=["sensor", "reason"])
-        age = GaugeMetricFamily("imu_sample_age_seconds", "Since the latest sample came.", labels=["sensor"])
-        for name, sensor in sensors.items():
-            for reason, count in descriptions[name]["rejected"].items():
+        for name, description in descriptions.items():
+            for reason, count in description["rejected"].items():
                 rejected.add_metric([name, reason], count)
-            if sensor.latest:
-                age.add_metric([name], time.monotonic() - sensor.latest.arrival_s)
-        yield from (rejected, age)
+        yield rejected
+
+    def _per_latest_state(self) -> Iterator[Metric]:
+        age = GaugeMetricFamily("imu_sample_age_seconds", "Since the latest sample came.", labels=["sensor"])
+        turns = GaugeMetricFamily("imu_turns", "Turns about the vertical.", labels=["sensor"])
+        tilt = GaugeMetricFamily("imu_tilt_degrees", "The angle from level.", labels=["sensor"])
+        for name, sensor in self._service.hub.sensors.items():
+            if latest := sensor.latest:
+                state = latest.batch.last()
+                age.add_metric([name], time.monotonic() - latest.arrival_s)
+                turns.add_metric([name], state["turns"])
+                tilt.add_metric([name], float(tilt_deg(state["vertical"], state["up"])))
+        yield from (age, turns, tilt)

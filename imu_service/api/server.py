@@ -6,24 +6,42 @@ import asyncio
 import errno
 import gc
 import logging
+import signal
 import socket
-from contextlib import suppress
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from types import FrameType
 
 import uvicorn
+from starlette.types import ASGIApp
 
 from imu_drivers.errors import InputError
 from imu_service.api.access import Access
 from imu_service.api.app import create_app
 from imu_service.live.service import Service
 
-MAX_CONNECTIONS = 512  # of every kind; within the usual limit of 1,024 open files
+MAX_CONNECTIONS = 512  # of every kind
+WANTED_OPEN_FILES = 4096  # for those, and for a port and a recording for each of 1,024 sensors
 MAX_CLIENT_MESSAGE_BYTES = 4096  # a websocket client has nothing to say
 SEND_BUFFER_BYTES = 128 << 10  # the kernel would queue megabytes of old states for a slow client
 DEAD_PEER_TIMEOUT_MS = 60_000  # then the kernel drops a peer that takes nothing, where it can
 LINGER_TICKS = 100  # of 0.1 s; a closed connection may take one or two such spells to deliver what it holds
 LAST_WORDS_S = 0.05  # for the ends of cut spins to reach clients
 CLOSE_TIMEOUT_S = 0.4  # for clients to leave; a stuck one never does
+
+
+def raise_open_file_limit() -> None:
+    """macOS starts a process with room for 256, which as many clients would use up. The hard limit stands."""
+    if sys.platform != "win32":
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        wanted = WANTED_OPEN_FILES if hard == resource.RLIM_INFINITY else min(WANTED_OPEN_FILES, hard)
+        if soft != resource.RLIM_INFINITY and soft < wanted:
+            with suppress(OSError, ValueError):
+                resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
 
 
 def listen(host: str, port: int) -> socket.socket:
@@ -45,12 +63,10 @@ def listen(host: str, port: int) -> socket.socket:
     return listener
 
 
-class Server(uvicorn.Server):
-    """Starts the service with itself, and stops it first, while clients can still hear of the spins that this cuts."""
-
-    def __init__(self, service: Service, access: Access) -> None:
+class HttpServer(uvicorn.Server):
+    def __init__(self, app: ASGIApp) -> None:
         config = uvicorn.Config(
-            create_app(service, access),
+            app,
             loop="asyncio",
             ws="websockets-sansio",
             lifespan="off",
@@ -64,12 +80,10 @@ class Server(uvicorn.Server):
             ws_per_message_deflate=False,  # it would compress each state again for each client
         )
         super().__init__(config)
-        self._service = service
         self._closing: set[asyncio.Transport] = set()
 
     async def startup(self, sockets: list[socket.socket] | None = None) -> None:
         gc.freeze()  # what is loaded by now stays, and going through it would stall streams for tens of milliseconds
-        self._service.start()
         await super().startup(sockets)
 
     async def on_tick(self, counter: int) -> bool:
@@ -81,13 +95,38 @@ class Server(uvicorn.Server):
             self._closing = closing
         return await super().on_tick(counter)
 
+    @contextmanager
+    def capture_signals(self) -> Iterator[None]:
+        """A closed terminal stops the service as SIGTERM does, unless `nohup` has said to ignore that."""
+        hangup = getattr(signal, "SIGHUP", None)
+        is_main = threading.current_thread() is threading.main_thread()
+        if hangup and is_main and signal.getsignal(hangup) != signal.SIG_IGN:
+            signal.signal(hangup, self.handle_exit)  # for good: the shell sends a second one while we are closing
+        with super().capture_signals():
+            yield
+
     def handle_exit(self, sig: int, frame: FrameType | None) -> None:
         """A signal is the normal way to stop, so it is not raised again: the exit code is 0."""
         self.should_exit = True
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
-        await asyncio.to_thread(self._service.stop)
-        await asyncio.sleep(LAST_WORDS_S)
         logging.getLogger("uvicorn.error").disabled = True  # each request that is cut short would log a traceback
         with suppress(TimeoutError):
             await asyncio.wait_for(super().shutdown(sockets), CLOSE_TIMEOUT_S)
+
+
+class Server(HttpServer):
+    """Starts the service with itself, and stops it first, while clients can still hear of the spins that this cuts."""
+
+    def __init__(self, service: Service, access: Access) -> None:
+        super().__init__(create_app(service, access))
+        self._service = service
+
+    async def startup(self, sockets: list[socket.socket] | None = None) -> None:
+        self._service.start()
+        await super().startup(sockets)
+
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        await asyncio.to_thread(self._service.stop)
+        await asyncio.sleep(LAST_WORDS_S)
+        await super().shutdown(sockets)

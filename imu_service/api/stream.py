@@ -4,24 +4,27 @@ from __future__ import annotations
 
 import asyncio
 import math
-from collections.abc import Coroutine
+from collections.abc import Coroutine, Mapping
 from contextlib import suppress
-from typing import Any
+from typing import Any, cast
 
 from fastapi import APIRouter, HTTPException, WebSocket, WebSocketDisconnect
 from starlette.concurrency import run_in_threadpool
 
 from imu_service.api.common import JsonResponse, TheService, find_sensor
-from imu_service.api.outbox import MAX_CLIENTS, Event, Fanout, Outbox
+from imu_service.api.outbox import MAX_CLIENTS, Fanout, Notice, Outbox
 from imu_service.core.options import number, whole_number
 from imu_service.live.hub import Hub, stream_message
-from imu_service.live.store import MAX_ID
+from imu_service.live.service import Service
+from imu_service.live.store import MAX_ID, TYPE_OF_KIND, EventKind, Query
 
 DEFAULT_HZ = 60.0
 MAX_HZ = 1e6
 BACKLOG_PAGE = 256
 SENDS_PER_TURN = 32  # then other clients get a turn
 TRY_AGAIN_LATER = 1013  # the close code
+
+_RESUMING_PARAMETER: dict[EventKind, str] = {"spin": "after", "trick": "after_trick", "alert": "after_alert"}
 
 router = APIRouter()
 
@@ -31,20 +34,17 @@ async def stream(websocket: WebSocket, service: TheService) -> None:
     fanout: Fanout = websocket.app.state.fanout
     query = websocket.query_params
     try:
-        outbox = Outbox(query.get("sensor"), _hz(query.get("hz")))
-        after = _after(query.get("after"))
-        if outbox.sensor is not None:
-            find_sensor(service, outbox.sensor)
-        if len(fanout.outboxes) >= MAX_CLIENTS:
-            raise HTTPException(429, f"{MAX_CLIENTS} clients are connected, which is the limit: try again later")
+        after = _resumed_ids(query)
+        outbox = Outbox(query.get("sensor"), parse_hz(query.get("hz")), _kinds(query.get("events"), after))
+        admit(service, outbox.sensor, clients=len(fanout.outboxes))
     except HTTPException as error:
-        await websocket.send_denial_response(JsonResponse({"detail": error.detail}, error.status_code))
+        await refuse(websocket, error)
         return
 
-    fanout.add(outbox)  # before the store is read, so that no spin falls between the two
+    fanout.add(outbox)  # before the store is read, so that no event falls between the two
     try:
         await websocket.accept()
-        await _until_either_ends(_Sender(websocket, service.hub, outbox).run(after), _wait_for_close(websocket))
+        await until_either_ends(_Sender(websocket, service.hub, outbox).run(after), _wait_for_close(websocket))
     finally:
         fanout.remove(outbox)
 
@@ -53,33 +53,34 @@ class _Sender:
     def __init__(self, websocket: WebSocket, hub: Hub, outbox: Outbox) -> None:
         self._websocket, self._hub, self._outbox = websocket, hub, outbox
         self._sends = 0
-        self._backlog_id = -1  # spins up to this one came from the store
+        self._backlog_ids: dict[EventKind | None, int] = {}  # events up to these came from the store
 
-    async def run(self, after: int | None) -> None:
+    async def run(self, after: Mapping[EventKind, int]) -> None:
         sensors = [sensor for sensor in self._hub.sensors.values() if self._outbox.sensor in (None, sensor.name)]
         for description in await run_in_threadpool(lambda: [sensor.describe() for sensor in sensors]):
             await self._send(stream_message("sensor", description))
-        if after is not None:
-            await self._send_backlog(after)
+        for kind, event_id in after.items():
+            await self._send_backlog(kind, event_id)
         for latest in filter(None, (sensor.latest for sensor in sensors)):
             self._outbox.put_first_state(latest.batch, asyncio.get_running_loop().time())
         await self._send_outbox()
         await self._websocket.close(TRY_AGAIN_LATER, "too far behind: connect again with after=")
 
-    async def _send_backlog(self, after: int) -> None:
-        while spins := await run_in_threadpool(self._hub.store.spins, after, BACKLOG_PAGE, self._outbox.sensor):
-            self._outbox.drop_spins({spin["key"] for spin in spins})
-            for spin in spins:
-                await self._send(stream_message("spin_end", spin))
-            self._backlog_id = after = spins[-1]["id"]
+    async def _send_backlog(self, kind: EventKind, after: int) -> None:
+        read = self._hub.store.events
+        while events := await run_in_threadpool(read, kind, Query(after, BACKLOG_PAGE, self._outbox.sensor)):
+            self._outbox.drop_events(kind, {event["key"] for event in events})
+            for event in events:
+                await self._send(stream_message(TYPE_OF_KIND[kind], event))
+            self._backlog_ids[kind] = after = events[-1]["id"]
 
     async def _send_outbox(self) -> None:
         while (item := self._outbox.take()) or not self._outbox.overflowed:
             if item is None:
                 self._sends = 0
                 await self._outbox.filled.wait()
-            elif isinstance(item, Event):
-                if item.spin_id is None or item.spin_id > self._backlog_id:
+            elif isinstance(item, Notice):
+                if item.id is None or item.id > self._backlog_ids.get(item.kind, -1):
                     await self._send(item.message)
             elif not self._outbox.overflowed:
                 for row in item[1]:
@@ -95,12 +96,19 @@ class _Sender:
             await asyncio.sleep(0)
 
 
-async def _wait_for_close(websocket: WebSocket) -> None:
-    while (await websocket.receive())["type"] != "websocket.disconnect":
-        pass
+def admit(service: Service, sensor: str | None, clients: int) -> None:
+    """Raises the HTTPException with which to refuse one more client."""
+    if sensor is not None:
+        find_sensor(service, sensor)
+    if clients >= MAX_CLIENTS:
+        raise HTTPException(429, f"{MAX_CLIENTS} clients are connected, which is the limit: try again later")
 
 
-async def _until_either_ends(*work: Coroutine[Any, Any, None]) -> None:
+async def refuse(websocket: WebSocket, error: HTTPException) -> None:
+    await websocket.send_denial_response(JsonResponse({"detail": error.detail}, error.status_code))
+
+
+async def until_either_ends(*work: Coroutine[Any, Any, None]) -> None:
     tasks = [asyncio.create_task(coroutine) for coroutine in work]
     try:
         done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
@@ -112,7 +120,7 @@ async def _until_either_ends(*work: Coroutine[Any, Any, None]) -> None:
             task.result()
 
 
-def _hz(text: str | None) -> float:
+def parse_hz(text: str | None) -> float:
     if text in (None, "all"):
         return math.inf if text else DEFAULT_HZ
     try:
@@ -121,8 +129,25 @@ def _hz(text: str | None) -> float:
         raise HTTPException(422, f"hz takes all, or {error}") from None
 
 
-def _after(text: str | None) -> int | None:
-    try:
-        return None if text is None else whole_number(0, MAX_ID)(text)
-    except ValueError:
-        raise HTTPException(422, "after takes the id of a spin, or 0") from None
+async def _wait_for_close(websocket: WebSocket) -> None:
+    while (await websocket.receive())["type"] != "websocket.disconnect":
+        pass
+
+
+def _resumed_ids(query: Mapping[str, str]) -> dict[EventKind, int]:
+    ids = {}
+    for kind, name in _RESUMING_PARAMETER.items():
+        try:
+            if name in query:
+                ids[kind] = whole_number(0, MAX_ID)(query[name])
+        except ValueError:
+            raise HTTPException(422, f"{name} takes the id of the last {kind} that you have, or 0") from None
+    return ids
+
+
+def _kinds(text: str | None, resumed: Mapping[EventKind, int]) -> set[EventKind]:
+    """To resume a kind is to ask for it."""
+    named = {"spin"} if text is None else {name.strip() for name in text.split(",")} - {""}
+    if not named <= TYPE_OF_KIND.keys():
+        raise HTTPException(422, f"events takes any of {', '.join(TYPE_OF_KIND)}, with commas between them")
+    return cast(set[EventKind], named) | resumed.keys()

@@ -6,7 +6,7 @@ import argparse
 import logging
 import sys
 from contextlib import closing
-from dataclasses import replace
+from dataclasses import fields
 from functools import partial
 from pathlib import Path
 
@@ -14,9 +14,18 @@ from imu_drivers.errors import printable
 from imu_service.api.access import Access, parse_host, parse_origin
 from imu_service.cli.flags import add_sensor_flags, checked, sensor_options
 from imu_service.cli.mqtt_flags import add_mqtt_flags, checked_login, publishing_if_asked
-from imu_service.core.options import number, whole_number
-from imu_service.live.settings import BYTES_PER_MB, MAX_SPEED, MIN_SPEED, Settings, parse_megabytes
-from imu_service.live.sources.spec import SourceSpec, checked_name, parse_source
+from imu_service.cli.phone_flags import add_phone_flags, with_phone_flags
+from imu_service.core.options import Options, number, whole_number
+from imu_service.live.settings import (
+    BYTES_PER_MB,
+    MAX_SPEED,
+    MIN_SPEED,
+    Settings,
+    default_data_folder,
+    parse_alert_rule,
+    parse_megabytes,
+)
+from imu_service.live.sources.spec import SourceSpec, parse_source
 
 DEMO = "sim:demo"
 
@@ -27,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="*",
         metavar="SOURCE",
         help="[NAME=] and then a serial port, auto, a recording, -, sim:SCENARIO, tcp://HOST:PORT, udp://HOST:PORT, "
-        f"push or mqtt://HOST ({DEMO})",
+        f"phone, ble:NAME, i2c:BUS, push or mqtt://HOST ({DEMO})",
     )
     add = parser.add_argument_group("access").add_argument
     add("--host", default=Access.host, help="the address to listen on; others need --token or --no-auth (127.0.0.1)")
@@ -39,7 +48,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     repeated("--allow-host", type=checked(parse_host), metavar="NAME", help="answer to this name without a token")
 
     add = parser.add_argument_group("data").add_argument
-    add("--data", type=Path, metavar="DIR", help="the folder for spins, tares and recordings (your user data folder)")
+    add("--data", type=Path, metavar="DIR", help="the folder for all that is kept (your user data folder)")
+    add("--keep-turns", action="store_true", help="carry each sensor's turns across restarts and power cuts")
+    days = checked(number(1e-5, 1e5))
+    add("--keep-days", type=days, metavar="DAYS", help="delete spins, tricks and alerts this old (no limit)")
     add("--record", action="store_true", help="record every sensor from the start")
     megabytes, rotate_mb = checked(parse_megabytes), Settings.rotate_bytes / BYTES_PER_MB
     add("--rotate-mb", type=megabytes, default=rotate_mb, metavar="MB", help=f"a recording file's size ({rotate_mb:g})")
@@ -47,10 +59,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     history_help = f"seconds of states to keep for /v1/history ({Settings.history_s:g})"
     add("--history", type=checked(number(0, 1e6)), default=Settings.history_s, metavar="S", help=history_help)
 
+    add = parser.add_argument_group("alerts").add_argument
+    rules = "'turns>3', 'tilt>45' (degrees), 'rate>500' (degrees a second) or 'stale>2' (seconds); may be repeated"
+    add("--alert", type=checked(parse_alert_rule), action="append", default=[], metavar="RULE", help=rules)
+
     add = parser.add_argument_group("playback").add_argument
     speed = checked(number(MIN_SPEED, MAX_SPEED))
     add("--speed", type=speed, default=1.0, metavar="X", help="play recordings and simulations this much faster (1)")
     add("--loop", action="store_true", help="play recordings again and again")
+    add_phone_flags(parser)
     add_mqtt_flags(parser)
     add_sensor_flags(parser)
 
@@ -58,15 +75,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     access = Access(args.host, args.token, args.no_auth, args.allow_origin, args.allow_host)
     given = _sources(args)
-    specs = given or [parse_source(DEMO)]
+    specs = [with_phone_flags(spec, args) for spec in given] or [parse_source(DEMO)]
     settings = _settings(args, specs)
     logging.basicConfig(format="imu-service: %(message)s")
 
-    from imu_service.api.server import Server, listen
+    from imu_service.api.server import Server, listen, raise_open_file_limit
     from imu_service.cli.terminal import Terminal
     from imu_service.live.service import Service
     from imu_service.live.sources.attach import add_sources
 
+    raise_open_file_limit()
     with (
         listen(args.host, args.port) as listener,
         closing(Terminal()) as terminal,
@@ -77,6 +95,7 @@ def run(args: argparse.Namespace) -> int:
         server = Server(service, access)
         if not given:
             _note(f"No source was given, so this is a simulation ({DEMO}). {_ports_seen()}")
+            _note("To see your own spin, run `imu-service serve phone`.")
         _note(f"Spins are kept in {service.hub.store.path or 'memory; --data DIR keeps them on disk'}.")
         with publishing_if_asked(args, service):
             # With its line end in the same write: unbuffered, the broker's thread could log between the two.
@@ -97,18 +116,20 @@ def _sources(args: argparse.Namespace) -> list[SourceSpec]:
     if args.sources:
         return [parse_source(text) for text in args.sources]
     tables = args.sensor_tables.items()
-    return [replace(parse_source(str(t["source"])), name=checked_name(name)) for name, t in tables if "source" in t]
+    return [parse_source(str(table["source"])).named(name) for name, table in tables if "source" in table]
 
 
 def _settings(args: argparse.Namespace, specs: list[SourceSpec]) -> Settings:
-    import platformdirs
-
     for name in (None, *args.sensor_tables):
         sensor_options(args, name)  # a mistake is refused now, even for a sensor that turns up later
     return Settings(
         options_for=partial(sensor_options, args),
-        data=args.data.expanduser() if args.data else platformdirs.user_data_path("imu-service", appauthor=False),
-        durable=bool(args.data) or any(spec.kind not in ("sim", "file") for spec in specs),
+        given_for=partial(_given_options, args),
+        data=args.data.expanduser() if args.data else default_data_folder(),
+        durable=bool(args.data or args.keep_turns) or any(spec.kind not in ("sim", "file") for spec in specs),
+        keep_turns=args.keep_turns,
+        keep_days=args.keep_days,
+        alerts=args.alert,
         record=args.record,
         rotate_bytes=args.rotate_mb * BYTES_PER_MB,
         quota_bytes=args.quota_mb and args.quota_mb * BYTES_PER_MB,
@@ -117,6 +138,11 @@ def _settings(args: argparse.Namespace, specs: list[SourceSpec]) -> Settings:
         loop=args.loop,
         mqtt_login=checked_login(args, specs),
     )
+
+
+def _given_options(args: argparse.Namespace, sensor: str) -> set[str]:
+    by_flag = {option.name for option in fields(Options) if getattr(args, option.name) is not None}
+    return by_flag | args.shared_options.keys() | args.sensor_tables.get(sensor, {}).keys()
 
 
 def _ports_seen() -> str:

@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 
 from imu_drivers.hints import Axis
 from imu_service.core.events.spin import Spin
+from imu_service.core.events.trick import Trick
 from imu_service.core.states import AXIS_VECTORS, States
 from imu_service.rotation import components
 
 TareKind = Literal["heading", "full"]
+SpinOrTrick = TypeVar("SpinOrTrick", Spin, Trick)
 
 _IDENTITY = (1.0, 0.0, 0.0, 0.0)
 _NOSE = (1.0, 0.0, 0.0)
@@ -47,8 +49,10 @@ class Tare:
         return _forward(self.up, north) if self.up and north else north
 
     def states(self, states: States) -> States:
-        if self is NO_TARE:
+        if self == NO_TARE:
             return states
+        if not self._rotates:
+            return replace(states, north=self.north(states.north), turns=states.turns - self.turns)
         to_body = np.array(self._in_body(np.eye(3))).T
         return replace(
             states,
@@ -60,11 +64,15 @@ class Tare:
             accel_g=None if states.accel_g is None else states.accel_g @ to_body,
         )
 
-    def spin(self, spin: Spin) -> Spin:
-        if self is NO_TARE:
+    def spin(self, spin: SpinOrTrick) -> SpinOrTrick:
+        if not self._rotates:
             return spin
         world_axis = components.rotate(self.world, spin.world_axis)
         return replace(spin, body_axis=self._in_body(spin.body_axis), world_axis=world_axis)
+
+    @property
+    def _rotates(self) -> bool:
+        return self.world != _IDENTITY or self.body != _IDENTITY
 
     def _shown(self, attitude: components.Quaternion) -> components.Quaternion:
         return components.product(components.product(self.world, attitude), self.body)

@@ -18,7 +18,7 @@ STATES_PER_CHUNK = 2048
 
 
 class History:
-    """`t` must rise from one block to the next. Any thread may call it."""
+    """`t` must rise from one block to the next. It has one `up`, so another starts it anew. Any thread may call it."""
 
     def __init__(self, span_s: float) -> None:
         self._span_s = span_s
@@ -27,9 +27,13 @@ class History:
         self._chunked = 0
         self._recent: list[States] = []
         self._recent_count = 0
+        self._up: str | None = None
 
     def add(self, states: States) -> None:
         with self._lock:
+            if states.up != self._up:
+                self._up, self._chunks, self._recent = states.up, deque(), []
+                self._chunked = self._recent_count = 0
             self._recent.append(states)
             self._recent_count += len(states)
             if len(self._recent) >= BLOCKS_PER_CHUNK or self._recent_count >= STATES_PER_CHUNK:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import threading
 from abc import ABC, abstractmethod
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -12,12 +12,13 @@ from typing import Any, NamedTuple
 import orjson
 
 from imu_drivers.errors import InputError
+from imu_service.core.events.event import Event
 from imu_service.core.events.spin import Spin, SpinEvent
 from imu_service.core.states import States
-from imu_service.live.store import Json, Store, StoreError
+from imu_service.live.store import KIND_OF_EVENT, EventKind, Json, Store, StoreError
 
 MAX_SENSORS = 1024  # each has a history, and a place in every listing
-MAX_UNSTORED_SPINS = 10_000  # wait in memory while the store can't be written; then the oldest are lost
+MAX_UNSTORED_EVENTS = 10_000  # wait in memory while the store can't be written; then the oldest are lost
 
 
 def to_json(value: Any) -> bytes:
@@ -32,12 +33,15 @@ def stream_message(kind: str, fields: Json) -> str:
 class StateBatch:
     """Consecutive states of one sensor. Each is worked out only if someone reads it, and serialized once for all."""
 
-    __slots__ = ("_messages", "count", "sensor", "state")
+    __slots__ = ("_messages", "count", "sensor", "state", "states")
 
-    def __init__(self, sensor: str, count: int, state: Callable[[int], Json]) -> None:
+    def __init__(
+        self, sensor: str, count: int, state: Callable[[int], Json], states: Callable[[], States | None] = lambda: None
+    ) -> None:
         self.sensor = sensor
         self.count = count
         self.state = state  # from a row's number to its State; any thread may call it, at any later time
+        self.states = states  # the same as columns; a sensor on another machine has none
         self._messages: dict[int, str] = {}
 
     def last(self) -> Json:
@@ -60,6 +64,7 @@ class Sensor(ABC):
     name: str
     status: str
     latest: Latest | None = None
+    remote = True  # it runs on another machine
 
     @abstractmethod
     def describe(self) -> Json:
@@ -75,8 +80,15 @@ class Listener:
 
     def on_states(self, batch: StateBatch) -> None: ...
 
-    def on_spin(self, event: SpinEvent) -> None:
-        """An ended spin is in the store by now. Ended spins come in the order of their ids."""
+    def on_event(self, event: Event) -> None:
+        """Any but a `spin_start` is in the store by now. They come in the order in which they were stored."""
+        if isinstance(event.subject, Spin):
+            self.on_spin(SpinEvent("spin_end" if event.type == "spin_end" else "spin_start", event.subject))
+
+    def on_spin(self, event: SpinEvent) -> None: ...
+
+    def on_amended(self, kind: EventKind, event: Json) -> None:
+        """A stored spin or trick has been flagged `doubtful`."""
 
     def on_sensor(self, description: Json) -> None:
         """A sensor is new, or its status has changed."""
@@ -86,9 +98,10 @@ class Hub:
     def __init__(self, store: Store) -> None:
         self.store = store
         self.store_error: str | None = None
-        self.stored_spins = 0
-        self.lost_spins = 0
-        self.unstored: deque[Spin] = deque(maxlen=MAX_UNSTORED_SPINS)
+        self.stored: Counter[EventKind] = Counter()
+        self.lost: Counter[EventKind] = Counter()
+        self._unstored: deque[Event] = deque()
+        self._unflagged: dict[str, float] = {}  # the arguments of `flag_doubtful`, until the store has taken them
         # These two are replaced, never changed, so any thread may loop over them.
         self.sensors: dict[str, Sensor] = {}
         self._listeners: tuple[Listener, ...] = ()
@@ -113,31 +126,55 @@ class Hub:
             listener.on_sensor(description)
 
     def publish_spin(self, event: SpinEvent) -> None:
-        """An ended spin gets its id and is announced once it is committed; one whose key is known is dropped."""
+        self.publish_event(Event(*event))
+
+    def publish_event(self, event: Event) -> None:
+        """Any but a `spin_start` gets its id and is announced once it is committed; a known key is dropped."""
         if event.type == "spin_start":
             self._announce(event)
             return
         with self._lock:
-            self.lost_spins += len(self.unstored) == MAX_UNSTORED_SPINS
-            self.unstored.append(event.spin)
+            if len(self._unstored) == MAX_UNSTORED_EVENTS:
+                self.lost[KIND_OF_EVENT[self._unstored.popleft().type]] += 1
+            self._unstored.append(event)
             if not self.store_error:
-                self.store_spins()
+                self.store_waiting()
 
-    def store_spins(self) -> None:
-        """Commit and announce the spins that wait. The service calls it again and again while the store fails."""
+    def flag_doubtful(self, key_prefix: str, before_t: float) -> None:
+        """The spins and tricks so far whose keys start so: they were measured under a guess that proved wrong."""
         with self._lock:
-            while self.unstored:
-                try:
-                    spin_id = self.store.add_spin(self.unstored[0])
-                except StoreError as error:
-                    self.store_error = f"ended spins wait in memory, since {error}"
-                    return
-                spin = self.unstored.popleft()
-                if spin_id is not None:
-                    self.stored_spins += 1
-                    self._announce(SpinEvent("spin_end", replace(spin, id=spin_id)))
-            self.store_error = None
+            self._unflagged[key_prefix] = before_t
+            if not self.store_error:
+                self.store_waiting()
 
-    def _announce(self, event: SpinEvent) -> None:
+    def store_waiting(self) -> None:
+        """Commit and announce the events that wait. The service calls it again and again while the store fails."""
+        with self._lock:
+            try:
+                while self._unstored:
+                    event_id = self.store.add(self._unstored[0])
+                    event_type, subject = self._unstored.popleft()
+                    if event_id is not None:
+                        self.stored[KIND_OF_EVENT[event_type]] += 1
+                        self._announce(Event(event_type, replace(subject, id=event_id)))
+                for key_prefix, before_t in self._unflagged.items():
+                    self._flag(key_prefix, before_t)
+            except StoreError as error:
+                self.store_error = f"spins, tricks and alerts wait in memory, since {error}"
+            else:
+                self.store_error, self._unflagged = None, {}
+
+    def unstored(self) -> Counter[EventKind]:
+        with self._lock:
+            return Counter(KIND_OF_EVENT[event.type] for event in self._unstored)
+
+    def _flag(self, key_prefix: str, before_t: float) -> None:
+        kinds: tuple[EventKind, ...] = ("spin", "trick")
+        for kind in kinds:
+            for event in self.store.flag_doubtful(kind, key_prefix, before_t):
+                for listener in self._listeners:
+                    listener.on_amended(kind, event)
+
+    def _announce(self, event: Event) -> None:
         for listener in self._listeners:
-            listener.on_spin(event)
+            listener.on_event(event)

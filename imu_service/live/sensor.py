@@ -2,30 +2,37 @@
 
 from __future__ import annotations
 
+import os
 import threading
 import time
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from functools import partial
-from typing import Literal, Protocol
+from typing import Any, Literal, Protocol
 
 from imu_drivers.errors import printable
 from imu_drivers.readings import Readings
 from imu_drivers.transports.link import LinkState
-from imu_service.core.convention import Findings
-from imu_service.core.events.spin import Spin, SpinEvent
+from imu_service.core.events.event import Event
+from imu_service.core.events.spin import Spin
 from imu_service.core.options import Options
 from imu_service.core.states import States
-from imu_service.core.tare import NO_TARE, Tare, TareKind
+from imu_service.core.tare import Tare, TareKind
 from imu_service.live.history import History
 from imu_service.live.hub import Hub, Latest, Sensor, StateBatch
+from imu_service.live.kept.keeper import Keeper
+from imu_service.live.kept.options import SensorOptions
 from imu_service.live.recorder import Recorder, Recordings
+from imu_service.live.settings import Settings
 from imu_service.live.sources.spec import Kind
 from imu_service.live.store import Json
 from imu_service.live.tracking import Step, Tracking
+from imu_service.outputs.files.results import provenance_of
 
 Status = Literal["connecting", "streaming", "stale", "disconnected", "ended"]
 
-NEWS = ("source", "protocol", "baud", "status", "message", "convention", "warnings", "tare")  # worth a message
+# A change in one of these is worth a message.
+NEWS = ("source", "protocol", "baud", "status", "message", "convention", "warnings", "tare")
+_LOCAL_NEWS = (*NEWS, "doubts", "checked", "fused", "turns_breaks", "phone_url")
 
 # NumPy lets go of the GIL many times in each block. Live sensors take turns, so that the event loop competes with one.
 _TURN = threading.Lock()
@@ -33,6 +40,8 @@ _TURN = threading.Lock()
 
 class Playback(Protocol):
     def describe(self) -> Json: ...
+
+    def events(self) -> Json: ...
 
     def control(self, paused: bool | None, speed: float | None, t: float | None) -> None: ...
 
@@ -44,26 +53,53 @@ class Inlet(Protocol):
 class LocalSensor(Sensor):
     """Its source feeds it from one thread, and requests control it from others."""
 
-    def __init__(self, name: str, kind: Kind, source: str, options: Options, hub: Hub, history_s: float) -> None:
-        self.name, self.kind, self.options = name, kind, options
+    remote = False
+
+    def __init__(
+        self, name: str, label: str, kind: Kind, source: str, options: SensorOptions, hub: Hub, settings: Settings
+    ) -> None:
+        self.name, self.label, self.kind, self.given_options = name, label, kind, options
         self.status: Status = "connecting"
         self.message: str | None = None
         self.hz: float | None = None
-        self.link = LinkState(source)
         self.playback: Playback | None = None
         self.inlet: Inlet | None = None
         self.recorder: Recorder | None = None
-        self.last_states: States | None = None
+        self.last_states: States | None = None  # untared
         self.lock = threading.RLock()
-        self._hub = hub
-        self._tracking = Tracking(options, name, Findings())
-        self._new_history = partial(History, history_s)
-        self._history = self._new_history()
-        self._rewound = False
+        self.follow_options: Callable[[], None] = self._follow_options  # a source that tracks ahead has its own
+        self._hub, self._history_s, self._link = hub, settings.history_s, LinkState(source)
+        self._keeper = Keeper(hub.store, name, options, _source_facts(kind, source), settings.keep_turns)
+        self._tracking = Tracking(self.options, name)
+        self._history = self._next_history = History(self._history_s)  # they differ from a rewind to the next state
         self._spin: Spin | None = None
         self._samples = 0
-        self._tare = hub.store.tare(name)
         self._announced: list[object] = []
+
+    @property
+    def options(self) -> Options:
+        """Those in force. A request may change them at any time."""
+        return self._keeper.options.in_force
+
+    @property
+    def locked(self) -> frozenset[str]:
+        return self.given_options.locked
+
+    @property
+    def tare(self) -> Tare:
+        return self._keeper.tare
+
+    @property
+    def link(self) -> LinkState:
+        return self._link
+
+    @link.setter
+    def link(self, link: LinkState) -> None:
+        with self.lock:
+            self._link = link
+            if self._keeper.meet({"protocol": link.protocol, "device": link.device}):
+                self._tracking.measure_turns_from_here()
+                self._follow_options()
 
     # What its source calls.
 
@@ -93,19 +129,33 @@ class LocalSensor(Sensor):
                 self._hub.publish_states(self._set_latest(step.states, time.monotonic()))
             elif spin_changed:
                 self._refresh_latest()
-            for kind, spin in step.events:
-                self._hub.publish_spin(SpinEvent(kind, self._tare.spin(spin)))
+            if step.doubtful_before_t is not None:
+                self._hub.flag_doubtful(self._tracking.key_prefix, step.doubtful_before_t)
+            for event_type, subject in step.events:
+                self._hub.publish_event(Event(event_type, self.tare.spin(subject)))  # type: ignore[type-var]
 
     def interrupt(self) -> None:
         """A break in the stream: an open spin ends as cut."""
         with self.lock:
             self.publish(self._tracking.finish())
 
-    def rewind(self, findings: Findings) -> None:
+    def rewind(self, tracking: Any = None) -> None:
         """Track anew. Time starts again, so the history will."""
+        if not isinstance(tracking, Tracking):
+            self.start_over()
+            return
         with self.lock:
-            self._tracking = Tracking(self.options, self.name, findings, after=self.last_states)
-            self._rewound = True
+            self._tracking, self._next_history = tracking, History(self._history_s)
+
+    def remember(self, states: States) -> None:
+        """After a rewind: states that were passed over, which only the history will show."""
+        self._next_history.add(states)
+
+    def start_over(self) -> None:
+        """After a fault of our own in the tracking. The turns go on."""
+        with self.lock:
+            self.rewind(Tracking(self.options, self.name, after=self.last_states))
+            self._keeper.carry_turns()
 
     def set_status(self, status: Status, message: str | None = None) -> None:
         if (status, message) != (self.status, self.message):
@@ -118,67 +168,92 @@ class LocalSensor(Sensor):
         with self.lock:
             description = self.describe()
             recording, playback = description["recording"] or {}, description["playback"] or {}
-            news = [*map(description.get, NEWS), *map(recording.get, ("name", "error")), playback.get("duration_s")]
+            news = [*map(description.get, _LOCAL_NEWS), *map(recording.get, ("name", "error"))]
+            news.append(playback.get("duration_s"))
             if always or news != self._announced:
                 self._announced = news
                 self._hub.publish_sensor(description)
             return description
 
+    def save_turns(self, exactly: bool) -> None:
+        with self.lock:
+            self._keeper.save_turns(exactly)
+
     # What requests call.
 
     def describe(self) -> Json:
         with self.lock:
-            pipeline, link = self._tracking.pipeline, self.link
-            convention = replace(pipeline.convention, north=self._tare.north(pipeline.convention.north))
+            pipeline, link, keeper = self._tracking.pipeline, self.link, self._keeper
+            convention = replace(pipeline.convention, north=self.tare.north(pipeline.convention.north))
             recording = self.recorder.describe() if self.recorder else None
             return {
                 "name": self.name,
+                "label": self.label,
                 "kind": self.kind,
                 "source": link.source,
                 "protocol": link.protocol,
                 "baud": link.baud,
+                "phone_url": link.phone_url,
                 "hz": self.hz,
                 "status": self.status,
-                "message": self.message or self._hub.store_error or (recording and recording["error"]),
+                "message": self.message or self._hub.store_error or keeper.error or (recording and recording["error"]),
                 "convention": convention.to_json(),
                 "clock": pipeline.clock,
                 "samples": self._samples,
-                "rejected": dict(pipeline.rejected),
+                "rejected": self._tracking.rejected,
                 "reconnects": max(0, link.connections - 1),
-                "warnings": list(map(printable, pipeline.warnings)),
+                "warnings": list(map(printable, [*pipeline.warnings, *keeper.warnings])),
                 "fused": pipeline.fused,
                 "checked": pipeline.checked,
                 "doubts": [doubt.to_json() for doubt in pipeline.doubts],
                 "controls": ["tare", "recording", *(["playback"] if self.playback else [])],
-                "tare": self._tare.kind,
+                "tare": self.tare.kind,
+                "turns_breaks": keeper.breaks,
+                "locked": sorted(self.locked),
+                "withheld": keeper.withheld,
+                "history_s": self._history_s,
                 "playback": self.playback.describe() if self.playback else None,
                 "recording": recording,
             }
 
     def history(self, since_t: float, until_t: float) -> States:
         """All under the present tare, so that a tare is no jump in it."""
-        return self._tare.states(self._history.around(since_t, until_t) or States.empty(self.name))
+        return self.tare.states(self.untared_history(since_t, until_t))
 
-    @property
-    def tare(self) -> Tare:
-        return self._tare
+    def untared_history(self, since_t: float, until_t: float) -> States:
+        return self._history.around(since_t, until_t) or States.empty(self.name)
+
+    def settings(self) -> Json:
+        return self._keeper.options.to_json()
+
+    def change_settings(self, changes: Mapping[str, Any]) -> None:
+        """By the options' names; None resets one. Raises OptionError or StoreError, and then changes nothing."""
+        with self.lock:
+            mount = self.options.mount
+            self._keeper.change_settings(changes)
+            is_remounted = self.options.mount != mount
+        self.follow_options()
+        if is_remounted:
+            self.set_turns(0.0)
+        self.announce(always=True)
 
     def set_tare(self, kind: TareKind | None) -> None:
         """Without a state yet, a tare can only be undone."""
         with self.lock:
-            tare = self._tare.replaced(kind, self.last_states) if self.last_states else NO_TARE
-            self._hub.store.save_tare(self.name, tare)
-            self._tare = tare
+            self._keeper.set_tare(kind, self.last_states)
             if kind:
                 self._tracking.measure_turns_from_here()
-            self._refresh_latest()
-            halted = self.status != "streaming" or (self.playback and self.playback.describe()["paused"])
-            if halted and self.latest:  # no next state will show it
-                self._hub.publish_states(self.latest.batch)
+            self._show_new_zero()
+
+    def set_turns(self, turns: float) -> None:
+        with self.lock:
+            self._keeper.set_turns(turns)
+            self._tracking.measure_turns_from_here()
+            self._show_new_zero()
 
     def start_recording(self, recordings: Recordings) -> None:
         with self.lock:
-            self.recorder = self.recorder or recordings.start(self.name)
+            self.recorder = self.recorder or recordings.start(self.name, self.label)
 
     def stop_recording(self, recordings: Recordings) -> None:
         with self.lock:
@@ -186,29 +261,56 @@ class LocalSensor(Sensor):
         if recorder:
             recordings.stop(recorder)
 
+    def _follow_options(self) -> None:
+        with self.lock:
+            if self._tracking.options != self.options:
+                self.publish(self._tracking.change_options(self.options))
+
     def _keep(self, states: States) -> None:
-        if self._tare.up not in (None, states.up):  # it was taken in another world, and would tilt this one
-            self._tare = NO_TARE
-        same_world = self.last_states is None or self.last_states.up == states.up  # a history has one `up`
-        history = self._history if same_world and not self._rewound else self._new_history()
-        history.add(states)
-        self._history, self._rewound, self.last_states = history, False, states
+        self._next_history.add(states)
+        self._keeper.follow(states)
+        self._history, self.last_states = self._next_history, states
         self._samples += len(states)
         if self.recorder:
-            self.recorder.add(states)
+            self.recorder.add(states, provenance_of(self._tracking.pipeline))
+
+    def _show_new_zero(self) -> None:
+        self._refresh_latest()
+        halted = self.status != "streaming" or (self.playback and self.playback.describe()["paused"])
+        if halted and self.latest:  # no next state will show it
+            self._hub.publish_states(self.latest.batch)
 
     def _set_latest(self, states: States, arrival_s: float) -> StateBatch:
-        batch = StateBatch(self.name, len(states), partial(_state_json, states, self._spin, self._tare))
-        self.latest = Latest(batch, arrival_s)
-        return batch
+        shown = _Shown(states, self._spin, self.tare)
+        self.latest = Latest(StateBatch(self.name, len(states), shown.state, shown.states), arrival_s)
+        return self.latest.batch
 
     def _refresh_latest(self) -> None:
         if self.last_states and self.latest:
             self._set_latest(self.last_states[-1:], self.latest.arrival_s)
 
 
-def _state_json(states: States, spin: Spin | None, tare: Tare, row: int) -> Json:
-    state = states[row] if tare is NO_TARE else tare.states(states[row : row + 1])[0]
-    if spin and spin.start_t <= state.t:
-        state.spin = tare.spin(spin)
-    return state.to_json()
+class _Shown:
+    """A block of states under a tare, which is applied only if someone reads them."""
+
+    def __init__(self, states: States, spin: Spin | None, tare: Tare) -> None:
+        self._untared, self._spin, self._tare = states, spin, tare
+        self._tared: States | None = None
+
+    def states(self) -> States:
+        if self._tared is None:
+            self._tared = self._tare.states(self._untared)
+        return self._tared
+
+    def state(self, row: int) -> Json:
+        state = self.states()[row]
+        if self._spin and self._spin.start_t <= state.t:
+            state.spin = self._tare.spin(self._spin)
+        return state.to_json()
+
+
+def _source_facts(kind: Kind, source: str) -> Json:
+    """What the source alone tells of its device. A port, a socket or a pipe may carry any."""
+    if kind == "file":
+        return {"source": os.path.realpath(source)}
+    return {"source": {"sim": source, "push": kind, "phone": kind}.get(kind, "device")}

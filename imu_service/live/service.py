@@ -7,21 +7,37 @@ import logging
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
 
 from imu_drivers.errors import InputError, printable
 from imu_service.core.options import OptionError, Options
+from imu_service.live.alerts import AlertMonitor
 from imu_service.live.hub import Hub
+from imu_service.live.kept.options import SensorOptions
 from imu_service.live.mqtt.broker import BrokerHealth
 from imu_service.live.recorder import Recordings
 from imu_service.live.sensor import LocalSensor
 from imu_service.live.settings import Settings
 from imu_service.live.sources.spec import Kind
-from imu_service.live.store import Store
+from imu_service.live.store import Store, StoreError
 
 UPKEEP_INTERVAL_S = 0.5
+KEEP_TURNS_INTERVAL_S = 0.7  # with the time that a write takes, a power cut then loses under a second
+ALERT_INTERVAL_S = 0.1  # silences are judged this often; states are judged as they come
+SECONDS_PER_DAY = 86_400
+MAX_LABEL_LENGTH = 128
 STOP_TIMEOUT_S = 0.6  # for all threads together; one that is still blocked then is left behind
 
 log = logging.getLogger(__name__)
+
+
+@dataclass
+class OutputHealth:
+    name: str  # shown in the metrics, so it holds no secret
+    sent: int = 0
+    dropped: int = 0
+    failing: bool = False
 
 
 class Service:
@@ -31,7 +47,10 @@ class Service:
         self.recordings = Recordings(settings.data / "recordings", settings.rotate_bytes, settings.quota_bytes)
         self.stopping = threading.Event()
         self.brokers: list[BrokerHealth] = []
+        self.outputs: list[OutputHealth] = []
+        self.alerts = AlertMonitor(self.hub, settings.alerts)
         self.reserved_names: set[str] = set()
+        self._labels: dict[str, str] = {}  # by name, where they differ
         self.on_new_sensor: Callable[[LocalSensor], None] = self._record if settings.record else lambda sensor: None
         self._threads: dict[threading.Thread, bool] = {}  # and whether `stop` waits for it
         self._started = False
@@ -41,7 +60,7 @@ class Service:
     def local_sensors(self) -> list[LocalSensor]:
         return [sensor for sensor in self.hub.sensors.values() if isinstance(sensor, LocalSensor)]
 
-    def reserve_name(self, wanted: str | None = None) -> str:
+    def reserve_name(self, wanted: str | None = None, label: str | None = None) -> str:
         """The wanted name, numbered if it is taken; or the first free one of imu0, imu1…"""
         numbered = (f"{wanted}_{n + 2}" if wanted else f"imu{n}" for n in itertools.count())
         with self._lock:
@@ -49,11 +68,29 @@ class Service:
                 name for name in itertools.chain([wanted], numbered) if name and name not in self.reserved_names
             )
             self.reserved_names.add(name)
+            if label:
+                self._labels[name] = printable(label)[:MAX_LABEL_LENGTH]
         return name
 
-    def add_sensor(self, name: str, kind: Kind, source: str, options: Options | None = None) -> LocalSensor:
-        options = options or self.settings.options_for(name)
-        sensor = LocalSensor(name, kind, printable(source), options, self.hub, self.settings.history_s)
+    def options_for(self, name: str) -> SensorOptions:
+        """As flags, variables and the config file give them. The file may know a sensor by its label."""
+        known_as = self._labels.get(name, name)
+        return SensorOptions(self.settings.options_for(known_as), self.settings.given_for(known_as))
+
+    def add_sensor(
+        self,
+        name: str,
+        kind: Kind,
+        source: str,
+        like: LocalSensor | SensorOptions | Options | None = None,
+        label: str | None = None,
+    ) -> LocalSensor:
+        """It takes the flags of `like`, or else those given for its own name."""
+        if isinstance(like, Options):
+            like = SensorOptions(like)
+        options = like.given_options if isinstance(like, LocalSensor) else like or self.options_for(name)
+        label = self._labels.get(name) or printable(label or name)[:MAX_LABEL_LENGTH]
+        sensor = LocalSensor(name, label, kind, printable(source), options, self.hub, self.settings)
         self.on_new_sensor(sensor)
         self.hub.add_sensor(sensor)
         return sensor
@@ -68,7 +105,11 @@ class Service:
                 thread.start()
 
     def start(self) -> None:
-        self.spawn(self._keep_up)
+        self._repeat(self._keep_up, UPKEEP_INTERVAL_S)
+        if self.settings.keep_turns:
+            self._repeat(self._keep_turns, KEEP_TURNS_INTERVAL_S)
+        if self.settings.alerts:
+            self._repeat(self.alerts.tick, ALERT_INTERVAL_S)
         with self._lock:
             self._started = True
             for thread in self._threads:
@@ -87,9 +128,10 @@ class Service:
             self._guarded(sensor.interrupt, sensor)
         for sensor in self.local_sensors:
             sensor.stop_recording(self.recordings)
-        self.hub.store_spins()
-        if self.hub.unstored:
-            log.error("%d spins could not be stored: check the data folder's disk", len(self.hub.unstored))
+        self._keep_turns(exactly=True)
+        self.hub.store_waiting()
+        if unstored := self.hub.unstored().total():
+            log.error("%d events could not be stored: check the data folder's disk", unstored)
 
     def close(self) -> None:
         self.stop()
@@ -101,11 +143,24 @@ class Service:
         except OSError as error:
             raise InputError(f"can't record in {self.settings.data} ({error.strerror}): change --data") from None
 
+    def _repeat(self, work: Callable[[], None], interval_s: float) -> None:
+        def run() -> None:
+            while not self.stopping.wait(interval_s):
+                self._guarded(work, None)
+
+        self.spawn(run)
+
     def _keep_up(self) -> None:
-        while not self.stopping.wait(UPKEEP_INTERVAL_S):
-            self.hub.store_spins()
-            for sensor in self.local_sensors:
-                sensor.announce()
+        self.hub.store_waiting()
+        for sensor in self.local_sensors:
+            sensor.announce()
+        if self.settings.keep_days:
+            with suppress(StoreError):  # the next round tries again
+                self.hub.store.delete_stored_before(time.time() - self.settings.keep_days * SECONDS_PER_DAY)
+
+    def _keep_turns(self, exactly: bool = False) -> None:
+        for sensor in self.local_sensors if self.settings.keep_turns else ():
+            sensor.save_turns(exactly)
 
     @staticmethod
     def _guarded(work: Callable[[], None], sensor: LocalSensor | None) -> None:

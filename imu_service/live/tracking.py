@@ -1,39 +1,77 @@
-"""A Pipeline whose numbering goes on when it is replaced, and whose count of turns outlasts a tare."""
+"""A Pipeline whose numbering goes on when it is replaced, and whose count of turns outlasts a tare or new options."""
 
 from __future__ import annotations
 
+import math
 import secrets
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from imu_drivers.readings import Readings
-from imu_service.core.convention import Findings
-from imu_service.core.events.spin import Spin, SpinEvent
+from imu_service.core.events.event import Event
+from imu_service.core.events.spin import Spin
 from imu_service.core.options import Options
 from imu_service.core.pipeline import Pipeline, Update
 from imu_service.core.states import States
 
+MIN_BREAK_S = 0.001  # `t` rises strictly
+
 
 class Step(NamedTuple):
+    """What one block of readings brought."""
+
     states: States
-    events: list[SpinEvent]
+    events: Sequence[Event]
     spin: Spin | None  # under way at the last state
+    doubtful_before_t: float | None = None  # a guess was overturned here
+
+
+def new_key_prefix() -> str:
+    return f"{secrets.token_hex(8)}-"
 
 
 class Tracking:
-    def __init__(self, options: Options, sensor: str, findings: Findings, after: States | None = None) -> None:
+    def __init__(
+        self, options: Options, sensor: str, after: States | None = None, key_prefix: str | None = None
+    ) -> None:
         """`seq` and `segment` start above those of `after`."""
-        self.pipeline = Pipeline(options, sensor, findings, key_prefix=f"{secrets.token_hex(8)}-")
-        self._first_seq = after.seq.item(-1) + 1 if after else 0
-        self._first_segment = after.segment.item(-1) + 1 if after else 0
-        self._turns_at_zero = 0.0
+        self.options, self.key_prefix = options, key_prefix or new_key_prefix()
+        self.pipeline = Pipeline(options, sensor, key_prefix=self.key_prefix)
+        self._sensor = sensor
         self._last: States | None = None
+        self._last_arrival_s: float | None = None
+        self._first_seq = self._first_segment = 0
+        self._first_t: float | None = 0.0  # None until the first readings after a change of options
+        self._turns_at_zero = 0.0
+        self._earlier_rejected: Counter[str] = Counter()
+        self._number_after(after)
+
+    @property
+    def rejected(self) -> dict[str, int]:
+        return dict(self._earlier_rejected + Counter(self.pipeline.rejected))
 
     def feed(self, readings: Readings, arrival_s: float | None = None, unix_s: float | None = None) -> Step:
+        if len(readings):
+            if self._first_t is None:
+                self._first_t = self._t_after_break(arrival_s)
+            self._last_arrival_s = arrival_s
         return self._step(self.pipeline.feed(readings, arrival_s, unix_s))
 
     def finish(self) -> Step:
         return self._step(self.pipeline.finish())
+
+    def change_options(self, options: Options) -> Step:
+        """A break, after which they apply. Time, turns and numbering go on."""
+        step = self.finish()
+        self._earlier_rejected.update(self.pipeline.rejected)
+        self.options, self.key_prefix = options, new_key_prefix()
+        self.pipeline = Pipeline(options, self._sensor, key_prefix=self.key_prefix)
+        if self._last:
+            self._number_after(self._last)
+            self._first_t, self._turns_at_zero = None, self._last.turns.item(-1)
+        return step
 
     def measure_turns_from_here(self) -> None:
         """Take the twist from the latest attitude, and add it to the count so far."""
@@ -41,11 +79,33 @@ class Tracking:
             self._turns_at_zero = self._last.turns.item(-1)
             self.pipeline.zero_turns()
 
+    def _number_after(self, states: States | None) -> None:
+        if states:
+            self._first_seq, self._first_segment = states.seq.item(-1) + 1, states.segment.item(-1) + 1
+
+    def _t_after_break(self, arrival_s: float | None) -> float:
+        waited_s = arrival_s - self._last_arrival_s if arrival_s and self._last_arrival_s else 0.0
+        return self._last.t.item(-1) + max(waited_s, MIN_BREAK_S) if self._last else 0.0
+
     def _step(self, update: Update) -> Step:
-        states = update.states
+        states, doubtful_before_t = update.states, None
         if self._first_seq:
             states = replace(states, seq=states.seq + self._first_seq, segment=states.segment + self._first_segment)
+        if self._first_t:
+            states = replace(states, t=states.t + self._first_t)
         if self._turns_at_zero:
             states = replace(states, turns=states.turns + self._turns_at_zero)
+        if update.overturned:
+            doubtful_before_t = self._last.t.item(-1) if self._last else -math.inf
         self._last = states or self._last
-        return Step(states, update.events, self.pipeline.spin)
+        events, spin = [*map(Event._make, update.events)], self.pipeline.spin
+        events += [Event("trick", trick) for trick in update.tricks]
+        if first_t := self._first_t:
+            events = [Event(event_type, _later(subject, first_t)) for event_type, subject in events]
+            spin = spin and _later(spin, first_t)
+        return Step(states, events, spin, doubtful_before_t)
+
+
+def _later(event: Any, by_s: float) -> Any:
+    """A spin or a trick."""
+    return replace(event, start_t=event.start_t + by_s, end_t=None if event.end_t is None else event.end_t + by_s)

@@ -9,10 +9,10 @@ from dataclasses import replace
 import pytest
 
 from imu_service import Tracker
-from imu_service.core.events.spin import SpinEvent
+from imu_service.core.events.event import Event
 from imu_service.live import store
 from imu_service.live.hub import Hub
-from imu_service.live.store import Store
+from imu_service.live.store import Query, Store
 from tests.support.cli import run, summaries, until
 from tests.support.server import messages, next_of, serve
 from tests.support.turntable import Pusher, about_z
@@ -61,12 +61,12 @@ def test_sigterm_cuts_stores_and_announces_an_open_spin_in_spite_of_a_stuck_clie
         assert "540°" in server.output
     assert (heard["flags"], heard["degrees"]) == (["cut"], pytest.approx(540, abs=1))
     with closing(Store(tmp_path)) as kept:
-        assert kept.spin(heard["id"])["key"] == heard["key"]
+        assert kept.event("spin", heard["id"])["key"] == heard["key"]
 
 
 def newer(path):
     with closing(sqlite3.connect(path)) as database:
-        database.execute("PRAGMA user_version = 2")
+        database.execute("PRAGMA user_version = 99")
 
 
 def overwritten(path):
@@ -89,7 +89,7 @@ def foreign(path):
 )
 def test_a_store_that_we_cannot_trust_is_refused_and_left_alone(tmp_path, spoil, cause):
     with closing(Store(tmp_path)) as kept:
-        kept.add_spin(a_spin("a"))
+        kept.add(Event("spin_end", a_spin("a")))
     spoil(tmp_path / store.STORE_NAME)
     before = {path: path.read_bytes() for path in tmp_path.iterdir()}
     done = run("serve", "push", "--port", 0, "--data", tmp_path)
@@ -154,9 +154,9 @@ def test_a_simulation_keeps_its_spins_in_memory_with_ids_from_the_clock(tmp_path
 
 
 def test_a_key_is_stored_once_and_memory_is_bounded(monkeypatch):
-    monkeypatch.setattr(store, "MAX_SPINS_IN_MEMORY", 3)
+    monkeypatch.setattr(store.store, "MAX_EVENTS_IN_MEMORY", 3)
     with closing(Store(None)) as kept:
         hub = Hub(kept)
         for key in "abbcdcee":
-            hub.publish_spin(SpinEvent("spin_end", a_spin(key)))
-        assert ([spin["key"] for spin in kept.spins(0, 10)], hub.stored_spins) == (["c", "d", "e"], 5)
+            hub.publish_event(Event("spin_end", a_spin(key)))
+        assert ([spin["key"] for spin in kept.events("spin", Query())], hub.stored["spin"]) == (["c", "d", "e"], 5)

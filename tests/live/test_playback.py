@@ -49,7 +49,7 @@ def test_pause_seek_speed_and_the_end(take):
             early = server.get("/v1/attitude")
             assert (early["t"], early["turns"], early["spin"]["key"]) == (3, pytest.approx(2), under_way["key"])
             assert (early["seq"] > late["seq"], early["segment"] > late["segment"]) == (True, True)
-            assert server.get("/v1/history")["t"] == [3]
+            assert server.get("/v1/history")["t"] == pytest.approx(np.arange(301) / 100)
 
             started_s = time.monotonic()
             server.call("PATCH", PLAYBACK, json={"paused": False, "speed": 7})
@@ -83,9 +83,9 @@ def test_after_a_high_speed_no_spin_is_late_or_from_the_future(take):
             if message["type"] == "spin_start":
                 break
         assert t < 4  # while it is under way
-        paused_t = server.call("PATCH", PLAYBACK, json={"paused": True})["playback"]["t"]
+        server.call("PATCH", PLAYBACK, json={"paused": True})
         server.call("PATCH", PLAYBACK, json={"t": 10})
-        assert server.get("/v1/spins")["spins"][-1]["end_t"] < paused_t + 0.1
+        assert [(round(spin["degrees"]), spin["flags"]) for spin in server.get("/v1/spins")["spins"]] == [(1080, [])]
         time.sleep(0.3)
         assert server.get("/v1/attitude")["t"] == 10  # while paused, it does not loop
 

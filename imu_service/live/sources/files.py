@@ -2,23 +2,28 @@
 
 from __future__ import annotations
 
-import itertools
 import time
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 from imu_drivers.errors import InputError
-from imu_service.core.convention import Findings
+from imu_drivers.hints import Hints
+from imu_service.core.events.spin import Spin
+from imu_service.core.events.trick import Trick
 from imu_service.core.options import Options
-from imu_service.core.pipeline import Pipeline
+from imu_service.core.pipeline import Pipeline, Update
+from imu_service.live.sensor import LocalSensor
 from imu_service.live.service import Service
 from imu_service.live.sources.arrivals import MAX_SENSORS_PER_SOURCE
-from imu_service.live.sources.player import Blocks, Player
+from imu_service.live.sources.player import Blocks, Overview, Player
 from imu_service.live.sources.spec import SourceSpec, safe_name
 
 FIRST_LOOK_ROWS = 200_000  # read before serving, to find a wrong file and to name its sensors
+MAX_HELD_ROWS = 1_000_000  # that the pipelines of all sensors together may look ahead at
+MAX_OVERVIEW_EVENTS = 10_000  # of each kind; a slider can show no more
+OPTIONS_INTERVAL_S = 0.2  # new options are looked for this often
 
 
 def add_simulation(service: Service, name: str, scenario: str) -> None:
@@ -29,10 +34,10 @@ def add_simulation(service: Service, name: str, scenario: str) -> None:
     simulate = partial(simulated_readings, scenario, hz=sensor.options.hz)
     next(simulate())  # an unknown scenario is refused now
 
-    def blocks() -> Blocks:
+    def blocks(_: Options) -> Blocks:
         origin_s = time.time() if service.settings.speed == 1 else None
         for readings in simulate():
-            yield replace(readings, description=replace(readings.description, unix_origin_s=origin_s)), Findings()
+            yield replace(readings, description=replace(readings.description, unix_origin_s=origin_s))
 
     service.spawn(Player(service, sensor, blocks).run, sensor)
 
@@ -42,12 +47,12 @@ class RecordingSource:
 
     def __init__(self, service: Service, name: str, spec: SourceSpec) -> None:
         self._service, self._spec, self._name = service, spec, name
-        self._options = service.settings.options_for(name)
-        self._players: dict[str | None, Player] = {}
+        self._options = service.options_for(name)
+        self._players: dict[str | None, tuple[LocalSensor, Player]] = {}  # by the file's own names
         self._format, own_names = self._first_look()
         for own_name in own_names[:MAX_SENSORS_PER_SOURCE]:
             self._add(own_name, alone=len(own_names) == 1)
-        service.spawn(self._measure, wait_for_it=False)
+        service.spawn(self._keep_overviews, wait_for_it=False)
 
     def _first_look(self) -> tuple[str, list[str | None]]:
         """The file's format, and its own names for its sensors."""
@@ -57,7 +62,7 @@ class RecordingSource:
             raise InputError(f"{self._spec.address} is a pipe, which can't be rewound: send it to standard input, as -")
         own_names: dict[str | None, None] = {}
         rows = 0
-        recording = open_recording(Path(self._spec.address), self._options.hints)
+        recording = open_recording(Path(self._spec.address), self._options.in_force.hints)
         with closing(recording.blocks) as blocks:
             for readings in blocks:
                 if rows > FIRST_LOOK_ROWS and readings.sensor in own_names:
@@ -70,39 +75,82 @@ class RecordingSource:
         return recording.format, list(own_names)
 
     def _add(self, own_name: str | None, alone: bool = False) -> None:
-        name, options = self._name, self._options
+        name, label, options = self._name, None, self._options
         if own_name is not None and not alone:
-            name = self._service.reserve_name(safe_name(f"{name}.{own_name}" if self._spec.name else own_name))
-            options = options if self._spec.name else self._service.settings.options_for(name)
-        sensor = self._service.add_sensor(name, "file", self._spec.address, options)
+            label = f"{self._spec.label or name}.{own_name}" if self._spec.name else own_name
+            name = self._service.reserve_name(safe_name(f"{name}.{own_name}" if self._spec.name else own_name), label)
+            options = options if self._spec.name else self._service.options_for(name)
+        elif own_name and not own_name.isascii() and not self._spec.name:
+            label = own_name
+        sensor = self._service.add_sensor(name, "file", self._spec.address, options, label)
         sensor.link = replace(sensor.link, protocol=self._format)
-        player = Player(self._service, sensor, partial(self._blocks, options, {own_name}))
-        sensor.playback = self._players[own_name] = player
+        sensor.playback = player = Player(self._service, sensor, partial(self._blocks_of, own_name))
+        self._players[own_name] = sensor, player
         self._service.spawn(player.run, sensor)
 
-    def _blocks(self, options: Options, only: set[str | None] | None = None) -> Blocks:
+    def _blocks(self, hints: Hints) -> Blocks:
         from imu_drivers.formats.registry import open_recording
-        from imu_service.core.inference import surveyed
 
-        with closing(open_recording(Path(self._spec.address), options.hints).blocks) as blocks:
-            yield from surveyed((block for block in blocks if only is None or block.sensor in only), options)
+        with closing(open_recording(Path(self._spec.address), hints).blocks) as blocks:
+            yield from blocks
 
-    def _measure(self) -> None:
-        """Go through the whole file once, for its duration and for sensors that start late in it."""
-        pipelines: dict[str | None, Pipeline] = {}
-        last_t: dict[str | None, list[float]] = {}
-        with closing(self._blocks(self._options)) as blocks:
-            for readings, findings in itertools.takewhile(lambda _: not self._service.stopping.is_set(), blocks):
-                own_name = readings.sensor
-                if len(readings) and own_name not in self._players and len(self._players) < MAX_SENSORS_PER_SOURCE:
-                    self._add(own_name)
-                if own_name in self._players:
-                    if own_name not in pipelines:
-                        pipelines[own_name] = Pipeline(self._options, findings=findings)
-                    t = pipelines[own_name].feed(readings).states.t
-                    if len(t) and not last_t.get(own_name):
-                        self._players[own_name].start_t = t.item(0)
-                    last_t[own_name] = t[-1:].tolist() or last_t.get(own_name, [])
-        for own_name, pipeline in pipelines.items():
-            ends_t = [0.0, *last_t[own_name], *pipeline.finish().states.t[-1:].tolist()]
-            self._players[own_name].duration_s = ends_t[-1]
+    def _blocks_of(self, own_name: str | None, options: Options) -> Blocks:
+        with closing(self._blocks(options.hints)) as blocks:
+            yield from (block for block in blocks if block.sensor == own_name)
+
+    def _keep_overviews(self) -> None:
+        self._measure(self._options.in_force.hints, add_sensors=True)
+        while not self._service.stopping.wait(OPTIONS_INTERVAL_S):
+            for sensor, player in list(self._players.values()):
+                if player.overview.options != sensor.options:
+                    self._measure(sensor.options.hints)
+
+    def _measure(self, hints: Hints, add_sensors: bool = False) -> None:
+        """Go through the whole file, for the sensors that read it under these hints and for those that start late."""
+        builders = {name: _builder_for(*pair, hints) for name, pair in self._players.items()}
+        with (
+            suppress(InputError),
+            closing(self._blocks(hints)) as blocks,
+        ):  # the Player tells of damage when it is there
+            for readings in blocks:
+                if self._service.stopping.is_set():
+                    return
+                name = readings.sensor
+                if add_sensors and len(readings) and name not in builders and len(builders) < MAX_SENSORS_PER_SOURCE:
+                    self._add(name)
+                    builders[name] = _builder_for(*self._players[name], hints)
+                if builder := builders.get(name):
+                    builder.take(builder.pipeline.feed(readings))
+                    if sum(each.pipeline.held_rows for each in builders.values() if each) > MAX_HELD_ROWS:
+                        builder.take(builder.pipeline.release())
+        for name, builder in builders.items():
+            if builder:
+                self._players[name][1].overview = builder.finish()
+
+
+class _OverviewBuilder:
+    def __init__(self, options: Options, name: str) -> None:
+        self.pipeline = Pipeline(options, name, look_ahead=True)
+        self._options = options
+        self._first_t: float | None = None
+        self._last_t = 0.0
+        self._spins: list[Spin] = []
+        self._tricks: list[Trick] = []
+
+    def take(self, update: Update) -> None:
+        if states := update.states:
+            self._first_t = states.t.item(0) if self._first_t is None else self._first_t
+            self._last_t = states.t.item(-1)
+        self._spins += [replace(spin, id=None) for kind, spin in update.events if kind == "spin_end"]
+        self._tricks += update.tricks
+        del self._spins[MAX_OVERVIEW_EVENTS:], self._tricks[MAX_OVERVIEW_EVENTS:]
+
+    def finish(self) -> Overview:
+        self.take(self.pipeline.finish())
+        return Overview(self._options, self._first_t or 0.0, self._last_t, self._spins, self._tricks)
+
+
+def _builder_for(sensor: LocalSensor, player: Player, hints: Hints) -> _OverviewBuilder | None:
+    options = sensor.options
+    is_due = options.hints == hints and player.overview.options != options
+    return _OverviewBuilder(options, sensor.name) if is_due else None

@@ -1,25 +1,34 @@
-"""Plays a recording or a simulation in real time, against one fixed start so that delays never add up."""
+"""Plays a recording or a simulation in real time, against one fixed start so that delays never add up.
+
+A seek tracks the recording again from its start, unheard up to the place asked for. So every pass finds the same
+spins and tricks under the same keys, and one that was announced before is known by its key and left out. A spin that is
+under way when a seek comes is followed to its true end, since its end is owed and the seek must not cut it. Each
+round of --loop, and each set of options, has keys of its own.
+"""
 
 from __future__ import annotations
 
+import itertools
 import math
 import threading
 import time
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from imu_drivers.readings import Readings
-from imu_service.core.convention import Findings
-from imu_service.core.events.spin import SpinEvent
-from imu_service.core.options import OptionError
+from imu_service.core.events.event import Event
+from imu_service.core.events.spin import Spin
+from imu_service.core.events.trick import Trick
+from imu_service.core.options import OptionError, Options
 from imu_service.live.sensor import LocalSensor
 from imu_service.live.service import Service, explain
 from imu_service.live.store import Json
-from imu_service.live.tracking import Step
+from imu_service.live.tracking import Step, Tracking, new_key_prefix
 
-Blocks = Generator[tuple[Readings, Findings], None, None]
+Blocks = Generator[Readings, None, None]
 
 LEAD_S = 0.03  # of the recording's time: how far the tracking runs ahead of the playhead, at any speed
 SLICE_INTERVAL_S = 0.01  # a slice costs nearly the same whatever its size, so a higher speed makes them larger
@@ -30,10 +39,21 @@ SEEK_TIMEOUT_S = 5.0  # a request waits this long for its seek, which then goes 
 LOOP_PAUSE_S = 0.05  # so that a recording of one sample can't spin the processor
 
 
+class Overview(NamedTuple):
+    """What one pass through the whole recording showed."""
+
+    options: Options | None = None
+    start_t: float = 0.0  # a recording that we made in the middle of a run keeps that run's time
+    duration_s: float | None = None
+    spins: Sequence[Spin] = ()
+    tricks: Sequence[Trick] = ()
+
+
 class Player:
-    def __init__(self, service: Service, sensor: LocalSensor, open_blocks: Callable[[], Blocks]) -> None:
-        self.start_t = 0.0  # a recording that we made in the middle of a run keeps that run's time
-        self.duration_s: float | None = None
+    """It plays a recording if it is its sensor's `playback`. A simulation can't be moved, and is judged as if live."""
+
+    def __init__(self, service: Service, sensor: LocalSensor, open_blocks: Callable[[Options], Blocks]) -> None:
+        self.overview = Overview()
         self._sensor, self._open_blocks = sensor, open_blocks
         self._stopping, self._loop = service.stopping, service.settings.loop
         self._changed = threading.Condition()
@@ -42,16 +62,27 @@ class Player:
         self._seek_t: float | None = 0.0  # asked for, and not yet begun
         self._running = False  # the playhead moves: no seek is under way, and the end is not reached
         self._seeking = True
+        self._tracking: Tracking | None = None
+        self._key_prefixes: dict[str, str] = {}  # by the options, in this round
+        self._announced: set[str] = set()  # the keys of a recording's ended events, in this round
+        self._unended: set[str] = set()  # of the spins whose start has been announced
+        self._resuming = False  # the seek only takes up new options
+        sensor.follow_options = self._follow_options
 
     def describe(self) -> Json:
+        _, start_t, duration_s, _, _ = self.overview
         with self._changed:
-            t = min(self._playhead_t(), math.inf if self.duration_s is None else self.duration_s)
-            span = {"start_t": self.start_t, "duration_s": self.duration_s}
-            return {"paused": self._paused, "speed": self._speed, "t": t, **span}
+            t = min(self._playhead_t(), math.inf if duration_s is None else duration_s)
+            return {"paused": self._paused, "speed": self._speed, "t": t, "start_t": start_t, "duration_s": duration_s}
+
+    def events(self) -> Json:
+        overview, tare = self.overview, self._sensor.tare
+        spins = [tare.spin(spin).to_json() for spin in overview.spins]
+        return {"spins": spins, "tricks": [tare.spin(trick).to_json() for trick in overview.tricks]}
 
     def control(self, paused: bool | None, speed: float | None, t: float | None) -> None:
-        if t is not None and self.duration_s is not None and t > self.duration_s:
-            raise OptionError(f"t is past the end of the recording, at {self.duration_s:g} s")
+        if t is not None and (duration_s := self.overview.duration_s) is not None and t > duration_s:
+            raise OptionError(f"t is past the end of the recording, at {duration_s:g} s")
         with self._changed:
             self._anchor(self._playhead_t() if t is None else t)
             self._paused = self._paused if paused is None else paused
@@ -71,6 +102,14 @@ class Player:
             if not self._interrupted():
                 self._end(message)
 
+    def _follow_options(self) -> None:
+        """A recording is read again up to the playhead. A simulation takes them up with its next block."""
+        if self._sensor.playback and self._tracking and self._tracking.options != self._sensor.options:
+            self.overview, self._resuming = Overview(), True
+            with self._changed:
+                t = self._playhead_t()
+            self.control(None, None, t)
+
     def _next_seek(self) -> float | None:
         with self._changed:
             while self._seek_t is None and not self._stopping.is_set():
@@ -79,25 +118,41 @@ class Player:
         return None if self._stopping.is_set() else start_t
 
     def _play(self, start_t: float) -> None:
-        heard = False  # a spin that was cut while fast-forwarding is no news
+        options, resuming, self._resuming = self._sensor.options, self._resuming, False
+        key_prefix = self._key_prefixes.setdefault(repr(options), new_key_prefix())
+        self._tracking = tracking = Tracking(options, self._sensor.name, self._sensor.last_states, key_prefix)
+        is_heard = False
         try:
-            with closing(self._open_blocks()) as blocks:
-                for step in self._skip_to(start_t, self._steps(blocks, start_t)):
-                    heard = True
-                    self._release(step)
+            with closing(self._open_blocks(options)) as blocks:
+                steps = self._steps(tracking, blocks, start_t)
+                steps = itertools.chain(self._skip_to(start_t, steps, resuming), steps)
+                for step in steps:
+                    is_heard = is_heard or not self._interrupted()
+                    if is_heard:
+                        self._release(step)
+                    if self._interrupted():
+                        break
+                while self._unended and not self._stopping.is_set() and (unheard := next(steps, None)):
+                    self._end_spins(unheard)
         finally:
-            step = self._sensor.track(None)
-            if heard:
-                self._sensor.publish(step)
+            last = self._sensor.track(None)
+            if is_heard and self._seek_t is None:  # damage in the file, or the service's stop
+                self._publish(last)
+            else:
+                self._end_spins(last)
 
-    def _steps(self, blocks: Blocks, start_t: float) -> Iterator[Step]:
-        t, next_slice_s = 0.0, 0.0
-        for index, (readings, findings) in enumerate(blocks):
+    def _steps(self, tracking: Tracking, blocks: Iterator[Readings], start_t: float) -> Iterator[Step]:
+        t, next_slice_s, is_recording = 0.0, 0.0, self._sensor.playback is not None
+        for index, readings in enumerate(tracking.pipeline.previewed(blocks) if is_recording else blocks):
             if index == 0:
-                self._sensor.rewind(findings)
+                self._sensor.rewind(tracking)
             row = 0
-            while row < max(len(readings), 1) and not self._interrupted():
+            while row < max(len(readings), 1):
                 self._stopping.wait(next_slice_s - time.monotonic())
+                if not is_recording and tracking.options is not self._sensor.options:
+                    with self._sensor.lock:
+                        step = tracking.change_options(self._sensor.options)
+                    yield step
                 rows = self._rows_due(t, start_t)
                 if self._running and rows < MAX_SLICE_ROWS and row + rows <= len(readings):  # this one catches up
                     next_slice_s = time.monotonic() + SLICE_INTERVAL_S
@@ -105,31 +160,44 @@ class Player:
                 row += rows
                 t = step.states.t.item(-1) if step.states else t
                 yield step
-            if self._interrupted():
-                return
         yield self._sensor.track(None)
 
     def _rows_due(self, tracked_t: float, start_t: float) -> int:
         """A seek goes half of the way at a time, so that it does not overshoot."""
         with self._changed:
+            if self._seek_t is not None:  # only the end of a spin is still wanted
+                return MAX_SLICE_ROWS
             behind_s = self._playhead_t() - tracked_t + LEAD_S if self._running else (start_t - tracked_t) / 2
         return int(min(max(behind_s * (self._sensor.hz or 1), 1), MAX_SLICE_ROWS))
 
-    @staticmethod
-    def _skip_to(start_t: float, steps: Iterator[Step]) -> Iterator[Step]:
-        """Nothing before `start_t` is heard of, but for the start of a spin that is under way there."""
-        events: list[SpinEvent] = []
-        for states, new_events, spin in steps:
-            events += new_events
-            reached = bool(states) and states.t[-1] >= start_t
-            over = {s.key for _, s in events if s.end_t is not None and (s.end_t < start_t or not reached)}
-            events = [event for event in events if event.spin.key not in over]
-            if reached:
-                shown, under_way = states[states.t >= start_t], int(bool(events) and events[0].spin.start_t <= start_t)
-                yield Step(shown[:1], events[:under_way], spin)  # these go out even while paused
-                yield Step(shown[1:], events[under_way:], spin)
-                break
-        yield from steps
+    def _skip_to(self, start_t: float, steps: Iterator[Step], resuming: bool) -> list[Step]:
+        """Nothing before `start_t` is heard of, but for the start of a spin that is under way there.
+
+        Where only the options have changed, that spin has been told of already, as the old ones measured it.
+        """
+        events: list[Event] = []
+        held: Step | None = None  # the last state so far, for a seek past the end
+        for step in steps:
+            states, spin = step.states, step.spin
+            if self._interrupted():
+                return []
+            events += step.events
+            first = int(np.searchsorted(states.t, start_t))
+            over = {each.key for each in map(_subject, events) if each.end_t is not None}
+            if first < len(states):
+                over -= {each.key for each in map(_subject, events) if (each.end_t or -math.inf) >= start_t}
+            events = [event for event in events if event.subject.key not in over]
+            if states:
+                for passed in filter(None, (held and held.states, states[: min(first, len(states) - 1)])):
+                    self._sensor.remember(passed)
+                held = Step(states[-1:], [], None)
+            if first < len(states):
+                under_way = int(bool(events) and _subject(events[0]).start_t <= start_t)
+                if resuming and under_way:
+                    self._announced.add(events[0].subject.key)
+                at_once = Step(states[first : first + 1], events[:under_way], spin)  # even while paused
+                return [at_once, step._replace(states=states[first + 1 :], events=events[under_way:])]
+        return [held] if held else []
 
     def _release(self, step: Step) -> None:
         """Publish each state when it is due, and then the events."""
@@ -141,8 +209,24 @@ class Player:
             states = states[due:]
             if not self._running:
                 self._begin(due_t)
-        if step.events:
-            self._sensor.publish(step._replace(states=states))
+        if step.events or step.doubtful_before_t is not None:
+            self._publish(step._replace(states=states))
+
+    def _publish(self, step: Step) -> None:
+        news = [event for event in step.events if event.subject.key not in self._announced]
+        for event_type, subject in news:
+            if event_type == "spin_start":
+                self._unended.add(subject.key)
+            else:
+                self._unended.discard(subject.key)
+                if self._sensor.playback:
+                    self._announced.add(subject.key)
+        self._sensor.publish(step._replace(events=news))
+
+    def _end_spins(self, step: Step) -> None:
+        """Of a step that is not played, only the ends that are owed go out."""
+        if ends := [event for event in step.events if event.subject.key in self._unended]:
+            self._publish(Step(step.states[:0], ends, None))
 
     def _wait_for(self, t: float) -> float:
         """The playhead once it has reached `t`. The first state after a seek is due at once."""
@@ -170,7 +254,8 @@ class Player:
             with self._changed:
                 while self._paused and not self._interrupted():
                     self._changed.wait(MAX_WAIT_S)
-                self._seek_t = self._seek_t or 0.0
+                if self._seek_t is None:
+                    self._seek_t, self._key_prefixes, self._announced = 0.0, {}, set()
         else:
             self._sensor.set_status("ended", message)
 
@@ -193,3 +278,7 @@ class Player:
 
     def _interrupted(self) -> bool:
         return self._seek_t is not None or self._stopping.is_set()
+
+
+def _subject(event: Event) -> Spin | Trick:
+    return cast(Spin | Trick, event.subject)

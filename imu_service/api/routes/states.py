@@ -1,4 +1,4 @@
-"""Routes that read states: the attitude, verticals and history."""
+"""Routes that read states: the attitude, verticals, history, and one sensor as another sees it."""
 
 from __future__ import annotations
 
@@ -16,14 +16,15 @@ from starlette.responses import Response
 
 from imu_service import rotation
 from imu_service.api import schemas
-from imu_service.api.common import JsonResponse, QueriedSensor, latest_of
+from imu_service.api.common import JsonResponse, QueriedSensor, TheService, find_sensor, latest_of
 from imu_service.api.large_answer import LargeAnswer
 from imu_service.core.states import States
 from imu_service.live.history import interpolated, thinned
 from imu_service.live.hub import Sensor, to_json
+from imu_service.live.measures import quaternion_of, relative_attitude
 from imu_service.live.store import Json
 
-MAX_HISTORY_ROWS = 60_000  # in one answer, about 20 MB; more are thinned evenly
+MAX_HISTORY_ROWS = 60_000  # in one answer, about 25 MB; more are thinned evenly
 
 _SEQUENCES = [a + b + c for a in "XYZ" for b in "XYZ" for c in "XYZ" if a != b != c]
 _FORMS = ("matrix", "rotvec", "axis_angle", "su2", *(f"euler:{sequence}" for sequence in _SEQUENCES))
@@ -46,7 +47,7 @@ async def attitude(
     state = latest if t is None else await run_in_threadpool(_state_at, sensor, t)
     age_s = time.monotonic() - arrival_s + max(0, latest["t"] - state["t"])
     extra = {"age_s": age_s, "stale": sensor.status != "streaming"}
-    return JsonResponse(state | extra | ({"as": _in_form(_quaternion(state), form)} if form else {}))
+    return JsonResponse(state | extra | ({"as": _in_form(quaternion_of(state), form)} if form else {}))
 
 
 @router.get("/vertical", response_model=schemas.Vertical)
@@ -58,7 +59,7 @@ async def vertical(
     unit = _unit_vector(vector)
     state = latest_of(sensor).batch.last()
     component = min(1.0, max(-1.0, float(np.dot(state["vertical"], unit))))
-    formulae = {name: float(value) for name, value in rotation.vertical_formulae(_quaternion(state), unit).items()}
+    formulae = {name: float(value) for name, value in rotation.vertical_formulae(quaternion_of(state), unit).items()}
     return JsonResponse({"vertical": component, "elevation_deg": math.degrees(math.asin(component)), "all": formulae})
 
 
@@ -72,6 +73,15 @@ async def history(
     """Recent states, as columns."""
     async with _one_history_at_a_time:
         return LargeAnswer(await run_in_threadpool(_history_json, sensor, since, until, hz))
+
+
+@router.get("/relative", response_model=schemas.Relative)
+def relative(
+    service: TheService, sensor: QueriedSensor, to: Annotated[str, Query(description="The sensor that looks.")]
+) -> JsonResponse:
+    """The attitude of `sensor` in the body frame of `to`, in one world and at one instant."""
+    other = find_sensor(service, to)
+    return JsonResponse(relative_attitude(sensor, latest_of(sensor), other, latest_of(other)))
 
 
 def _history_json(sensor: Sensor, since: float | None, until: float | None, hz: float | None) -> bytes:
@@ -88,10 +98,6 @@ def _state_at(sensor: Sensor, t: float) -> Json:
     if states is None:
         raise HTTPException(404, f"no state is known at t={t:g}: it is outside the history, or inside a break")
     return states[0].to_json()
-
-
-def _quaternion(state: Json) -> list[float]:
-    return [state["quaternion"][part] for part in "wxyz"]
 
 
 def _in_form(quaternion: list[float], form: str) -> Any:
@@ -138,4 +144,6 @@ def _columns(states: States) -> Json:
         "rate_dps": column(states.rate_dps),
         "lambda": column(states.lambda_),
         "turns": column(states.turns),
+        "gyro_dps": None if states.gyro_dps is None else group("xyz", states.gyro_dps),
+        "accel_g": None if states.accel_g is None else group("xyz", states.accel_g),
     }

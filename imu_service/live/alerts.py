@@ -1,0 +1,154 @@
+"""Alerts: each rule is watched on each sensor, and a change is an event like a spin.
+
+An alert becomes active at the first sample over its threshold. It clears only when the value has stayed a margin
+below the threshold for a while, so noise at the threshold gives one alert and not many. That while is counted in the
+samples' own time and on our clock alike, since samples may come all at once, or stop.
+"""
+
+from __future__ import annotations
+
+import secrets
+import threading
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from imu_drivers.readings import Floats
+from imu_service.core.events.event import Alert, Event
+from imu_service.core.states import States
+from imu_service.live.hub import Hub, Listener, StateBatch
+from imu_service.live.measures import tilt_deg
+from imu_service.live.settings import AlertRule
+from imu_service.live.store import Json
+
+CLEAR_AFTER_S = 0.5
+# A clear lies this far below the threshold: well over a sensor's noise, and small beside any useful threshold.
+MARGIN_TURNS = 0.05
+MARGIN_TILT_DEG = 3.0
+MARGIN_SHARE = 0.1  # for rates and silences, whose noise grows with their size
+MAX_LISTED = 16_384  # of alerts that other machines tell of
+
+_LISTED_FIELDS = ("rule", "sensor", "active", "value", "since_unix")
+
+
+@dataclass
+class _Watch:
+    """One rule on one sensor."""
+
+    rule: AlertRule
+    sensor: str
+    active: bool = False
+    value: float | None = None
+    since_unix: float | None = None  # when it last became active, or cleared
+    _calm_t: float | None = None  # since when the value is below the margin, in the samples' time
+    _calm_s: float | None = None  # and on the monotonic clock
+
+    def feed(self, t: Floats, values: Floats) -> list[Event]:
+        sizes, events = np.abs(values), []
+        if self.active or sizes.max() > self.rule.threshold:
+            for at_t, value in zip(t.tolist(), values.tolist(), strict=True):
+                events += self.judge(at_t, value)
+        self.value = values.item(-1)
+        return events
+
+    def judge(self, t: float, value: float) -> list[Event]:
+        self.value = value
+        if abs(value) > self._clear_level():
+            self._calm_t = self._calm_s = None
+            return self._change(True) if abs(value) > self.rule.threshold and not self.active else []
+        if self._calm_t is None or t < self._calm_t:
+            self._calm_t, self._calm_s = t, time.monotonic()
+        return self._change(False) if self.active and t - self._calm_t >= CLEAR_AFTER_S else []
+
+    def wait(self) -> list[Event]:
+        is_over = self.active and self._calm_s is not None and time.monotonic() - self._calm_s >= CLEAR_AFTER_S
+        return self._change(False) if is_over else []
+
+    def to_json(self) -> Json:
+        return {name: getattr(self, name) for name in _LISTED_FIELDS} | {"rule": str(self.rule)}
+
+    def _clear_level(self) -> float:
+        quantity, threshold = self.rule
+        margin = {"turns": MARGIN_TURNS, "tilt": MARGIN_TILT_DEG}.get(quantity, MARGIN_SHARE * threshold)
+        return max(threshold - margin, threshold / 2)
+
+    def _change(self, active: bool) -> list[Event]:
+        self.active, self.since_unix = active, time.time()
+        return [Event("alert", Alert(id=None, key=secrets.token_hex(10), **self.to_json()))]
+
+
+class AlertMonitor(Listener):
+    def __init__(self, hub: Hub, rules: Sequence[AlertRule]) -> None:
+        self._hub, self._rules = hub, list(dict.fromkeys(rules))
+        self._watches: dict[str, list[_Watch]] = {}  # by sensor
+        self._first_seen_s: dict[str, float] = {}
+        # The last word on each sensor and rule, from an earlier run or from another machine.
+        self._told = {(alert["sensor"], alert["rule"]): alert for alert in hub.store.latest_alerts()}
+        self._lock = threading.RLock()
+        hub.add_listener(self)
+
+    def describe(self) -> list[Json]:
+        """Each rule on each sensor, and what the sensors of other machines have told."""
+        sensors = self._hub.sensors
+        told = {key: alert for key, alert in dict(self._told).items() if key[0] in sensors and sensors[key[0]].remote}
+        listed = {key: {name: alert[name] for name in _LISTED_FIELDS} for key, alert in told.items()}
+        with self._lock:
+            listed |= {(name, str(each.rule)): each.to_json() for name in sensors for each in self._watches_of(name)}
+        return list(listed.values())
+
+    def on_states(self, batch: StateBatch) -> None:
+        if not self._rules:
+            return
+        states = batch.states()
+        with self._lock:
+            for watch in self._watches_of(batch.sensor):
+                if watch.rule.quantity != "stale":
+                    self._publish(watch.feed(*self._series(watch.rule, batch, states)))
+
+    def on_event(self, event: Event) -> None:
+        if isinstance(alert := event.subject, Alert):
+            key = (alert.sensor, alert.rule)
+            if key in self._told or len(self._told) < MAX_LISTED:
+                self._told[key] = alert.to_json()
+
+    def tick(self) -> None:
+        """Call it often: it judges silences, and a value that no new state has brought, such as turns that were set."""
+        for name, sensor in self._hub.sensors.items():
+            with self._lock:
+                latest, now_s = sensor.latest, time.monotonic()
+                silence_s = now_s - (latest.arrival_s if latest else self._first_seen_s.setdefault(name, now_s))
+                for watch in self._watches_of(name):
+                    if watch.rule.quantity == "stale":
+                        if latest or not watch.active:  # one from an earlier run stands until a sample comes
+                            self._publish(watch.judge(now_s, silence_s))
+                        continue
+                    if latest and watch.rule.quantity == "turns" and silence_s > CLEAR_AFTER_S:
+                        state = latest.batch.last()
+                        self._publish(watch.judge(state["t"], state["turns"]))
+                    self._publish(watch.wait())
+
+    def _watches_of(self, sensor: str) -> list[_Watch]:
+        """One that was active when the service stopped goes on, so that it is neither told twice nor never cleared."""
+        if sensor not in self._watches:
+            told = [self._told.get((sensor, str(rule)), {}) for rule in self._rules]
+            self._watches[sensor] = [
+                _Watch(rule, sensor, last.get("active", False), since_unix=last.get("since_unix"))
+                for rule, last in zip(self._rules, told, strict=True)
+            ]
+        return self._watches[sensor]
+
+    def _series(self, rule: AlertRule, batch: StateBatch, states: States | None) -> tuple[Floats, Floats]:
+        """The times and values of a batch. A sensor on another machine gives one state at a time."""
+        name = {"turns": "turns", "rate": "rate_dps", "tilt": "vertical"}[rule.quantity]
+        if states is None:
+            state = batch.last()
+            t, values, up = np.array([state["t"]]), np.array([state[name]]), state["up"]
+        else:
+            t, values, up = states.t, getattr(states, name), states.up
+        return t, tilt_deg(values, up) if rule.quantity == "tilt" else values
+
+    def _publish(self, events: list[Event]) -> None:
+        for event in events:
+            self._hub.publish_event(event)

@@ -1,0 +1,166 @@
+"""One sensor's settings, tare and turns: as they stand now, and in the store.
+
+A user's change is written before it takes effect, so one that can't be kept is refused. The turns also change by
+themselves, and are written when the service asks. A tare and a count hold for the mount under which they were taken.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from imu_drivers.hints import Axis
+from imu_service.core.options import AXES, OptionError
+from imu_service.core.states import States
+from imu_service.core.tare import NO_TARE, Tare, TareKind
+from imu_service.live.kept.options import SensorOptions
+from imu_service.live.kept.rows import DeviceRows
+from imu_service.live.kept.zero import Zero
+from imu_service.live.store import Json, Store, StoreError
+
+MIN_TURNS_CHANGE = 0.005  # 1.8°: above a resting sensor's noise, so that one at rest causes no write
+
+_NEVER_SAVED = (math.inf, 0)
+
+
+class Keeper:
+    """Its sensor's lock guards it."""
+
+    def __init__(self, store: Store, name: str, options: SensorOptions, device: Json, keep_turns: bool) -> None:
+        self.options = options
+        self.tare = NO_TARE  # all that is applied on the way out; the same object for as long as it holds
+        self.error: str | None = None
+        self.withheld: list[str] = []  # the topics that were kept only for other devices, until they are set anew
+        self._name = name
+        self._rows = DeviceRows(store, name, ("settings", "tare", *["turns"] * keep_turns), device)
+        self._notes: dict[str, str] = {}  # by topic: why what is kept for this very device is not applied
+        self._zero = Zero()
+        self._saved = _NEVER_SAVED  # the turns and breaks in the store
+        # Of the latest state.
+        self._counted_turns = 0.0
+        self._segment: int | None = None
+        self._up: Axis | None = None
+        self._recall()
+
+    @property
+    def breaks(self) -> int:
+        return self._zero.breaks
+
+    @property
+    def warnings(self) -> list[str]:
+        warnings = list(self._notes.values())
+        if self.withheld:
+            kept = f"what is kept for {self._name} ({', '.join(self.withheld)}) is another device's"
+            warnings.append(f"{kept}, and is not applied: set it again, or give each device a name, as in NAME=SOURCE")
+        if self._zero.tare.kind and not self.tare.kind:
+            warnings.append(f"the tare is not applied, since it was taken with {self._zero.tare.up} up: tare again")
+        return warnings
+
+    def meet(self, facts: Json) -> bool:
+        """Take note of the device behind the name. True if what is kept was taken up anew."""
+        if changed := self._rows.meet(facts):
+            self._recall()
+        return changed
+
+    def follow(self, states: States) -> None:
+        """With each block of untared states."""
+        first_segment = states.segment.item(0) if self._segment is None else self._segment
+        self._segment, self._counted_turns = states.segment.item(-1), states.turns.item(-1)
+        if self._segment != first_segment or states.up != self._up:
+            self._up = states.up
+            self._use(replace(self._zero, breaks=self.breaks + self._segment - first_segment))
+
+    def carry_turns(self) -> None:
+        """The tracking is about to count from 0 again."""
+        added_turns, self._counted_turns = self._turns(self._zero), 0.0
+        self._use(replace(self._zero, added_turns=added_turns))
+
+    def change_settings(self, changes: Mapping[str, Any]) -> None:
+        options = self.options.changed(changes)
+        if _mount(options) == _mount(self.options):
+            self._save({"settings": dict(options.requested)})
+        else:
+            self._save({"settings": dict(options.requested), "tare": {}, "turns": {}})
+            self._use(Zero(added_turns=-self._counted_turns))
+        self.options = options
+
+    def set_tare(self, kind: TareKind | None, states: States | None) -> None:
+        zero = self._zero.tared(kind, states)
+        fields = {name: getattr(zero.tare, name) for name in ("kind", "up", "world", "body")}
+        tare = fields | {"mount": _mount(self.options)} if kind else {}
+        self._save({"tare": tare} | ({"turns": self._turns_row(zero)} if states else {}))
+        self._use(zero)
+
+    def set_turns(self, turns: float) -> None:
+        zero = Zero(self._zero.tare, added_turns=turns - self._counted_turns)
+        self._save({"turns": self._turns_row(zero)})
+        self._use(zero)
+
+    def save_turns(self, exactly: bool) -> None:
+        """If they have changed. Before the first state they can't have, and the device may not be known yet."""
+        turns, (saved_turns, saved_breaks) = self._turns(self._zero), self._saved
+        is_saved = abs(turns - saved_turns) <= (0 if exactly else MIN_TURNS_CHANGE) and self.breaks == saved_breaks
+        if is_saved or self._segment is None:
+            return
+        try:
+            self._rows.write({"turns": self._turns_row(self._zero)})
+            self._saved, self.error = (turns, self.breaks), None
+        except StoreError as error:
+            self.error = f"the turns are not being kept, since {error}"
+
+    def _save(self, values: Mapping[str, Json]) -> None:
+        self._rows.write(values)
+        self._saved = _NEVER_SAVED
+        self.withheld = [topic for topic in self.withheld if topic not in values]
+        self._notes = {topic: note for topic, note in self._notes.items() if topic not in values}
+
+    def _use(self, zero: Zero) -> None:
+        # A tare that was taken in another world would tilt this one.
+        fits = self._up is None or zero.tare.up in (None, self._up)
+        tare = replace(zero.tare if fits else NO_TARE, turns=-zero.added_turns)
+        self._zero, self.tare = zero, self.tare if tare == self.tare else tare
+
+    def _turns(self, zero: Zero) -> float:
+        return self._counted_turns + zero.added_turns
+
+    def _turns_row(self, zero: Zero) -> Json:
+        tared = {"tared_turns": zero.tared_turns, "tared_breaks": zero.tared_breaks}
+        return {"turns": self._turns(zero), "breaks": zero.breaks, **tared, "mount": _mount(self.options)}
+
+    def _recall(self) -> None:
+        values, self.withheld, self._notes = self._rows.values(), self._rows.withheld(), {}
+        try:
+            self.options = self.options.requesting(values.pop("settings", {}))
+        except OptionError as error:
+            self.options = self.options.requesting({})
+            self._notes["settings"] = f"the kept settings are not applied, since {error}"
+        zero, mount = Zero(added_turns=-self._counted_turns), _mount(self.options)
+        for topic, value in values.items():
+            try:
+                if value.get("mount", mount) == mount:  # a tare of version 1 names none
+                    zero = _with_tare(zero, value) if topic == "tare" else _with_turns(zero, value)
+                else:
+                    self._notes[topic] = f"what is kept as {topic} is for another mount, and is not applied"
+            except (KeyError, TypeError, ValueError):
+                self._notes[topic] = f"what is kept as {topic} is damaged, and is not applied: set it again"
+        self._segment, self._saved = None, _NEVER_SAVED
+        self._use(zero)
+
+
+def _with_tare(zero: Zero, row: Json) -> Zero:
+    world, body = (tuple(map(float, row[name])) for name in ("world", "body"))
+    if row["kind"] not in ("heading", "full") or row["up"] not in AXES or not len(world) == len(body) == 4:
+        raise ValueError(row)
+    return replace(zero, tare=Tare(row["kind"], row["up"], world, body))
+
+
+def _with_turns(zero: Zero, row: Json) -> Zero:
+    """Taking up a count is a break: the sensor may have turned meanwhile."""
+    added_turns, breaks = zero.added_turns + float(row["turns"]), int(row["breaks"]) + 1
+    return Zero(zero.tare, added_turns, breaks, float(row["tared_turns"]), int(row["tared_breaks"]))
+
+
+def _mount(options: SensorOptions) -> list[float]:
+    return list(options.in_force.mount or (0.0, 0.0, 0.0))

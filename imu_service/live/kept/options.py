@@ -1,0 +1,58 @@
+"""A sensor's options in force: what flags, variables and the config file give, and under those what requests set."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from typing import Any
+
+from imu_service.core.options import OptionError, Options, flag_name
+
+# What a request may set. It is a list of its own, so that no new option opens a port or a file to requests unasked.
+SETTINGS = (
+    *("order", "up", "inverse", "north", "frame", "euler", "mount"),
+    *("angle_unit", "gyro_unit", "accel_unit", "time_unit", "hz", "columns", "gyro_range"),
+    *("rate_window", "axis_tolerance", "min_degrees", "min_rate", "max_pause", "trick_rate", "max_trick"),
+)
+MAX_SETTING_LENGTH = 1000  # of a value, as text
+
+_ALSO_LOCKS = {"frame": ("up", "north"), "up": ("frame",), "north": ("frame",)}  # they set the same axes
+
+
+class LockedError(OptionError):
+    """A flag, a variable or the config file has fixed this option."""
+
+
+class SensorOptions:
+    """Never changed once made. Raises OptionError for options that can't stand together."""
+
+    def __init__(self, given: Options, given_names: Collection[str] = (), requested: Mapping[str, Any] = {}) -> None:
+        self._given, self._given_names, self.requested = given, given_names, requested
+        fixed = {each for name in given_names for each in (name, *_ALSO_LOCKS.get(name, ()))}
+        self.locked = frozenset(fixed.intersection(SETTINGS))
+        free = {name: value for name, value in requested.items() if name in SETTINGS and name not in self.locked}
+        self.in_force = replace(given, **free)
+
+    def to_json(self) -> dict[str, Any]:
+        return {name: getattr(self.in_force, name) for name in SETTINGS}
+
+    def requesting(self, requested: Mapping[str, Any]) -> SensorOptions:
+        return SensorOptions(self._given, self._given_names, requested)
+
+    def changed(self, changes: Mapping[str, Any]) -> SensorOptions:
+        """None resets one. All are taken or none. A locked one may be sent as it is, so a whole answer can go back."""
+        for name, value in changes.items():
+            if name not in SETTINGS:
+                raise OptionError(f"there is no setting {name[:40]!r}: the settings are {', '.join(SETTINGS)}")
+            if len(str(value)) > MAX_SETTING_LENGTH:
+                raise OptionError(f"{name} is over {MAX_SETTING_LENGTH} characters long: shorten it")
+        parsed = Options.of(changes)
+        for name in sorted(self.locked.intersection(changes)):
+            if getattr(parsed, name) != getattr(self.in_force, name):
+                fixing = next(each for each in (name, *_ALSO_LOCKS.get(name, ())) if each in self._given_names)
+                raise LockedError(
+                    f"{name} is fixed by {flag_name(fixing)}, its variable or the config file: change it there"
+                )
+        new = {name: None if value is None else getattr(parsed, name) for name, value in changes.items()}
+        requested = {**self.requested, **{name: value for name, value in new.items() if name not in self.locked}}
+        return self.requesting({name: value for name, value in requested.items() if value is not None})

@@ -1,0 +1,19 @@
+"""What outlasts a restart, in one SQLite file: events, each sensor's tare, settings and turns, and outputs' cursors."""
+
+from imu_service.live.store.database import MAX_ID, STORE_NAME, StoreError
+from imu_service.live.store.queries import KIND_OF_EVENT, TYPE_OF_KIND, EventKind, Json, Query, read_events
+from imu_service.live.store.store import KeptRow, Store
+
+__all__ = [
+    "KIND_OF_EVENT",
+    "MAX_ID",
+    "STORE_NAME",
+    "TYPE_OF_KIND",
+    "EventKind",
+    "Json",
+    "KeptRow",
+    "Query",
+    "Store",
+    "StoreError",
+    "read_events",
+]
