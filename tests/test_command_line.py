@@ -6,7 +6,8 @@ import sys
 import pytest
 
 from imu_drivers.protocols.registry import PROTOCOL_NAMES
-from imu_service.cli.main import COMMANDS
+from imu_service.cli.commands import COMMANDS, command_parser
+from imu_service.cli.flags import parse_command
 from tests.support.cli import run
 
 
@@ -57,3 +58,21 @@ def test_help_has_a_short_usage_and_imports_no_numpy(command):
 def test_help_names_the_protocols(command):
     text = "".join(run(command, "--help").stdout.split())
     assert [name for name in PROTOCOL_NAMES if name not in text] == []
+
+
+@pytest.mark.parametrize(
+    ("environment", "address"),
+    [
+        ({"IMU_SERVICE_PORT": "tcp://10.96.0.7:8000", "IMU_SERVICE_SERVICE_HOST": "10.96.0.7"}, ("127.0.0.1", 8000)),
+        (
+            {"IMU_PORT": "tcp://10.96.0.7:80", "IMU_SERVICE_HOST": "10.96.0.7", "IMU_SERVICE_PORT": "80"},
+            ("127.0.0.1", 8000),
+        ),
+        ({"IMU_PORT": "tcp://10.96.0.7:80", "IMU_SERVICE_HOST": "::1", "IMU_SERVICE_PORT": "81"}, ("::1", 81)),
+    ],
+)
+def test_what_kubernetes_says_of_a_service_sets_no_flag(monkeypatch, environment, address):
+    for name, value in environment.items():
+        monkeypatch.setenv(name, value)
+    args = parse_command(command_parser("serve"), [])
+    assert (args.host, args.port) == address

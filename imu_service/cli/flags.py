@@ -11,13 +11,16 @@ from pathlib import Path
 from typing import Any
 
 from imu_drivers.protocols.registry import PROTOCOL_NAMES
+from imu_service.cli.commands import COMMANDS, command_parser
 from imu_service.cli.parser import Parser
 from imu_service.core.options import OptionError, Options, flag_name, switch
 
 ENVIRONMENT_PREFIX = "IMU_SERVICE_"
 MAX_CONFIG_BYTES = 1 << 20
 
-_NEGATIVE_VALUE = re.compile(r"-([xyzXYZ]|[\d.].*)")  # argparse would take "-z" or "-90,0,0" for a flag
+# argparse would take "-z", "-ZXY" or "-90,0,0" for a flag.
+_NEGATIVE_VALUE = re.compile(r"-([xyzXYZ][-+xyzXYZ]*(:\w+)?|[\d.].*)")
+_SERVICE_LINK = re.compile(r"(?:tcp|udp|sctp)://\[?(?P<HOST>.+?)\]?:(?P<PORT>\d+)")
 _SENSOR_OPTIONS = {option.name for option in fields(Options)}
 _CONFIG_TABLE = "sensors"
 
@@ -57,7 +60,7 @@ def parse_command(parser: Parser, argv: list[str]) -> argparse.Namespace:
     args = parser.parse_in_any_order(_join_negative_values(argv))
     for name, action in flags.items():
         variable = ENVIRONMENT_PREFIX + action.option_strings[0].lstrip("-").replace("-", "_").upper()
-        if getattr(args, name) is None and os.environ.get(variable):
+        if getattr(args, name) is None and os.environ.get(variable) and not _describes_a_service(variable):
             setattr(args, name, _convert(action, os.environ[variable], variable))
 
     config = _read_config(args.config) if getattr(args, "config", None) else {}
@@ -70,6 +73,15 @@ def parse_command(parser: Parser, argv: list[str]) -> argparse.Namespace:
             setattr(args, name, defaults[name] if value is None else _convert(action, value, f"{key} in {args.config}"))
     _refuse_unknown(config, args)
     return args
+
+
+def _describes_a_service(variable: str) -> bool:
+    """Kubernetes sets NAME_PORT=tcp://…, NAME_SERVICE_HOST and NAME_SERVICE_PORT for each Service, ours included."""
+    name, _, part = variable.rpartition("_SERVICE_")
+    link = _SERVICE_LINK.fullmatch(os.environ.get(f"{name}_PORT", ""))
+    if link and part in link.groupdict():
+        return link[part] == os.environ[variable]
+    return variable.endswith("_PORT") and bool(_SERVICE_LINK.fullmatch(os.environ[variable]))
 
 
 def sensor_options(args: argparse.Namespace, sensor: str | None = None) -> Options:
@@ -96,7 +108,7 @@ def _convert(action: argparse.Action, value: Any, origin: str) -> Any:
     parse: Any = switch if action.nargs == 0 else action.type or str
     try:
         if isinstance(action, argparse._AppendAction):
-            return [parse(str(item).strip()) for item in (value if isinstance(value, list) else str(value).split(","))]
+            return [parse(str(item).strip()) for item in (value if isinstance(value, list) else _items(str(value)))]
         converted = parse(str(value))
         if action.choices is not None and converted not in action.choices:
             raise ValueError(f"one of {', '.join(map(str, action.choices))}")
@@ -105,6 +117,11 @@ def _convert(action: argparse.Action, value: Any, origin: str) -> Any:
     except ValueError as error:
         raise OptionError(f"{origin} is not usable ({error}): see {action.option_strings[0]} in --help") from None
     return converted
+
+
+def _items(text: str) -> list[str]:
+    """A list parted by commas. Among URLs, a comma that starts none belongs to a password."""
+    return re.split(r",\s*(?=\w+://)" if re.match(r"\s*\w+://", text) else ",", text)
 
 
 def _read_config(path: Path) -> dict[str, Any]:
@@ -134,8 +151,6 @@ def _refuse_unknown(leftover: dict[str, Any], args: argparse.Namespace) -> None:
     """One file serves every command, so only a key that none of them knows is a mistake."""
     if not leftover:
         return
-    from imu_service.cli.main import COMMANDS, command_parser
-
     known = {flag for name in COMMANDS for action in command_parser(name)._actions for flag in action.option_strings}
     for key in leftover:
         if flag_name(key) not in known:

@@ -10,21 +10,10 @@ import sys
 from collections.abc import Sequence
 
 from imu_drivers.errors import InputError, printable
+from imu_service.cli.commands import COMMANDS, command_parser
 from imu_service.cli.flags import parse_command
-from imu_service.cli.parser import Parser, nearest
+from imu_service.cli.parser import nearest
 from imu_service.core.options import OptionError
-
-# Each names a module of this package with `add_arguments(parser)` and `run(args) -> int`.
-# Only the chosen one is imported, and it imports NumPy and the like inside `run`, so that --help is quick.
-COMMANDS = {
-    "serve": "serve live sensors or recordings over REST, a websocket and a page",
-    "replay": "summarise recordings and list their spins",
-    "record": "save a source to a file, without a server",
-    "identify": "find a source's protocol, baud rate and convention",
-    "simulate": "write a known motion to a file, or play it as a virtual serial device",
-    "ports": "list serial ports, with the likely device",
-}
-_USAGE_OF_NARGS: dict[object, str] = {None: "{0}", "*": "[{0} ...]", "+": "{0} [{0} ...]"}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -42,15 +31,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         # The reader, such as `head`, has had enough. Python would complain again when it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
-
-
-def command_parser(name: str) -> Parser:
-    summary = COMMANDS[name]
-    parser = Parser(prog=f"imu-service {name}", description=f"{summary[0].upper()}{summary[1:]}.", allow_abbrev=False)
-    importlib.import_module(f"imu_service.cli.{name}").add_arguments(parser)
-    operands = [_USAGE_OF_NARGS[each.nargs].format(each.metavar) for each in parser._get_positional_actions()]
-    parser.usage = " ".join(["%(prog)s [options]", *operands])
-    return parser
 
 
 def _run(argv: list[str]) -> int:

@@ -6,8 +6,8 @@ import numpy as np
 
 from imu_drivers.readings import QUATERNION_SCALES, Floats
 from imu_service.core.block import EMPTY, NORM, QUATERNION, Block, Log, join, size
-from imu_service.core.lanes import everywhere, lanes, store
 from imu_service.rotation.components import dot4, sqrt
+from imu_service.rotation.series import as_series, everywhere, store
 
 SLACK = 0.2
 AGREEMENT = 0.1  # how close samples must be to each other to set a scale
@@ -25,12 +25,12 @@ class Screen:
         self._held = EMPTY
 
     def feed(self, block: Block) -> Block:
-        quaternion = lanes(block[QUATERNION])
+        quaternion = as_series(block[QUATERNION])
         block[NORM] = norm = sqrt(dot4(quaternion, quaternion))
         if size(self._held) or not self._scale or not everywhere(abs(norm / self._scale - 1) <= SLACK):
             block = self._sift(join(self._held, self._usable(block)))
-            quaternion, norm = lanes(block[QUATERNION]), lanes(block[NORM, None])[0]
-        store(block[QUATERNION], [lane / norm for lane in quaternion])
+            quaternion, norm = as_series(block[QUATERNION]), as_series(block[NORM, None])[0]
+        store(block[QUATERNION], [series / norm for series in quaternion])
         return block
 
     def flush(self) -> None:

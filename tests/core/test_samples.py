@@ -6,7 +6,7 @@ from pytest import approx
 from scipy.spatial.transform import Rotation
 
 from imu_service import OptionError, Tracker
-from tests.support.motions import X, Y, Z, about, attitudes, rest, steady, track, with_noise, wxyz
+from tests.support.motions import X, Y, Z, about, attitudes, eased, rest, steady, track, with_noise, wxyz
 
 ONE = (1, 0, 0, 0)
 
@@ -103,7 +103,7 @@ def test_a_jump_shows_in_the_attitude_but_is_no_motion(sigma_deg):
     assert run.states.euler_deg[-1, 0] == approx(170, abs=0.3)
     assert (run.spins, run.states.turns[-1]) == ([], approx(0, abs=0.002))
     assert run.states.rate_dps.max() < 20
-    assert "jumps" in run.tracker.warnings[0]
+    assert "glitches" in run.tracker.warnings[0]
 
 
 def test_a_jump_inside_a_spin_adds_no_degrees():
@@ -128,3 +128,31 @@ def test_an_empty_block_is_fine_and_the_input_is_left_alone():
     assert len(tracker.feed([], []).states) == len(tracker.finish().states) == 0
     assert tracker.feed([0], q).states[0].quaternion == ONE
     assert q.tolist() == [[1.1, 0, 0, 0]]
+
+
+@pytest.mark.parametrize("cuts", [(), range(1, 400)])
+def test_a_few_glitches_close_together_make_no_spin(cuts):
+    run = track(about(Z, np.clip((np.arange(400) - 70) // 30, 0, 5) * 60), cuts=cuts)
+    assert (run.spins, run.states.turns[-1]) == ([], 0)
+    assert [doubt.affects for doubt in run.tracker.doubts if doubt.about == "glitches"] == [("degrees",)]
+
+
+def test_long_steps_of_a_slow_refresh_are_motion_where_anything_shows_it():
+    rows = np.arange(600)
+    partial_start = np.clip(rows // 30 * 30 - 105, 0, 150) * 2
+    many = np.clip((rows - 70) // 30, 0, 12) * 60
+    assert track(about(Z, partial_start)).degrees == approx([300])
+    assert track(about(Z, many)).degrees == approx([720])
+    gyro = np.outer((rows >= 70) & (rows < 220), 200 * Z)
+    assert track(about(Z, np.minimum(many, 300)), gyro=gyro).degrees == approx([300])
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_glitches_on_the_ramp_of_a_very_fast_spin_do_not_split_it(seed):
+    rng = np.random.default_rng(seed)
+    path = attitudes(rest(1, 50), eased(Z, 15_000, 4, 50), rest(1, 50))
+    q = wxyz(path)
+    for row in range(60 + seed, 240, 10):
+        spike = path[row] * about(Rotation.random(rng=rng).apply(Z), rng.uniform(60, 175))
+        q[row] = wxyz(spike)[0] * rng.integers(2)
+    assert track(q, rate=50).degrees == approx([15_000], abs=1)

@@ -246,3 +246,71 @@ def test_a_recorded_segment_breaks_the_replay():
     spins = [event.spin for update in updates for event in update.events if event.type == "spin_end"]
     assert [spin.degrees for spin in spins] == approx([500, 495], abs=0.1)
     assert spins[0].end_t == 52
+
+
+def doubted(run):
+    return {quantity for doubt in run.tracker.doubts for quantity in doubt.affects}
+
+
+@pytest.mark.parametrize(("start", "count"), [(50, 1), (150, 50), (100, 290)])
+@pytest.mark.parametrize("cuts", [(), range(1, 600)])
+def test_rows_that_are_sent_again_count_once(start, count, cuts):
+    rows = np.r_[: start + count + 1, start : len(T)]
+    run = track(SPIN[rows], T[rows], cuts=cuts)
+    assert (run.degrees, run.tracker.rejected) == (approx([1080]), {"repeated": count + 1})
+    assert (run.states.t, run.tracker.warnings) == (approx(T), [])
+
+
+def test_the_same_values_after_a_restart_or_a_wrap_are_new_rows():
+    still = about(Z, np.zeros(1400))
+    assert len(track(still, np.tile(np.arange(700) / 100, 2)).states) == 1400
+    assert len(track(still, np.arange(1400) * 64 % 2**16, time_unit="ms").states) == 1400
+
+
+@pytest.mark.parametrize(("row", "stamp"), [(0, 0), (0, 99_999), (-1, 99_999), (-1, 5010)])
+def test_a_wrong_first_or_last_stamp_does_not_stretch_the_duration(row, stamp):
+    t = 5000 + T
+    t[row] = stamp
+    run = track(SPIN, t)
+    assert (run.degrees, run.states.t[-1]) == (approx([1080]), approx(5, abs=0.011))
+    assert "time" not in doubted(run)
+
+
+def test_a_first_wait_that_could_be_real_is_kept_or_doubted():
+    kept, left_out = (track(SPIN, T + wait_s * (T > 0)) for wait_s in (3, 40))
+    assert (kept.states.t[-1], left_out.states.t[-1]) == approx((8, 5))
+    assert ("time" in doubted(kept), "time" in doubted(left_out)) == (False, True)
+
+
+def test_a_gap_after_the_first_sample_is_a_break_but_a_slow_pace_is_none():
+    angles = np.r_[0, 100 + np.arange(100)]
+    states = track(about(Z, angles), np.r_[0, 2 + np.arange(100) / 100]).states
+    assert (states.segment[1], states.turns[-1]) == (1, approx(99 / 360))
+    assert track(about(Z, np.arange(9) * 10), np.arange(9) * 20.0).states.turns[-1] == approx(80 / 360)
+
+
+def test_stamps_that_step_back_again_and_again_are_a_doubt():
+    assert "time" in doubted(track(SPIN, T - 0.3 * (T // 1)))
+    assert "time" not in doubted(track(SPIN, T - 0.3 * (T > 2)))
+
+
+@pytest.mark.parametrize(("period_s", "spacing_s"), [(0.5, 0.003), (0.1, 0.004), (0.25, 0.006)])
+@pytest.mark.parametrize("cuts", [(), range(1, 500)])
+def test_a_batch_that_is_stamped_slowly_is_no_burst_of_motion(period_s, spacing_s, cuts):
+    batch = np.floor(T / period_s + 1e-9)
+    t = batch * period_s + spacing_s * (np.arange(len(T)) - batch.searchsorted(batch))
+    (spin,) = track(SPIN, t, cuts=cuts).spins
+    assert (spin.degrees, spin.peak_rate_dps, spin.flags) == (approx(1080), approx(360, rel=0.02), ())
+
+
+def test_a_logger_that_really_pauses_keeps_its_stamps():
+    kept = np.arange(len(T)) % 20 < 12
+    run = track(SPIN[kept], T[kept])
+    assert (run.degrees, run.states.t) == (approx([1080]), approx(T[kept]))
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_rows_lost_behind_clumped_stamps_do_not_raise_the_peak(seed):
+    kept = np.random.default_rng(seed).random(len(T)) > 0.1
+    (spin,) = track(SPIN[kept], np.ceil(T[kept] / 0.016 + 1e-9) * 0.016).spins
+    assert spin.peak_rate_dps == approx(360, rel=0.1)

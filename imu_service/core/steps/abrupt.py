@@ -14,11 +14,14 @@ ABRUPT_DPS = 250.0  # unless samples are so far apart that any hand could have m
 JUMP_RATIO = 6.0  # a jump is this many times the steps on both sides of it
 LOST_ROWS_RATIO = 12.0  # up to this, a step in line with its neighbours stands for rows that were lost
 SPIKE_RATIO = 0.35  # the sample after a spike is back on course, to within this part of the spike
+MAX_COURSE_MISS_DEG = 30.0  # and to within this, however large the spike
 MAX_SPIKE_SAMPLES = 3
 SLOW_STEP_DEG = 45.0  # with longer steps a body is back on course by chance too often, so a spike is one sample
 HOLD_S = 0.6  # how long a sensor may repeat a value while it moves
-FROZEN_DEG = 150.0
-HELD_DEG = 1e-9
+FROZEN_DEG = 150.0  # so near half a turn that the short way round may be the wrong one
+HELD_DEG = 1e-9  # a step this small is a repeated value
+IN_LINE_COSINE = 0.9  # about 25°: two steps go the same way
+GYRO_SHORTFALL = 3.0  # a gyro that saw under a third of a step did not see it
 NEAR_HALF_TURN_DEG = 170.0
 MAX_CONTEXT = 2048  # samples looked at on either side
 
@@ -64,43 +67,65 @@ def scaled_step(samples: Block, neighbour: int | None, row: int) -> Floats:
     return samples[STEP, neighbour] * ((t[row] - t[row - 1]) / (t[neighbour] - t[since]))  # type: ignore[no-any-return]
 
 
-def drop_spike(samples: Block, row: int, step_before: Floats) -> int | None:
+def drop_spike(samples: Block, row: int, step_before: Floats, final: bool) -> int | None:
     """A spike is off the course that the samples on both sides of it keep. It becomes a repeat that is left out.
 
     Gives the number of samples dropped, or None if later samples must tell.
     """
     t, there, quaternion = samples[T], samples[STEP, row], samples[QUATERNION]
-    if row + 1 < size(samples) and length(there) < NEAR_HALF_TURN_DEG and _in_line(there, samples[STEP, row + 1]):
-        return 0
     if by_gyro := int(samples[FLAGS, row - 1]) & CONFIRMED and has(samples, GYRO):
-        step_before = _gyro_step_deg(samples, row, row)
-    _, miss_deg = nearest_step_deg(quaternion[:, row - 1], quaternion[:, row], step_before)
+        step_before = gyro_step_deg(samples, row, row)
     slow = length(step_before) < SLOW_STEP_DEG
-    for count in range(1, MAX_SPIKE_SAMPLES + 1 if slow else 2) if miss_deg > ABRUPT_DEG else ():
+    # A sudden start can be back where it began after three steps, by a whole turn.
+    if (
+        slow
+        and row + 1 < size(samples)
+        and length(there) < NEAR_HALF_TURN_DEG
+        and _in_line(there, samples[STEP, row + 1])
+    ):
+        return 0
+    _, miss_deg = nearest_step_deg(quaternion[:, row - 1], quaternion[:, row], step_before)
+    if miss_deg <= ABRUPT_DEG:
+        return 0
+    for count in range(1, MAX_SPIKE_SAMPLES + 1 if slow else 2):
         if row + count == size(samples):
-            return None
+            return 0 if final else None
         # A sensor that repeats its values may have made fewer steps meanwhile.
         elapsed = (t[row + count] - t[row - 1]) / (t[row] - t[row - 1])
         steps = [elapsed, *range(count + 2)] if slow else [elapsed]
-        before, after = quaternion[:, row - 1, None], quaternion[:, row + count, None]
-        expected = _gyro_step_deg(samples, row, row + count)[:, None] if by_gyro else np.outer(step_before, steps)
-        across, misses_deg = nearest_step_deg(before, after, expected)
-        if misses_deg.min() < min(SPIKE_RATIO * miss_deg, 1.5 * ABRUPT_DEG):
-            dropped = slice(row, row + count)
-            quaternion[:, dropped], samples[STEP, dropped], samples[FLAGS, dropped] = before, 0, SPIKE
-            samples[STEP, row + count] = across[:, misses_deg.argmin()]
+        expected = gyro_step_deg(samples, row, row + count)[:, None] if by_gyro else np.outer(step_before, steps)
+        if _drop_if_on_course(samples, row, count, expected, miss_deg):
             return count
+        if count == 1 and not by_gyro and length(step_before) > ABRUPT_DEG:  # the rate may be changing fast
+            if row + 2 == size(samples):
+                return 0 if final else None
+            mean_step = (step_before + scaled_step(samples, row + 2, row)) / 2
+            if _drop_if_on_course(samples, row, 1, elapsed * mean_step[:, None], miss_deg):
+                return 1
     return 0
 
 
-def _gyro_step_deg(samples: Block, first: int, last: int) -> Floats:
+def _drop_if_on_course(samples: Block, row: int, count: int, expected_deg: Floats, miss_deg: float) -> bool:
+    """Where the step across these samples is one of those expected, far more closely than the step into them."""
+    quaternion = samples[QUATERNION]
+    before, after = quaternion[:, row - 1, None], quaternion[:, row + count, None]
+    across, misses_deg = nearest_step_deg(before, after, expected_deg)
+    if misses_deg.min() >= min(SPIKE_RATIO * miss_deg, MAX_COURSE_MISS_DEG):
+        return False
+    dropped = slice(row, row + count)
+    quaternion[:, dropped], samples[STEP, dropped], samples[FLAGS, dropped] = before, 0, SPIKE
+    samples[STEP, row + count] = across[:, misses_deg.argmin()]
+    return True
+
+
+def gyro_step_deg(samples: Block, first: int, last: int) -> Floats:
     """What the gyro makes of the steps that end at these rows."""
     stretch = samples[:, first - 1 : last + 1]
     return np.asarray(np.trapezoid(stretch[GYRO], stretch[T]))
 
 
 def _in_line(step: Floats, other: Floats) -> bool:
-    return bool(dot(step, other) > 0.9 * length(step) * length(other))
+    return bool(dot(step, other) > IN_LINE_COSINE * length(step) * length(other))
 
 
 def mend_if_jump(samples: Block, row: int, before: int | None, final: bool) -> bool | None:
@@ -108,7 +133,7 @@ def mend_if_jump(samples: Block, row: int, before: int | None, final: bool) -> b
     t, step, step_before = samples[T], samples[STEP, row], scaled_step(samples, before, row)
     least_deg = max(ABRUPT_DEG, JUMP_RATIO * length(samples[STEP, before]) if before else 0)
     if length(step) <= least_deg or (
-        has(samples, GYRO) and length(step) <= 3 * length(_gyro_step_deg(samples, row, row))
+        has(samples, GYRO) and length(step) <= GYRO_SHORTFALL * length(gyro_step_deg(samples, row, row))
     ):
         return False
     stop = min(row + MAX_CONTEXT, max(row + 2, int(t.searchsorted(t[row] + HOLD_S))))

@@ -8,24 +8,42 @@ from enum import Enum, auto
 
 import numpy as np
 
+from imu_drivers.claims import Doubt
 from imu_service.core.block import (
     ALIASED,
     BRIDGED,
     CONFIRMED,
     EMPTY,
     FLAGS,
+    GYRO,
+    JUMP,
     SPIKE,
     STEP,
     Block,
     Log,
     T,
+    has,
     join,
     size,
 )
-from imu_service.core.lanes import anywhere, lanes, shifted
 from imu_service.core.steps import abrupt, gaps
 from imu_service.core.steps.abrupt import ABRUPT_DEG, HOLD_S, MAX_CONTEXT, MAX_SPIKE_SAMPLES, NEAR_HALF_TURN_DEG
+from imu_service.core.steps.isolated import isolated_steps
 from imu_service.rotation.components import dot, length
+from imu_service.rotation.series import anywhere, as_series, shifted
+
+_JUMPS = "the attitude changes at a stroke, as when a filter finds north: such glitches count as no rotation"
+_NEAR_HALF_TURN = Doubt(
+    "half_turn_steps",
+    ("degrees", "vertical"),
+    "steps come close to half a turn, so turns may be missing: sample faster, or add the gyro",
+)
+_ISOLATED_STEPS = Doubt(
+    "glitches",
+    ("degrees",),
+    "the attitude moved in a few long steps with none between, which were taken for glitches and not counted: "
+    "if the sensor really turned, make it send new values more often",
+)
 
 
 class Verdict(Enum):
@@ -79,7 +97,7 @@ class Continuity:
 
     def _is_calm(self, block: Block) -> bool:
         """No step is long, in degrees or in time: the usual case, told at little cost."""
-        previous, rows = self._past[:, -1].tolist() if size(self._past) else block[:, 0].tolist(), lanes(block)
+        previous, rows = self._past[:, -1].tolist() if size(self._past) else block[:, 0].tolist(), as_series(block)
         dt_s, squares = rows[T] - shifted(previous[T], rows[T]), dot(rows[STEP], rows[STEP])
         squares_before = shifted(dot(previous[STEP], previous[STEP]), squares)
         last_dt_s = previous[T] - self._past.item(T, -2) if size(self._past) > 1 else np.inf
@@ -96,7 +114,9 @@ class Continuity:
         flags = int(samples[FLAGS, row])
         if flags & SPIKE:
             return Verdict.SOUND
-        if gaps.is_gap(samples, row):
+        if (is_gap := gaps.is_gap(samples, row)) is None and not final:
+            return Verdict.UNDECIDED
+        if is_gap:
             return _bridge(samples, row - 1, row, final)
         if flags & CONFIRMED or not abrupt.is_abrupt(samples, row):
             return Verdict.SOUND
@@ -110,18 +130,32 @@ class Continuity:
         # If the motion did not go on behind a frozen value, the body had stopped, and this step is something else.
         if frozen and (verdict := _bridge(samples, before or 0, row, final)) is not Verdict.BREAK:
             return verdict
-        dropped = abrupt.drop_spike(samples, row, abrupt.scaled_step(samples, before, row)) if self.drops_spikes else 0
+        step_before = abrupt.scaled_step(samples, before, row)
+        dropped = abrupt.drop_spike(samples, row, step_before, final) if self.drops_spikes else 0
         if dropped:
             self._log.reject("spike", dropped)
             return Verdict.MENDED
-        if (dropped is None and not final) or (jumped := abrupt.mend_if_jump(samples, row, before, final)) is None:
+        if dropped is None or (jumped := self._mend_jumps(samples, row, before, final)) is None:
             return Verdict.UNDECIDED
         if jumped:
-            self._log.warn("the attitude jumps, as when a filter finds north: jumps count as no rotation")
+            self._log.warn(_JUMPS)
             return Verdict.MENDED
         if NEAR_HALF_TURN_DEG < length(samples[STEP, row]) <= 180:
-            self._log.warn("steps come close to half a turn, so turns may be missing: sample faster, or add the gyro")
+            self._log.doubt(_NEAR_HALF_TURN)
         return Verdict.SOUND
+
+    def _mend_jumps(self, samples: Block, row: int, before: int | None, final: bool) -> bool | None:
+        """None: too early to say."""
+        jumped = abrupt.mend_if_jump(samples, row, before, final)
+        if jumped is not False or before is not None:
+            return jumped
+        if not (rows := isolated_steps(samples, row, final)):
+            return None if rows is None else False
+        samples[STEP, rows] = 0
+        samples[FLAGS, rows] += JUMP
+        if not has(samples, GYRO):
+            self._log.doubt(_ISOLATED_STEPS)
+        return True
 
 
 def _suspects(samples: Block, start: int) -> list[int]:
@@ -133,8 +167,9 @@ def _suspects(samples: Block, start: int) -> list[int]:
     dt_s, squares = t[1:] - t[:-1], dot(steps, steps)
     changes = steps[:, 1:] - steps[:, :-1]
     suspect = (np.maximum(squares[1:], squares[:-1]) > ABRUPT_DEG**2) & (dot(changes, changes) > ABRUPT_DEG**2)
-    uneven = (dt_s[1:] > 1.5 * dt_s.min()) & gaps.may_be_gap(dt_s[1:], dt_s[:-1], squares[1:-1])
+    uneven = (dt_s[1:] > gaps.UNEVEN_RATIO * dt_s.min()) & gaps.may_be_gap(dt_s[1:], dt_s[:-1], squares[1:-1])
     suspect[1:] |= uneven
+    suspect[0] |= not first and dt_s[0] > gaps.MAX_BRIDGE_S
     return [row for row in (suspect.nonzero()[0] + first + 1).tolist() if row >= start]
 
 

@@ -9,13 +9,13 @@ from numpy.typing import NDArray
 
 from imu_drivers.readings import DEGREES_PER_RADIAN, Floats
 from imu_service.core.block import ALIASED, CONFIRMED, FLAGS, GYRO, QUATERNION, STEP, Block, T, has, size
-from imu_service.core.lanes import Lane, anywhere, lanes, shifted, store
 from imu_service.rotation import components
+from imu_service.rotation.series import Series, anywhere, as_series, shifted, store
 
 MIN_VOTING_STEP_DEG = 2.0  # smaller steps are mostly noise, and say nothing about the gyro
-MAX_GYRO_MISS_DEG = 45.0
+MAX_GYRO_MISS_FRACTION, MAX_GYRO_MISS_DEG = 1 / 3, 45.0  # filters lag, and slow gyros miss part of a step
 UNPROVEN_GYRO_MISS_DEG = 5.0  # for a recording that starts in a spin
-LONG_STEP_DEG = 45.0
+LONG_STEP_DEG = 45.0  # from here on a step is checked for hidden turns
 
 
 def step_deg(before: components.Quaternion, after: components.Quaternion) -> components.Vector:
@@ -42,14 +42,14 @@ class Stepper:
     def feed(self, block: Block) -> Block:
         if not size(block):
             return block
-        rows = lanes(block)
+        rows = as_series(block)
         previous = self._last or block[:, 0].tolist()
         before = list(map(shifted, previous[QUATERNION], rows[QUATERNION]))
         store(block[STEP], step_deg(before, rows[QUATERNION]))
         if has(block, GYRO) and len(previous) >= GYRO.stop:
             dt_s = rows[T] - shifted(previous[T], rows[T])
             rates = zip(previous[GYRO], rows[GYRO], strict=True)
-            self._consult_gyro(block, before, [(shifted(start, lane) + lane) * (dt_s / 2) for start, lane in rates])
+            self._consult_gyro(block, before, [(shifted(start, dps) + dps) * (dt_s / 2) for start, dps in rates])
         self._last = block[:, -1].tolist()
         return block
 
@@ -60,11 +60,11 @@ class Stepper:
         angle_deg = components.length(expected_deg)
         if not anywhere(angle_deg > MIN_VOTING_STEP_DEG):
             return
-        steps_deg = lanes(block[STEP])
+        steps_deg = as_series(block[STEP])
         moved = components.dot(steps_deg, steps_deg) > (MIN_VOTING_STEP_DEG / 2) ** 2  # a bias at rest has no vote
         voting = (angle_deg > MIN_VOTING_STEP_DEG) & moved | (angle_deg > LONG_STEP_DEG)
         misses_deg = [expected - seen for expected, seen in zip(expected_deg, steps_deg, strict=True)]
-        agrees = components.length(misses_deg) < angle_deg / 3
+        agrees = components.length(misses_deg) < angle_deg * MAX_GYRO_MISS_FRACTION
         if anywhere(angle_deg > LONG_STEP_DEG):
             columns, masks = np.reshape([*before, *expected_deg], (7, -1)), np.reshape([voting, agrees], (2, -1))
             agrees = self._add_hidden_turns(block, columns[:4], columns[4:], *masks)
@@ -77,7 +77,7 @@ class Stepper:
         angle_deg = components.length(expected_deg)
         long = (angle_deg > LONG_STEP_DEG).nonzero()[0]
         steps_deg, miss_deg = nearest_step_deg(before[:, long], block[QUATERNION, long], expected_deg[:, long])
-        agrees[long] = miss_deg < np.minimum(angle_deg[long] / 3, MAX_GYRO_MISS_DEG)
+        agrees[long] = miss_deg < np.minimum(angle_deg[long] * MAX_GYRO_MISS_FRACTION, MAX_GYRO_MISS_DEG)
         votes = _votes(voting, agrees)
         tally = self._gyro_votes + np.cumsum(votes)[long] - votes[long]
         confirmed = agrees[long] & ((tally > 0) | (tally == 0) & (miss_deg < UNPROVEN_GYRO_MISS_DEG))
@@ -87,6 +87,6 @@ class Stepper:
         return agrees
 
 
-def _votes(voting: Lane, agrees: Lane) -> Lane:
+def _votes(voting: Series, agrees: Series) -> Series:
     """One for, or two against."""
     return voting * (3 * agrees - 2)

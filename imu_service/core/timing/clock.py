@@ -9,18 +9,23 @@ from typing import Literal
 
 import numpy as np
 
-from imu_drivers.hints import SECONDS_PER_UNIT
+from imu_drivers.claims import Doubt
 from imu_drivers.readings import Readings
-from imu_service.core.block import UNIX, Block, Log, T, size
-from imu_service.core.lanes import counted, lanes
+from imu_service.core.block import GYRO, QUATERNION, UNIX, Block, Log, T, size
 from imu_service.core.options import Options
 from imu_service.core.timing.arrivals import ArrivalClock
+from imu_service.core.timing.batches import BatchSpreader
 from imu_service.core.timing.clumps import ClumpSpreader
 from imu_service.core.timing.stamps import StampReader
+from imu_service.rotation.series import as_series, counted
 
 ASSUMED_HZ = 100.0
 
 ClockKind = Literal["device", "fitted", "assumed"]
+
+_ALL_AT_ONCE = Doubt(
+    "arrivals", ("time",), "the samples came all at once, so their rate is a guess: give it with --hz", "--hz"
+)
 
 
 class Clock:
@@ -31,6 +36,7 @@ class Clock:
         self.kind: ClockKind = "assumed"
         self._setting: tuple[ClockKind, float, bool] | None = None
         self._stamps: StampReader | None = None
+        self._batches: BatchSpreader | None = None
         self._clumps = ClumpSpreader(log)
         self._arrivals: ArrivalClock | None = None
         self._count, self._start_s = 0, 0.0
@@ -50,7 +56,8 @@ class Clock:
             self._start(setting, readings, away_s)
         self._arrival_s, self._unix_s = arrival_s, unix_s
         if self._stamps and readings.ticks is not None:
-            yield from self._finished(self._even(self._stamps.feed(block, readings.ticks, away_s)))
+            values = QUATERNION if _has_attitude(readings) else GYRO
+            yield from self._finished(self._even(self._stamps.feed(block, readings.ticks, values, away_s)))
         else:
             block[T] = counted(self._count, size(block)) / (1 / setting[1]) + self._start_s
             self._count += size(block)
@@ -59,10 +66,10 @@ class Clock:
     def flush(self) -> Iterator[Block | None]:
         if self._stamps:
             yield from self._finished(self._even(self._stamps.flush()))
-            yield from self._finished([self._clumps.flush()])
+            yield from self._finished(self._released())
         if self._arrivals and size(held := self._arrivals.flush()):
             if not self._arrivals.knows_rate:
-                self._log.warn("the samples came all at once, so their rate is a guess: give it with --hz")
+                self._log.doubt(_ALL_AT_ONCE)
             yield self._dated(held)
         if self.kind != "device":
             self._setting = None  # counting can't tell how long the break lasts: start again from the host's clock
@@ -74,12 +81,10 @@ class Clock:
             return "fitted", 1.0, True
         if options.hz:
             return "assumed", 1 / options.hz, has_ticks and declared.tick_s is None and not declared.polled
-        if has_ticks and (tick_s := declared.tick_s or SECONDS_PER_UNIT.get(options.time_unit or "")):
+        if has_ticks and (tick_s := declared.tick_s or options.tick_s):
             return "device", tick_s, True
         if has_ticks and declared.hz:
             return "device", 1 / declared.hz, True
-        if not live and not declared.hz:
-            self._log.warn(f"there are no time stamps, so {ASSUMED_HZ:g} samples a second were assumed: set --hz")
         return "fitted" if live else "assumed", 1 / (declared.hz or ASSUMED_HZ), has_ticks
 
     def _start(self, setting: tuple[ClockKind, float, bool], readings: Readings, away_s: float) -> None:
@@ -89,7 +94,9 @@ class Clock:
         keeps_stamps = readings.description.processed and self._last_s is None and self.kind == "device"
         start_s = None if keeps_stamps else self._start_s
         self._stamps = StampReader(tick_s, readings.description.wrap_ticks, start_s, self._log) if reads_ticks else None
-        self._clumps = ClumpSpreader(self._log, trusting=readings.description.processed)
+        processed, has_attitude = readings.description.processed, _has_attitude(readings)
+        self._batches = BatchSpreader() if self.kind == "device" and has_attitude and not processed else None
+        self._clumps = ClumpSpreader(self._log, processed, has_attitude)
         self._arrivals = (
             ArrivalClock(self._start_s) if self.kind == "fitted" and not readings.description.polled else None
         )
@@ -97,14 +104,21 @@ class Clock:
     def _even(self, blocks: Iterable[Block | None]) -> Iterator[Block | None]:
         for block in blocks:
             if block is None:
-                yield from (self._clumps.flush(), None)
+                yield from (*self._released(), None)
             else:
-                yield self._clumps.feed(block)
+                yield self._clumps.feed(self._batches.feed(block) if self._batches else block)
+
+    def _released(self) -> Iterator[Block]:
+        if self._batches:
+            yield self._clumps.feed(self._batches.flush())
+        yield self._clumps.flush()
 
     def _finished(self, blocks: Iterable[Block | None]) -> Iterator[Block | None]:
         for block in blocks:
             if block is not None and size(block) and self._arrivals and self._arrival_s is not None:
                 block = self._arrivals.feed(block, self._arrival_s)
+                if self._arrivals.knows_rate:
+                    self._log.withdraw(_ALL_AT_ONCE.about)
             if block is None or size(block):
                 yield block if block is None else self._dated(block)
 
@@ -112,5 +126,9 @@ class Clock:
         """The host's calendar time, where the source has none of its own."""
         self._last_s = block.item(T, -1)
         if self._unix_s is not None and math.isnan(block.item(UNIX, -1)):
-            block[UNIX] = lanes(block)[T] + (self._unix_s - self._last_s)
+            block[UNIX] = as_series(block)[T] + (self._unix_s - self._last_s)
         return block
+
+
+def _has_attitude(readings: Readings) -> bool:
+    return any(column is not None for column in (readings.quaternion, readings.euler_rad, readings.matrix))

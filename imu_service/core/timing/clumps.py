@@ -8,11 +8,14 @@ from collections import deque
 
 import numpy as np
 
+from imu_drivers.claims import Doubt
 from imu_drivers.readings import Floats
-from imu_service.core.block import EMPTY, Block, Log, T, join, size
+from imu_service.core.block import EMPTY, QUATERNION, Block, Log, T, join, size
+from imu_service.core.timing.lost_rows import rows_in_each_step
 from imu_service.core.timing.stamps import FALLBACK_STEP_S
 
 WAITS = 8  # the usual wait between clumps, or between lone stamps, is the second longest of the last few
+LONE_STAMPS_TO_TRUST = 16  # in a row, before the clock counts as sound again: lost rows thin out clumps
 CLUMP_STEP_S = 0.002  # stamps in a clump are at most this far apart,
 CLUMP_FRACTION = 0.1  # and this part of the usual wait
 FIRST_CLUMP_STEP_S, FIRST_CLUMP_S = 8e-5, 0.02  # before any wait is known
@@ -20,8 +23,16 @@ LONG_WAIT_S, LONG_WAIT_RATIO = 0.02, 2.5  # a stall of the host, or lost samples
 MAX_BATCH_PERIOD_S = 1.1
 ANCHOR_PERIOD_S = 0.25  # among clumps one stamp in this time is kept, so their jitter barely shows in the rate
 MAX_HELD = 4096  # stamps that stay equal for longer are a clock that has stopped
+MAX_MISSING_FRACTION = 1 / 3  # of a long wait: a backlog accounts for all but this much of it
 
-_STOPPED = "the time stamps stand still, so the time there is made up: give the rate with --hz"
+_STOPPED = Doubt(
+    "stamps", ("time",), "the time stamps stand still, so the time there is made up: give the rate with --hz", "--hz"
+)
+
+
+def clump_step_s(usual_wait_s: float) -> float:
+    """How far apart stamps may be and still count as one clump."""
+    return min(CLUMP_STEP_S, CLUMP_FRACTION * usual_wait_s)
 
 
 class ClumpSpreader:
@@ -30,22 +41,24 @@ class ClumpSpreader:
     With a sound clock every sample is an anchor, and only one that follows a long wait is held, until the next.
     """
 
-    def __init__(self, log: Log, trusting: bool = False) -> None:
+    def __init__(self, log: Log, trusting: bool = False, has_attitude: bool = True) -> None:
         """`trusting` leaves all but equal stamps alone: they were evened out before."""
         self._log, self._trusting = log, trusting
-        self._held = EMPTY
+        self._has_attitude = has_attitude
+        self._held = self._block = EMPTY
+        self._anchor_quaternion = np.full((4, 1), np.nan)  # of the last sample that was passed on
         self._t: Floats = np.empty(0)  # of the block at hand: times before `_done`, stamps from there on
         self._done = 0
         self._last_s = self._stamp_s = self._head_s = -math.inf  # the last time given, stamp, and stamp of a new clump
         self._waits_s: deque[float] = deque(maxlen=WAITS)
-        self._lone_stamps = WAITS  # since the last clump; after this many the clock counts as sound
+        self._lone_stamps = LONE_STAMPS_TO_TRUST  # since the last clump
         self._step_s: float | None = None  # between samples, while there are clumps
         self._late: int | None = None  # the held sample that came after a long wait, counted from `_done`
         self._pause = (-math.inf, 0.0)  # the end and length of the last long wait
 
     def feed(self, block: Block) -> Block:
         row, block = size(self._held), join(self._held, block)
-        self._t, self._done = block[T], 0
+        self._block, self._t, self._done = block, block[T], 0
         for odd in _odd_rows(self._t, row):
             while row < odd and not self._is_sound(row):
                 self._take(row)
@@ -56,11 +69,13 @@ class ClumpSpreader:
                 self._take(row)
                 row += 1
         self._held = block[:, self._done :].copy() if self._done < size(block) else EMPTY
+        if self._done:
+            self._anchor_quaternion = block[QUATERNION, self._done - 1, None].copy()
         return block[:, : self._done]
 
     def flush(self) -> Block:
         block, self._held = self._held, EMPTY
-        self._t, self._done = block[T], 0
+        self._block, self._t, self._done = block, block[T], 0
         if self._late is not None:
             self._settle_late(size(block), self._stamp_s + self._usual_step_s())
         if self._done < size(block):
@@ -69,7 +84,7 @@ class ClumpSpreader:
         return block
 
     def _is_sound(self, row: int) -> bool:
-        return self._done == row and self._lone_stamps >= WAITS and self._last_s == self._stamp_s
+        return self._done == row and self._lone_stamps >= LONE_STAMPS_TO_TRUST and self._last_s == self._stamp_s
 
     def _keep_all(self, start: int, stop: int) -> None:
         self._waits_s.extend(np.diff(self._t[max(start - 1, stop - WAITS - 1) : stop]).tolist())
@@ -96,21 +111,23 @@ class ClumpSpreader:
             return wait_s <= 0
         if usual_s is None:
             return wait_s < FIRST_CLUMP_STEP_S and stamp_s - self._head_s < FIRST_CLUMP_S
-        return wait_s <= min(CLUMP_STEP_S, CLUMP_FRACTION * usual_s) and stamp_s - self._head_s < usual_s / 2
+        return wait_s <= clump_step_s(usual_s) and stamp_s - self._head_s < usual_s / 2
 
     def _take_head(self, row: int, stamp_s: float, wait_s: float, usual_s: float | None) -> None:
         """A lone stamp, or the first of a clump."""
         if self._late is not None:
             self._settle_late(row, stamp_s)
-        self._head_s, self._lone_stamps = stamp_s, min(self._lone_stamps + 1, WAITS)
+        self._head_s, self._lone_stamps = stamp_s, min(self._lone_stamps + 1, LONE_STAMPS_TO_TRUST)
         is_long = usual_s is not None and wait_s > max(LONG_WAIT_S, LONG_WAIT_RATIO * usual_s) and not self._trusting
         if is_long and self._recurs(stamp_s, wait_s, usual_s or 0):
             self._waits_s.extend([wait_s] * WAITS)
         elif is_long:
             self._late = row - self._done
-        elif stamp_s > self._last_s and (self._lone_stamps >= WAITS or stamp_s - self._last_s >= ANCHOR_PERIOD_S):
-            self._step_s = (stamp_s - self._last_s) / (row + 1 - self._done) if row > self._done else None
-            self._spread(row, stamp_s)
+        elif stamp_s > self._last_s and (
+            self._lone_stamps >= LONE_STAMPS_TO_TRUST or stamp_s - self._last_s >= ANCHOR_PERIOD_S
+        ):
+            self._step_s = None
+            self._spread(row, stamp_s, measures_step=True)
         if usual_s is not None or wait_s <= MAX_BATCH_PERIOD_S:
             self._waits_s.append(wait_s)
 
@@ -125,17 +142,15 @@ class ClumpSpreader:
         late, self._late = self._done + (self._late or 0), None
         late_s, step_s = self._t.item(late), self._usual_step_s()
         missing_s = stamp_s - self._last_s - (row + 1 - self._done) * step_s
-        if row > late + 1 and missing_s < self._pause[1] / 3:
+        if row > late + 1 and missing_s < self._pause[1] * MAX_MISSING_FRACTION:
             return
         if row > late + 1:
             late_s = min(late_s, stamp_s - (row - late) * step_s)
         if late_s <= self._last_s:
             return
         if late > self._done:
-            self._spread(
-                late - 1,
-                self._last_s + min(step_s, (late_s - self._last_s) / (late + 1 - self._done)) * (late - self._done),
-            )
+            rows = self._rows_sent(late).cumsum()
+            self._spread(late - 1, self._last_s + min(step_s, (late_s - self._last_s) / rows[-1]) * rows[-2])
         self._spread(late, late_s)
 
     def _usual_step_s(self) -> float:
@@ -143,16 +158,25 @@ class ClumpSpreader:
 
     def _run_on(self, stop: int, warn: bool) -> None:
         if warn:
-            self._log.warn(_STOPPED)
+            self._log.doubt(_STOPPED)
         self._spread(stop - 1, self._last_s + self._usual_step_s() * (stop - self._done))
 
-    def _spread(self, anchor: int, anchor_s: float) -> None:
-        if count := anchor - self._done:
-            self._t[self._done : anchor] = (
-                np.arange(1, count + 1) * ((anchor_s - self._last_s) / (count + 1)) + self._last_s
-            )
+    def _spread(self, anchor: int, anchor_s: float, measures_step: bool = False) -> None:
+        if anchor > self._done:
+            rows = self._rows_sent(anchor).cumsum()
+            step_s = (anchor_s - self._last_s) / rows.item(-1)
+            self._t[self._done : anchor] = rows[:-1] * step_s + self._last_s
+            self._step_s = step_s if measures_step else self._step_s
         self._t[anchor] = self._last_s = anchor_s
         self._done = anchor + 1
+
+    def _rows_sent(self, anchor: int) -> Floats:
+        """For each step up to the anchor, how many rows the sensor sent: more than one where some were lost."""
+        if not self._has_attitude:
+            return np.ones(anchor + 1 - self._done)
+        quaternions = self._block[QUATERNION]
+        before = quaternions[:, self._done - 1, None] if self._done else self._anchor_quaternion
+        return rows_in_each_step(np.concatenate((before, quaternions[:, self._done : anchor + 1]), axis=1))
 
 
 def _odd_rows(stamps: Floats, start: int) -> list[int]:
