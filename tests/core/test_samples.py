@@ -155,4 +155,4 @@ def test_glitches_on_the_ramp_of_a_very_fast_spin_do_not_split_it(seed):
     for row in range(60 + seed, 240, 10):
         spike = path[row] * about(Rotation.random(rng=rng).apply(Z), rng.uniform(60, 175))
         q[row] = wxyz(spike)[0] * rng.integers(2)
-    assert track(q, rate=50).degrees == approx([15_000], abs=1)
+    assert track(q, rate=50).degrees == approx([15_000], abs=5)

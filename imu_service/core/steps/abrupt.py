@@ -76,18 +76,16 @@ def drop_spike(samples: Block, row: int, step_before: Floats, final: bool) -> in
     if by_gyro := int(samples[FLAGS, row - 1]) & CONFIRMED and has(samples, GYRO):
         step_before = gyro_step_deg(samples, row, row)
     slow = length(step_before) < SLOW_STEP_DEG
-    # A sudden start can be back where it began after three steps, by a whole turn.
-    if (
-        slow
-        and row + 1 < size(samples)
-        and length(there) < NEAR_HALF_TURN_DEG
-        and _in_line(there, samples[STEP, row + 1])
-    ):
-        return 0
+    most = MAX_SPIKE_SAMPLES if slow else 1
+    # A sudden start looks like a spike once it has made a whole turn.
+    if slow and row + 1 < size(samples) and length(there) < NEAR_HALF_TURN_DEG:
+        onward = samples[STEP, row + 1]
+        if _in_line(there, onward):
+            most = int(length(there + onward) < NEAR_HALF_TURN_DEG)
     _, miss_deg = nearest_step_deg(quaternion[:, row - 1], quaternion[:, row], step_before)
     if miss_deg <= ABRUPT_DEG:
         return 0
-    for count in range(1, MAX_SPIKE_SAMPLES + 1 if slow else 2):
+    for count in range(1, most + 1):
         if row + count == size(samples):
             return 0 if final else None
         # A sensor that repeats its values may have made fewer steps meanwhile.

@@ -25,12 +25,13 @@ def rows_in_each_step(quaternions: Floats) -> Floats:
     """1 for each step, and more where rows were lost."""
     steps = steps_deg(quaternions)
     width = 2 * NEIGHBOURS + 1
-    if len(steps) < width or not steps.min() > 0 or not steps.max() > MIN_STEP_DEG:
+    if len(steps) < width or not steps.max() > MIN_STEP_DEG:
         return np.ones(len(steps))
     starts = np.clip(np.arange(len(steps)) - NEIGHBOURS, 0, len(steps) - width)
     usual_deg = np.sort(steps[starts[:, None] + np.arange(width)], axis=1)[:, 1]
-    rows = np.rint(steps / usual_deg)
-    fits = (abs(steps / usual_deg - rows) < MAX_MISFIT) & (rows >= 1) & (usual_deg > MIN_STEP_DEG)
-    if fits.mean() < MIN_FITTING_FRACTION:
+    moving, ratios = usual_deg > MIN_STEP_DEG, steps / np.maximum(usual_deg, MIN_STEP_DEG)
+    rows = np.rint(ratios)
+    fits = moving & (abs(ratios - rows) < MAX_MISFIT) & (rows >= 1)
+    if fits.sum() < MIN_FITTING_FRACTION * moving.sum():
         return np.ones(len(steps))
     return np.where(fits & (rows <= MAX_ROWS_IN_A_STEP), rows, 1.0)
