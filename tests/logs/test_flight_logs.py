@@ -138,3 +138,42 @@ def test_a_real_ulog_has_the_gyro_that_px4_logged_beside_its_attitude(test_data)
     rates = np.column_stack([attitude[name] for name in ("rollspeed", "pitchspeed", "yawspeed")])
     assert np.abs(rates).max() > 1
     assert np.abs(column(read(path), "gyro") - rates).mean() < 0.01
+
+
+def text_log(rows):
+    formats = [
+        "FMT, 128, 89, FMT, BBnNZ, Type,Length,Name,Format,Columns",
+        "FMT, 1, 23, ATT, Qfff, TimeUS,Roll,Pitch,Yaw",
+        "FMT, 2, 23, ANG, Qfff, TimeUS,Roll,Pitch,Yaw",
+        "MSG, 1, ArduCopter V4.6.0, ATT, 1, 2, 3",
+    ]
+    return "\r\n".join([*formats, *(", ".join(map(str, row)) for row in rows), "ATT, 9"]).encode()
+
+
+def test_a_text_log_gives_what_the_binary_one_does(saved):
+    log = DFReader_binary(str(saved(dataflash())))
+    lines = []
+    while (record := log.recv_msg()) is not None:  # as Mission Planner would save it
+        lines.append(", ".join([record.get_type(), *(str(getattr(record, name)) for name in record.get_fieldnames())]))
+    binary = read(saved(dataflash()))
+    text = read(saved("\n".join(lines).encode()))
+    for name in ("ticks", "euler_rad", "gyro", "accel"):
+        np.testing.assert_allclose(column(text, name), column(binary, name))
+
+
+@pytest.mark.parametrize(("fast_pitch", "rows"), [(0, 400 + 20), (-90, 30)])
+def test_the_fast_attitude_is_used_where_it_runs_unless_it_is_another_frames(saved, fast_pitch, rows):
+    slow = [("ATT", 100_000 * row + 7, 0, 0, 10 * row) for row in range(30)]
+    fast = [("ANG", 1_000_000 + 2500 * row, 0, fast_pitch, 100 + row / 4) for row in range(400)]
+    summary = imu_service.replay(saved(text_log(sorted(slow + fast, key=lambda row: row[1]))))
+    assert (summary.samples, summary.turns) == (rows, pytest.approx(-290 / 360))
+
+
+def test_px4s_time_of_sampling_outranks_that_of_sending(saved):
+    log = b"ULog\x01\x12\x35\x01" + bytes(8)
+    records = [(b"F", b"vehicle_attitude:uint64_t timestamp;uint64_t timestamp_sample;float[4] q;")]
+    records += [(b"A", b"\0\0\0vehicle_attitude")]
+    times_us = [(10**7 + 700, 10**7), (10**7 + 4100, 10**7 + 4000), (10**7 + 8300, 0)]
+    records += [(b"D", struct.pack("<HQQ4f", 0, *pair, 1, 0, 0, 0)) for pair in times_us]
+    blocks = read(saved(log + b"".join(struct.pack("<Hc", len(body), kind) + body for kind, body in records)))
+    assert (column(blocks, "ticks") - 10**7).tolist() == [0, 4000, 8300]

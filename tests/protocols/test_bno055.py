@@ -96,3 +96,13 @@ def test_replies_with_the_quaternion_alone():
 def test_the_probe_is_answered_and_identifies_the_chip_after_other_probes():
     answer = b"".join(PROTOCOL.encoder().answer(request) for request in (b"$VNRRG,15*77\r\n", PROTOCOL.probe))
     assert decode("bno055", answer).decoder.frames == PROTOCOL.frames_to_detect
+
+
+def test_a_coarse_clock_keeps_the_rate_of_polls():
+    """As on Windows: the time moves only every 15.6 ms, while replies come within 5 ms."""
+    host, chip, samples = PROTOCOL.decoder(Hints()), PROTOCOL.encoder(), 0
+    chip.encode(truths(PROTOCOL.description, 1)[0])
+    for ms in range(0, 11_000, 5):
+        blocks = host.feed(chip.answer(host.outgoing(ms // 15.625 / 64)))
+        samples += sum(map(len, blocks)) * (ms >= 1000)
+    assert samples == pytest.approx(1000, abs=5)

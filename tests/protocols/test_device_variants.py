@@ -161,10 +161,10 @@ class TestXsens:
     def test_a_field_of_the_wrong_size_is_malformed(self):
         assert decode("xsens", xsens.message(0x36, {0x2010: bytes(12)})).rejected == {"malformed": 1}
 
-    @pytest.mark.parametrize(("status", "warnings"), [(b"\x01", 1), (b"\x03", 0)])
-    def test_an_unreliable_attitude_is_kept_with_a_warning(self, status, warnings):
+    @pytest.mark.parametrize(("status", "doubts"), [(b"\x01", 1), (b"\x03", 0)])
+    def test_an_unreliable_attitude_is_kept_under_a_doubt(self, status, doubts):
         decoded = decode("xsens", xsens.message(0x36, {0xE010: status, **XSENS_QUATERNION}) * 2)
-        assert (len(decoded), len(decoded.warnings)) == (2, warnings)
+        assert (len(decoded), len(decoded.doubts)) == (2, doubts)
 
     def test_sensors_alone_are_passed_on_for_fusion(self):
         assert_raw(decode("xsens", xsens.message(0x36, {0x8020: bytes(12), 0x4020: bytes(12)}) * 150), 150)
@@ -232,12 +232,12 @@ class TestVectorNav:
     def test_a_packet_with_the_attitudes_uncertainty(self):
         assert_attitude(decode("vectornav", vn_packet("10 0420", struct.pack("<5f", *ATTITUDE.as_quat(), 0.5))), 1)
 
-    @pytest.mark.parametrize(("status", "warnings"), [(0x0084, 1), (0x0206, 0), (0x000B, 0)])
-    def test_an_ins_that_is_not_tracking_is_kept_with_a_warning(self, status, warnings):
+    @pytest.mark.parametrize(("status", "doubts"), [(0x0084, 1), (0x0206, 0), (0x000B, 0)])
+    def test_an_ins_that_is_not_tracking_is_kept_under_a_doubt(self, status, doubts):
         line = vectornav.sentence(f"VNINS,0,0,{status:04X},{VN_YPR},{cells(range(9))}")
         for data in (line, vn_packet("30 0200 0100", struct.pack("<3fH", *YAW_PITCH_ROLL, status))):
             decoded = decode("vectornav", data * 2)
-            assert (len(decoded), len(decoded.warnings)) == (2, warnings)
+            assert (len(decoded), len(decoded.doubts)) == (2, doubts)
 
     def test_a_matrix(self):
         assert_attitude(decode("vectornav", vn_packet("10 0800", struct.pack("<9f", *BY_ROWS)) * 3), 3)
@@ -278,7 +278,7 @@ class TestXimu3:
         decoded = decode("ximu3", (others + message(letter, time_us, values)) * 3, piece=1)
         assert_attitude(decoded, 3)
         assert (decoded.column("ticks").tolist(), decoded.rejected) == ([time_us] * 3, {})
-        assert "--frame" in decoded.warnings[0]
+        assert {doubt.flag for doubt in decoded.doubts} == {"--frame"}
 
     @pytest.mark.parametrize("letter", "LEH")
     def test_acceleration_alone_is_neither_damage_nor_a_bar_to_detection(self, message, letter):
@@ -287,18 +287,18 @@ class TestXimu3:
         assert (decoded.rejected, decoded.decoder.frames) == ({}, 5)
 
     @pytest.mark.parametrize(
-        ("flags", "up", "north", "warnings"),
+        ("flags", "up", "north", "doubts"),
         [
-            ({}, "+z", "+x", 1),
+            ({}, "+z", "+x", 2),
             ({"frame": "enu"}, "+z", "+y", 0),
             ({"frame": "nwu"}, "+z", "+x", 0),
             ({"up": "+z"}, "+z", None, 0),
             ({"up": "-z", "north": "+x"}, "-z", "+x", 0),
         ],
     )
-    def test_nothing_is_assumed_of_a_world_that_is_given(self, message, flags, up, north, warnings):
+    def test_nothing_is_assumed_of_a_world_that_is_given(self, message, flags, up, north, doubts):
         pipeline, _ = through_pipeline("ximu3", b"".join(message("Q", n * 10_000, WXYZ) for n in range(20)), **flags)
-        assert (pipeline.convention.up, pipeline.convention.north, len(pipeline.warnings)) == (up, north, warnings)
+        assert (pipeline.convention.up, pipeline.convention.north, len(pipeline.doubts)) == (up, north, doubts)
 
     def test_a_relayed_device_is_left_out(self, message):
         assert_attitude(decode("ximu3", (b"^1" + message("Q", 7, [1, 0, 0, 0]) + message("Q", 8, WXYZ)) * 3, 1), 3)

@@ -70,6 +70,11 @@ class Decoded:
     def warnings(self):
         return list(dict.fromkeys(warning for block in self.blocks for warning in block.warnings))
 
+    @property
+    def doubts(self):
+        claims = (claim for block in self.blocks for claim in block.description.claims)
+        return list(dict.fromkeys(claim.doubt for claim in claims if claim.doubt))
+
     def column(self, name):
         """None if no block has it, and NaN for blocks without it."""
         parts = [(len(block), getattr(block, name)) for block in self.blocks if len(block)]
@@ -92,6 +97,7 @@ class Decoded:
 
     def assert_same_as(self, other):
         assert (len(self), self.rejected, self.warnings) == (len(other), other.rejected, other.warnings)
+        assert self.doubts == other.doubts
         for name in COLUMNS:
             np.testing.assert_array_equal(self.column(name), other.column(name), err_msg=name)
 

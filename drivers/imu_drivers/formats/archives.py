@@ -13,13 +13,12 @@ from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import IO
 
-from imu_drivers.errors import InputError, import_extra
+from imu_drivers.errors import InputError
 from imu_drivers.formats.source import NameTest, Source
+from imu_drivers.formats.workbook import sheets
 
 MAX_MEMBERS = 2_000  # a session of 50 devices has a few hundred files
 MAX_FOLDER_DEPTH = 3  # an export, its sessions, their devices
-MAX_WORKBOOK_BYTES = 256 << 20  # unpacked: a workbook can only be read whole
-MAX_SHEET_CELLS = 30_000_000
 
 Members = dict[PurePosixPath, Source]  # by their path within
 
@@ -40,11 +39,10 @@ def zip_members(source: Source, path: Path) -> Members:
             raise source.error(f"holds over {MAX_MEMBERS:,} files: unpack it, and name the recording itself")
         if any(entry.flag_bits & 1 for entry in entries):
             raise source.error("needs a password: unpack it first")
-        unpacked_bytes = sum(entry.file_size for entry in entries)
-        source.check_unpacked(unpacked_bytes, source.size)
+        source.check_unpacked(sum(entry.file_size for entry in entries), source.size)
         if "xl/workbook.xml" in archive.namelist():
-            _check_workbook(source, archive, unpacked_bytes)
-            return _sheets(source, path)
+            found = sheets(source, archive, path)
+            return as_neighbours({PurePosixPath(f"{name}.csv"): sheet for name, sheet in found.items()})
     members = {}
     for entry in entries:
         inner = PurePosixPath(entry.filename.replace("\\", "/"))
@@ -84,34 +82,3 @@ def _zip_errors(source: Source) -> Iterator[None]:
 def _open_member(source: Source, path: Path, entry: zipfile.ZipInfo) -> Iterator[IO[bytes]]:
     with _zip_errors(source), zipfile.ZipFile(path) as archive, archive.open(entry) as member:
         yield member
-
-
-def _check_workbook(source: Source, archive: zipfile.ZipFile, unpacked_bytes: int) -> None:
-    cells = 0
-    for name in archive.namelist():
-        with archive.open(name) as part:
-            corner = re.search(rb'<dimension ref="\w+:([A-Z]{1,3})(\d{1,9})"', part.read(4096))
-        if corner:
-            columns = sum((letter - ord("A") + 1) * 26**place for place, letter in enumerate(corner[1][::-1]))
-            cells = max(cells, columns * int(corner[2]))
-    if unpacked_bytes > MAX_WORKBOOK_BYTES or cells > MAX_SHEET_CELLS:
-        raise source.error(
-            f"is a workbook of over {MAX_WORKBOOK_BYTES >> 20} MiB unpacked or {MAX_SHEET_CELLS:,} cells: "
-            "save it as CSV"
-        )
-
-
-def _sheets(source: Source, path: Path) -> Members:
-    """Each sheet as the CSV that it would be saved as, so that titles, units and dates are read the same way."""
-    fastexcel = import_extra("fastexcel", "excel", "Reading a workbook")
-    sheets = {}
-    try:
-        workbook = fastexcel.read_excel(path.read_bytes())
-        for name in workbook.sheet_names:
-            cells = workbook.load_sheet(name, header_row=None, dtypes="string").to_polars()
-            content = cells.write_csv(include_header=False).encode() if cells.width else b""
-            sheet = sheets[PurePosixPath(f"{name}.csv")] = Source.of_bytes(f"{source.label}/{name}", content)
-            sheet.table_format = "xlsx"
-    except fastexcel.FastExcelError:
-        raise source.error("is a damaged workbook: save it again, as xlsx or CSV") from None
-    return as_neighbours(sheets)

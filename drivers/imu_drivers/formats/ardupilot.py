@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import mmap
 import struct
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,13 +27,16 @@ _HUNDREDTHS = {"c": "<i2", "C": "<u2", "e": "<i4", "E": "<u4"}
 _DTYPES = _HUNDREDTHS | {letter: f"<{letter}" for letter in "bBhHiIqQfd"}
 _DTYPES |= {"g": "<f2", "L": "<i4", "M": "u1", "n": "S4", "N": "S16", "Z": "S64", "a": "S64"}
 
-# For each column of Readings: the records that may hold it, best first, and their fields.
-_SOURCES = {
-    "euler_rad": (("ATT", "AHR2"), ("Yaw", "Pitch", "Roll")),
-    "gyro": (("IMU",), ("GyrX", "GyrY", "GyrZ")),
-    "accel": (("IMU",), ("AccX", "AccY", "AccZ")),
-}
-_WANTED = {name for names, _ in _SOURCES.values() for name in names}
+CLOCKS = {"TimeUS": 1, "TimeMS": 1000}  # and the microseconds in each
+WANTED = {"ANG", "ATT", "AHR2", "IMU"}
+MAX_ATTITUDE_MISFIT_DEG = 10.0  # between ANG and ATT; a tailsitter's ANG is that of a frame turned by 90°
+MAX_FAST_STEP_US = 50_000  # ANG comes at 50 to 1,000 Hz, while the controller runs
+
+_ANGLES = ("Yaw", "Pitch", "Roll")
+
+
+class Records(Protocol):
+    def stream(self, fields: tuple[str, ...]) -> Stream | None: ...
 
 
 @dataclass
@@ -44,31 +48,59 @@ class _Table:
     content: bytearray = field(default_factory=bytearray)
 
     def stream(self, fields: tuple[str, ...]) -> Stream | None:
-        clock = next((name for name in ("TimeUS", "TimeMS") if name in self.letters), None)
-        if not self.content or clock is None or any(name not in self.letters for name in fields):
-            return None
-        if any(self.dtype[name].kind == "S" for name in (clock, *fields)):
-            return None
         records: NDArray[Any] = np.frombuffer(self.content, self.dtype)
-        if "I" in self.letters:  # several IMUs share the type
-            records = records[records["I"] == records["I"][0]]
-        scales = [0.01 if self.letters[name] in _HUNDREDTHS else 1.0 for name in fields]
         with np.errstate(invalid="ignore"):  # damaged bytes may be signalling NaNs
-            values = np.stack([records[name].astype(np.float64) for name in fields], axis=1) * scales
-            return Stream(records[clock].astype(np.int64) * (1000 if clock == "TimeMS" else 1), values)
+            columns = {
+                name: records[name] * 0.01 if letter in _HUNDREDTHS else records[name]
+                for name, letter in self.letters.items()
+                if name in (*CLOCKS, "I", *fields) and self.dtype[name].kind != "S"
+            }
+            return stream_of(columns, fields)
 
 
 def read(path: Path, hints: Hints) -> Recording:
     with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as log:
         tables, damaged = _scan(log)
-    streams = {}
-    for column, (names, fields) in _SOURCES.items():
-        if stream := next(filter(None, (tables[name].stream(fields) for name in names if name in tables)), None):
-            streams[column] = stream._replace(values=np.radians(stream.values)) if column == "euler_rad" else stream
-    if not streams.keys() & {"euler_rad", "gyro"}:
+    return flight_log(path, tables, damaged).recording("ardupilot")
+
+
+def stream_of(columns: Mapping[str, NDArray[Any]], fields: tuple[str, ...]) -> Stream | None:
+    clock = next((name for name in CLOCKS if name in columns), None)
+    if clock is None or not len(columns[clock]) or any(name not in columns for name in fields):
+        return None
+    rows = columns["I"] == columns["I"][0] if "I" in columns else slice(None)  # several IMUs share the type
+    values = np.stack([columns[name][rows].astype(np.float64) for name in fields], axis=1)
+    return Stream(columns[clock][rows].astype(np.int64) * CLOCKS[clock], values) if len(values) else None
+
+
+def flight_log(path: Path, tables: Mapping[str, Records], damaged: bool) -> FlightLog:
+    def stream(name: str, fields: tuple[str, ...]) -> Stream | None:
+        return tables[name].stream(fields) if name in tables else None
+
+    angles = _fastest(stream("ANG", _ANGLES), stream("ATT", _ANGLES) or stream("AHR2", _ANGLES))
+    streams = {
+        "euler_rad": angles and angles._replace(values=np.radians(angles.values)),
+        "gyro": stream("IMU", ("GyrX", "GyrY", "GyrZ")),
+        "accel": stream("IMU", ("AccX", "AccY", "AccZ")),
+    }
+    if not angles and not streams["gyro"]:
         raise InputError(f"{path} has no timed ATT or IMU records: it is cut short, or LOG_BITMASK leaves them out")
-    warnings = ("the log is damaged in places, which are left out",) if damaged else ()
-    return FlightLog(streams, warnings).recording("ardupilot")
+    return FlightLog({column: found for column, found in streams.items() if found}, damaged)
+
+
+def _fastest(fast: Stream | None, slow: Stream | None) -> Stream | None:
+    """Copter 4.6 and later log ATT at 10 Hz, and ANG at the controller's rate. ATT fills in where ANG is silent."""
+    if not fast or not slow:
+        return fast or slow
+    with np.errstate(invalid="ignore"):  # damage may have left infinities
+        beside = fast.at(slow.time_us, MAX_FAST_STEP_US)
+        covered = ~np.isnan(beside[:, 1])
+        misfits_deg = abs(beside - slow.values)[covered, 1]  # pitch, which does not wrap
+    if not covered.any() or not np.median(misfits_deg) <= MAX_ATTITUDE_MISFIT_DEG:
+        return slow
+    time_us = np.concatenate((fast.time_us, slow.time_us[~covered]))
+    order = np.argsort(time_us, kind="stable")
+    return Stream(time_us[order], np.concatenate((fast.values, slow.values[~covered]))[order])
 
 
 def _scan(log: mmap.mmap) -> tuple[dict[str, _Table], bool]:
@@ -93,7 +125,7 @@ def _scan(log: mmap.mmap) -> tuple[dict[str, _Table], bool]:
             name, letters, fields = (text.partition(b"\0")[0].decode("latin-1") for text in texts)
             if defined not in lengths and length >= 3:
                 lengths[defined] = length
-                if name in _WANTED and (table := _table(letters, fields.split(","), length)):
+                if name in WANTED and (table := _table(letters, fields.split(","), length)):
                     by_type[defined] = by_name[name] = table
         good_end, start = end, following if following >= 0 else log.find(_SYNC, end)
     # A log normally ends in mid-record, when the power goes.

@@ -23,14 +23,14 @@ class Stream(NamedTuple):
     time_us: NDArray[np.int64]
     values: Floats
 
-    def at(self, time_us: NDArray[np.int64]) -> Floats:
+    def at(self, time_us: NDArray[np.int64], max_gap_us: int = MAX_GAP_US) -> Floats:
         """Interpolated, and NaN where no reading is near."""
         order = np.argsort(self.time_us, kind="stable")
         times = self.time_us[order]
         after = np.searchsorted(times, time_us).clip(max=len(times) - 1)
         span = np.maximum(times[after], time_us) - np.minimum(times[(after - 1).clip(min=0)], time_us)
         values = np.stack([np.interp(time_us, times, column) for column in self.values[order].T], axis=1)
-        values[(span > MAX_GAP_US) & (times[after] != time_us)] = np.nan
+        values[(span > max_gap_us) & (times[after] != time_us)] = np.nan
         return values
 
 
@@ -39,7 +39,7 @@ class FlightLog:
     """Streams by the name of their column in Readings. The first sets the times: the attitude, or else the gyro."""
 
     streams: Mapping[str, Stream]
-    warnings: tuple[str, ...] = ()
+    damaged: bool = False
     _done: float = field(default=0.0, init=False)
 
     def recording(self, format_name: str) -> Recording:
@@ -49,7 +49,8 @@ class FlightLog:
         (leader, (time_us, values)), *others = self.streams.items()
         columns = {leader: values} | {name: stream.at(time_us) for name, stream in others}
         description = _RAW if leader == "gyro" else _NORTH_EAST_DOWN
-        whole = Readings(description, ticks=time_us, warnings=self.warnings, **columns)  # type: ignore[arg-type]
+        warnings = ("the log is damaged in places, which are left out",) if self.damaged else ()
+        whole = Readings(description, ticks=time_us, warnings=warnings, **columns)  # type: ignore[arg-type]
         for start in range(0, len(whole), BLOCK_ROWS):
             self._done = min(1.0, (start + BLOCK_ROWS) / len(whole))
             yield whole[start : start + BLOCK_ROWS]

@@ -1,11 +1,10 @@
-"""The bytes of a recording, wherever they are: a file, a member of an archive or a pipe, gzipped or not."""
+"""The bytes of a recording, wherever they are: a file, a member of an archive or a pipe, packed or not."""
 
 from __future__ import annotations
 
 import io
 import itertools
 import sys
-import zlib
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import AbstractContextManager, closing, suppress
 from functools import cached_property
@@ -13,6 +12,7 @@ from pathlib import Path
 from typing import IO
 
 from imu_drivers.errors import InputError, printable
+from imu_drivers.formats.packing import CutOffError, DamagedError, Unpacker, packing_of
 
 HEAD_BYTES = 1 << 18  # a layout is worked out from this much: room for a long preamble and many wide rows
 CHUNK_BYTES = 1 << 22  # large enough that the cost of a call vanishes, small enough that memory stays flat
@@ -23,8 +23,6 @@ ANY_RATIO_BYTES = 64 << 20  # up to here, unpacking is quick whatever the ratio
 
 NameTest = Callable[[str], bool]
 Opener = Callable[[], AbstractContextManager[IO[bytes]]]
-
-_GZIP_MAGIC = b"\x1f\x8b\x08"
 
 
 class Source:
@@ -39,7 +37,7 @@ class Source:
         self.path = path  # where it is on disk
         self.neighbours: Callable[[NameTest], Iterable[Source]] = lambda _: ()  # some files in the same folder
         self.warnings: list[str] = []
-        self.gzipped = False
+        self.packed = self.gzipped = False
         self._open_bytes = open_bytes
         self._position = 0
 
@@ -78,9 +76,10 @@ class Source:
         with self._open_bytes() as file:
             stored = self._stored(file, size)
             first = next(stored, b"")
-            self.gzipped = first.startswith(_GZIP_MAGIC)
+            packing = packing_of(first)
+            self.packed = self.gzipped = packing is not None
             whole = itertools.chain([first] if first else [], stored)
-            yield from self._gunzipped(whole, size) if self.gzipped else whole
+            yield from self._unpacked(*packing, whole, size) if packing else whole
 
     def progress(self) -> float | None:
         return min(1.0, self._position / self.size) if self.size else None
@@ -101,25 +100,18 @@ class Source:
             self._position += len(chunk)
             yield chunk
 
-    def _gunzipped(self, stored: Iterable[bytes], size: int) -> Iterator[bytes]:
-        """Unlike the gzip module, this hands on what a pipe has sent so far, and all that a cut-off file holds."""
-        inflater, packed_bytes, unpacked_bytes = zlib.decompressobj(wbits=31), 0, 0
-        for packed in stored:
-            packed_bytes += len(packed)
-            while packed := packed.lstrip(b"\0") if inflater.eof else packed:
-                if inflater.eof:
-                    inflater = zlib.decompressobj(wbits=31)
-                try:
-                    chunk = inflater.decompress(packed, size)
-                except zlib.error:
-                    raise self.error("is a damaged gzip file: copy or pack it again") from None
-                packed = inflater.unused_data if inflater.eof else inflater.unconsumed_tail
-                unpacked_bytes += len(chunk)
+    def _unpacked(self, packing: str, unpack: Unpacker, stored: Iterable[bytes], size: int) -> Iterator[bytes]:
+        packed_bytes = unpacked_bytes = 0
+        try:
+            for chunk, taken_bytes in unpack(stored, size):
+                packed_bytes, unpacked_bytes = packed_bytes + taken_bytes, unpacked_bytes + len(chunk)
                 self.check_unpacked(unpacked_bytes, packed_bytes)
                 if chunk:
                     yield chunk
-        if not inflater.eof:
-            self.warnings.append("the gzip file is cut off: it was read as far as it goes")
+        except DamagedError:
+            raise self.error(f"is a damaged {packing} file: copy or pack it again") from None
+        except CutOffError:
+            self.warnings.append(f"the {packing} file is cut off: it was read as far as it goes")
 
 
 class Pipe(Source):

@@ -6,11 +6,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from imu_drivers.errors import InputError, import_extra
 from imu_drivers.formats.flight_log import FlightLog, Stream
 from imu_drivers.formats.recording import Recording
 from imu_drivers.hints import Hints
+
+MAX_LATENCY_US = 500_000  # from a sample to its message; a time further off is not that sample's
 
 # For each column of Readings: its width, and the topics and fields that may hold it, best first.
 _SOURCES = {
@@ -30,13 +33,21 @@ def read(path: Path, hints: Hints) -> Recording:
             if column not in streams and all(name in data for name in ("timestamp", *names)):
                 with np.errstate(invalid="ignore"):  # damaged bytes may be signalling NaNs
                     values = np.stack([data[name] for name in names], axis=1).astype(np.float64)
-                streams[column] = Stream(data["timestamp"].astype(np.int64), values)
+                streams[column] = Stream(_sample_times_us(data), values)
     if not streams.keys() & {"quaternion", "gyro"}:
         raise InputError(
             f"{path} has no vehicle_attitude and no gyro: it is cut short, or SDLOG_PROFILE leaves them out"
         )
-    warnings = ("the log is damaged in places, which are left out",) if log.file_corruption else ()
-    return FlightLog(streams, warnings).recording("ulog")
+    return FlightLog(streams, bool(log.file_corruption)).recording("ulog")
+
+
+def _sample_times_us(data: Any) -> NDArray[np.int64]:
+    """`timestamp` is when the message was sent, which is later and less even. Some modules leave the other at zero."""
+    sent_us: NDArray[np.int64] = data["timestamp"].astype(np.int64)
+    if "timestamp_sample" not in data:
+        return sent_us
+    sampled_us = data["timestamp_sample"].astype(np.int64)
+    return np.where(abs(sent_us - sampled_us) < MAX_LATENCY_US, sampled_us, sent_us)
 
 
 def _load(path: Path) -> Any:

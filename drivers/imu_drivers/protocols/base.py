@@ -9,6 +9,14 @@ from dataclasses import dataclass
 from imu_drivers.hints import Hints
 from imu_drivers.readings import Description, Readings
 
+# Windows' clock ticks every 15.6 ms. A poll that is later than this is lost, and is not made up for.
+MAX_POLL_DELAY_S = 0.016
+
+
+def next_poll_s(due_s: float, now_s: float, period_s: float) -> float:
+    """When to poll again, after the poll that was due then and is sent now."""
+    return (due_s if now_s - due_s <= max(MAX_POLL_DELAY_S, period_s / 2) else now_s - period_s / 2) + period_s
+
 
 class Decoder(ABC):
     """Turns bytes into readings, however they are cut into pieces, in bounded memory and linear time."""

@@ -9,6 +9,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from imu_drivers.claims import Claim, Doubt
 from imu_drivers.readings import Description, Floats, Readings
 
 Values = Sequence[float]
@@ -60,6 +61,7 @@ class BlockBuilder:
         self._rows: list[_Row] = []
         self._calibration: Mapping[str, int] | None = None
         self._rejected: Counter[str] = Counter()
+        self._claims: tuple[Claim, ...] = ()
         self._warned: set[str] = set()
         self._warnings: tuple[str, ...] = ()
         self._blocks: list[Readings] = []
@@ -103,6 +105,14 @@ class BlockBuilder:
         if warning not in self._warned:
             self._warned.add(warning)
             self._warnings += (warning,)
+
+    def doubt(self, doubt: Doubt) -> None:
+        """The device itself distrusts what it sends. It stands from the next sample on."""
+        claim = Claim(doubt.about, "declared", doubt)
+        if claim not in self._claims:
+            self._close_block()
+            self._claims += (claim,)
+            self._describe(self.followed.description if self.followed else self._description)
 
     def calibrate(self, levels: Mapping[str, int]) -> None:
         """The device's calibration levels, from the next sample on."""
@@ -150,7 +160,10 @@ class BlockBuilder:
         self._close_block()
         self._stream = stream
         self.followed = stream[0]
-        self._description = self.followed.description
+        self._describe(self.followed.description)
+
+    def _describe(self, described: Description) -> None:
+        self._description = replace(described, claims=described.claims + self._claims) if self._claims else described
 
     def _widen(self, rows: list[_Row]) -> None:
         """Add the columns that these rows bring. They stay from here on, so that no block's shape is up to chance."""

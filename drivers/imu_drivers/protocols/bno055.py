@@ -8,7 +8,7 @@ import struct
 from functools import cache
 
 from imu_drivers.hints import Hints
-from imu_drivers.protocols.base import Encoder, Protocol, Truth
+from imu_drivers.protocols.base import Encoder, Protocol, Truth, next_poll_s
 from imu_drivers.protocols.blocks import Output, Values
 from imu_drivers.protocols.framing import BadFrameError, FramedDecoder, to_int16
 from imu_drivers.readings import G_PER_M_S2, Description
@@ -87,8 +87,7 @@ class _Dialogue:
         if self._asked_s is not None or now_s < self._next_s:
             return b""
         self._asked_s = now_s
-        # Keep to the beat, but never hurry to make up for lost polls.
-        self._next_s = max(self._next_s, now_s - self._period_s / 2) + self._period_s
+        self._next_s = next_poll_s(self._next_s, now_s, self._period_s)
         return _SET_UP[self._step] if self._step < len(_SET_UP) else _POLL
 
     def on_status(self, code: int) -> None:

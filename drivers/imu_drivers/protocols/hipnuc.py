@@ -1,4 +1,4 @@
-"""HiPNUC: the HI91, HI83 and HI81 packets, and the separate items of older modules. Only quaternions are read."""
+"""HiPNUC: the HI91, HI92, HI83 and HI81 packets, and the separate items of older modules. Only quaternions are read."""
 
 from __future__ import annotations
 
@@ -22,6 +22,7 @@ _MS_PER_DAY = 86_400_000
 _HI91_TAG = 0x91
 _HI91 = struct.Struct("<B7xI16f")  # tag, ms, then accel, gyro, mag, angles and quaternion
 _HI81 = struct.Struct("<6xI2x9h18x4h")  # ms of the GPS week, then gyro, accel, mag and quaternion
+_HI92 = struct.Struct("<10x9h12x4h")  # the same counts, with no time
 _HI83_HEADER = struct.Struct("<4xI")  # a bit for each field that follows
 _HI83_SIZES = (12, 12, 12, 12, 16, 8, 8, 4, 4, 12, 12, 12, 12, 12, 24, 4, 4, 4, 4, 4, 0, 12, *[0] * 8, 24, 12)
 _HI83_FIELDS = {"accel": "<3f", "gyro": "<3f", "mag": "<3f", "angles": "<3f", "quaternion": "<4f", "time_us": "<Q"}
@@ -58,8 +59,16 @@ def _from_hi91(payload: bytes) -> _Sample:
 
 def _from_hi81(payload: bytes) -> _Sample:
     week_ms, *counts = _HI81.unpack_from(payload)  # the time is zero until the receiver has it
+    return _from_counts(week_ms or None, counts)
+
+
+def _from_hi92(payload: bytes) -> _Sample:
+    return _from_counts(None, _HI92.unpack_from(payload))
+
+
+def _from_counts(ticks: float | None, counts: Values) -> _Sample:
     gyro, accel = scaled(counts[:3], 1e-3 * DEGREES_PER_RADIAN), scaled(counts[3:6], 0.0048828 * G_PER_M_S2)
-    return _Sample(week_ms or None, scaled(counts[9:], 1e-4), gyro, accel, scaled(counts[6:9], 0.030517))
+    return _Sample(ticks, scaled(counts[9:], 1e-4), gyro, accel, scaled(counts[6:9], 0.030517))
 
 
 def _from_hi83(payload: bytes) -> _Sample:
@@ -104,7 +113,8 @@ _PACKETS = {
     0x83: _packet("HI83", _from_hi83, rank=3),  # its clock is the finest, and is never set
     _HI91_TAG: _packet("HI91", _from_hi91, rank=2),
     0x81: _packet("HI81", _from_hi81, rank=1),
-    **dict.fromkeys(_ITEMS, _packet("items", _from_items, rank=0)),
+    0x92: _packet("HI92", _from_hi92, rank=0),
+    **dict.fromkeys(_ITEMS, _packet("items", _from_items, rank=-1)),
 }
 
 
@@ -155,6 +165,7 @@ PROTOCOL = Protocol(
     description=DESCRIPTION,
     checksummed=True,
     frames_to_detect=2,
-    probe=b"LOG HI91 ONTIME 0.02\r\n",  # lasts until power-off, as no SAVECONFIG follows
+    # The vendor's tools may leave all output disabled. Both last until power-off, as no SAVECONFIG follows.
+    probe=b"LOG ENABLE\r\nLOG HI91 ONTIME 0.02\r\n",
     no_attitude_remedy="enable the HI91 packet in HiPNUC's software, or send it LOG HI91 ONTIME 0.02",
 )

@@ -14,13 +14,14 @@ from imu_drivers.readings import DEGREES_PER_RADIAN, G_PER_M_S2, Description
 _START = b"\x75\x65"
 _SENSOR_SET, _FILTER_SET = 0x80, 0x82
 _NS_PER_WEEK = 604_800 * 10**9
+_NS_PER_TICK = 16_000  # the GX3 counts 62,500 a second
 
 DESCRIPTION = Description(
     up="-z",
     north="+x",
     inverse=False,
     tick_s=1e-9,
-    wrap_ticks=(_NS_PER_WEEK,),
+    wrap_ticks=(_NS_PER_WEEK, 2**32 * _NS_PER_TICK),
     gyro_to_dps=DEGREES_PER_RADIAN,
     accel_to_g=1,
 )
@@ -46,6 +47,7 @@ _FIELDS = {
         0x09: ("matrix", struct.Struct(">9f")),
         0x0A: ("quaternion", struct.Struct(">4f")),
         0x0C: ("angles", _VECTOR),
+        0x0E: ("ticks", struct.Struct(">I")),
         0x12: _GPS_TIME,
         **_SHARED_FIELDS,
     },
@@ -117,9 +119,11 @@ def _attitude(kind: str, values: Values) -> Values:
 
 
 def _ticks(fields: _Fields) -> float | None:
-    """Older models have no time since start, only GPS time of week, which is zero until it runs."""
+    """Older models count ticks, or have only GPS time of week, which is zero until it runs."""
     if "ns" in fields:
         return fields["ns"][0]
+    if "ticks" in fields:
+        return fields["ticks"][0] * _NS_PER_TICK
     return fields.get("week_s", (0,))[0] * 1e9 or None
 
 

@@ -23,6 +23,7 @@ PROTOCOL_NAMES = (
     "hipnuc",
     "mip",
     "teapot",
+    "nmea",
 )
 
 

@@ -12,14 +12,17 @@ from functools import lru_cache, reduce
 from operator import xor
 from typing import NamedTuple
 
+from imu_drivers.claims import Doubt
 from imu_drivers.hints import Hints
-from imu_drivers.protocols.base import Encoder, Protocol, Truth
+from imu_drivers.protocols.base import Encoder, Protocol, Truth, next_poll_s
 from imu_drivers.protocols.blocks import Form, Output, Values, raw_output
 from imu_drivers.protocols.framing import BadFrameError, FramedDecoder, scaled
+from imu_drivers.protocols.nmea import sentence, sentence_end
 from imu_drivers.readings import DEGREES_PER_RADIAN, G_PER_M_S2, Description
 
-MAX_SENTENCE = 256  # the longest that we read has about 150 bytes
 POLL_PERIOD_S = 0.02  # for a device whose outputs are off; the answers fill 60% of a 115200-baud line
+
+_NS_PER_DAY = 86_400 * 10**9
 
 DESCRIPTION = Description(
     order="xyzw",
@@ -27,19 +30,24 @@ DESCRIPTION = Description(
     north="+x",
     inverse=False,
     tick_s=1e-9,
+    wrap_ticks=(_NS_PER_DAY, 7 * _NS_PER_DAY),
     gyro_to_dps=DEGREES_PER_RADIAN,
     accel_to_g=G_PER_M_S2,
 )
 _WITHOUT_QUATERNION = replace(DESCRIPTION, order="wxyz")
 _FORMS: tuple[Form, ...] = ("quaternion", "euler_rad", "matrix")  # best first
-_WIDTHS = {"quaternion": 4, "euler_rad": 3, "matrix": 9, "mag": 3, "accel": 3, "gyro": 3}
+_WIDTHS = {"quaternion": 4, "euler_rad": 3, "matrix": 9, "mag": 3, "accel": 3, "gyro": 3, "week_s": 1}
 _INS_MODE_BITS = 0x3  # of the INS status; zero while the filter is not tracking
-_NOT_TRACKING = "the VectorNav's INS was not tracking for some attitudes: their heading may be far off, and can jump"
+_NOT_TRACKING = Doubt(
+    "device_status",
+    ("heading",),
+    "the VectorNav's INS was not tracking for some attitudes, whose heading may be far off: wait until it has aligned",
+)
 
 # Where each quantity starts among a sentence's fields.
 _QMR = {"quaternion": 0, "mag": 4, "accel": 7, "gyro": 10}
 _YMR = {"euler_rad": 0, "mag": 3, "accel": 6, "gyro": 9}
-_INS_SOLUTION = {"ins_status": 2, "euler_rad": 3}
+_INS_SOLUTION = {"week_s": 0, "ins_status": 2, "euler_rad": 3}
 _INS_STATE = {"euler_rad": 0, "accel": 9, "gyro": 12}
 _RAW = {"mag": 0, "accel": 3, "gyro": 6}
 _SENTENCES = {
@@ -60,7 +68,6 @@ _SENTENCES = {
     b"RRG,15": _QMR,
     b"RRG,27": _YMR,
 }
-_LINE_SO_FAR = re.compile(rb"\$[ -#%%-~]{0,%d}\r?" % MAX_SENTENCE)
 _SENTENCE = re.compile(rb"\$(VN(RRG,\d+|[A-Z0-9]{3}),?([^*]*))\*([0-9A-Fa-f]{2}|[0-9A-Fa-f]{4})\r?\n?")
 
 # A binary packet has no length: its header lists groups and their fields, whose sizes are these.
@@ -77,7 +84,9 @@ _FIELD_SIZES = (
 # Where each quantity may be, as group, bit and bytes into that field. The first that a packet has is used, so
 # compensated values come before uncompensated ones.
 _BINARY_PLACES = {
-    "ticks": ((0, 0, 0), (1, 0, 0)),
+    "ticks": ((0, 0, 0), (1, 0, 0)),  # since the start
+    "gps_ns": ((0, 1, 0), (1, 1, 0), (1, 2, 0)),  # since 1980, or in the week
+    "utc": ((1, 6, 3),),  # hour, minute, second and millisecond
     "quaternion": ((0, 4, 0), (4, 2, 0)),
     "euler_rad": ((0, 3, 0), (4, 1, 0)),
     "matrix": ((4, 3, 0),),
@@ -90,6 +99,8 @@ _BINARY_START = 0xFA
 _BINARY_LAYOUTS = {
     **{name: struct.Struct(f"<{width}f") for name, width in _WIDTHS.items()},
     "ticks": struct.Struct("<Q"),
+    "gps_ns": struct.Struct("<Q"),
+    "utc": struct.Struct("<3BH"),
     "ins_status": struct.Struct("<H"),
 }
 
@@ -151,19 +162,12 @@ class VectorNavDecoder(FramedDecoder):
 
     def measure(self, buffer: bytes, start: int) -> int:
         if buffer[start] != _BINARY_START:
-            return self._measure_sentence(buffer, start) if buffer[start + 2] == ord("N") else 0
+            return sentence_end(buffer, start, self.ended) - start if buffer[start + 2] == ord("N") else 0
         size = _binary_header_size(buffer[start + 1])
         if start + size > len(buffer):
             return size
         packet = _packet(buffer[start : start + size])
         return packet.size if packet else 0
-
-    def _measure_sentence(self, buffer: bytes, start: int) -> int:
-        line = _LINE_SO_FAR.match(buffer, start)
-        end = line.end() if line else start
-        if end == len(buffer):
-            return end - start + (not self.ended)
-        return end - start + (buffer[end] == ord("\n"))
 
     def read(self, frame: bytes) -> bool:
         if frame[0] != _BINARY_START:
@@ -193,17 +197,26 @@ class VectorNavDecoder(FramedDecoder):
     def _offer(self, output: Output | None, fields: Mapping[str, Values]) -> None:
         self.blocks.note(fields.get("gyro"), fields.get("accel"), fields.get("mag"))
         if "ins_status" in fields and not int(fields["ins_status"][0]) & _INS_MODE_BITS:
-            self.blocks.warn(_NOT_TRACKING)
+            self.blocks.doubt(_NOT_TRACKING)
         if output:
-            ticks = fields["ticks"][0] if "ticks" in fields else None
-            self.blocks.add(output, ticks, fields[output.form] if output.form else None)
+            self.blocks.add(output, _ticks(fields), fields[output.form] if output.form else None)
 
     def outgoing(self, now_s: float) -> bytes:
         """Polling needs no setting changed, unlike turning an output on."""
         if self._streams or not self._answers_polls or now_s < self._next_poll_s:
             return b""
-        self._next_poll_s = max(self._next_poll_s, now_s - POLL_PERIOD_S / 2) + POLL_PERIOD_S
+        self._next_poll_s = next_poll_s(self._next_poll_s, now_s, POLL_PERIOD_S)
         return _POLL
+
+
+def _ticks(fields: Mapping[str, Values]) -> float | None:
+    """The clocks that follow GPS are zero until they run."""
+    if "ticks" in fields:
+        return fields["ticks"][0]
+    if "gps_ns" in fields:
+        return fields["gps_ns"][0] or None
+    hours, minutes, seconds, ms = fields.get("utc") or (0, 0, *fields.get("week_s", (0,)), 0)
+    return (hours * 3600 + minutes * 60 + seconds + ms / 1000) * 1e9 or None
 
 
 def _parse(cells: list[bytes], starts: Mapping[str, int]) -> dict[str, Values]:
@@ -217,10 +230,6 @@ def _numbers(name: str, cells: list[bytes], start: int) -> Values:
     if name == "ins_status":
         return [int(cells[start], 16)]
     return [float(cells[start + i]) for i in range(_WIDTHS[name])]
-
-
-def sentence(body: str) -> bytes:
-    return f"${body}*{reduce(xor, body.encode()):02X}\r\n".encode()
 
 
 _POLL = sentence("VNRRG,15")

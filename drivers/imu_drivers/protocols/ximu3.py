@@ -7,7 +7,8 @@ import re
 import struct
 from dataclasses import replace
 
-from imu_drivers.hints import Hints
+from imu_drivers.claims import Claim, Doubt
+from imu_drivers.hints import Axis, Hints
 from imu_drivers.protocols.base import Encoder, Protocol, Truth
 from imu_drivers.protocols.blocks import Output, Values, raw_output
 from imu_drivers.protocols.framing import BadFrameError, FramedDecoder
@@ -19,7 +20,12 @@ MAX_VALUE = 1e6  # and so does this: far beyond any sensor's range
 
 DESCRIPTION = Description(up="+z", north="+x", inverse=False, tick_s=1e-6, gyro_to_dps=1, accel_to_g=1)
 _FROM_SENSORS = raw_output("sensors", DESCRIPTION)
-_ASSUMED_WORLD = "x-IMU3 data does not name its world axes: assumed the factory's NWU; --frame names another"
+_WORLDS: dict[str, tuple[Axis, Axis]] = {"nwu": ("+z", "+x"), "enu": ("+z", "+y"), "ned": ("-z", "+x")}  # up, north
+_ASSUMED = "x-IMU3 data does not name its world, so the factory's NWU was assumed: give --frame"
+_ASSUMED_WORLD = (
+    Claim("up", "guessed", Doubt("up", ("vertical",), f"{_ASSUMED} to settle which way is up", "--frame")),
+    Claim("north", "guessed", Doubt("north", ("heading",), f"{_ASSUMED} to settle where north is", "--frame")),
+)
 
 _BINARY = 0x80  # added to the letter
 # L and E hold acceleration without gravity, after a quaternion or, from newer firmware, alone. H, the high-g
@@ -46,9 +52,7 @@ class Ximu3Decoder(FramedDecoder):
 
     def __init__(self, hints: Hints) -> None:
         super().__init__(hints)
-        self._assumes_world = not (hints.frame or hints.up)
-        # A given up does not tell NWU from ENU, so north is then left to the flags too.
-        description = DESCRIPTION if self._assumes_world else replace(DESCRIPTION, north=None)
+        description = _described(hints)
         self._from_quaternion = Output("quaternion", description, "quaternion")
         self._from_angles = Output("angles", description, "euler_rad", math.radians(1))
         self._from_matrix = Output("matrix", description, "matrix")
@@ -85,14 +89,20 @@ class Ximu3Decoder(FramedDecoder):
         return True
 
     def _add_attitude(self, letter: str, time_us: float, values: Values) -> None:
-        if self._assumes_world:
-            self.blocks.warn(_ASSUMED_WORLD)
         if letter == "A":
             self.blocks.add(self._from_angles, time_us, values[::-1])
         elif letter == "R":
             self.blocks.add(self._from_matrix, time_us, values)
         else:
             self.blocks.add(self._from_quaternion, time_us, values[:4])
+
+
+def _described(hints: Hints) -> Description:
+    if hints.frame:
+        up, north = _WORLDS[hints.frame]
+        return replace(DESCRIPTION, up=up, north=north)
+    # A given up does not tell NWU from ENU, so north is then left to the flags too.
+    return replace(DESCRIPTION, north=None) if hints.up else replace(DESCRIPTION, claims=_ASSUMED_WORLD)
 
 
 def _numbers(frame: bytes) -> Values:

@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import math
 import re
+import statistics
 import struct
+from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
 
+from imu_drivers.claims import Doubt
 from imu_drivers.hints import Axis, Hints
 from imu_drivers.protocols.base import Encoder, Protocol, Truth
 from imu_drivers.protocols.blocks import Form, Output, Values, raw_output
@@ -22,12 +25,18 @@ _EXTENDED_LENGTH = 0xFF
 _GO_TO_MEASUREMENT, _MT_DATA2 = 0x10, 0x36
 _COUNTER, _TIME, _STATUS_BYTE, _STATUS_WORD = 0x1020, 0x1060, 0xE010, 0xE020
 _QUATERNION, _MATRIX, _ANGLES, _ACCEL, _GYRO, _MAG = 0x2010, 0x2020, 0x2030, 0x4020, 0x8020, 0xC020
+_DELTA_V, _FAST_ACCEL, _DELTA_Q, _FAST_GYRO = 0x4010, 0x4040, 0x8030, 0x8040
+# What may stand for each sensor, best first. The high-rate outputs are less well calibrated.
+_STAND_INS = {_GYRO: (_GYRO, _DELTA_Q, _FAST_GYRO), _ACCEL: (_ACCEL, _DELTA_V, _FAST_ACCEL)}
+_TICK_S = 1e-4
+_RECENT_INTERVALS = 5  # their median is what an increment spans, even after a lost packet
 _FILTER_VALID = 0x02
 
 # A data id is the quantity, plus its world in bits 2 and 3, plus its number format in bits 0 and 1.
 _QUANTITY_BITS, _WORLD_BITS = 0xFFF0, 0xC
 _WORLDS: dict[int, tuple[Axis, Axis]] = {0x0: ("+z", "+y"), 0x4: ("-z", "+x"), 0x8: ("+z", "+x")}  # up, north
 _REAL_COUNTS = {_QUATERNION: 4, _MATRIX: 9, _ANGLES: 3, _ACCEL: 3, _GYRO: 3, _MAG: 3}
+_REAL_COUNTS |= {_DELTA_Q: 4, _DELTA_V: 3, _FAST_ACCEL: 3, _FAST_GYRO: 3}
 _INTEGER_CODES = {_COUNTER: "H", _TIME: "I", _STATUS_BYTE: "B", _STATUS_WORD: "I"}
 _FORMS: dict[int, Form] = {_QUATERNION: "quaternion", _MATRIX: "matrix", _ANGLES: "euler_rad"}  # best first
 
@@ -35,12 +44,16 @@ DESCRIPTION = Description(
     up="+z",
     north="+y",
     inverse=False,
-    tick_s=1e-4,
+    tick_s=_TICK_S,
     wrap_ticks=(864_000_000,),  # one day on the 10 and 100 series; 2**32 on the others
     gyro_to_dps=DEGREES_PER_RADIAN,
     accel_to_g=G_PER_M_S2,
 )
-_NOT_VALID = "the Xsens marked some attitudes as unreliable: its filter was settling, or a sensor was out of range"
+_NOT_VALID = Doubt(
+    "device_status",
+    ("attitude", "heading"),
+    "the Xsens marked some attitudes as unreliable: let its filter settle, and keep within its sensors' range",
+)
 
 
 def _from_fixed_12_20(counts: Values) -> Values:
@@ -75,6 +88,40 @@ def _output(quantity: int, world: int, has_time: bool) -> Output:
     return Output(_FORMS[quantity], description, _FORMS[quantity], math.radians(1) if quantity == _ANGLES else 1)
 
 
+class _Sensor:
+    """The gyro or the accelerometer, from the best output that the device has sent for it."""
+
+    def __init__(self, outputs: tuple[int, ...], hz: float | None) -> None:
+        self._outputs, self._hz = outputs, hz
+        self._last_tick: float | None = None
+        self._intervals: deque[float] = deque(maxlen=_RECENT_INTERVALS)
+
+    def read(self, fields: dict[int, Values]) -> Values | None:
+        best = next((output for output in self._outputs if output in fields), None)
+        if best is None:
+            return None
+        self._outputs = self._outputs[: self._outputs.index(best) + 1]
+        if best not in (_DELTA_Q, _DELTA_V):
+            return fields[best]
+        interval_s = self._interval_s(fields)
+        increment = _rotation_vector(fields[best]) if best == _DELTA_Q else fields[best]
+        return scaled(increment, 1 / interval_s) if interval_s else None
+
+    def _interval_s(self, fields: dict[int, Values]) -> float | None:
+        if _TIME not in fields:
+            return 1 / self._hz if self._hz else None
+        tick, last_tick = fields[_TIME][0], self._last_tick
+        self._last_tick = tick
+        if last_tick is not None and tick > last_tick:
+            self._intervals.append(tick - last_tick)
+        return statistics.median_low(self._intervals) * _TICK_S if self._intervals else None
+
+
+def _rotation_vector(quaternion: Values) -> Values:
+    sine = math.hypot(*quaternion[1:])
+    return scaled(quaternion[1:], 2 * math.atan2(sine, quaternion[0]) / sine if sine else 0.0)
+
+
 class XsensDecoder(FramedDecoder):
     description = DESCRIPTION
     sync = re.compile(_START)
@@ -84,6 +131,7 @@ class XsensDecoder(FramedDecoder):
         super().__init__(hints)
         self._other_packets = 0  # such as GNSS or a faster gyro, which use up counter values between samples
         self._sends_attitude = False
+        self._gyro, self._accel = (_Sensor(_STAND_INS[sensor], hints.hz) for sensor in (_GYRO, _ACCEL))
 
     def measure(self, buffer: bytes, start: int) -> int:
         length = buffer[start + 3]
@@ -102,19 +150,20 @@ class XsensDecoder(FramedDecoder):
         return frame != _START_MEASURING  # an echo of our own probe
 
     def _read_fields(self, fields: dict[int, Values], worlds: dict[int, int]) -> None:
-        self.blocks.note(fields.get(_GYRO), fields.get(_ACCEL), fields.get(_MAG))
-        quantities = [quantity for quantity in (*_FORMS, _GYRO) if quantity in fields]
+        gyro = self._gyro.read(fields)
+        self.blocks.note(gyro, self._accel.read(fields), fields.get(_MAG))
+        quantities = [quantity for quantity in _FORMS if quantity in fields] + [_GYRO] * bool(gyro)
         self._sends_attitude |= not fields.keys().isdisjoint(_FORMS)
         if not quantities or (self._sends_attitude and quantities == [_GYRO]):
             self._other_packets += 1
             return
         status = fields.get(_STATUS_WORD) or fields.get(_STATUS_BYTE)
         if quantities[0] != _GYRO and status and not int(status[0]) & _FILTER_VALID:
-            self.blocks.warn(_NOT_VALID)
+            self.blocks.doubt(_NOT_VALID)
         ticks = self._ticks(fields)
         for quantity in quantities:
-            output = _output(quantity, worlds[quantity], _TIME in fields)
-            self.blocks.add(output, ticks, _attitude(quantity, fields[quantity]))
+            output = _output(quantity, worlds.get(quantity, 0), _TIME in fields)
+            self.blocks.add(output, ticks, _attitude(quantity, fields.get(quantity, ())))
 
     def _ticks(self, fields: dict[int, Values]) -> float | None:
         if _TIME in fields:

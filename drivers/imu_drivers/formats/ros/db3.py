@@ -9,6 +9,7 @@ from contextlib import closing
 from imu_drivers.errors import InputError
 from imu_drivers.formats.ros.container import Container, DamageError, Message, unpacked
 from imu_drivers.formats.ros.topic import Topic
+from imu_drivers.sqlite_uri import sqlite_uri
 
 _ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"  # rosbag2 can compress each message; CDR never starts like this
 
@@ -27,7 +28,7 @@ class Database(Container):
         # Without `immutable`, even a reader makes files beside the bag. With it, a crashed recorder's log is ignored.
         log = self.path.with_name(f"{self.path.name}-wal")
         immutable = int(not (log.is_file() and log.stat().st_size))
-        uri = f"{self.path.resolve().as_uri()}?mode=ro&immutable={immutable}"
+        uri = f"{sqlite_uri(self.path.resolve())}?mode=ro&immutable={immutable}"
         database = sqlite3.connect(uri, uri=True, check_same_thread=False)
         database.text_factory = lambda text: text.decode(errors="replace")
         database.execute("PRAGMA trusted_schema = OFF")

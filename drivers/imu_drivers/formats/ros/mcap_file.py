@@ -28,7 +28,7 @@ class Mcap(Container):
         with self.path.open("rb") as file:
             for record in self._records(file):
                 if isinstance(record, records.Message):
-                    if (topic := self._channels.get(record.channel_id)) and (topic.imus or topic.marks_segments):
+                    if (topic := self._channels.get(record.channel_id)) and topic.is_wanted:
                         yield Message(topic, record.log_time, record.data)
                 elif isinstance(record, records.Schema):
                     self._schemas[record.id] = record

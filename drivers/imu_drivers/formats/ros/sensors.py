@@ -12,11 +12,16 @@ from imu_drivers.errors import InputError
 from imu_drivers.formats.recording import BLOCK_ROWS
 from imu_drivers.formats.ros.container import Message
 from imu_drivers.formats.ros.topic import IMU_NUMBERS, Imu, Topic
+from imu_drivers.hints import Axis
+from imu_drivers.provenance import UNKNOWN, Provenance
 from imu_drivers.readings import DEGREES_PER_RADIAN, G_PER_M_S2, Description, Floats, Readings
 
-EXPORT_VERSION = "1"  # of our own MCAP files
+EXPORT_VERSION = "2"  # of our own MCAP files
+FIRST_EXPORT_VERSION = "1"  # it has no provenance
 
 _ORIENTATION, _GYRO, _ACCEL = slice(0, 4), slice(13, 16), slice(25, 28)  # each is followed by its covariance
+_VERSIONS = (FIRST_EXPORT_VERSION, EXPORT_VERSION)
+_STRING_START = 8  # in CDR: after its own four bytes, and the length
 _EPOCH_NS = range(946_684_800 * 10**9, 2**32 * 10**9)  # a stamp before 2000 counts from boot, or is simulated
 _IMU = Description(
     order="xyzw", up="+z", inverse=False, tick_s=1e-9, gyro_to_dps=DEGREES_PER_RADIAN, accel_to_g=G_PER_M_S2
@@ -28,6 +33,8 @@ class Sensors:
         self.topic_names: set[str] = set()
         self._sensors: dict[str, _Sensor] = {}
         self._segments: dict[str | None, int] = {}  # our own export announces each on a topic beside the Imu
+        self._provenances: dict[str | None, Provenance] = {}  # and these likewise
+        self._closed: list[Readings] = []  # the rows before a provenance changed
         self._rows = 0
 
     def __len__(self) -> int:
@@ -39,22 +46,33 @@ class Sensors:
         if topic.marks_segments:
             self._segments[topic.exported.get("sensor")] = int.from_bytes(message.data[4:8], "little")
             return False
+        if topic.holds_provenance:
+            return self._change_provenance(topic.exported.get("sensor"), message.data)
         imus = topic.decode(message.data) if message.record_ns < 2**63 else None
         for index, path in enumerate(topic.imus):
             name = topic.exported.get("sensor") or ".".join(
                 (topic.name, *path) if len(topic.imus) > 1 else [topic.name]
             )
             if name not in self._sensors:
-                self._sensors[name] = _Sensor(name, topic)
+                self._sensors[name] = _Sensor(name, topic, self._provenances.get(name))
                 self.topic_names.add(topic.name)
             self._sensors[name].add(imus[index] if imus else None, message.record_ns, self._segments.get(name, 0))
             self._rows += 1
         return self._rows >= BLOCK_ROWS
 
+    def _change_provenance(self, name: str | None, data: bytes) -> bool:
+        text = data[_STRING_START : _STRING_START + int.from_bytes(data[4:_STRING_START], "little") - 1]
+        self._provenances[name] = Provenance.from_text(text)
+        if name is None or not (sensor := self._sensors.get(name)):
+            return False
+        self._closed.append(sensor.take())
+        sensor.describe_export(self._provenances[name])
+        return True
+
     def take(self, warnings: tuple[str, ...] = ()) -> Iterator[Readings]:
         """Sensors with an attitude of their own come first, as /imu/data should before /imu/data_raw."""
         self._rows = 0
-        blocks = [sensor.take() for sensor in self._sensors.values()]
+        blocks, self._closed = [*self._closed, *(sensor.take() for sensor in self._sensors.values())], []
         for block in sorted(blocks, key=lambda block: block.quaternion is None):
             yield replace(block, warnings=block.warnings + warnings)
 
@@ -62,10 +80,10 @@ class Sensors:
 class _Sensor:
     """What it holds and which clock it follows are decided on its first block, and kept."""
 
-    def __init__(self, name: str, topic: Topic) -> None:
+    def __init__(self, name: str, topic: Topic, provenance: Provenance | None) -> None:
         self._name = name
         self._exported = topic.exported
-        if (version := self._exported.get("imu_service_format", EXPORT_VERSION)) != EXPORT_VERSION:
+        if (version := self._exported.get("imu_service_format", EXPORT_VERSION)) not in _VERSIONS:
             raise InputError(f"the file is in version {version} of the imu-service format: upgrade imu-service")
         origin = self._exported.get("origin_ns", "")  # our own export's stamp at t = 0
         self._origin_ns = int(origin) if origin.isdecimal() and len(origin) < 20 and int(origin) < 2**63 else 0
@@ -76,6 +94,8 @@ class _Sensor:
         self._is_raw = False
         self._has_stamps = True
         self._warnings: list[str] = []
+        if self._exported:
+            self.describe_export(None if version == FIRST_EXPORT_VERSION else provenance or UNKNOWN)
 
     def add(self, imu: Imu | None, record_ns: int, segment: int) -> None:
         if imu is None:
@@ -93,9 +113,7 @@ class _Sensor:
             return Readings(self._description or _IMU, self._name, rejected=rejected)
 
         orientation, gyro, accel = (_sent(numbers, part) for part in (_ORIENTATION, _GYRO, _ACCEL))
-        if self._description is None and self._exported:
-            self._description = self._describe_export()
-        elif self._description is None:
+        if self._description is None:
             self._description = self._describe(orientation, gyro, accel, stamps_ns, records_ns)
         knows_unix = self._description.unix_origin_s is not None
         return Readings(
@@ -114,9 +132,14 @@ class _Sensor:
     def _is_measured(self, gyro: Floats) -> bool:
         return self._exported.get("angular_velocity") == "measured" if self._exported else _holds_anything(gyro)
 
-    def _describe_export(self) -> Description:
-        north = "+y" if self._exported.get("north") else None
-        return replace(_IMU, processed=True, north=north, unix_origin_s=self._origin_ns / 1e9 or None)  # type: ignore[arg-type]
+    def describe_export(self, known: Provenance | None) -> None:
+        north: Axis | None = "+y" if self._exported.get("north") else None
+        described = replace(_IMU, processed=True, north=north, unix_origin_s=self._origin_ns / 1e9 or None)
+        if known:
+            described = replace(
+                described, claims=known.claims, checked=known.checked, fused=known.fused, basis=known.basis
+            )
+        self._description = described
 
     def _describe(
         self,

@@ -38,6 +38,7 @@ class Topic:
         self.type = type_name if "/msg/" in type_name else type_name.replace("/", "/msg/", 1)
         self.exported = metadata if metadata and "imu_service_format" in metadata else {}  # left by our own export
         self.marks_segments = bool(self.exported) and self.type == "std_msgs/msg/UInt32"
+        self.holds_provenance = bool(self.exported) and name.endswith("/provenance")
         self.may_hide_imu = not definition and not _STANDARD_TYPE.match(self.type)
         self.imus: list[tuple[str, ...]] = []
         self._is_ros1 = encoding == "ros1"
@@ -50,6 +51,10 @@ class Topic:
             self._types = _parsed(definition, self.type)
             self.may_hide_imu = self._types is None
             self.imus = list(_imu_paths(self._types.fielddefs, self.type)) if self._types else []
+
+    @property
+    def is_wanted(self) -> bool:
+        return bool(self.imus) or self.marks_segments or self.holds_provenance
 
     def decode(self, data: bytes) -> list[Imu] | None:
         """One for each of `imus`, or None for a damaged message."""
