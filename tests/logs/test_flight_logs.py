@@ -161,7 +161,7 @@ def test_a_text_log_gives_what_the_binary_one_does(saved):
         np.testing.assert_allclose(column(text, name), column(binary, name))
 
 
-@pytest.mark.parametrize(("fast_pitch", "rows"), [(0, 400 + 20), (-90, 30)])
+@pytest.mark.parametrize(("fast_pitch", "rows"), [(0, 400 + 19), (-90, 30)])
 def test_the_fast_attitude_is_used_where_it_runs_unless_it_is_another_frames(saved, fast_pitch, rows):
     slow = [("ATT", 100_000 * row + 7, 0, 0, 10 * row) for row in range(30)]
     fast = [("ANG", 1_000_000 + 2500 * row, 0, fast_pitch, 100 + row / 4) for row in range(400)]

@@ -12,6 +12,7 @@ from typing import NamedTuple
 from imu_drivers.errors import InputError, printable
 from imu_drivers.formats.archives import Members
 from imu_drivers.formats.recording import Recording
+from imu_drivers.formats.signatures import why_unread
 from imu_drivers.formats.source import Source
 from imu_drivers.readings import Readings
 
@@ -34,7 +35,8 @@ def choose(label: str, members: Members, rank_of: Callable[[Source], int | None]
     chosen = [path for ranks in ranked.values() for path, rank in ranks.items() if rank == min(ranks.values())]
     if not chosen:
         nothing = InputError(printable(f"{label} holds no file with an attitude or a gyro: name a file to see why"))
-        raise refusals[0] if refusals else nothing
+        named = (each.error(why) for each in members.values() if (why := why_unread(each.head)))
+        raise refusals[0] if refusals else next(named, nothing)
     members[chosen[0]].warnings += [f"left out: {refusal}" for refusal in refusals[:5]]
     # The parts of a ROS 2 bag follow one another, and are no sensors.
     owners = [path.parent if path.with_name("metadata.yaml") in members else path for path in chosen]

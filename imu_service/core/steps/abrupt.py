@@ -23,6 +23,7 @@ HELD_DEG = 1e-9  # a step this small is a repeated value
 IN_LINE_COSINE = 0.9  # about 25°: two steps go the same way
 GYRO_SHORTFALL = 3.0  # a gyro that saw under a third of a step did not see it
 NEAR_HALF_TURN_DEG = 170.0
+NEAR_WHOLE_TURN_DEG = 360 - MAX_COURSE_MISS_DEG  # two steps this long end where they began, as a spike does
 MAX_CONTEXT = 2048  # samples looked at on either side
 
 
@@ -81,7 +82,7 @@ def drop_spike(samples: Block, row: int, step_before: Floats, final: bool) -> in
     if slow and row + 1 < size(samples) and length(there) < NEAR_HALF_TURN_DEG:
         onward = samples[STEP, row + 1]
         if _in_line(there, onward):
-            most = int(length(there + onward) < NEAR_HALF_TURN_DEG)
+            most = int(length(there + onward) < NEAR_WHOLE_TURN_DEG)
     _, miss_deg = nearest_step_deg(quaternion[:, row - 1], quaternion[:, row], step_before)
     if miss_deg <= ABRUPT_DEG:
         return 0
