@@ -1,103 +1,121 @@
-"""The convention of a sensor that sends only its attitude, from poses that a person holds it in.
+"""The convention and the mount of a sensor, from poses that a person holds its object in.
 
-The person stands in for the accelerometer: each pose says which of the sensor's own axes points up.
+Two poses give the mount once the convention is known (see `mount.py`). To find the convention too, each is followed by
+a quarter turn to the left: read rightly, both are quarter turns about the world's up, wherever the sensor sits.
+
+That leaves two readings of the 24. Taking xyzw for wxyz is the same as inverting the attitude and relabelling the axes
+of world and body, so a twin with another mount always fits as well, and gives the same verticals, turns and spins.
+The plainer of the two is chosen.
 """
 
 from __future__ import annotations
 
+import itertools
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from imu_drivers.hints import Axis
-from imu_drivers.readings import Floats, Readings
+from imu_drivers.hints import Axis, Order
+from imu_drivers.readings import Floats
 from imu_service import rotation
-from imu_service.core.convention import Convention
-from imu_service.core.inference.excerpt import Excerpt
-from imu_service.core.inference.fit import Interpretation, interpretations
-from imu_service.core.options import AXES, Options
+from imu_service.core.mount import Mount, PoseError, check_nose_up, find_mount, held_attitude, mount_quaternion
+from imu_service.core.options import AXES
 from imu_service.core.states import AXIS_VECTORS
 
-MAX_WOBBLE_DEG = 6.0  # while a pose is held
-MAX_POSE_ERROR_DEG = 25.0  # a hand is good to 10 or 15
-RIVAL_ERROR_DEG = 40.0  # every other convention must miss some pose by more than this
+MAX_POSE_ERROR_DEG = 25.0  # a hand is good to 10 or 15, and a wrong reading misses a turn by over 60
+QUARTER_TURN_DEG = 90.0
 
 
 class Pose(NamedTuple):
+    name: str
     instruction: str
-    upward: Axis  # of the sensor
-    is_turn: bool = False  # a quarter turn, counter-clockwise from above, from the pose before
 
 
-# Each turn breaks a symmetry: a single pose at a square heading often looks the same in two conventions.
-POSES = (
-    Pose("Lay the sensor flat, with its z axis pointing up", "+z"),
-    Pose("Keep it flat, and turn it a quarter turn to the left (counter-clockwise from above)", "+z", is_turn=True),
-    Pose("Stand it on edge, with its x axis pointing up", "+x"),
-    Pose("Keep x pointing up, and turn it a quarter turn to the left again", "+x", is_turn=True),
-)
+LEVEL = Pose("level", "Hold the object level, as it is used (a bare board: flat, with its z axis up)")
+NOSE_UP = Pose("nose_up", "Point its nose straight up, with no lean to the side (a bare board: its x axis)")
+TURN = Pose("turn", "Keep the same side up, and turn it a quarter turn to the left (counter-clockwise from above)")
 
 
-class PoseError(Exception):
-    """The pose was not made as asked, or the poses fit no convention. The message is for the person."""
+class Reading(NamedTuple):
+    """One way to read four numbers as an attitude."""
+
+    order: Order
+    inverse: bool
+    up: Axis
+
+    def attitudes(self, sent: Floats) -> Floats:
+        quaternions = sent[..., [3, 0, 1, 2]] if self.order == "xyzw" else sent
+        return rotation.conjugate(quaternions) if self.inverse else quaternions
+
+    def verticals(self, sent: Floats) -> Floats:
+        return rotation.rotate(rotation.conjugate(self.attitudes(sent)), AXIS_VECTORS[self.up])
+
+
+class Fit(NamedTuple):
+    reading: Reading
+    mount: Mount
+
+    @property
+    def needs_mount(self) -> bool:
+        """A smaller one can't be told from the error of a hand that holds a bare board."""
+        return math.degrees(rotation.angle_between(mount_quaternion(self.mount), (1, 0, 0, 0))) > MAX_POSE_ERROR_DEG
 
 
 class Poses:
-    def __init__(self, options: Options) -> None:
-        self._options = options
-        self._held: list[Floats] = []  # a quaternion as sent, for each pose so far
-        self._has_order = True
+    def __init__(self, expected: Reading, *, is_known: bool, with_turns: bool, has_order: bool = True) -> None:
+        """`expected` is how the source is read so far; `is_known` says that no part of that is assumed."""
+        self.wanted = (LEVEL, TURN, NOSE_UP, TURN) if with_turns else (LEVEL, NOSE_UP)
+        self._expected, self._is_known, self._has_order = expected, is_known, has_order
+        self.held: list[Floats] = []  # a quaternion as sent, for each pose so far
 
     @property
     def next(self) -> Pose | None:
-        return POSES[len(self._held)] if len(self._held) < len(POSES) else None
+        return self.wanted[len(self.held)] if len(self.held) < len(self.wanted) else None
 
-    def add(self, blocks: Sequence[Readings]) -> None:
-        """Take the samples of the next pose, if it was held still and is the one asked for."""
-        held = self._steady(blocks)
-        if self._held:
-            # The angle between two attitudes is the same in every convention, so it can be checked before one is known.
-            angle_deg = math.degrees(rotation.angle_between(self._held[-1], held))
-            if angle_deg < 90 - MAX_POSE_ERROR_DEG:
+    def add(self, sent: Floats) -> None:
+        """Take the next pose from unit quaternions as sent, if it was held still and is the one asked for."""
+        held = held_attitude(sent)
+        if self.held and TURN not in self.wanted:
+            check_nose_up(*self._expected.verticals(np.array([self.held[0], held])))
+        elif self.held:
+            # The angle between two attitudes is the same in every reading, so it can be checked before one is known.
+            angle_deg = math.degrees(rotation.angle_between(self.held[-1], held))
+            if angle_deg < QUARTER_TURN_DEG - MAX_POSE_ERROR_DEG:
                 raise PoseError(f"it moved only {angle_deg:.0f}° from the pose before, and 90° are needed")
-            if POSES[len(self._held)].is_turn and angle_deg > 90 + MAX_POSE_ERROR_DEG:
+            if self.next is TURN and angle_deg > QUARTER_TURN_DEG + MAX_POSE_ERROR_DEG:
                 raise PoseError(f"it turned {angle_deg:.0f}°, and a quarter turn is 90°")
-        self._held.append(held)
+        self.held.append(held)
 
-    def convention(self) -> Convention:
-        """The one of the 24 that explains all the poses."""
-        errors = sorted(
-            (self._error_deg(interpretation, up), interpretation, up)
-            for interpretation in interpretations(self._has_order)
-            for up in AXES
-        )
-        (error_deg, best, up), (rival_deg, *_) = errors[:2]
-        if error_deg > MAX_POSE_ERROR_DEG or rival_deg < RIVAL_ERROR_DEG:
+    def fit(self) -> Fit:
+        if TURN not in self.wanted:
+            return Fit(self._expected, find_mount(*self._expected.verticals(np.array(self.held))))
+        fits = self._fits(QUARTER_TURN_DEG)
+        if not fits:
             raise PoseError(
-                f"the poses single out no convention (the best is {error_deg:.0f}° off): go by the arrows printed on "
-                "the board, hold each pose square, and make sure that both turns are to the left"
+                "the two turns were not about the same vertical: hold each pose square, and make both turns to the left"
             )
-        return Convention(best.order, up, best.inverse, basis="inferred")
+        if self._is_known and (confirmed := [fit for fit in fits if fit.reading == self._expected]):
+            return confirmed[0]
+        best = min(fits, key=lambda fit: (fit.needs_mount, self._changes(fit.reading)))
+        if best.needs_mount and not all(fit.needs_mount for fit in self._fits(-QUARTER_TURN_DEG)):
+            order, inverse, up = best.reading
+            flags = f"--order {order} " * self._has_order + f"--{'' if inverse else 'no-'}inverse --up {up}"
+            raise PoseError(f"both turns seem to have been to the right: try again, or if they were not, add {flags}")
+        return best
 
-    def _steady(self, blocks: Sequence[Readings]) -> Floats:
-        blocks = [block for block in blocks if len(block)]
-        excerpt = Excerpt.of(blocks, self._options) if blocks else None
-        samples = np.empty((0, 4)) if excerpt is None or excerpt.quaternion is None else excerpt.quaternion
-        samples = samples[np.isfinite(samples).all(axis=1)]
-        if excerpt is None or len(samples) < 2:
-            raise PoseError("no attitude arrived")
-        middle: Floats = samples[len(samples) // 2]
-        if math.degrees(np.percentile(rotation.angle_between(samples, middle), 95)) > MAX_WOBBLE_DEG:
-            raise PoseError("it was still moving")
-        self._has_order = excerpt.has_order
-        return middle
+    def _changes(self, reading: Reading) -> int:
+        return sum(found != expected for found, expected in zip(reading, self._expected, strict=True))
 
-    def _error_deg(self, interpretation: Interpretation, up: Axis) -> float:
-        attitudes = np.stack(interpretation.applied(np.array(self._held)), axis=-1)
-        upward = rotation.rotate(attitudes, [AXIS_VECTORS[pose.upward] for pose in POSES])
-        tilts = np.arccos(np.clip(upward @ AXIS_VECTORS[up], -1, 1))
-        turned = rotation.product(rotation.from_rotvec(np.multiply(AXIS_VECTORS[up], math.pi / 2)), attitudes[:-1])
-        turns = rotation.angle_between(turned, attitudes[1:])[[pose.is_turn for pose in POSES[1:]]]
-        return math.degrees(max(*tilts, *turns))
+    def _fits(self, turn_deg: float) -> list[Fit]:
+        orders: tuple[Order, ...] = ("wxyz", "xyzw") if self._has_order else ("wxyz",)
+        fits, sent = [], np.array(self.held)
+        for reading in itertools.starmap(Reading, itertools.product(orders, (False, True), AXES)):
+            attitudes = reading.attitudes(sent)
+            turn = rotation.from_rotvec(np.multiply(AXIS_VECTORS[reading.up], math.radians(turn_deg)))
+            misses = rotation.angle_between(rotation.product(turn, attitudes[::2]), attitudes[1::2])
+            if math.degrees(misses.max()) <= MAX_POSE_ERROR_DEG:
+                verticals = reading.verticals(sent).reshape(2, 2, 3).sum(axis=1)  # a pose and its turn share theirs
+                level, nose_up = verticals / np.linalg.norm(verticals, axis=1, keepdims=True)
+                fits.append(Fit(reading, find_mount(level, nose_up)))
+        return fits

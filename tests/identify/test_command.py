@@ -2,14 +2,17 @@
 
 import json
 import os
+import re
 import socket
 import subprocess
 import sys
 import threading
 from contextlib import contextmanager
+from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
 from imu_service.simulation.device import VirtualDevice
 from imu_service.simulation.terminal import PseudoTerminal
@@ -29,9 +32,12 @@ def identified(*args):
 class Sketch:
     """Prints four bare numbers, for whichever pose it is held in."""
 
-    def __init__(self):
-        self.poses = hand_poses(np.random.default_rng(1))
+    def __init__(self, poses=None, sent_as=SENT_AS):
+        self.poses, self.sent_as = poses or hand_poses(np.random.default_rng(1)), sent_as
         self.pose = 0
+
+    def line(self):
+        return ",".join(f"{v:.4f}" for v in as_sent(self.poses[self.pose], *self.sent_as))
 
     @contextmanager
     def running(self, write):
@@ -39,7 +45,7 @@ class Sketch:
 
         def print_lines():
             while not stop.wait(0.01):
-                write((",".join(f"{v:.4f}" for v in as_sent(self.poses[self.pose], *SENT_AS)) + "\r\n").encode())
+                write(f"{self.line()}\r\n".encode())
 
         thread = threading.Thread(target=print_lines)
         thread.start()
@@ -73,12 +79,12 @@ def test_a_silent_port_exits_1_with_the_cause(terminal):
     assert done.stderr.splitlines()[-1].startswith(f"imu-service: found no IMU on {terminal.name}")
 
 
-@needs_pty
-def test_poses_are_asked_for_in_a_terminal_and_checked(terminal):
-    sketch, (keyboard, stdin) = Sketch(), os.openpty()
-    moves, told = iter([0, 0, 1, 2, 3]), []  # the second pose is forgotten at first
+def interviewed(terminal, sketch, moves, *args):
+    """What it printed, and what it said, to someone who makes these poses in turn."""
+    (keyboard, stdin), moves, told = os.openpty(), iter(moves), []
     pipes = {"stdin": stdin, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "encoding": "utf-8"}
-    with sketch.running(terminal.write), subprocess.Popen([*COMMAND, "identify", terminal.name], **pipes) as process:
+    command = [*COMMAND, "identify", terminal.name, *args]
+    with sketch.running(terminal.write), subprocess.Popen(command, **pipes) as process:
         try:
             for line in process.stderr:
                 told.append(line)
@@ -90,10 +96,40 @@ def test_poses_are_asked_for_in_a_terminal_and_checked(terminal):
             os.close(keyboard)
             os.close(stdin)
     assert process.returncode == 0, told
-    assert sum("did not count" in line for line in told) == 1
-    assert not any(line.startswith("warning") for line in told)
+    return printed, "".join(told)
+
+
+def on_its_side(*poses):
+    return [
+        Rotation.from_euler("ZY", pose, degrees=True) * Rotation.from_euler("x", 90, degrees=True) for pose in poses
+    ]
+
+
+@needs_pty
+def test_poses_are_asked_for_in_a_terminal_and_checked(terminal):
+    printed, told = interviewed(terminal, Sketch(), [0, 0, 1, 2, 3])  # the second pose is forgotten at first
+    assert (told.count("did not count"), "warning" in told, "doubt" in printed) == (1, False, False)
     assert "shown by the poses" in printed
     assert printed.splitlines()[-1].endswith("--order xyzw --inverse --up -z")
+
+
+@needs_pty
+def test_the_how_to_finds_the_mount_of_a_board_on_its_side(terminal):
+    page = (Path(__file__).parents[2] / "docs" / "how-to" / "mounting.md").read_text(encoding="utf-8")
+    [args] = re.findall(r"^imu-service identify /dev/ttyUSB0 (.*)", page, re.MULTILINE)
+    sketch = Sketch(on_its_side((20, 0), (110, 0), (50, -90), (140, -90)), ("wxyz", False, "+z"))
+    printed, told = interviewed(terminal, sketch, range(4), *args.split())
+    assert "nose" in told
+    assert printed.splitlines()[-1].endswith("--order wxyz --no-inverse --up +z --mount 0,0,90")
+
+
+@needs_pty
+def test_two_poses_are_enough_where_the_convention_is_known(terminal):
+    sketch = Sketch(on_its_side((20, 0), (70, -10), (50, -60)))
+    flags = ["--order", "xyzw", "--inverse", "--up", "-z", "--mount", "10,20,30"]
+    printed, told = interviewed(terminal, sketch, range(3), "--find-mount", "--json", *flags)
+    assert told.count("too alike") == 1
+    assert json.loads(printed)["mount"] == [0, 0, 90]
 
 
 @needs_pty
