@@ -27,14 +27,16 @@ from websockets.exceptions import ConnectionClosed
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
+from imu_service.core.events.event import Event
 from imu_service.core.events.spin import SpinEvent
 from imu_service.core.options import Options
 from imu_service.core.pipeline import Pipeline
 from imu_service.live.hub import Latest, StateBatch
 from imu_service.live.mqtt.broker import Login, parse_broker
-from imu_service.live.mqtt.publisher import publishing
+from imu_service.live.mqtt.publisher import Publisher
 from imu_service.live.service import Service
 from imu_service.live.settings import Settings
+from imu_service.outputs.output import running
 from imu_service.simulation.source import simulated_readings
 from tests.support.broker import Mosquitto
 from tests.support.cli import until
@@ -71,7 +73,7 @@ def play(nodes: list[Service], motions: list[list[Moment]]) -> dict[str, float]:
                     key = f"rig{place}-{spin.key}"
                     if kind == "spin_end":
                         ended_unix[key] = time.time()
-                    node.hub.publish_spin(SpinEvent(kind, replace(spin, key=key)))
+                    node.hub.publish_event(Event(kind, replace(spin, key=key)))
     return ended_unix
 
 
@@ -80,11 +82,11 @@ def run_edges(url: str, node_count: int, seconds: float, parent: Connection) -> 
     motions = [tracked(index, seconds) for index in range(SENSORS_PER_NODE)]
     gc.freeze()  # going through the motions would stall every edge at once
     nodes = [Service(Settings(lambda _: Options())) for _ in range(node_count)]
-    with ExitStack() as running:
+    with ExitStack() as edges:
         for place, node in enumerate(nodes):
             for index in range(SENSORS_PER_NODE):
                 node.add_sensor(f"imu{index}", "sim", "sim:demo").set_status("streaming")
-            running.enter_context(publishing(node, parse_broker(url, Login()), f"rig{place}", HZ))
+            edges.enter_context(running(node.hub, [Publisher(node, parse_broker(url, Login()), f"rig{place}", HZ)]))
         parent.send("ready")
         parent.recv()
         parent.send(play(nodes, motions))

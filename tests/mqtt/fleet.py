@@ -54,13 +54,13 @@ def spins(server):
     return server.get("/v1/spins", limit=1000)["spins"]
 
 
-def keys(server):
-    return [spin["key"] for spin in spins(server)]
+def keys(server, kind="spins"):
+    return [event["key"] for event in server.get(f"/v1/{kind}", limit=1000)[kind]]
 
 
-def wait_for_keys(hub, expected):
-    until(lambda: len(keys(hub)) >= len(expected), f"{len(expected)} spins on the hub")
-    assert keys(hub) == expected != []
+def wait_for_keys(hub, expected, kind="spins"):
+    until(lambda: len(keys(hub, kind)) >= len(expected), f"{len(expected)} {kind} on the hub")
+    assert keys(hub, kind) == expected != []
 
 
 _TURN = [0] * 20 + [3.6 * step for step in range(101)] + [360] * 100

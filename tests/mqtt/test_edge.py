@@ -9,7 +9,7 @@ from dataclasses import replace
 import psutil
 
 from imu_service.api import schemas
-from imu_service.core.events.spin import SpinEvent
+from imu_service.core.events.event import Event
 from imu_service.core.options import Options
 from imu_service.live.mqtt import connection, publisher
 from imu_service.live.mqtt.broker import Login, parse_broker
@@ -92,8 +92,8 @@ def test_a_broker_that_stops_reading_neither_blocks_an_edge_nor_makes_it_grow(fl
         frozen = psutil.Process(fleet.broker.process.pid)
         frozen.suspend()
         for number in range(3000):
-            service.hub.publish_spin(SpinEvent("spin_end", replace(first, key=str(number))))
-        assert service.hub.stored_spins == 3000
+            service.hub.publish_event(Event("spin_end", replace(first, key=str(number))))
+        assert service.hub.stored["spin"] == 3000
         frozen.resume()
 
         until(lambda: [each for each in client.heard(f"{SENSOR}/spin_end")[-1:] if each["key"] == "2999"], "the last")

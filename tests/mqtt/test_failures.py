@@ -42,6 +42,8 @@ def test_all_three_are_killed_and_restarted_in_any_order(fleet, order):
 
     wait_for_keys(alive["hub"], keys(alive["edge"]))
     assert [spin["degrees"] for spin in spins(alive["hub"])] == pytest.approx(made, abs=0.1)
+    tricks = keys(alive["edge"], "tricks")
+    wait_for_keys(alive["hub"], tricks, "tricks")
 
 
 @pytest.mark.parametrize("late", ["hub", "edge"])
@@ -138,8 +140,11 @@ def test_an_edge_that_dies_shows_as_disconnected_and_comes_back_in_a_new_segment
     edge, hub = fleet.edge("sim:turntable"), fleet.hub()
     until(lambda: hub.http.get("/v1/attitude").json().get("spin"), "a spin under way")
     with hub.stream("hz=0") as stream:
+        under_way = until(lambda: (spin := hub.get("/v1/attitude")["spin"])["degrees"] > 200 and spin, "progress")
         kill(edge)
         assert any(message.get("status") == "disconnected" for message in messages(stream))
+        end = next_of("spin_end", stream)
+    assert (end["key"], end["degrees"] >= under_way["degrees"], "cut" in end["flags"]) == (under_way["key"], True, True)
     before = hub.get("/v1/attitude")
     assert (before["stale"], before["spin"]) == (True, None)
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import socket
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from urllib.parse import unquote
 
@@ -33,6 +33,8 @@ class Login:
     user: str | None = field(default=None, repr=False)
     password: str | None = field(default=None, repr=False)
     ca_file: Path | None = None  # without one, the system's authorities are trusted
+    cert_file: Path | None = None  # our own certificate, for a broker that asks for one
+    key_file: Path | None = None  # without one, the key is in `cert_file`
 
 
 @dataclass(frozen=True)
@@ -69,10 +71,15 @@ def parse_broker(url: str, login: Login) -> Broker:
     user, password = unquote(match["user"] or "") or login.user, unquote(match["password"] or "") or login.password
     if password and not user:
         raise OptionError("the broker's password needs a user name: give --mqtt-user")
-    if login.ca_file and scheme == "mqtt":
-        raise OptionError("--mqtt-ca is for TLS, and mqtt:// is not encrypted: write mqtts://")
+    if (login.ca_file or login.cert_file) and scheme == "mqtt":
+        flag = "--mqtt-ca" if login.ca_file else "--mqtt-cert"
+        raise OptionError(f"{flag} is for TLS, and mqtt:// is not encrypted: write mqtts://")
+    if login.key_file and not login.cert_file:
+        raise OptionError("--mqtt-key is the key of a client certificate: give --mqtt-cert too")
     shown = f"{scheme}://{host}:{port}/{prefix}"
-    return Broker(shown, host.strip("[]"), port, scheme == "mqtts", prefix, Login(user, password, login.ca_file))
+    return Broker(
+        shown, host.strip("[]"), port, scheme == "mqtts", prefix, replace(login, user=user, password=password)
+    )
 
 
 def require_paho() -> None:

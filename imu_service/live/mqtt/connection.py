@@ -5,7 +5,6 @@ from __future__ import annotations
 import logging
 import secrets
 import socket
-import ssl
 import threading
 import time
 from abc import ABC, abstractmethod
@@ -16,10 +15,12 @@ from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
 from paho.mqtt.reasoncodes import ReasonCode
 
-from imu_drivers.errors import InputError, printable
+from imu_drivers.errors import printable
 from imu_service.live.hub import to_json
 from imu_service.live.mqtt.broker import Broker, BrokerHealth
 from imu_service.live.mqtt.messages import MAX_MESSAGE_BYTES
+from imu_service.live.mqtt.refusals import NO_ANSWER, NO_RETAIN, explain_error, explain_hang_up, explain_refusal
+from imu_service.live.mqtt.tls import tls_context
 from imu_service.live.store import Json, StoreError
 
 KEEPALIVE_S = 10  # a broker sends the last will after one and a half times this in silence
@@ -28,6 +29,7 @@ MAX_UNACKNOWLEDGED = 100  # then `congested` asks for no more to be sent
 SEND_BUFFER_BYTES = 128 << 10  # the kernel would queue megabytes of old states for a slow broker
 LAST_WORDS_S = 0.3
 MAX_SHOWN_TOPIC = 160
+PROBE_TIMEOUT_S = 2.0
 
 log = logging.getLogger(__name__)
 
@@ -41,11 +43,15 @@ class Connection(ABC):
 
     tick_s: float
 
-    def __init__(self, broker: Broker, subscriptions: dict[str, int], will: tuple[str, Json] | None = None) -> None:
+    def __init__(self, broker: Broker, subscriptions: dict[str, int]) -> None:
         """`subscriptions` gives the QoS of each filter."""
         self.health = BrokerHealth(broker.url)
-        self._broker, self._subscriptions, self._will = broker, subscriptions, will
-        self._tls = _tls_context(broker) if broker.tls else None
+        self._broker, self._subscriptions = broker, subscriptions
+        self._tls = tls_context(broker.login) if broker.tls else None
+        # Random, since two clients with one id throw each other out. Kept, so that a new session ends the old one.
+        self._client_id = f"imu{secrets.token_hex(10)}"
+        self._may_retain = True
+        self._answers_without_will = False
         self._client: Client
         self._unacknowledged: set[int] = set()
         self._refusal: str | None = None
@@ -66,13 +72,17 @@ class Connection(ABC):
     def on_leaving(self) -> None:
         """The last chance to send."""
 
+    def last_will(self) -> tuple[str, Json] | None:
+        """The topic and content for the session that is about to begin."""
+        return None
+
     @property
     def congested(self) -> bool:
         """paho queues without limit, so a sender must look here first."""
         return len(self._unacknowledged) >= MAX_UNACKNOWLEDGED or self._client.want_write()
 
     def send(self, topic: str, content: Json, qos: int = 1, retain: bool = False) -> None:
-        sent = self._client.publish(self._topic(topic), to_json(content), qos, retain)
+        sent = self._client.publish(self._topic(topic), to_json(content), qos, retain and self._may_retain)
         if qos:
             self._unacknowledged.add(sent.mid)
 
@@ -89,6 +99,10 @@ class Connection(ABC):
         while not stopping.is_set():
             started_s = time.monotonic()
             problem = self._session(stopping)
+            if problem == NO_ANSWER and self._may_retain and self.last_will():
+                problem = self._try_without_will()
+            else:
+                self._answers_without_will = False
             if self.health.connected:
                 self.health.connected = False
                 self.on_connection(False)
@@ -99,16 +113,24 @@ class Connection(ABC):
 
     def _session(self, stopping: threading.Event) -> str | None:
         """Gives what went wrong, if it ends before it is told to."""
-        self._client, self._unacknowledged, self._refusal = self._new_client(), set(), None
+        self._client, self._unacknowledged, self._refusal = self._session_client(), set(), None
+        links: list[Any] = []  # paho forgets its socket on closing it
+
+        def on_open(_client: Client, _data: Any, link: Any) -> None:
+            links.append(link)
+            _tune(link)
+
+        self._client.on_socket_open = on_open
         try:
             self._client.connect(self._broker.host, self._broker.port, KEEPALIVE_S)
-            if not self._converse(stopping):
-                silent = "the broker does not answer in MQTT: check the port, and whether it needs mqtts://"
-                return self._refusal or ("the connection was lost" if self.health.connected else silent)
+            if code := self._converse(stopping):
+                if self.health.connected:
+                    return "the connection was lost"
+                return self._refusal or explain_hang_up(code, links[0], self._broker.login)
             if self.health.connected:
                 self._leave()
         except OSError as error:
-            return _explain(error)
+            return explain_error(error, self._broker)
         except Exception:  # a fault of ours or of paho's must not end the connection for good
             log.exception("internal error: please report it")
             return "the connection failed"
@@ -117,16 +139,37 @@ class Connection(ABC):
                 link.close()
         return None
 
-    def _converse(self, stopping: threading.Event) -> bool:
+    def _try_without_will(self) -> str | None:
+        """MQTT 3.1.1 has no code for "no retained messages": such a broker hangs up on a retained will.
+
+        So does one that is just starting. It counts only if it hangs up before and after a connection that it takes.
+        """
+        if self._answers_without_will:
+            self._may_retain = False
+            self.say(NO_RETAIN)
+            return None
+        probe, answers, deadline_s = self._new_client(), [], time.monotonic() + PROBE_TIMEOUT_S
+        probe.on_connect = lambda *answer: answers.append(answer)
+        with suppress(OSError):
+            probe.connect(self._broker.host, self._broker.port, KEEPALIVE_S)
+            while not answers and time.monotonic() < deadline_s and not probe.loop(MIN_RETRY_S):
+                pass
+            probe.disconnect()
+        self._answers_without_will = bool(answers)
+        return None if answers else NO_ANSWER
+
+    def _converse(self, stopping: threading.Event) -> MQTTErrorCode:
         due_s = 0.0
         while not stopping.is_set():
             if (now_s := time.monotonic()) >= due_s:
                 due_s = now_s + self.tick_s
                 if self.health.connected:
                     self.on_tick(now_s)
-            if self._client.loop(due_s - now_s) != MQTTErrorCode.MQTT_ERR_SUCCESS or self._refusal:
-                return False
-        return True
+            if code := self._client.loop(due_s - now_s):
+                return code
+            if self._refusal:
+                return MQTTErrorCode.MQTT_ERR_CONN_REFUSED
+        return MQTTErrorCode.MQTT_ERR_SUCCESS
 
     def _leave(self) -> None:
         """Without a DISCONNECT, so that the broker sends the last will, after all else."""
@@ -137,17 +180,19 @@ class Connection(ABC):
                 return
 
     def _new_client(self) -> Client:
-        # A random id, since two clients with the same one would throw each other out.
-        client = Client(CallbackAPIVersion.VERSION2, f"imu{secrets.token_hex(10)}", reconnect_on_failure=False)
+        client = Client(CallbackAPIVersion.VERSION2, self._client_id, reconnect_on_failure=False)
         login = self._broker.login
         if login.user:
             client.username_pw_set(login.user, login.password)
         if self._tls:
             client.tls_set_context(self._tls)
-        if self._will:
-            client.will_set(self._topic(self._will[0]), to_json(self._will[1]), qos=1, retain=True)
+        return client
+
+    def _session_client(self) -> Client:
+        client = self._new_client()
+        if will := self.last_will():
+            client.will_set(self._topic(will[0]), to_json(will[1]), qos=1, retain=self._may_retain)
         client.max_inflight_messages = 0  # `congested` is the limit; paho's own would let states overtake events
-        client.on_socket_open = _tune
         client.on_connect, client.on_subscribe = self._on_connack, self._on_suback
         client.on_publish = lambda _client, _data, mid, *_: self._unacknowledged.discard(mid)
         client.on_message = self._on_publish
@@ -155,7 +200,7 @@ class Connection(ABC):
 
     def _on_connack(self, client: Client, _data: Any, _flags: Any, code: ReasonCode, _properties: Any) -> None:
         if code.is_failure:
-            self._refusal = f"the broker refused us ({code}): check the user name and the password"
+            self._refusal = explain_refusal(code, self._broker.login)
         else:
             client.subscribe([(self._topic(topic), qos) for topic, qos in self._subscriptions.items()])
 
@@ -192,24 +237,7 @@ class Connection(ABC):
             self.say(news)
 
 
-def _tune(_client: Client, _data: Any, link: Any) -> None:
+def _tune(link: Any) -> None:
     with suppress(OSError):
         link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         link.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, SEND_BUFFER_BYTES)
-
-
-def _tls_context(broker: Broker) -> ssl.SSLContext:
-    """It checks the broker's certificate and its name."""
-    try:
-        return ssl.create_default_context(cafile=broker.login.ca_file)
-    except OSError as error:
-        cause = "it holds no certificate" if isinstance(error, ssl.SSLError) else error.strerror
-        raise InputError(f"can't use {broker.login.ca_file} ({cause}): --mqtt-ca takes a PEM file") from None
-
-
-def _explain(error: OSError) -> str:
-    if isinstance(error, ssl.SSLCertVerificationError):
-        return f"the broker's certificate is not trusted ({error.verify_message}): check the host name and --mqtt-ca"
-    if isinstance(error, ssl.SSLError | ConnectionResetError):
-        return "the broker broke off the handshake: check that this port speaks TLS"
-    return f"can't reach the broker ({error.strerror or error}): check that it runs, and the address"

@@ -1,4 +1,4 @@
-"""A hub: follows every edge under a prefix, and asks each for the spins that are missing here."""
+"""A hub: follows every edge under a prefix, and asks each for the events that are missing here."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from imu_service.live.hub import MAX_SENSORS
 from imu_service.live.mqtt.broker import NODE_NAME, Broker, parse_broker
 from imu_service.live.mqtt.connection import Connection, DroppedError
 from imu_service.live.mqtt.messages import MAX_SENSOR_MESSAGE_BYTES, PROTOCOL, NodeStatus, Page, Version
-from imu_service.live.mqtt.node import Node
+from imu_service.live.mqtt.node import STORED_TOPICS, Node
 from imu_service.live.service import Service
 from imu_service.live.sources.spec import SENSOR_NAME, SourceSpec
 
@@ -18,7 +18,7 @@ MAX_OPEN_FETCHES = 4  # so that live messages get through while a whole fleet ca
 
 # What is repeated each second is taken at QoS 0. A broker has only some 20 QoS 1 messages under way to a client,
 # and spins would wait behind the others.
-_QOS_OF_KIND = {"sensor": 0, "state": 0, "spin_start": 1, "spin_end": 1}
+_QOS_OF_TOPIC = {"sensor": 0, "state": 0, "spin_start": 1} | dict.fromkeys(STORED_TOPICS, 1)
 
 
 class Follower(Connection):
@@ -29,31 +29,34 @@ class Follower(Connection):
         self._service, self._name_prefix = service, f"{name}." if name else ""
         self._id = secrets.token_hex(8)
         self._nodes: dict[str, Node] = {}
-        of_sensors = {f"+/sensors/+/{kind}": qos for kind, qos in _QOS_OF_KIND.items()}
+        of_sensors = {f"+/sensors/+/{topic}": qos for topic, qos in _QOS_OF_TOPIC.items()}
         super().__init__(broker, {"+/status": 0, f"+/pages/{self._id}": 1} | of_sensors)
 
     def on_connection(self, connected: bool) -> None:
         """Each node's next heartbeat puts it right again, and shows what was missed."""
-        if not connected and not self._service.stopping.is_set():
-            for node in self._nodes.values():
+        for node in self._nodes.values():
+            if connected:
+                node.restart_silence(time.monotonic())
+            elif not self._service.stopping.is_set():
                 node.set_trouble(("disconnected", f"the hub has lost {self.health.url}: check the broker"))
 
     def on_message(self, levels: list[str], payload: bytes, retained: bool) -> None:
         """A node's status comes every second. Until the first, the rest of what it says is left out."""
         node = self._nodes.get(levels[0])
         match levels:
-            case [_, "sensors", sensor, kind] if kind in _QOS_OF_KIND and SENSOR_NAME.fullmatch(sensor):
+            case [_, "sensors", sensor, topic] if topic in _QOS_OF_TOPIC and SENSOR_NAME.fullmatch(sensor):
                 if len(payload) > MAX_SENSOR_MESSAGE_BYTES:
                     raise DroppedError("oversized")
                 if node:
-                    node.on_sensor_message(sensor, kind, payload, time.monotonic())
+                    node.on_sensor_message(sensor, topic, payload, time.monotonic())
             case [name, "status"] if NODE_NAME.fullmatch(name):
                 if Version.model_validate_json(payload).protocol != PROTOCOL:
                     raise DroppedError("other_protocol")
                 status = NodeStatus.model_validate_json(payload)
                 (node or self._add_node(name, status)).on_status(status, retained, time.monotonic())
             case [_, "pages", _] if node:
-                for _ in range(node.chain.on_page(Page.model_validate_json(payload))):
+                page = Page.model_validate_json(payload)
+                for _ in range(node.chains[page.kind].on_page(page)):
                     self.drop("malformed", "/".join(levels))
                 self._fetch(time.monotonic())
             case _:
@@ -81,12 +84,14 @@ class Follower(Connection):
         """The nodes that were asked longest ago come first, so a mute one starves no other."""
         if self._service.hub.store_error or self.congested:
             return
-        behind = {name: node.chain for name, node in self._nodes.items() if node.chain.behind and not node.trouble}
-        ready = [name for name, chain in behind.items() if not chain.is_waiting(now_s)]
+        nodes = ((name, node) for name, node in self._nodes.items() if not node.trouble)
+        behind = [(name, chain) for name, node in nodes for chain in node.chains.values() if chain.behind]
+        ready = [(name, chain) for name, chain in behind if not chain.is_waiting(now_s)]
         room = max(0, MAX_OPEN_FETCHES - (len(behind) - len(ready)))
-        for name in sorted(ready, key=lambda name: behind[name].asked_s)[:room]:
-            behind[name].note_asked(now_s)
-            self.send(f"{name}/fetch", {"hub": self._id, "after": behind[name].cursor})
+        for name, chain in sorted(ready, key=lambda each: each[1].asked_s)[:room]:
+            chain.note_asked(now_s)
+            kind = {} if chain.kind == "spin" else {"kind": chain.kind}  # asked only of an edge that has named one
+            self.send(f"{name}/fetch", {"hub": self._id, "after": chain.cursor} | kind)
 
 
 def follow(service: Service, spec: SourceSpec) -> None:

@@ -1,6 +1,7 @@
 """What edges and hubs say to each other. Anyone may write to a broker, so all of it is checked as it is read.
 
-Each `model_validate_json` and `parse_…` raises ValueError for a malformed message. Unknown fields are dropped.
+Each `model_validate_json` and `parse_…` raises ValueError for a malformed message. Unknown fields are dropped,
+and a field that protocol 1 did not have at first has a default, so edges and hubs of any age work together.
 """
 
 from __future__ import annotations
@@ -10,29 +11,37 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Annotated, Any
 
-from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, with_config
+from pydantic import AliasChoices, BaseModel, ConfigDict, Field, TypeAdapter, with_config
 
 from imu_service.core.convention import Convention
+from imu_service.core.events.event import Alert
 from imu_service.core.events.spin import Spin
+from imu_service.core.events.trick import Trick
 from imu_service.core.states import State
 from imu_service.core.tare import TareKind
 from imu_service.live.sensor import Status
 from imu_service.live.sources.spec import SENSOR_NAME
+from imu_service.live.store import EventKind
 
 PROTOCOL = 1  # rises only for a change that an older hub would misread
 HEARTBEAT_S = 1.0
-PAGE_SPINS = 100  # a hub commits them one by one, while live messages wait
+PAGE_EVENTS = 100  # a hub commits them one by one, while live messages wait
 MAX_MESSAGE_BYTES = 128 << 10  # twice a page; the status of a node with 1,024 sensors also fits
-MAX_SENSOR_MESSAGE_BYTES = 16 << 10  # a state, a spin or a Sensor; a hub keeps the latest of each
+MAX_SENSOR_MESSAGE_BYTES = 16 << 10  # a state, an event or a Sensor; a hub keeps the latest of each
 MAX_MAGNITUDE = 1e15  # exact as a float, and no overflow in what follows
-MAX_FLAGS = 16  # of a spin, which is stored for good
+MAX_FLAGS = 16  # of an event, which is stored for good
+MAX_TEXT_LENGTH = 200  # likewise: a trick's label, or an alert's rule
 UNIT_TOLERANCE = 1e-3
+
+# The field of a status that names the newest stored event of each kind.
+LAST_KEY_FIELDS: dict[EventKind, str] = {"spin": "last_key", "trick": "last_trick_key", "alert": "last_alert_key"}
 
 _STRICT = ConfigDict(strict=True, allow_inf_nan=False, alias_generator=lambda name: name.removesuffix("_"))
 
 Token = Annotated[str, Field(pattern=r"^[A-Za-z0-9_.-]{1,64}$")]
 SensorName = Annotated[str, Field(pattern=r"^[A-Za-z0-9_][A-Za-z0-9_.-]{0,63}$")]
 Count = Annotated[int, Field(ge=0, le=MAX_MAGNITUDE)]
+Subject = Spin | Trick | Alert
 
 
 class _Message(BaseModel):
@@ -48,13 +57,17 @@ class Version(_Message):
 class NodeStatus(Version):
     online: bool
     run: Token  # new at each start of the edge
-    last_key: Token | None = None  # of the newest spin in its store
+    session: Count | None = None  # rises with each connection of that run
+    last_key: Token | None = None
+    last_trick_key: Token | None = None
+    last_alert_key: Token | None = None
     state_hz: Annotated[float, Field(ge=0)] = 0
     sensors: list[SensorName] | None = None  # a last will is fixed on connecting, so it can't tell
 
 
 class Fetch(_Message):
     hub: Token
+    kind: EventKind = "spin"
     after: Token | None
 
 
@@ -62,9 +75,15 @@ class Keyed(_Message):
     key: Token
 
 
+class Chained(_Message):
+    previous: Token | None = None  # the key of the event of its kind before it, in the edge's store
+
+
 class Page(_Message):
+    kind: EventKind = "spin"
     after: Token | None  # as asked
-    spins: Annotated[list[Any], Field(max_length=PAGE_SPINS)]  # checked singly: a bad one must not block the rest
+    # Checked singly: a bad one must not block the rest.
+    events: list[Any] = Field(max_length=PAGE_EVENTS, validation_alias=AliasChoices("spins", "tricks", "alerts"))
     more: bool
 
 
@@ -80,6 +99,14 @@ class _Recording(_Message):
     name: str
     bytes: Count
     error: str | None
+
+
+class _Doubt(_Message):
+    about: Token
+    affects: list[Token]
+    message: str
+    flag: str | None = None
+    contradicted: bool = False
 
 
 class SensorMessage(_Message):
@@ -100,6 +127,12 @@ class SensorMessage(_Message):
     tare: TareKind | None
     playback: _Playback | None
     recording: _Recording | None
+    label: str | None = None
+    fused: bool = False
+    checked: list[Token] = []
+    doubts: list[_Doubt] = []
+    turns_breaks: Count = 0
+    withheld: list[Token] = []
 
 
 @with_config(_STRICT)
@@ -111,11 +144,24 @@ class StateMessage(State):
 
 @with_config(_STRICT)
 @dataclass(frozen=True, slots=True)
-class SpinMessage(Spin):
-    previous: Token | None = None  # the key of the spin before it in the edge's store
+class _Spin(Spin):
+    pass
 
 
-_STATE, _SPIN = TypeAdapter(StateMessage), TypeAdapter(SpinMessage)
+@with_config(_STRICT)
+@dataclass(frozen=True, slots=True)
+class _Trick(Trick):
+    pass
+
+
+@with_config(_STRICT)
+@dataclass(frozen=True, slots=True)
+class _Alert(Alert):
+    pass
+
+
+_STATE, _SPIN = TypeAdapter(StateMessage), TypeAdapter(_Spin)
+_TRICK, _ALERT = TypeAdapter(_Trick), TypeAdapter(_Alert)
 
 
 def parse_state(payload: bytes) -> StateMessage:
@@ -132,19 +178,38 @@ def parse_state(payload: bytes) -> StateMessage:
     return state
 
 
-def parse_spin(payload: bytes, ended: bool) -> SpinMessage:
+def parse_spin(payload: bytes, ended: bool) -> Spin:
     spin = _SPIN.validate_json(payload)
     _check_spin(spin, ended)
     return spin
 
 
+def parse_stored(kind: EventKind, payload: bytes) -> Subject:
+    """An ended spin, a trick or an alert."""
+    if kind == "spin":
+        return parse_spin(payload, ended=True)
+    if kind == "trick":
+        trick = _TRICK.validate_json(payload)
+        _check_event(trick, trick.flags, (trick.duration_s, trick.degrees, abs(trick.twist_degrees)), trick.label)
+        return trick
+    alert = _ALERT.validate_json(payload)
+    _check_event(alert, (), (abs(alert.value or 0),), alert.rule)
+    return alert
+
+
 def _check_spin(spin: Spin, ended: bool) -> None:
-    if len(spin.flags) > MAX_FLAGS or not all(map(SENSOR_NAME.fullmatch, (spin.sensor, spin.key, *spin.flags))):
-        raise ValueError("the sensor, the key or a flag is not a name")
     if (spin.end_t is not None, spin.id is not None) != (ended, ended):
         raise ValueError("only an ended spin has an end and an id, and it has both")
-    if not all(0 <= size <= MAX_MAGNITUDE for size in (spin.duration_s, spin.degrees, spin.mean_rate_dps)):
+    _check_event(spin, spin.flags, (spin.duration_s, spin.degrees, spin.mean_rate_dps))
+
+
+def _check_event(subject: Subject, flags: Sequence[str], sizes: Sequence[float], text: str = "") -> None:
+    if len(flags) > MAX_FLAGS or not all(map(SENSOR_NAME.fullmatch, (subject.sensor, subject.key, *flags))):
+        raise ValueError("the sensor, the key or a flag is not a name")
+    if not all(0 <= size <= MAX_MAGNITUDE for size in sizes):
         raise ValueError("a number is out of range")
+    if len(text) > MAX_TEXT_LENGTH or not text.isprintable():
+        raise ValueError("a label or a rule is too long, or holds control codes")
 
 
 def _is_unit(vector: Sequence[float]) -> bool:

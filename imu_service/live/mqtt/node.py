@@ -1,37 +1,66 @@
-"""One edge, as a hub sees it: whether it is alive, its sensors, and how far its spins have been copied."""
+"""One edge, as a hub sees it: whether it is alive, its sensors, and how far its events have been copied."""
 
 from __future__ import annotations
 
+from contextlib import suppress
+from dataclasses import replace
+
 from imu_service.live.hub import MAX_SENSORS
 from imu_service.live.mqtt.connection import DroppedError
-from imu_service.live.mqtt.messages import HEARTBEAT_S, NodeStatus, SensorMessage, parse_spin, parse_state
+from imu_service.live.mqtt.event_chain import EventChain
+from imu_service.live.mqtt.messages import (
+    HEARTBEAT_S,
+    LAST_KEY_FIELDS,
+    Chained,
+    NodeStatus,
+    SensorMessage,
+    Subject,
+    parse_spin,
+    parse_state,
+    parse_stored,
+)
+from imu_service.live.mqtt.open_spins import OpenSpins
 from imu_service.live.mqtt.remote_sensor import RemoteSensor, Trouble
-from imu_service.live.mqtt.spin_chain import SpinChain
 from imu_service.live.service import Service
+from imu_service.live.store import EventKind, StoreError
 
 STALE_AFTER_S = 3 * HEARTBEAT_S
 GONE_AFTER_S = 10 * HEARTBEAT_S  # a last will may never come: the broker may have died with the edge
+RETURN_WITHIN_S = 3.0  # after its will, an edge that only lost its connection is back by then
 MIN_GAP_S = 0.5  # states further apart, with samples missing between them, are not joined
 GAP_INTERVALS = 2.5  # nor are those this many intervals apart, where an edge publishes slowly
+
+STORED_TOPICS: dict[str, EventKind] = {
+    "spin_end": "spin",
+    "trick": "trick",
+    "alert": "alert",
+    "spin_amended": "spin",
+    "trick_amended": "trick",
+}
 
 
 class Node:
     def __init__(self, name: str, status: NodeStatus, service: Service) -> None:
         """`name` stands before those of its sensors."""
         self._name, self._status, self._service = name, status, service
-        self.chain = SpinChain(service.hub, f"{name}.")
+        self._open_spins = OpenSpins(service.hub)
+        self.chains = {
+            kind: EventChain(service.hub, f"{name}.", kind, self._open_spins.forget) for kind in LAST_KEY_FIELDS
+        }
         self.trouble: Trouble | None = ("connecting", f"waiting to hear from {name}")
         self._sensors: dict[str, RemoteSensor] = {}
         self._heard_s = 0.0
 
     def on_status(self, status: NodeStatus, retained: bool, now_s: float) -> None:
-        if not status.online and status.run != self._status.run and not self.trouble:
-            return  # the will of an earlier run, whose death the broker has only now noticed
+        is_same_session = (status.run, status.session) == (self._status.run, self._status.session)
+        if not status.online and not is_same_session and not self.trouble:
+            return  # the will of an earlier connection, whose death the broker has only now noticed
         relisted = status.sensors != self._status.sensors
-        if status.run != self._status.run or self.trouble:
-            self.chain.forget_question()
+        for kind, chain in self.chains.items():
+            if not is_same_session or self.trouble:
+                chain.forget_question()
+            chain.on_last_key(getattr(status, LAST_KEY_FIELDS[kind]))
         self._status, self._heard_s = status, now_s
-        self.chain.on_last_key(status.last_key)
         trouble: Trouble | None = None
         if not status.online:
             trouble = ("disconnected", f"{self._name} has left the broker: check that machine and its service")
@@ -39,23 +68,28 @@ class Node:
             trouble = ("connecting", f"waiting to hear from {self._name}")
         self.set_trouble(trouble, always=relisted)
 
-    def on_sensor_message(self, name: str, kind: str, payload: bytes, now_s: float) -> None:
+    def on_sensor_message(self, name: str, topic: str, payload: bytes, now_s: float) -> None:
         """A state or a start can come before the sensor's description, and is then left out."""
         sensor = self._sensors.get(name)
-        if kind == "state":
+        if topic == "state":
             state, hz = parse_state(payload), self._status.state_hz
             if sensor:
                 sensor.on_state(state, now_s, max(MIN_GAP_S, GAP_INTERVALS / hz if hz else 0))
-        elif kind == "sensor":
+                if state.spin:
+                    self._open_spins.on_progress(state.spin)
+        elif topic == "sensor":
             self._on_description(name, SensorMessage.model_validate_json(payload))
+        elif topic == "spin_start":
+            spin = parse_spin(payload, ended=False)
+            _check_sensor(spin, name)
+            if sensor:
+                self._open_spins.on_start(replace(spin, sensor=sensor.name), self._status.run)
         else:
-            spin = parse_spin(payload, ended=kind == "spin_end")
-            if spin.sensor != name:
-                raise ValueError("the spin is another sensor's")
-            if kind == "spin_end":
-                self.chain.on_spin_end(spin)
-            elif sensor:
-                sensor.on_spin_start(spin)
+            self._on_stored(name, topic, payload)
+
+    def restart_silence(self, now_s: float) -> None:
+        """While the hub was away from the broker, the edge may have spoken."""
+        self._heard_s = now_s
 
     def watch(self, now_s: float) -> None:
         silence_s, status = now_s - self._heard_s, self.trouble and self.trouble[0]
@@ -63,12 +97,31 @@ class Node:
             self.set_trouble(("disconnected", f"{self._name} is silent: check its power and its network"))
         elif silence_s > STALE_AFTER_S and not status:
             self.set_trouble(("stale", f"nothing has come from {self._name} for some seconds"))
+        if silence_s > (GONE_AFTER_S if self._status.online else RETURN_WITHIN_S):
+            self._cut_spins(living_run=None)
+        elif not self.trouble and not self.chains["spin"].behind:  # else the real ends may yet be fetched
+            self._cut_spins(self._status.run)
 
     def set_trouble(self, trouble: Trouble | None, always: bool = False) -> None:
         if always or trouble != self.trouble:
             self.trouble = trouble
             for name, sensor in self._sensors.items():
                 sensor.update(self._trouble_of(name))
+
+    def _on_stored(self, name: str, topic: str, payload: bytes) -> None:
+        kind = STORED_TOPICS[topic]
+        subject, chain = parse_stored(kind, payload), self.chains[kind]
+        _check_sensor(subject, name)
+        if topic.endswith("_amended"):
+            chain.amend(subject)
+        else:
+            chain.on_event(subject, Chained.model_validate_json(payload).previous)
+
+    def _cut_spins(self, living_run: str | None) -> None:
+        with suppress(StoreError):  # they stay open, for the next try
+            for spin in self._open_spins.abandoned(living_run):
+                self.chains["spin"].save_cursor()  # the newest spin in our store is about to be none of the edge's
+                self._open_spins.cut(spin)
 
     def _on_description(self, name: str, message: SensorMessage) -> None:
         if name not in self._sensors:
@@ -87,3 +140,8 @@ class Node:
 
     def _trouble_of(self, name: str) -> Trouble | None:
         return self.trouble if self._serves(name) else ("disconnected", f"{self._name} no longer serves {name}")
+
+
+def _check_sensor(subject: Subject, name: str) -> None:
+    if subject.sensor != name:
+        raise ValueError("the event is another sensor's")

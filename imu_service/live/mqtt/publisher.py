@@ -1,28 +1,25 @@
-"""An edge: publishes this machine's sensors, and answers hubs that ask for the spins they missed."""
+"""An edge: publishes this machine's sensors, and answers hubs that ask for the events they missed."""
 
 from __future__ import annotations
 
 import math
 import secrets
-import threading
 import time
 from collections import defaultdict, deque
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 
-from imu_service.core.events.spin import SpinEvent
+from imu_service.core.events.event import Event
 from imu_service.core.tare import Tare
 from imu_service.live.hub import Latest, Listener
 from imu_service.live.mqtt.broker import MAX_STATE_HZ, Broker
-from imu_service.live.mqtt.connection import LAST_WORDS_S, Connection, DroppedError
-from imu_service.live.mqtt.messages import HEARTBEAT_S, PAGE_SPINS, PROTOCOL, Fetch, NodeStatus
+from imu_service.live.mqtt.connection import Connection, DroppedError
+from imu_service.live.mqtt.messages import HEARTBEAT_S, LAST_KEY_FIELDS, PAGE_EVENTS, PROTOCOL, Fetch, NodeStatus
 from imu_service.live.sensor import LocalSensor
 from imu_service.live.service import Service
-from imu_service.live.store import Json, StoreError
+from imu_service.live.store import KIND_OF_EVENT, EventKind, Json, Query, StoreError
 
 MAX_WAITING_EVENTS = 1000  # while the broker is away; older ones are dropped, and hubs fetch those from the store
-MAX_WAITING_FETCHES = 64  # one for each hub; more hubs must ask again
+MAX_WAITING_FETCHES = 64  # one for each hub and kind of event; more hubs must ask again
 MAX_BURST_S = 2.0  # of a block that comes all at once, such as a phone's, so many seconds' worth of states are sent
 LISTEN_FIRST_S = 0.2  # for the retained status, which tells whether another edge has our name
 RIVAL_SILENCE_S = 3 * HEARTBEAT_S
@@ -47,28 +44,33 @@ class Publisher(Connection, Listener):
     def __init__(self, service: Service, broker: Broker, node: str, state_hz: float) -> None:
         self._service, self._node, self._state_hz = service, node, state_hz
         self._run = secrets.token_hex(8)
-        subscriptions = {f"{node}/status": 1, f"{node}/fetch": 1}
-        super().__init__(broker, subscriptions, will=(f"{node}/status", self._status(online=False)))
-        self._last_key = service.hub.store.last_key()
+        super().__init__(broker, {f"{node}/status": 1, f"{node}/fetch": 1})
+        self._last_keys = {kind: service.hub.store.last_key(kind=kind) for kind in LAST_KEY_FIELDS}
+        self._session_number = 0
         self._events: deque[tuple[str, Json]] = deque(maxlen=MAX_WAITING_EVENTS)
-        self._fetches: dict[str, Fetch] = {}  # by hub
+        self._fetches: dict[tuple[str, EventKind], Fetch] = {}  # by hub and kind
         self._sent: defaultdict[str, _Sent] = defaultdict(_Sent)
         self._undescribed: dict[str, None] = {}  # a set of names, in order
         self._listed: dict[str, LocalSensor] = {}  # as in the latest status
         self._heartbeat_due_s = self._quiet_until_s = 0.0
         self._has_spoken = self._has_rival = False
 
-    def on_spin(self, event: SpinEvent) -> None:
-        kind, spin = event
-        content = spin.to_json()
-        if kind == "spin_end":
-            content["previous"] = self._last_key
-        self._events.append((f"{self._node}/sensors/{spin.sensor}/{kind}", content))
-        if kind == "spin_end":
-            self._last_key = spin.key
+    def on_event(self, event: Event) -> None:
+        subject, kind = event.subject, None if event.type == "spin_start" else KIND_OF_EVENT[event.type]
+        content = subject.to_json() | ({"previous": self._last_keys[kind]} if kind else {})
+        self._events.append((f"{self._node}/sensors/{subject.sensor}/{event.type}", content))
+        if kind:
+            self._last_keys[kind] = subject.key
+
+    def on_amended(self, kind: EventKind, fields: Json) -> None:
+        self._events.append((f"{self._node}/sensors/{fields['sensor']}/{kind}_amended", fields))
 
     def on_sensor(self, description: Json) -> None:
         self._undescribed[description["name"]] = None
+
+    def last_will(self) -> tuple[str, Json]:
+        self._session_number = self.health.connections + 1
+        return f"{self._node}/status", self._status(online=False)
 
     def on_connection(self, connected: bool) -> None:
         self._heartbeat_due_s, self._has_spoken = 0.0, False
@@ -76,12 +78,15 @@ class Publisher(Connection, Listener):
 
     def on_message(self, levels: list[str], payload: bytes, retained: bool) -> None:
         if levels[-1] == "status":
-            self._watch_for_rival(NodeStatus.model_validate_json(payload), retained)
+            status = NodeStatus.model_validate_json(payload)
+            if not status.online:  # a late will of an earlier connection, which the broker would retain
+                self._heartbeat_due_s = 0.0
+            self._watch_for_rival(status, retained)
             return
         fetch = Fetch.model_validate_json(payload)
-        if len(self._fetches) >= MAX_WAITING_FETCHES and fetch.hub not in self._fetches:
+        if len(self._fetches) >= MAX_WAITING_FETCHES and (fetch.hub, fetch.kind) not in self._fetches:
             raise DroppedError("too_many_hubs")
-        self._fetches[fetch.hub] = fetch
+        self._fetches[fetch.hub, fetch.kind] = fetch
 
     def on_tick(self, now_s: float) -> None:
         """The most needed goes first, so a slow link loses only states."""
@@ -106,21 +111,23 @@ class Publisher(Connection, Listener):
             self.send(*self._events.popleft())
 
     def _status(self, online: bool) -> Json:
-        return {"protocol": PROTOCOL, "online": online, "run": self._run}
+        return {"protocol": PROTOCOL, "online": online, "run": self._run, "session": self._session_number}
 
     def _send_heartbeat(self, now_s: float) -> None:
         """Everything retained is sent each time, so a broker that has lost it is soon right again."""
         self._heartbeat_due_s, self._has_spoken = now_s + HEARTBEAT_S, True
         self._listed = {sensor.name: sensor for sensor in self._service.local_sensors}
         self._undescribed.update(dict.fromkeys(self._listed))
-        details = {"last_key": self._last_key, "state_hz": self._state_hz, "sensors": list(self._listed)}
+        details: Json = {name: self._last_keys[kind] for kind, name in LAST_KEY_FIELDS.items()}
+        details |= {"state_hz": self._state_hz, "sensors": list(self._listed)}
         self.send(f"{self._node}/status", self._status(online=True) | details, retain=True)
 
     def _send_descriptions(self) -> None:
         for name in list(self._undescribed):
             if name in self._listed and not self.congested:
                 del self._undescribed[name]
-                self.send(f"{self._node}/sensors/{name}/sensor", self._listed[name].describe(), retain=True)
+                description = self._listed[name].describe() | {"phone_url": None}  # it holds the phone's key
+                self.send(f"{self._node}/sensors/{name}/sensor", description, retain=True)
 
     def _send_states(self, sensor: LocalSensor, now_s: float) -> None:
         sent = self._sent[sensor.name]
@@ -149,12 +156,13 @@ class Publisher(Connection, Listener):
         """A key that is not in the store comes from another store, so that hub is sent this one from its start."""
         store = self._service.hub.store
         try:
-            spins = store.spins((fetch.after and store.id_of(fetch.after)) or 0, PAGE_SPINS + 1)
+            after = (fetch.after and store.id_of(fetch.after, fetch.kind)) or 0
+            events = store.events(fetch.kind, Query(after, PAGE_EVENTS + 1))
         except StoreError:  # the hub will ask again
             self.drop("store_failing", f"{self._node}/fetch")
             return
-        page = {"after": fetch.after, "spins": spins[:PAGE_SPINS], "more": len(spins) > PAGE_SPINS}
-        self.send(f"{self._node}/pages/{fetch.hub}", page)
+        page = {"after": fetch.after, f"{fetch.kind}s": events[:PAGE_EVENTS], "more": len(events) > PAGE_EVENTS}
+        self.send(f"{self._node}/pages/{fetch.hub}", {"kind": fetch.kind} | page)
 
     def _watch_for_rival(self, status: NodeStatus, retained: bool) -> None:
         """Two machines under one name would pass for one. The later to speak keeps quiet; in a tie, the higher run."""
@@ -164,18 +172,3 @@ class Publisher(Connection, Listener):
         if not retained and not self._has_rival:  # a retained one may be our own, from before a power cut
             self._has_rival = True
             self.say(f"another edge is named {self._node}, so this one publishes nothing: give it its own --node")
-
-
-@contextmanager
-def publishing(service: Service, broker: Broker, node: str, state_hz: float) -> Iterator[None]:
-    """It outlasts the service's own threads, so that the spins which a stop cuts are published too."""
-    publisher, stopping = Publisher(service, broker, node, state_hz), threading.Event()
-    service.hub.add_listener(publisher)
-    service.brokers.append(publisher.health)
-    thread = threading.Thread(target=publisher.run, args=(stopping,), name="publisher", daemon=True)
-    thread.start()
-    try:
-        yield
-    finally:
-        stopping.set()
-        thread.join(LAST_WORDS_S + 2 * publisher.tick_s)

@@ -9,7 +9,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from imu_service.core.events.spin import Spin, SpinEvent
 from imu_service.core.states import State, States
 from imu_service.live.history import History
 from imu_service.live.hub import Hub, Latest, Sensor, StateBatch
@@ -20,6 +19,7 @@ from imu_service.live.store import Json
 ROWS_PER_BLOCK = 64  # arrays for each single state would cost ten times its size
 _ROW_WIDTH = 19
 _UNKNOWN = (math.nan,) * 3
+_NEWS = (*NEWS, "label", "doubts", "checked", "fused", "turns_breaks")
 
 Trouble = tuple[Status, str]  # on the way from the edge; it hides the sensor's own status and message
 
@@ -37,21 +37,21 @@ class RemoteSensor(Sensor):
         self._rows = array("d")  # not yet in the history
         self._last: StateMessage | None = None
         self._segment_offset = 0
-        self._started_key: str | None = None
 
     def describe(self) -> Json:
         fields = self._message.model_dump()
         status, message = self._trouble or (fields["status"], fields["message"] or self._hub.store_error)
         source = f"{fields['source']} on {self._node}"
         own: Json = {"source": source, "status": status, "message": message, "controls": []}
+        own |= {"locked": [], "phone_url": None, "history_s": self._history_s}
+        own["label"] = f"{self._node}.{fields['label']}" if fields["label"] else self.name
         return {"name": self.name, "kind": "mqtt"} | fields | own
 
     def history(self, since_t: float, until_t: float) -> States:
         with self._lock:
             self._close_block()
             history = self._history
-        states, north = history.around(since_t, until_t) or States.empty(self.name), self._message.convention.north
-        return replace(states, north=north if north and north[1] != states.up[1] else None)
+        return self._with_north(history.around(since_t, until_t) or States.empty(self.name))
 
     def update(self, trouble: Trouble | None, message: SensorMessage | None = None) -> None:
         self._trouble, self._message = trouble, message or self._message
@@ -59,7 +59,7 @@ class RemoteSensor(Sensor):
         self.status = description["status"]
         if self.status == "disconnected":
             self._close_spin()
-        if (news := [description[name] for name in NEWS]) != self._announced:
+        if (news := [description[name] for name in _NEWS]) != self._announced:
             self._announced = news
             self._hub.publish_sensor(description)
 
@@ -75,12 +75,6 @@ class RemoteSensor(Sensor):
             self._last = state
         if state != last:
             self._hub.publish_states(self._set_latest(state, arrival_s - state.age_s))
-
-    def on_spin_start(self, spin: Spin) -> None:
-        """One that comes late, after its end has been fetched, is not announced."""
-        if spin.key != self._started_key and self._hub.store.id_of(spin.key) is None:
-            self._started_key = spin.key
-            self._hub.publish_spin(SpinEvent("spin_start", replace(spin, sensor=self.name)))
 
     def _keep(self, state: StateMessage, max_step_s: float) -> None:
         if last := self._last:
@@ -107,8 +101,15 @@ class RemoteSensor(Sensor):
             self._set_latest(self._last, self.latest.arrival_s)
 
     def _set_latest(self, state: State, arrival_s: float) -> StateBatch:
-        self.latest = Latest(StateBatch(self.name, 1, lambda _: state.to_json()), arrival_s)
+        def as_columns() -> States:
+            return self._with_north(_states(np.array([_row(state)]), state))
+
+        self.latest = Latest(StateBatch(self.name, 1, lambda _: state.to_json(), as_columns), arrival_s)
         return self.latest.batch
+
+    def _with_north(self, states: States) -> States:
+        north = self._message.convention.north
+        return replace(states, north=north if north and north[1] != states.up[1] else None)
 
 
 def _row(state: State) -> tuple[float, ...]:

@@ -1,0 +1,83 @@
+"""The websocket for Foxglove. A client has an outbox like any on the stream, and a session words what is in it."""
+
+from __future__ import annotations
+
+import asyncio
+import math
+import time
+
+import orjson
+from fastapi import APIRouter, HTTPException, WebSocket, WebSocketDisconnect
+from starlette.concurrency import run_in_threadpool
+
+from imu_service.api.common import TheService
+from imu_service.api.outbox import Fanout, Notice, Outbox
+from imu_service.api.stream import SENDS_PER_TURN, TRY_AGAIN_LATER, admit, parse_hz, refuse, until_either_ends
+from imu_service.live.hub import Hub, Sensor
+from imu_service.live.store import TYPE_OF_KIND
+from imu_service.outputs.foxglove import SUBPROTOCOLS, FoxgloveSession, Message
+
+router = APIRouter()
+
+
+@router.websocket("/foxglove")
+async def foxglove(websocket: WebSocket, service: TheService) -> None:
+    fanout: Fanout = websocket.app.state.fanout
+    query = websocket.query_params
+    try:
+        outbox = Outbox(query.get("sensor"), parse_hz(query.get("hz")), kinds=TYPE_OF_KIND.keys())
+        admit(service, outbox.sensor, clients=len(fanout.outboxes))
+    except HTTPException as error:
+        await refuse(websocket, error)
+        return
+
+    fanout.add(outbox)
+    try:
+        await websocket.accept(next((name for name in websocket.scope["subprotocols"] if name in SUBPROTOCOLS), None))
+        client = _Client(websocket, service.hub, outbox)
+        await until_either_ends(client.send_all(), client.take_requests())
+    finally:
+        fanout.remove(outbox)
+
+
+class _Client:
+    def __init__(self, websocket: WebSocket, hub: Hub, outbox: Outbox) -> None:
+        self._websocket, self._hub, self._outbox = websocket, hub, outbox
+        self._session = FoxgloveSession()
+
+    async def send_all(self) -> None:
+        session, outbox = self._session, self._outbox
+        await self._send(session.greet())
+        for description in await run_in_threadpool(lambda: [sensor.describe() for sensor in self._sensors()]):
+            await self._send(session.on_stream_message({"type": "sensor"} | description, time.time()))
+        while (item := outbox.take()) or not outbox.overflowed:
+            if item is None:
+                await outbox.filled.wait()
+            elif isinstance(item, Notice):
+                await self._send(session.on_stream_message(orjson.loads(item.message), time.time()))
+            elif states := item[0].states():
+                rows = item[1]
+                await self._send(session.on_states(states[rows.start : rows.stop : rows.step], time.time()))
+        await self._websocket.close(TRY_AGAIN_LATER, "too far behind")
+
+    async def take_requests(self) -> None:
+        while (request := await self._websocket.receive())["type"] != "websocket.disconnect":
+            await self._send(self._session.on_request(request.get("text") or request.get("bytes") or "", time.time()))
+            if 0 < self._outbox.hz < math.inf:  # so that a paused or slow sensor shows at once
+                for latest in filter(None, (sensor.latest for sensor in self._sensors())):
+                    self._outbox.put_states(latest.batch, asyncio.get_running_loop().time())
+
+    def _sensors(self) -> list[Sensor]:
+        return [sensor for sensor in self._hub.sensors.values() if self._outbox.sensor in (None, sensor.name)]
+
+    async def _send(self, messages: list[Message]) -> None:
+        for number, message in enumerate(messages, 1):
+            try:
+                await self._websocket.send(
+                    {"type": "websocket.send", "text" if isinstance(message, str) else "bytes": message}
+                )
+            except RuntimeError:  # the server has closed the connection
+                raise WebSocketDisconnect from None
+            if number % SENDS_PER_TURN == 0:
+                await asyncio.sleep(0)
+        await asyncio.sleep(0)
