@@ -1,16 +1,27 @@
-"""A progress bar that shows only on a terminal, and only once the work has taken a while."""
+"""What a command says on stderr: messages, and a bar that shows on a terminal once the work has taken a while."""
 
 from __future__ import annotations
 
 import sys
 import threading
 import time
+from contextlib import suppress
 from typing import TYPE_CHECKING
+
+from imu_drivers.errors import printable
 
 if TYPE_CHECKING:
     from rich.progress import Progress
 
 DELAY_S = 0.5
+
+
+def tell(message: str) -> None:
+    print(printable(message), file=sys.stderr, flush=True)
+
+
+def warn(message: str) -> None:
+    tell(f"warning: {message}")
 
 
 class ProgressBar:
@@ -31,7 +42,8 @@ class ProgressBar:
         """Make room for other output. The next update brings the bar back."""
         with self._lock:
             if self._bar:
-                self._bar.stop()
+                with suppress(OSError):  # the terminal has been closed
+                    self._bar.stop()
             self._bar = None
 
 

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import argparse
 import contextlib
-import signal
 import sys
 from pathlib import Path
 
-from imu_drivers.errors import InputError, printable
+from imu_drivers.errors import InputError
 from imu_drivers.protocols.registry import PROTOCOL_NAMES
 from imu_service.cli.flags import checked
+from imu_service.cli.progress import tell, warn
+from imu_service.cli.stop_signals import on_stop_signals
 from imu_service.core.options import OptionError, flag_name, number
 from imu_service.simulation.settings import OPTIONS, SCENARIOS, Settings
 
@@ -46,12 +47,16 @@ def run(args: argparse.Namespace) -> int:
         raise OptionError("choose one: --out FILE (- for stdout) to write CSV, or --pty for a virtual serial device")
     if args.out and (args.protocol or args.link):
         raise OptionError("--protocol and --link belong to a virtual device: leave them out, or use --pty for --out")
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that `kill` leaves no link or draft behind
-    if args.pty:
-        _play(settings, args.protocol or "text", args.link, args.duration)
-    else:
-        _write(settings, args.out, args.duration or DEFAULT_FILE_S)
+    with on_stop_signals(_interrupt):  # so that no link or draft is left behind
+        if args.pty:
+            _play(settings, args.protocol or "text", args.link, args.duration)
+        else:
+            _write(settings, args.out, args.duration or DEFAULT_FILE_S)
     return 0
+
+
+def _interrupt(signal_number: int) -> None:
+    raise KeyboardInterrupt
 
 
 def _write(settings: Settings, path: Path, duration_s: float) -> None:
@@ -69,9 +74,9 @@ def _write(settings: Settings, path: Path, duration_s: float) -> None:
     with contextlib.suppress(OSError):  # a path that can't be looked at can't be written either, which says why
         if path.exists() and not path.is_file():
             raise InputError(f"{path} is not an ordinary file: give --out a file's name, or - for stdout")
-    with whole_file(path) as file:
+    with whole_file(path, "simulation", warn) as file:
         file.writelines(csv_chunks(settings, duration_s))
-    print(printable(f"Wrote {duration_s:g} s of simulated {settings.scenario} to {path}"), file=sys.stderr)
+    tell(f"Wrote {duration_s:g} s of simulated {settings.scenario} to {path}")
 
 
 def _play(settings: Settings, protocol: str, link: Path | None, duration_s: float | None) -> None:
@@ -80,5 +85,5 @@ def _play(settings: Settings, protocol: str, link: Path | None, duration_s: floa
     with contextlib.suppress(KeyboardInterrupt), VirtualDevice(protocol, settings, link) as device:
         print(device.path, flush=True)
         advice = f"Playing {settings.scenario} as a virtual {protocol} device. Try: imu-service serve {device.path}"
-        print(printable(advice), file=sys.stderr)
+        tell(advice)
         device.wait(duration_s)

@@ -6,15 +6,19 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple, overload
+from typing import TYPE_CHECKING, Any, NamedTuple, overload
 
 import numpy as np
 from numpy.typing import NDArray
 
+from imu_drivers.errors import import_extra
 from imu_drivers.hints import Axis
 from imu_drivers.readings import DEGREES_PER_RADIAN, Floats
 from imu_service.core.events.spin import Spin
 from imu_service.rotation import components
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 MIN_AXIS_RATE_DPS = 1.0  # below this the axis is noise
 
@@ -182,6 +186,12 @@ class States:
     def world_axis(self) -> Floats:
         return np.array(components.rotate(self.quaternion.T, self.body_axis.T)).T
 
+    def to_pandas(self) -> pd.DataFrame:
+        """A column for each number, named as in an export. `attrs` holds `sensor`, `up` and `north`."""
+        frame = import_extra("pandas", "pandas", "to_pandas()").DataFrame(flat_columns(self))
+        frame.attrs.update(sensor=self.sensor, up=self.up, north=self.north)
+        return frame
+
     def _state(self, row: int) -> State:
         # Plain floats: on one row they are several times faster than arrays.
         quaternion = Quaternion(*self.quaternion[row].tolist())
@@ -210,6 +220,33 @@ class States:
             accel_g=_triple(self.accel_g, row),
             calibration=self.calibration,
         )
+
+
+def flat_columns(states: States) -> dict[str, NDArray[Any]]:
+    """Every number of a State, in the order and under the names of our table format."""
+
+    def spread(name: str, parts: Sequence[str], values: Floats | None) -> dict[str, NDArray[Any]]:
+        return {name.format(part): absent if values is None else values[:, at] for at, part in enumerate(parts)}
+
+    absent = np.full(len(states), np.nan)
+    return {
+        "seq": states.seq,
+        "segment": states.segment,
+        "t": states.t,
+        "unix": absent if states.unix is None else states.unix,
+        **spread("q{}", "wxyz", states.quaternion),
+        "norm": states.norm,
+        **spread("vertical_{}", "xyz", states.vertical),
+        **spread("{}_deg", Euler._fields, states.euler_deg),
+        "heading_deg": absent if states.heading_deg is None else states.heading_deg,
+        "lambda": states.lambda_,
+        "rate_dps": states.rate_dps,
+        **spread("body_axis_{}", "xyz", states.body_axis),
+        **spread("world_axis_{}", "xyz", states.world_axis),
+        "turns": states.turns,
+        **spread("gyro_{}_dps", "xyz", states.gyro_dps),
+        **spread("accel_{}_g", "xyz", states.accel_g),
+    }
 
 
 def _along(quaternion: components.Quaternion, axis: Axis) -> Any:

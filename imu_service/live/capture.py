@@ -7,7 +7,6 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import closing
-from pathlib import Path
 
 from imu_drivers.errors import InputError
 from imu_drivers.hints import Hints
@@ -18,6 +17,7 @@ from imu_service.live.service import Service
 from imu_service.live.sources.arrivals import WATCH_INTERVAL_S
 from imu_service.live.sources.attach import add_sources
 from imu_service.live.sources.spec import LINK_KINDS, SourceSpec
+from imu_service.outputs.files.growing_file import FileGoneError, GrowingFile
 
 DETECTION_S = 12.0  # a timed recording waits this long for its first sample: every baud rate is tried by then
 LATE_S = 1.0  # and this long for its last, if the sensor has fallen silent
@@ -30,6 +30,8 @@ def save_states(
 
     def attach(sensor: LocalSensor) -> None:
         sensor.recorder = recorder
+        if not sensor.label.isascii():
+            recorder.labels[sensor.name] = sensor.label
 
     service.on_new_sensor = attach
     add_sources(service, [spec])
@@ -52,22 +54,25 @@ def save_states(
         raise InputError(first.message or f"no sample came from {first.link.source}: try `imu-service identify`")
 
 
-def save_bytes(address: str, hints: Hints, path: Path, duration_s: float, stop: threading.Event) -> int:
-    """Whatever comes, understood or not. Gives the number of bytes."""
-    from imu_drivers.transports.connect import open_link
+def save_bytes(spec: SourceSpec, hints: Hints, file: GrowingFile, duration_s: float, stop: threading.Event) -> None:
+    """Whatever comes, understood or not."""
+    from imu_service.live.sources.links import open_source
 
-    with closing(open_link(address, hints)) as link, path.open("ab") as file:
+    with closing(open_source(spec, hints)) as link:
         deadline_s = time.monotonic() + DETECTION_S + duration_s
         while not stop.is_set() and time.monotonic() < deadline_s:
             arrival = link.read(WATCH_INTERVAL_S)
             _refuse_if_unopened(link.state)
             if arrival and arrival.raw:
                 deadline_s = min(deadline_s, time.monotonic() + duration_s)
-                file.write(arrival.raw)
-                file.flush()
-        if not file.tell():
-            raise InputError(link.state.message or f"nothing came from {address}: check the sensor and its wiring")
-        return file.tell()
+                try:
+                    file.append(arrival.raw, sync=False)
+                except FileGoneError:
+                    raise InputError(
+                        f"{file.path} was deleted or changed while it was being recorded: start again"
+                    ) from None
+        if not file.bytes:
+            raise InputError(link.state.message or f"nothing came from {spec.address}: check the sensor and its wiring")
 
 
 def _refuse_if_unopened(state: LinkState) -> None:

@@ -7,26 +7,34 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from imu_drivers.errors import InputError
 from imu_service.core.options import OptionError, Options
-from imu_service.offline.replay import Listener, summarize
-from imu_service.offline.spins_csv import spin_lines
+from imu_service.offline.event_rows import rows_of_summary
+from imu_service.offline.replay import summarize
+from imu_service.offline.sensor_run import Listener
+from imu_service.offline.span import WHOLE, Span
 from imu_service.offline.summary import Summary
-from imu_service.offline.trace import Envelope, Tracer
 from imu_service.outputs.files.destinations import Destinations
+from imu_service.outputs.files.event_table import write_event_table
 from imu_service.outputs.files.output_file import whole_file
+
+if TYPE_CHECKING:
+    from imu_service.offline.report.trace import Envelope
 
 
 @dataclass(frozen=True)
 class Job:
     path: Path
     options: Options
-    options_by_sensor: Mapping[str, Options]
-    sensor: str | None
-    destinations: Destinations
-    resample_hz: float | None
-    traced: bool  # a report is wanted, of this recording or of all
+    options_by_sensor: Mapping[str, Options] = field(default_factory=dict)
+    sensor: str | None = None
+    destinations: Destinations = field(default_factory=dict)
+    resample_hz: float | None = None
+    traced: bool = False  # a report is wanted, of this recording or of all
+    span: Span = WHOLE
+    name: str | None = None  # stands for the path in all that a user sees
 
 
 @dataclass
@@ -35,61 +43,72 @@ class Outcome:
     summaries: list[Summary] = field(default_factory=list)
     envelopes: dict[str, Envelope] = field(default_factory=dict)
     error: str | None = None
+    notices: list[str] = field(default_factory=list)  # of files that were set aside, even if the job failed later
 
 
 def run_job(job: Job, on_progress: Callable[[float | None], None] = lambda fraction: None) -> Outcome:
     """Whatever goes wrong with this recording is its Outcome, so that the others are still done."""
+    outcome = Outcome(job)
     try:
-        outcome = _replay(job, on_progress)
-        write_results([outcome], job.destinations)
+        _replay(outcome, on_progress)
+        write_results([outcome], job.destinations, outcome.notices.append)
     except InputError as error:
-        return Outcome(job, error=str(error))
+        return Outcome(job, error=str(error), notices=outcome.notices)
     except (OptionError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # a panic in a Rust library is no Exception
         place = traceback.extract_tb(error.__traceback__)[-1]
         cause = f"{type(error).__name__} in {Path(place.filename).name} line {place.lineno}: {error}"
-        return Outcome(job, error=f"{job.path} met a fault in imu-service ({cause}): please report it, with the file")
+        message = f"{job.name or job.path} met a fault in imu-service ({cause}): please report it, with the file"
+        return Outcome(job, error=message, notices=outcome.notices)
     return outcome
 
 
-def write_results(outcomes: Sequence[Outcome], destinations: Destinations) -> None:
-    """The table of spins and the report, where they are wanted."""
-    if "spins" in destinations:
-        with whole_file(destinations["spins"]) as file:
-            file.writelines(spin_lines(summary for outcome in outcomes for summary in outcome.summaries))
-    if "report" in destinations:
-        from imu_service.offline.report import Chapter, render_report
+def write_results(outcomes: Sequence[Outcome], destinations: Destinations, warn: Callable[[str], None]) -> None:
+    """The tables of spins and tricks and the report, where they are wanted."""
+    for kind in ("spins", "tricks"):
+        if path := destinations.get(kind):
+            rows = (row for each in outcomes for summary in each.summaries for row in rows_of_summary(summary, kind))
+            with whole_file(path, kind, warn) as file:
+                write_event_table(file, path.suffix.lower(), kind, rows)
+    if path := destinations.get("report"):
+        from imu_service.offline.report.page import Chapter, render_report
 
         chapters = [
-            Chapter(summary, each.job.options_by_sensor.get(summary.sensor, each.job.options), envelope)
+            Chapter(summary, options, each.envelopes.get(summary.sensor), each.job.span)
             for each in outcomes
             for summary in each.summaries
-            for envelope in [each.envelopes.get(summary.sensor)]
+            for options in [each.job.options_by_sensor.get(summary.sensor, each.job.options)]
         ]
-        with whole_file(destinations["report"]) as file:
+        with whole_file(path, "report", warn) as file:
             file.write(render_report(chapters, [each.error for each in outcomes if each.error]).encode())
 
 
-def _replay(job: Job, on_progress: Callable[[float | None], None]) -> Outcome:
-    tracer, export = Tracer(), None
-    listeners: list[Listener] = [tracer] if job.traced else []
+def _replay(outcome: Outcome, on_progress: Callable[[float | None], None]) -> None:
+    job, export = outcome.job, None
+    listeners: list[Listener] = []
+    if job.traced or "report" in job.destinations:
+        from imu_service.offline.report.trace import Tracer
+
+        listeners.append(tracer := Tracer())
+        outcome.envelopes = tracer.envelopes
     with ExitStack() as files:
         if out := job.destinations.get("out"):
             from imu_service.outputs.files.export import Export
 
-            export = Export(out, files.enter_context(whole_file(out)), job.resample_hz)
+            export = Export(out, files.enter_context(whole_file(out, "out", outcome.notices.append)), job.resample_hz)
             listeners.append(export)
-        summaries = summarize(
+        outcome.summaries = summarize(
             job.path,
             job.options,
             job.sensor,
             options_by_sensor=job.options_by_sensor,
             listeners=listeners,
             on_progress=on_progress,
+            span=job.span,
+            name=job.name,
         )
         if export:
-            export.finish()
-            for summary in summaries:
+            export.finish([event for summary in outcome.summaries for event in (*summary.spins, *summary.tricks)])
+            for summary in outcome.summaries:
                 summary.warnings += export.warnings(summary.sensor)
-    return Outcome(job, summaries, tracer.envelopes)

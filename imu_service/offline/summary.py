@@ -3,13 +3,21 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from imu_drivers.claims import Doubt
 from imu_service.core.convention import Convention
 from imu_service.core.events.spin import Spin
 from imu_service.core.events.trick import Trick
+from imu_service.core.options import OptionError
 from imu_service.core.states import State, States
+from imu_service.offline.event_rows import rows_of_summary
+from imu_service.outputs.files.event_table import event_frame
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+STRICT_QUANTITIES = frozenset({"time", "degrees", "samples"})  # what --strict allows no doubt on
 
 
 @dataclass
@@ -55,6 +63,17 @@ class Summary:
         """How often a gap, a restart or a reconnect began a new segment."""
         return self.last.segment - self.first.segment if self.first and self.last else 0
 
+    def to_pandas(self, events: Literal["spins", "tricks"] = "spins") -> pd.DataFrame:
+        """A row for each spin or trick, with the columns that `--spins` and `--tricks` write."""
+        if events not in ("spins", "tricks"):
+            raise OptionError(f'to_pandas() takes "spins" or "tricks", not {events!r}: see also states.to_pandas()')
+        return event_frame(events, rows_of_summary(self, events))
+
+    def _repr_html_(self) -> str:
+        from imu_service.offline.report.notebook import summary_html
+
+        return summary_html(self)
+
     def to_json(self) -> dict[str, Any]:
         return {
             "file": self.file,
@@ -77,3 +96,7 @@ class Summary:
             "doubts": [doubt.to_json() for doubt in self.doubts],
             "warnings": self.warnings,
         }
+
+
+def why_not_strict(summary: Summary) -> list[Doubt]:
+    return [doubt for doubt in summary.doubts if doubt.contradicted or STRICT_QUANTITIES.intersection(doubt.affects)]

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime, timedelta
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Protocol
 
+from imu_drivers.claims import Doubt, Quantity
 from imu_service.core.convention import Convention
-from imu_service.core.events.spin import Spin
 
 if TYPE_CHECKING:
     from imu_service.offline.summary import Summary
@@ -15,61 +15,83 @@ if TYPE_CHECKING:
 NEARLY_ALONG = 0.94  # the cosine of 20°: an axis this close to a direction is named after it
 NEARLY_ACROSS = 0.34  # the sine of 20°
 CLOCK_FROM_S = 600  # in a recording this long, times read as on a clock
+DOUBT_MARK = "?"  # follows a figure that may be wrong, and leads the sentence that says why
 
-FLAG_WORDS = {  # in a table, and in full
-    "cut": ("cut off", "the data begins, ends or breaks during the spin, so it may have turned further"),
-    "bridged": ("gap filled", "samples were missing, and the steady rate on both sides filled the gap"),
-    "aliased": ("counted by gyro", "it turned over half a turn between samples, and the gyro supplied those turns"),
-    "saturated": ("gyro at limit", "the gyro hit its range, so it may have turned further and faster"),
-}
-SPIN_COLUMNS = ("#", "Start", "Degrees", "Turns", "Direction", "Duration", "Mean", "Peak", "Body axis", "Notes")
-WORD_COLUMNS = frozenset({"Direction", "Body axis", "Notes", "File", "Sensor"})  # the others hold numbers
-
+_CHECK_WORDS = {"gyro": "the gyro", "gravity": "gravity", "mag": "the magnetometer"}
 _BASIS_WORDS = {
     "given": "as the options say",
     "inferred": "worked out from the data",
     "declared": "as the format declares",
-    "assumed": "assumed; --up, --order and --inverse settle it",
+    "assumed": "assumed",
 }
 _CLOCK_WORDS = {"device": "the recording's own", "fitted": "fitted to arrival times", "assumed": "a fixed rate (--hz)"}
 
 
-def describe_spin(spin: Spin) -> str:
-    """Such as `716° (1.99 turns) counter-clockwise from above, in 2.20 s at 325°/s`."""
-    line = (
-        f"{spin.degrees:,.0f}° ({spin.degrees / 360:,.2f} turns) {describe_direction(spin)}, "
-        f"in {describe_duration(spin.duration_s)} at {spin.mean_rate_dps:,.0f}°/s"
-    )
-    return f"{line} ({_notes(spin)})" if spin.flags else line
+class Marker(Protocol):
+    """Adds the mark to a figure if any of the quantities that it rests on is in doubt."""
+
+    def __call__(self, text: str, /, *quantities: Quantity) -> str: ...
 
 
-def spin_cells(spin: Spin, summary: Summary) -> tuple[str, ...]:
-    """A row under SPIN_COLUMNS."""
-    return (
-        str(spin.id),
-        f"{spin.start_t:.2f} s" if summary.duration_s < CLOCK_FROM_S else clock_time(spin.start_t, 1),
-        f"{spin.degrees:,.0f}°",
-        f"{spin.degrees / 360:,.2f}",
-        describe_direction(spin),
-        describe_duration(spin.duration_s),
-        f"{spin.mean_rate_dps:,.0f}°/s",
-        f"{spin.peak_rate_dps:,.0f}°/s",
-        _describe_axis(spin.body_axis),
-        _notes(spin),
-    )
+def marker(summary: Summary) -> Marker:
+    return marker_of({quantity for doubt in shown_doubts(summary) for quantity in doubt.affects})
 
 
-def explain_flags(spins: Sequence[Spin]) -> list[str]:
-    """What the notes on these spins mean."""
-    used = {flag for spin in spins for flag in spin.flags}
-    return [f"{short}: {meaning}" for flag, (short, meaning) in FLAG_WORDS.items() if flag in used]
+def marker_of(doubted: set[Quantity]) -> Marker:
+    return lambda text, *quantities: text + DOUBT_MARK if text and doubted.intersection(quantities) else text
 
 
-def describe_direction(spin: Spin) -> str:
-    if abs(spin.vertical) <= NEARLY_ACROSS:
+def shown_doubts(summary: Summary) -> list[Doubt]:
+    """All but the plain default of +z up, which is not among the warnings: it shows beside the frame."""
+    return [doubt for doubt in summary.doubts if doubt.about != "up" or doubt.message in summary.warnings]
+
+
+def other_warnings(summary: Summary) -> list[str]:
+    """Those that put no number in doubt."""
+    messages = {doubt.message for doubt in summary.doubts}
+    return [warning for warning in summary.warnings if warning not in messages]
+
+
+def summary_facts(summary: Summary) -> dict[str, str]:
+    mark, start = marker(summary), describe_start(summary)
+    turns, sense = describe_turns(summary.turns)
+    facts = {
+        "Length": f"{mark(describe_duration(summary.duration_s), 'time')}, {describe_samples(summary)}"
+        + (f", from {start}" if start else ""),
+        "Rejected": describe_losses(summary) if summary.rows > summary.samples else "",
+        "Breaks": describe_breaks(summary) if summary.breaks else "",
+        "Attitude": mark(describe_origin(summary.fused), "attitude"),
+        "Checked": describe_checked(summary.checked),
+        "Frame": describe_frame(summary),
+        "Net turns": f"{mark(turns, 'vertical', 'degrees')} {sense}",
+        "Spins": mark(f"{len(summary.spins):,}" if summary.spins else "none", "degrees"),
+        "Tricks": mark(f"{len(summary.tricks):,}" if summary.tricks else "none", "degrees"),
+    }
+    return {name: text for name, text in facts.items() if text}
+
+
+def describe_origin(fused: bool) -> str:
+    return "fused by imu-service from the raw sensors" if fused else "as the source gives it"
+
+
+def describe_checked(checked: Sequence[str]) -> str:
+    if not checked:
+        return "nothing: no other sensor confirms it"
+    return "against " + " and ".join(_CHECK_WORDS.get(name, name) for name in checked)
+
+
+def describe_frame(summary: Summary) -> str:
+    convention = summary.convention
+    world = describe_world(summary)
+    return world if summary.fused else f"{world}; {describe_quaternion(convention)} ({describe_basis(summary)})"
+
+
+def describe_direction(vertical: float) -> str:
+    """Of an axis with this vertical component."""
+    if abs(vertical) <= NEARLY_ACROSS:
         return "flip or roll"
-    sense = "counter-clockwise" if spin.vertical > 0 else "clockwise"
-    return f"{sense} from above" if abs(spin.vertical) >= NEARLY_ALONG else f"{sense}, tilted"
+    sense = "counter-clockwise" if vertical > 0 else "clockwise"
+    return f"{sense} from above" if abs(vertical) >= NEARLY_ALONG else f"{sense}, tilted"
 
 
 def describe_turns(turns: float) -> tuple[str, str]:
@@ -91,17 +113,23 @@ def clock_time(seconds: float, decimals: int) -> str:
 
 
 def describe_start(summary: Summary) -> str | None:
-    if summary.first is None or summary.first.unix is None:
-        return None
+    start = utc_time(summary.first.unix if summary.first else None)
+    return start and f"{start} UTC"
+
+
+def utc_time(unix: float | None) -> str | None:
     try:
-        return f"{datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=summary.first.unix):%Y-%m-%d %H:%M:%S} UTC"
+        return (
+            None if unix is None else f"{datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=unix):%Y-%m-%d %H:%M:%S}"
+        )
     except OverflowError:
         return None
 
 
 def describe_samples(summary: Summary) -> str:
     rate = f" at {summary.hz:,.{0 if summary.hz >= 1000 else 1 if summary.hz >= 1 else 3}f} Hz" if summary.hz else ""
-    return counted(summary.samples, "sample") + rate.replace(".0 Hz", " Hz")
+    mark = marker(summary)
+    return mark(counted(summary.samples, "sample"), "samples") + mark(rate.replace(".0 Hz", " Hz"), "time")
 
 
 def describe_losses(summary: Summary) -> str:
@@ -119,16 +147,20 @@ def describe_breaks(summary: Summary) -> str:
     return f"{summary.breaks:,} (a gap or a restart; no rotation is counted across one)" if summary.breaks else "none"
 
 
-def describe_world(convention: Convention) -> str:
-    return f"{convention.up} is up" + (f", {convention.north} is north" if convention.north else "")
+def describe_world(summary: Summary) -> str:
+    convention, mark = summary.convention, marker(summary)
+    is_up_doubted = any(doubt.about == "up" for doubt in summary.doubts)
+    north = mark(f", {convention.north} is north", "heading") if convention.north else ""
+    return f"{convention.up} is up{DOUBT_MARK * is_up_doubted}{north}"
 
 
 def describe_quaternion(convention: Convention) -> str:
     return f"{convention.order}, {'world to body' if convention.inverse else 'body to world'}"
 
 
-def describe_basis(convention: Convention) -> str:
-    return _BASIS_WORDS[convention.basis]
+def describe_basis(summary: Summary) -> str:
+    is_up_default = len(shown_doubts(summary)) < len(summary.doubts)
+    return "+z is assumed: if it is not up, give --up" if is_up_default else _BASIS_WORDS[summary.convention.basis]
 
 
 def describe_clock(summary: Summary) -> str:
@@ -141,14 +173,3 @@ def counted(count: int, noun: str) -> str:
 
 def listed(names: Sequence[str], most: int = 12) -> str:
     return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
-
-
-def _notes(spin: Spin) -> str:
-    return ", ".join(FLAG_WORDS[flag][0] if flag in FLAG_WORDS else flag for flag in spin.flags)
-
-
-def _describe_axis(axis: Sequence[float]) -> str:
-    for name, part in zip("xyz", axis, strict=True):
-        if abs(part) >= NEARLY_ALONG:
-            return f"{'+' if part > 0 else '-'}{name}"
-    return " ".join(f"{part:+.1f}{name}" for name, part in zip("xyz", axis, strict=True) if abs(part) >= 0.05)

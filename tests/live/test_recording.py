@@ -1,12 +1,24 @@
 """`--record`, the recording routes and the `record` command."""
 
+import itertools
+import os
+import shutil
+import signal
 import subprocess
+from contextlib import closing
 
+import numpy as np
 import pandas as pd
+import psutil
 import pytest
 
+from imu_drivers.provenance import Provenance
+from imu_service import Doubt, replay
+from imu_service.live.recorder import Recorder, Recordings
+from imu_service.outputs.files.growing_file import GrowingFile
 from tests.support.cli import COMMAND, run, summaries, until
 from tests.support.server import serve
+from tests.support.takes import about_z
 from tests.support.turntable import Pusher, Turntable
 
 MEASURES = ("start_t", "end_t", "degrees", "path_degrees", "peak_rate_dps", "vertical")
@@ -43,10 +55,15 @@ def test_files_rotate_and_only_a_quota_deletes_them(tmp_path, quota):
     with serve("push", "--data", tmp_path, "--rotate-mb", 0.01, *quota) as server:
         pusher = Pusher(server)
         sensor = server.call("POST", "/v1/sensors/imu0/recording")
+
+        def written_since(before):
+            now = server.sensor()
+            return now["recording"] != before and now["recording"]["bytes"] and now
+
         for _ in range(4):
             before = sensor["recording"]
             pusher.rest(1.5)
-            sensor = until(lambda before=before: (now := server.sensor())["recording"] != before and now, "a write")
+            sensor = until(lambda before=before: written_since(before), "a write")
         assert server.call("DELETE", "/v1/sensors/imu0/recording")["recording"] is None
         files = server.get("/v1/recordings")["recordings"]
         for name in ("mine.csv", "..%2Fspins.sqlite", "..%5Cspins.sqlite"):
@@ -57,8 +74,8 @@ def test_files_rotate_and_only_a_quota_deletes_them(tmp_path, quota):
     assert (folder / "mine.csv").exists()
 
 
-@pytest.mark.parametrize("flags", [(), ("--raw",)])
-def test_record_saves_a_device_until_it_is_stopped(tmp_path, flags):
+@pytest.mark.parametrize(("flags", "stop"), [((), "SIGHUP"), (("--raw",), "SIGTERM")])
+def test_record_saves_a_device_until_it_is_stopped(tmp_path, flags, stop):
     out = tmp_path / "take"
     command = [*COMMAND, "record", tmp_path / "tty", out, *flags]
     with Turntable(tmp_path / "tty") as device, subprocess.Popen(command, stderr=subprocess.PIPE) as process:
@@ -69,7 +86,7 @@ def test_record_saves_a_device_until_it_is_stopped(tmp_path, flags):
             size = out.stat().st_size
             until(lambda: out.stat().st_size > size + (2000 if flags else 20_000), "the rest after it")
         finally:
-            process.terminate()
+            process.send_signal(getattr(signal, stop))
         assert b"Saved" in process.communicate(timeout=20)[1]
     assert process.returncode == 0
     assert [spin["degrees"] for spin in summaries(out)[0]["spins"]] == pytest.approx([200], abs=0.1)
@@ -90,3 +107,78 @@ def test_record_does_not_wait_for_a_missing_port(tmp_path, flags):
     assert (done.returncode, done.stderr.count("\n")) == (1, 1)
     assert "ttyGone" in done.stderr
     assert not list(tmp_path.iterdir())
+
+
+def turning_states(sensor="imu0", rows=600):
+    t = np.arange(rows) / 100
+    return about_z(t, 200 * t, sensor=sensor)
+
+
+def test_a_file_is_created_exclusively_even_while_it_is_empty(tmp_path):
+    with closing(GrowingFile(tmp_path / "take.csv")):
+        for create in (GrowingFile, Recorder):
+            with pytest.raises(FileExistsError):
+                create(tmp_path / "take.csv")
+    done = run("record", "sim:rest", tmp_path / "take.csv")
+    assert (done.returncode, "exists" in done.stderr, (tmp_path / "take.csv").exists()) == (1, True, True)
+
+
+def replace_by_another(path):
+    path.unlink()
+    path.write_text("mine")
+
+
+@pytest.mark.parametrize("quota_bytes", [None, 1e7])
+@pytest.mark.parametrize("remove", [os.remove, replace_by_another, lambda path: shutil.rmtree(path.parent)])
+def test_a_recording_that_is_deleted_says_so_and_goes_on(tmp_path, remove, quota_bytes):
+    recordings, states = Recordings(tmp_path / "recordings", 1e9, quota_bytes), turning_states()
+    recorder = recordings.start("imu0")
+    remove(first := recorder.path)
+    recorder.add(states, Provenance())
+    recordings.stop(recorder)
+    assert f"{first.name} was deleted" in recorder.describe()["error"]
+    assert (recorder.describe()["bytes"], replay(recorder.path).samples) == (recorder.path.stat().st_size, 600)
+    assert not first.exists() or first.read_text() == "mine"
+
+
+@pytest.mark.parametrize("sensors", [1, 24, 300])
+def test_the_quota_holds_for_any_number_of_sensors_with_few_open_files(tmp_path, monkeypatch, sensors):
+    sizes, writes, append = [], itertools.count(), GrowingFile.append
+
+    def measured_append(file, data, sync=True):
+        append(file, data, sync=False)
+        if next(writes) % sensors == 0:
+            sizes.append(sum(each["bytes"] for each in recordings.describe()))
+
+    monkeypatch.setattr(GrowingFile, "append", measured_append)
+    recordings, states = Recordings(tmp_path, 1e8, 200_000), turning_states(rows=2400 // sensors)
+    open_before = psutil.Process().num_fds()
+    recorders = [recordings.start(f"imu{number}") for number in range(sensors)]
+    assert psutil.Process().num_fds() <= open_before + 16
+    for recorder in recorders:
+        recorder.add(states, Provenance())
+    for recorder in recorders:
+        recordings.stop(recorder)
+    assert [recorder.describe()["error"] for recorder in recorders] == [None] * sensors
+    assert 150_000 < sum(file["bytes"] for file in recordings.describe()) <= 200_000
+    assert max(sizes) <= 250_000
+
+
+def test_a_recording_keeps_the_doubts_of_each_row(tmp_path):
+    guess = Provenance(doubts=(Doubt("gyro_unit", ("degrees",), "give --gyro-unit"),))
+    t = np.arange(800) / 100
+    states = about_z(t, np.interp(t, [0.5, 1.5, 5, 6], [0, 360, 360, 720]))
+    with closing(Recorder(tmp_path / "a.csv")) as recorder:
+        recorder.add(states[:450], guess)
+        recorder.add(states[450:], Provenance("inferred", checked=("gravity",)))
+    assert pd.read_csv(recorder.path)["doubtful"].tolist() == ["degrees"] * 450 + ["none"] * 350
+    summary = replay(recorder.path)
+    assert (summary.breaks, summary.doubts, summary.checked) == (0, [], ["gravity"])
+
+
+def test_a_sensor_named_in_another_script_keeps_its_name(tmp_path):
+    with serve("手首-कलाई=sim:demo", "--data", tmp_path, "--record") as server:
+        [file] = until(lambda: [f for f in server.get("/v1/recordings")["recordings"] if f["bytes"] > 2000], "rows")
+        assert "手首-कलाई," in server.http.get(f"/v1/recordings/{file['name']}").text
+    assert file["name"].startswith("手首-कलाई-20")
+    assert replay(tmp_path / "recordings" / file["name"]).sensor == "手首-कलाई"

@@ -1,6 +1,7 @@
 import csv
 import multiprocessing
 import os
+import signal
 import subprocess
 import sys
 import threading
@@ -10,8 +11,10 @@ import pytest
 
 from imu_service.core.options import Options
 from imu_service.offline import job as job_module
+from imu_service.offline import workers
 from imu_service.offline.job import Job
-from imu_service.offline.workers import run_in_parallel
+from imu_service.offline.workers import run_in_parallel, worker_count
+from imu_service.outputs.files.columns import SPIN_COLUMNS_V1
 from tests.support.cli import COMMAND, run, summaries, until
 from tests.support.takes import states_of, turning, write_states, write_take
 
@@ -19,10 +22,10 @@ posix_only = pytest.mark.skipif(os.name != "posix", reason="needs named pipes, s
 
 
 def test_spins_are_told_in_words(command, take):
-    done = command(take)
+    done = command(take, "--trick-rate", 1000)
     spin, flip = (" ".join(line.split()) for line in done.out.splitlines()[-2:])
-    assert spin.startswith("1 0.99 s 716° 1.99 counter-clockwise from above 2.00 s 358°/s")
-    assert "360° 1.00 flip or roll" in flip
+    assert spin.startswith("1 0.99 s spin 716° 1.99 2.00 s 358°/s 358°/s counter-clockwise from above +z")
+    assert "360° 1.00 1.00 s 360°/s 360°/s flip or roll" in flip
     assert done.code == 0
 
 
@@ -97,15 +100,16 @@ def test_stdin_is_a_recording(take):
 
 
 @posix_only
-def test_a_stopped_command_leaves_the_old_file_and_no_draft(take, tmp_path):
+@pytest.mark.parametrize("name", ["SIGTERM", "SIGHUP"])
+def test_a_stopped_command_leaves_the_old_file_and_no_draft(take, tmp_path, name):
     (out := tmp_path / "old.csv").write_text("old")
     before = set(tmp_path.iterdir())
     with subprocess.Popen([*COMMAND, "replay", "-", "--out", out], stdin=subprocess.PIPE) as process:
         process.stdin.write(take.read_bytes())
         process.stdin.flush()
         until(lambda: list(tmp_path.glob(".*/draft")), "the draft")
-        process.terminate()
-        assert process.wait(30) == 143
+        process.send_signal(getattr(signal, name))
+        assert process.wait(30) == 128 + getattr(signal, name)
     assert (out.read_text(), set(tmp_path.iterdir())) == ("old", before)
 
 
@@ -129,7 +133,7 @@ def test_progress_shows_only_on_a_terminal(take):
 @pytest.mark.parametrize(
     ("flags", "says"),
     [
-        (["--out", "a.xlsx"], ".parquet"),
+        (["--out", "a.ods"], ".parquet"),
         (["--spins", "a.json"], ".csv"),
         (["--report", "a.pdf"], ".html"),
         (["--out", "nowhere/a.csv"], "no folder"),
@@ -139,6 +143,9 @@ def test_progress_shows_only_on_a_terminal(take):
         (["other.csv", "--out", "a.csv"], "{name}"),
         (["--resample", "10"], "--out"),
         (["-", "-"], "once"),
+        (["--tricks", "a.json"], ".xlsx"),
+        (["--from", "3", "--to", "2"], "later than"),
+        (["--from", "noon"], "seconds"),
     ],
 )
 def test_a_wrong_call_is_refused_before_any_work(command, take, tmp_path, flags, says):
@@ -190,7 +197,7 @@ def test_a_failed_replay_leaves_the_old_files(command, tmp_path):
 
 
 @posix_only
-@pytest.mark.parametrize("name", ["out.csv", "out.parquet", "out.jsonl", "out.mcap"])
+@pytest.mark.parametrize("name", ["out.csv", "out.parquet", "out.jsonl", "out.mcap", "out.xlsx", "out.tum"])
 def test_a_full_disk_gets_one_line_and_leaves_nothing(take, tmp_path, name):
     def limit_files():
         import resource
@@ -227,7 +234,9 @@ def test_the_table_of_spins_agrees_with_the_json(command, take):
         spin |= {
             f"{name}_{axis}": spin[name][i] for name in ("body_axis", "world_axis") for i, axis in enumerate("xyz")
         }
-        for name in row.keys() - {"file", "sensor", "direction", "flags", "start_unix"}:
+        spin["turns"] = spin["degrees"] / 360
+        assert row["about"] == spin["about"] == "body"
+        for name in {*SPIN_COLUMNS_V1, "turns"} - {"file", "sensor", "direction", "flags", "start_unix"}:
             assert float(row[name]) == pytest.approx(spin[name], abs=1e-6), name
 
 
@@ -243,3 +252,10 @@ def test_help_and_a_plain_replay_import_only_what_they_need(take):
 
     assert "numpy" not in imported("--help")
     assert {"numpy", "rich", "mcap", "imu_service.offline.report"} & imported(take) == {"numpy"}
+
+
+def test_workers_start_only_where_they_pay(take, monkeypatch):
+    monkeypatch.setattr(workers, "_cores", lambda: 4)
+    job, piped = Job(take, Options()), Job(Path("-"), Options())
+    assert [max(1, worker_count([job] * files, None)) for files in (1, 2, 100)] == [1, 1, 4]
+    assert (worker_count([job] * 3, 8), worker_count([job, piped], 8)) == (3, 1)

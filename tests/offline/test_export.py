@@ -16,8 +16,8 @@ from imu_service.core.options import AXES, Options
 from imu_service.core.states import AXIS_VECTORS
 from imu_service.offline.replay import replay, summarize
 from imu_service.outputs.files import write_table
+from imu_service.outputs.files.columns import STATE_COLUMNS
 from imu_service.outputs.files.robot_frame import z_up
-from imu_service.outputs.files.state_csv import COLUMNS
 from tests.support.takes import about_z, degrees_apart, states_of, turning, write_states
 
 TABLES = [".csv", ".parquet", ".jsonl"]
@@ -48,7 +48,7 @@ def assert_same_motion(again, source):
             assert getattr(ours, name) == pytest.approx(getattr(theirs, name), abs=1e-4), name
 
 
-@pytest.mark.parametrize("extension", [*TABLES, ".tum", ".mcap"])
+@pytest.mark.parametrize("extension", [*TABLES, ".xlsx", ".tum", ".mcap"])
 @pytest.mark.parametrize("source", ["take", "rich_take"])
 def test_our_output_replays_to_the_same_result(command, request, source, extension):
     path = request.getfixturevalue(source)
@@ -111,7 +111,7 @@ def test_the_three_tables_hold_the_same_values_as_scipy_gives(command, rich_take
         command(rich_take, "--out", f"out{extension}")
     table = pd.read_csv("out.csv")
     rows = [json.loads(line) for line in Path("out.jsonl").read_text().splitlines()]
-    assert tuple(table.columns) == COLUMNS
+    assert tuple(table.columns) == STATE_COLUMNS
     assert pl.read_parquet("out.parquet").to_dicts() == rows
     pd.testing.assert_frame_equal(pd.DataFrame(rows), table, rtol=1e-12)
     assert rows[0]["body_axis_x"] is None
@@ -182,7 +182,15 @@ def test_ros_libraries_read_the_mcap_in_east_north_up(command, rich_take, read):
     summary = command(rich_take, "--json", "--out", "out.mcap").lines[0]
     messages = read(Path("out.mcap"))
     assert [json.loads(spin.data) for topic, spin in messages if topic == "/left_wrist/spins"] == summary["spins"]
+    assert [json.loads(each.data) for topic, each in messages if topic == "/left_wrist/tricks"] == summary["tricks"]
     imus = [imu for topic, imu in messages if topic == "/left_wrist/imu"]
+    transforms = [transform for topic, tf in messages if topic == "/tf" for transform in tf.transforms]
+    for imu, tf in zip(imus, transforms, strict=True):
+        assert (tf.header.frame_id, tf.child_frame_id) == ("world", imu.header.frame_id)
+        assert (tf.header.stamp.sec, tf.header.stamp.nanosec) == (imu.header.stamp.sec, imu.header.stamp.nanosec)
+        assert [getattr(tf.transform.rotation, part) for part in "xyzw"] == [
+            getattr(imu.orientation, part) for part in "xyzw"
+        ]
     assert len(imus) == summary["samples"]
 
     def vectors(part, names="xyz"):

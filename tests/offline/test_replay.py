@@ -9,7 +9,7 @@ from imu_drivers.errors import InputError
 from imu_service.core.options import OptionError, Options
 from imu_service.offline import replay as replay_module
 from imu_service.offline.replay import replay, summarize, summarize_upload
-from imu_service.offline.trace import Tracer
+from imu_service.offline.report.trace import Tracer
 from tests.support.takes import about_z, degrees_apart, turning, write_states, write_take
 
 
@@ -27,7 +27,7 @@ def test_attributes_are_named_like_the_fields_of_the_json(take):
     summary = replay(str(take))
     for name, value in json.loads(json.dumps(summary.to_json(), allow_nan=False)).items():
         attribute = getattr(summary, name)
-        if name == "spins":
+        if name in ("spins", "tricks", "doubts"):
             assert [spin.to_json() for spin in attribute] == value
         else:
             assert (attribute.to_json() if hasattr(attribute, "to_json") else attribute) == value

@@ -1,6 +1,7 @@
 import re
 import shutil
 from dataclasses import replace
+from importlib import resources
 from pathlib import Path
 
 import numpy as np
@@ -8,10 +9,11 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 from imu_service.core.options import Options
-from imu_service.offline.plot import HEIGHT, WIDTH, figures
 from imu_service.offline.replay import summarize
-from imu_service.offline.report import Chapter, render_report
-from imu_service.offline.trace import MAX_SLOTS, Tracer
+from imu_service.offline.report.page import STYLE, Chapter, render_report
+from imu_service.offline.report.plot import HEIGHT, WIDTH, figures
+from imu_service.offline.report.trace import MAX_SLOTS, Tracer
+from imu_service.offline.wording import marker_of
 from imu_service.outputs.files.results import Results
 from tests.support.takes import about_z, states_of, write_states
 
@@ -25,7 +27,8 @@ def envelope_of(states, block_rows=10_000):
 
 def drawn(states, series, **kwargs):
     """The lines of one curve, as fractions of the plot's width and height."""
-    path = re.search(f'class="curve {series}" d="([^"]*)"', figures(envelope_of(states, **kwargs), [], MAX_SLOTS))[1]
+    plots = figures(envelope_of(states, **kwargs), {}, MAX_SLOTS, marker_of(set()))
+    path = re.search(f'class="curve {series}" d="([^"]*)"', plots)[1]
     lines = [np.array(re.findall(r"-?\d+", line), int).reshape(-1, 2) for line in path.split("M")[1:]]
     return [(np.cumsum(line, axis=0) - [0, HEIGHT]) / [WIDTH, -HEIGHT] for line in lines]
 
@@ -80,7 +83,7 @@ def test_the_report_stays_under_2_mb(take, sensors, spins):
     (summary,) = summarize(take, Options())
     many = [replace(summary.spins[0], id=n + 1, start_t=n * 3000 / spins, duration_s=0.05) for n in range(spins)]
     many[-1] = replace(many[-1], degrees=98_765)
-    summary = replace(summary, spins=many, warnings=["<" * 1000] * 5)
+    summary = replace(summary, spins=many, tricks=[], warnings=["<" * 1000] * 5)
     page = render_report([Chapter(summary, Options(), envelope_of(noise))] * sensors)
     assert len(page.encode()) < 2_000_000
     assert "<td>98,765°</td>" in page
@@ -104,7 +107,12 @@ def test_the_report_works_in_a_browser(command, tmp_path):
     t = np.arange(400) / 100
     turn = np.interp(t, [1, 3], [0, 716])
     write_states(tmp_path / "a.csv", about_z(t, turn, sensor=name), about_z(t, -turn, sensor="other"))
-    assert command("a.csv", "--report", "report.html", "--min-degrees", 200).code == 0
+    assert (
+        command(
+            "a.csv", "--report", "report.html", "--min-degrees", 200, "--gyro-range", 2000, "--rate-window", 0.1
+        ).code
+        == 0
+    )
     with sync_playwright() as playwright:
         page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page(
             viewport={"width": 360, "height": 740}
@@ -118,8 +126,14 @@ def test_the_report_works_in_a_browser(command, tmp_path):
         assert page.locator("script, img, [style]").count() == 0
         for words in ("716°", "1.99", "clockwise from above", "Data quality", "200° or more", "time (s)"):
             assert words in page.inner_text("main")
-        assert page.evaluate("document.documentElement.scrollWidth") <= 360
-        plot, band = (page.locator(selector).first.bounding_box() for selector in (".plot > svg", "path.spin"))
+        scrolls = "[...document.querySelectorAll('main div, html')].some(box => box.scrollWidth > box.clientWidth + 1)"
+        for width in (1200, 850, 360):
+            page.set_viewport_size({"width": width, "height": 740})
+            assert not page.evaluate(scrolls), width
+        assert page.locator("code").evaluate_all("flags => flags.map(flag => flag.getClientRects().length)") == [1] * 4
+        plot, band = (
+            page.locator(selector).first.bounding_box() for selector in (".plot > svg", "path.spin, path.trick")
+        )
         assert (band["x"] - plot["x"]) / plot["width"] == pytest.approx(0.25, abs=0.02)
         assert band["width"] / plot["width"] == pytest.approx(0.5, abs=0.02)
 
@@ -129,3 +143,11 @@ def test_the_report_works_in_a_browser(command, tmp_path):
 
         assert background(color_scheme="dark") != background(media="print") == "rgb(255, 255, 255)"
         assert noise == []
+
+
+def test_the_report_has_the_dashboards_colours():
+    def colours(style):
+        return sorted(re.findall(r"--(x|y|z|rate|spin): (#\w+)", style))
+
+    theme = resources.files("imu_service.api").joinpath("static/css/theme.css").read_text(encoding="utf-8")
+    assert colours(STYLE) == colours(theme) != []

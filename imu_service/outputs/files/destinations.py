@@ -1,9 +1,9 @@
-"""Where `--out`, `--spins` and `--report` go, checked before any work is done. Free of NumPy."""
+"""Where `--out`, `--spins`, `--tricks` and `--report` go, checked before any work is done. Free of NumPy."""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -12,9 +12,11 @@ from imu_drivers.formats.source import Source
 from imu_service.core.options import OptionError
 
 PLACEHOLDER = "{name}"
+TABLE_EXTENSIONS = (".csv", ".parquet", ".xlsx")
 EXTENSIONS = {
-    "out": (".csv", ".parquet", ".jsonl", ".ndjson", ".tum", ".txt", ".mcap"),
-    "spins": (".csv",),
+    "out": (".csv", ".parquet", ".jsonl", ".ndjson", ".xlsx", ".tum", ".txt", ".mcap"),
+    "spins": TABLE_EXTENSIONS,
+    "tricks": TABLE_EXTENSIONS,
     "report": (".html", ".htm"),
 }
 
@@ -36,7 +38,7 @@ def plan_destinations(inputs: Sequence[Path], given: Mapping[str, Path]) -> tupl
     taken: set[str] = set()
     for destinations in (*own, shared):
         for flag, path in destinations.items():
-            _check(flag, path, read)
+            check_destination(flag, path, EXTENSIONS[flag], read)
             if (key := str(path.resolve()).casefold()) in taken:
                 raise OptionError(f"--{flag} {path} would be written twice: give each output a name of its own")
             taken.add(key)
@@ -78,9 +80,9 @@ def _identity(status: os.stat_result) -> _Identity:
     return status.st_dev, status.st_ino
 
 
-def _check(flag: str, path: Path, read: set[_Identity]) -> None:
-    if path.suffix.lower() not in EXTENSIONS[flag]:
-        raise OptionError(f"--{flag} takes a file that ends in {', '.join(EXTENSIONS[flag])}, not {path}")
+def check_destination(flag: str, path: Path, extensions: Sequence[str], read: Container[_Identity] = ()) -> None:
+    if path.suffix.lower() not in extensions:
+        raise OptionError(f"--{flag} takes a file that ends in {', '.join(extensions)}, not {path}")
     try:
         fault = _fault(path, read)
     except (OSError, RuntimeError) as error:  # a name that is too long, or links in a circle
@@ -89,7 +91,7 @@ def _check(flag: str, path: Path, read: set[_Identity]) -> None:
         raise OptionError(f"can't write --{flag} {path}: {fault}")
 
 
-def _fault(path: Path, read: set[_Identity]) -> str | None:
+def _fault(path: Path, read: Container[_Identity]) -> str | None:
     folder = path.resolve().parent
     if not folder.is_dir():
         return f"there is no folder {folder}; create it first"

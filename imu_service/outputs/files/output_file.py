@@ -1,22 +1,25 @@
-"""Files that appear whole or not at all."""
+"""Files that appear whole or not at all, and destroy nothing that can't be made again."""
 
 from __future__ import annotations
 
 import hashlib
+import itertools
 import os
 import shutil
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
 from imu_drivers.errors import InputError
+from imu_service.outputs.files.earlier_output import is_earlier_output
 
 
 @contextmanager
-def whole_file(path: Path) -> Iterator[BinaryIO]:
+def whole_file(path: Path, kind: str, warn: Callable[[str], None]) -> Iterator[BinaryIO]:
     """Write to a draft, which takes the file's place only if the block ends well.
 
+    Anything in its way but an earlier output of this `kind` is renamed first, and `warn` is told.
     The draft's folder is the writer's to use for anything else that is temporary.
     """
     folder = _draft_folder(path, os.getpid())
@@ -27,9 +30,14 @@ def whole_file(path: Path) -> Iterator[BinaryIO]:
             yield file
             file.flush()
             os.fsync(file.fileno())
-        if path.exists():
-            shutil.copymode(path, draft)  # a private file stays private
-        draft.replace(path.resolve())
+        target = path.resolve()
+        if target.exists():
+            shutil.copymode(target, draft)  # a private file stays private
+            if target.stat().st_size and not is_earlier_output(target, kind):
+                backup = _set_aside(target)
+                shown = backup if path.is_symlink() else path.with_name(backup.name)
+                warn(f"{path} held something else, which is now {shown}: rename it back if that was a slip")
+        draft.replace(target)
     except OSError as error:
         raise InputError(
             f"can't write {path} ({error.strerror or error}): free space or pick another folder"
@@ -41,6 +49,20 @@ def whole_file(path: Path) -> Iterator[BinaryIO]:
 def discard_draft(path: Path, writer_pid: int) -> None:
     """Remove what a process had written towards the file."""
     shutil.rmtree(_draft_folder(path, writer_pid), ignore_errors=True)
+
+
+def _set_aside(path: Path) -> Path:
+    """Rename it to NAME.bak, or NAME.bak.2 and so on."""
+    for number in itertools.count(1):
+        backup = path.with_name(f"{path.name}.bak" + f".{number}" * (number > 1))
+        with suppress(FileExistsError):
+            backup.touch(exist_ok=False)  # claims the name, since a rename would replace what bears it
+            break
+    try:
+        return path.replace(backup)
+    except OSError:
+        backup.unlink()
+        raise
 
 
 def _draft_folder(path: Path, writer_pid: int) -> Path:

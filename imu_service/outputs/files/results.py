@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+from imu_drivers.claims import Doubt
 from imu_drivers.provenance import Provenance
 from imu_service.core.events.spin import Spin
 from imu_service.core.events.trick import Trick
@@ -13,6 +14,8 @@ from imu_service.core.states import States
 
 if TYPE_CHECKING:
     from imu_service.core.pipeline import Pipeline
+
+OVERTURNED = "earlier_rows"  # what that doubt is about
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,7 +26,16 @@ class Results:
     spins: Sequence[Spin] = ()
     tricks: Sequence[Trick] = ()
     provenance: Provenance = field(default_factory=Provenance)
+    is_last: bool = False  # of this sensor
 
 
 def provenance_of(pipeline: Pipeline) -> Provenance:
-    return Provenance(pipeline.convention.basis, pipeline.fused, tuple(pipeline.checked), tuple(pipeline.doubts))
+    doubts = (*pipeline.doubts, *[_overturned(pipeline.overturns)] * bool(pipeline.overturns))
+    return Provenance(pipeline.convention.basis, pipeline.fused, tuple(pipeline.checked), doubts)
+
+
+def _overturned(count: int) -> Doubt:
+    """The Pipeline no longer doubts its reading, but a file still holds the rows from before."""
+    times = f" {count} times" * (count > 1)
+    message = f"later samples overturned{times} how the first were read: take only the last segment, with --from"
+    return Doubt(OVERTURNED, ("attitude", "vertical"), message)

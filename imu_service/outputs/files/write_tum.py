@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+import shutil
 from collections.abc import Sequence
+from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
 
 from imu_drivers.errors import InputError
+from imu_drivers.provenance import TUM_COMMENT, Provenance
 from imu_service.core.events.spin import Spin
+from imu_service.core.events.trick import Trick
 from imu_service.core.states import State, States
 from imu_service.outputs.files.robot_frame import origin_s, z_up
 from imu_service.outputs.files.writer import Writer
@@ -19,13 +23,18 @@ _HIDDEN_TURNS = "a TUM file holds no gyro, so it loses the turns hidden between 
 
 
 class TumWriter(Writer):
+    """The provenance heads the file as a comment, and is known only at the end: the rows wait beside the draft."""
+
     def __init__(self, file: BinaryIO) -> None:
         super().__init__(file)
         self._first: State | None = None
         self._origin_s = 0.0
-        file.write(b"# timestamp tx ty tz qx qy qz qw\n")
+        self._provenance = Provenance()
+        self._rows_path = Path(file.name).with_name("rows")
+        self._rows_path.touch()
 
-    def write(self, states: States) -> None:
+    def write(self, states: States, provenance: Provenance) -> None:
+        self._provenance = provenance
         if self._first is None:
             self._first, self._origin_s = states[0], origin_s(states)
         if states.sensor != self._first.sensor:
@@ -36,11 +45,17 @@ class TumWriter(Writer):
         if states.segment[-1] != self._first.segment:
             self._warn(_BREAKS)
         rows = np.column_stack([self._origin_s + states.t, z_up(states.quaternion, states.up)[:, [1, 2, 3, 0]]])
-        self.file.write(_ROW * len(rows) % tuple(rows.ravel().tolist()))
+        with self._rows_path.open("ab") as file:
+            file.write(_ROW * len(rows) % tuple(rows.ravel().tolist()))
 
-    def write_spins(self, spins: Sequence[Spin]) -> None:
-        if any("aliased" in spin.flags for spin in spins):
+    def write_events(self, events: Sequence[Spin | Trick]) -> None:
+        if any("aliased" in event.flags for event in events):
             self._warn(_HIDDEN_TURNS)
+
+    def finish(self) -> None:
+        self.file.write(f"{TUM_COMMENT}{self._provenance.to_text()}\n# timestamp tx ty tz qx qy qz qw\n".encode())
+        with self._rows_path.open("rb") as rows:
+            shutil.copyfileobj(rows, self.file)
 
     def _warn(self, warning: str) -> None:
         if warning not in self.warnings:

@@ -3,19 +3,24 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 
+from imu_drivers.claims import Quantity
+from imu_service.core.events.rows import Row
 from imu_service.core.events.spin import Spin
-from imu_service.offline.trace import SERIES, Envelope
-from imu_service.offline.wording import CLOCK_FROM_S, clock_time
+from imu_service.core.events.trick import Trick
+from imu_service.offline.report.trace import SERIES, Envelope
+from imu_service.offline.wording import CLOCK_FROM_S, Marker, clock_time
 
 WIDTH, HEIGHT = 4000, 800  # of the curves' grid: whole numbers keep the file small
 MAX_TICKS = 6  # steps along an axis, which fit a phone
-LABEL_GAP = 0.06  # of the width, between two spins' numbers
+LABEL_GAP = 0.06  # of the width, between two rows' numbers
+WRAP_EDGE_DEG = 180.5  # just past the edge counts as on it, or a sensor that lies upside down is drawn on both
+OVERSHOOT_STEPS = 0.3  # a curve may pass the last tick by this much, rather than leave most of a step empty
 _CLOCK_STEPS_S = (120, 300, 600, 900, 1800, 3600, 7200, 10_800, 21_600, 43_200, 86_400)
 
 _Point = tuple[float, float]
@@ -27,14 +32,23 @@ class Panel:
     unit: str
     legend: dict[str, str]  # by the name in SERIES
     least_ticks: tuple[float, ...]  # the axis shows at least these, so that noise does not look like motion
+    rests_on: tuple[Quantity, ...]
     wraps: bool = False  # at ±180°
 
 
+_ANGLES = {name: name for name in ("yaw", "pitch", "roll")}
+_BODY_AXES = {axis: f"{axis} axis" for axis in "xyz"}
 PANELS = (
-    Panel("Rate of rotation", "°/s", {"rate": "rate"}, (0, 5, 10)),
-    Panel("Turns about the vertical", "counter-clockwise from above", {"turns": "turns"}, (-0.25, 0, 0.25)),
-    Panel("Angles", "degrees", {"yaw": "yaw", "pitch": "pitch", "roll": "roll"}, (-180, -90, 0, 90, 180), wraps=True),
-    Panel("Vertical components", "1 is straight up", {axis: f"{axis} axis" for axis in "xyz"}, (-1, -0.5, 0, 0.5, 1)),
+    Panel(
+        "Turns about the vertical",
+        "counter-clockwise from above",
+        {"turns": "turns"},
+        (-0.25, 0, 0.25),
+        ("vertical", "degrees"),
+    ),
+    Panel("Rate of rotation", "°/s", {"rate": "rate"}, (0, 5, 10), ("time", "degrees")),
+    Panel("Angles", "degrees", _ANGLES, (-180, -90, 0, 90, 180), ("attitude",), wraps=True),
+    Panel("Vertical components", "1 is straight up", _BODY_AXES, (-1, -0.5, 0, 0.5, 1), ("vertical",)),
 )
 
 
@@ -48,15 +62,20 @@ class _Axis:
         return (value - self.low) / (self.high - self.low)
 
 
-def figures(envelope: Envelope, spins: Sequence[Spin], slots: int) -> str:
-    """Every panel of one sensor, with at most about `slots` steps along its time axis."""
+def figures(envelope: Envelope, rows: Mapping[int, Row], slots: int, mark: Marker) -> str:
+    """Every panel of one sensor, with at most about `slots` steps along its time axis. The rows are the table's."""
     envelope = envelope.thinned(slots)
     time = _time_axis(float(envelope.start_t.min()), float(envelope.end_t.max()))
-    breaks = _break_marks(envelope, time)
-    backdrop = f'<path class="spin" d="{_shading(spins, time, slots)}"/><path class="break" d="{breaks}"/>'
-    keys = '<span class="key spin">spin</span>' * bool(spins) + '<span class="key break">break</span>' * bool(breaks)
-    numbers = "".join(_spin_numbers(spins, time))
-    return "".join(_figure(panel, envelope, time, backdrop, keys, numbers) for panel in PANELS)
+    layers = {
+        "spin": _shading([row.subject for row in rows.values() if not row.trick], time, slots),
+        "trick": _shading([row.subject for row in rows.values() if row.trick], time, slots),
+        "break": _break_marks(envelope, time),
+    }
+    backdrop = "".join(f'<path class="{name}" d="{path}"/>' for name, path in layers.items() if path)
+    keys = "".join(f'<span class="key {name}">{name}</span>' for name, path in layers.items() if path)
+    numbers = "".join(_row_numbers(rows, time))
+    panels = (replace(panel, title=mark(panel.title, *panel.rests_on)) for panel in PANELS)
+    return "".join(_figure(panel, envelope, time, backdrop, keys, numbers) for panel in panels)
 
 
 def _figure(panel: Panel, envelope: Envelope, time: _Axis, backdrop: str, keys: str, numbers: str) -> str:
@@ -99,8 +118,8 @@ def _value_axis(panel: Panel, low: float, high: float) -> _Axis:
     if not panel.wraps and (round(low, 6) < ticks[0] or round(high, 6) > ticks[-1]):
         low, high = min(low, 0), max(high, 0)
         step = _round_step(high - low)
-        # A curve may pass the last tick a little, rather than leave most of a step empty.
-        ticks = [count * step for count in range(math.floor(low / step + 0.3), math.ceil(high / step - 0.3) + 1)]
+        first, last = math.floor(low / step + OVERSHOOT_STEPS), math.ceil(high / step - OVERSHOOT_STEPS)
+        ticks = [count * step for count in range(first, last + 1)]
         return _Axis(min(low, ticks[0]), max(high, ticks[-1]), {tick: _label(tick) for tick in ticks})
     return _Axis(ticks[0], ticks[-1], {tick: _label(tick) for tick in ticks})
 
@@ -135,8 +154,7 @@ def _wrapped(line: list[_Point]) -> Iterator[list[_Point]]:
     turn = round(line[0][1] / 360)
     part = [(line[0][0], line[0][1] - 360 * turn)]
     for (t0, angle0), (t1, angle1) in pairwise(line):
-        # Just past the edge still counts as on it, or a sensor that lies upside down would be drawn on both.
-        if abs(angle1 - 360 * turn) > 180.5:
+        if abs(angle1 - 360 * turn) > WRAP_EDGE_DEG:
             new_turn, edge = round(angle1 / 360), math.copysign(180, angle1 - 360 * turn)
             leaves_t, returns_t = (
                 t0 + (t1 - t0) * min(max((angle - angle0) / (angle1 - angle0), 0), 1)
@@ -159,12 +177,12 @@ def _path(lines: Iterator[list[_Point]], time: _Axis, value: _Axis) -> str:
     return "".join(commands).replace(" -", "-")
 
 
-def _shading(spins: Sequence[Spin], time: _Axis, slots: int) -> str:
-    """A band for each spin, never too thin to see. Thin ones that touch are merged, which bounds their number."""
+def _shading(events: Sequence[Spin | Trick], time: _Axis, slots: int) -> str:
+    """A band for each event, never too thin to see. Thin ones that touch are merged, which bounds their number."""
     least = max(WIDTH // slots, WIDTH // 500)
     bands: list[list[int]] = []
-    for spin in sorted(spins, key=lambda spin: spin.start_t):
-        left, right = (round(time.fraction(t) * WIDTH) for t in (spin.start_t, spin.start_t + spin.duration_s))
+    for event in sorted(events, key=lambda event: event.start_t):
+        left, right = (round(time.fraction(t) * WIDTH) for t in (event.start_t, event.start_t + event.duration_s))
         free = bands[-1][1] + least if bands else 0
         if left >= free or right - free >= 4 * least:
             bands.append([max(left, free), max(left, free) + least])
@@ -178,11 +196,12 @@ def _break_marks(envelope: Envelope, time: _Axis) -> str:
     return "".join(f"M{x} 0v{HEIGHT}" for x in sorted(places))
 
 
-def _spin_numbers(spins: Sequence[Spin], time: _Axis) -> Iterator[str]:
-    """Above the bands, as many as fit, the largest spins first."""
+def _row_numbers(rows: Mapping[int, Row], time: _Axis) -> Iterator[str]:
+    """Above the bands, as many as fit: tricks before spins, and the largest first."""
     taken: list[float] = []
-    for spin in sorted(spins, key=lambda spin: -spin.degrees):
-        x = time.fraction(spin.start_t + spin.duration_s / 2)
-        if all(abs(x - other) >= LABEL_GAP * max(1, len(str(len(spins))) / 2) for other in taken):
+    gap = LABEL_GAP * max(1, len(str(len(rows))) / 2)
+    for number, row in sorted(rows.items(), key=lambda item: (not item[1].trick, -item[1].subject.degrees)):
+        x = time.fraction(row.subject.start_t + row.subject.duration_s / 2)
+        if all(abs(x - other) >= gap for other in taken):
             taken.append(x)
-            yield f'<text class="number" x="{x:.2%}" y="-4">{spin.id}</text>'
+            yield f'<text class="number" x="{x:.2%}" y="-4">{number}</text>'

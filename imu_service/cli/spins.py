@@ -1,0 +1,98 @@
+"""`imu-service spins`: what a service has stored, whether or not it is running."""
+
+from __future__ import annotations
+
+import argparse
+import json
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from imu_drivers.errors import printable
+from imu_service.cli.flags import checked
+from imu_service.cli.progress import tell, warn
+from imu_service.cli.stop_signals import exit_by_signal, on_stop_signals
+from imu_service.core.options import OptionError, number
+from imu_service.live.settings import default_data_folder, parse_instant
+from imu_service.outputs.files.destinations import TABLE_EXTENSIONS, check_destination
+
+PAGE_ROWS = 1000  # are lined up and printed at a time, so that memory stays flat
+
+Json = dict[str, Any]
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add, instant = parser.add_argument, checked(parse_instant)
+    add("--data", type=Path, metavar="DIR", help="the service's data folder (the one that serve takes by default)")
+    add("--kind", choices=("spin", "trick"), default="spin", help="which events (spin)")
+    add("--sensor", metavar="NAME", help="only this sensor's")
+    add("--since", type=instant, metavar="TIME", help="only those that start then or later: ISO 8601 or Unix seconds")
+    add("--until", type=instant, metavar="TIME", help="only those that start up to then")
+    add("--min-degrees", type=checked(number(0, 1e9)), metavar="DEG", help="only those of this size or more")
+    add("--json", action="store_true", help="print a line of JSON for each")
+    add("--out", type=Path, metavar="FILE", help="write them to a .csv, .parquet or .xlsx file")
+
+
+def run(args: argparse.Namespace) -> int:
+    if args.since is not None and args.until is not None and args.until < args.since:
+        raise OptionError("--until lies before --since: swap them")
+    if args.out:
+        check_destination("out", args.out, TABLE_EXTENSIONS)
+        with on_stop_signals(exit_by_signal):
+            _export(_stored(args), args.kind, args.out)
+    if args.json:
+        for event in _stored(args):
+            print(json.dumps(event))
+    elif not args.out:
+        _list(_stored(args), args.kind)
+    return 0
+
+
+def _stored(args: argparse.Namespace) -> Iterator[Json]:
+    from imu_service.live.store import Query, read_events
+
+    query = Query(
+        limit=None, sensor=args.sensor, since_unix=args.since, until_unix=args.until, min_degrees=args.min_degrees
+    )
+    return read_events((args.data or default_data_folder()).expanduser(), args.kind, query)
+
+
+def _export(events: Iterable[Json], kind: str, path: Path) -> None:
+    from imu_service.offline.event_rows import row_of_event
+    from imu_service.offline.wording import utc_time
+    from imu_service.outputs.files.event_table import write_event_table
+    from imu_service.outputs.files.output_file import whole_file
+
+    rows = (row_of_event(event) | {"start_utc": utc_time(event["start_unix"])} for event in events)
+    with whole_file(path, f"stored {kind}s", warn) as file:
+        write_event_table(file, path.suffix.lower(), f"stored {kind}s", rows)
+    tell(f"wrote {path}")
+
+
+def _list(events: Iterator[Json], kind: str) -> None:
+    from imu_service.offline.event_words import FIGURE_HEADINGS
+    from imu_service.offline.text_summary import table_lines
+
+    pages = 0
+    while page := list(islice(events, PAGE_ROWS)):
+        lines = table_lines(("#", "Start (UTC)", "Sensor", *FIGURE_HEADINGS), [_cells(event, kind) for event in page])
+        print("\n" * bool(pages) + "\n".join(map(printable, lines)))
+        pages += 1
+    if not pages:
+        tell(f"no stored {kind} matches")
+
+
+def _cells(event: Json, kind: str) -> tuple[str, ...]:
+    from imu_service.core.events.rows import Row
+    from imu_service.core.events.spin import Spin
+    from imu_service.core.events.trick import Trick
+    from imu_service.offline.event_words import figure_cells
+    from imu_service.offline.wording import utc_time
+
+    def known(of: type[Spin | Trick]) -> Json:
+        return {name: value for name, value in event.items() if name in of.__dataclass_fields__}
+
+    row = Row(None, Spin(**known(Spin))) if kind == "spin" else Row(Trick(**known(Trick)), None)
+    start = utc_time(event["start_unix"]) or f"at {event['start_t']:.2f} s"
+    return str(event["id"]), start, event["sensor"], *figure_cells(row)

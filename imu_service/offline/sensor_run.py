@@ -1,0 +1,159 @@
+"""One sensor of a recording, on its way through the Pipeline to the listeners and a Summary.
+
+For `--from` and `--to` the whole recording still goes through, since the judge and the fusion need all of it. The
+states within the span then go through a second Pipeline, as an export of them would: it counts turns from the part's
+start, and cuts a spin that crosses one of its ends.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from typing import TypeVar
+
+import numpy as np
+
+from imu_drivers.readings import Description, Readings
+from imu_service.core.events.spin import Spin
+from imu_service.core.events.trick import Trick
+from imu_service.core.options import Options
+from imu_service.core.pipeline import CHUNK_ROWS, Pipeline, Update
+from imu_service.core.states import States
+from imu_service.offline.span import Span
+from imu_service.offline.summary import Summary
+from imu_service.offline.wording import counted, describe_rejected
+from imu_service.outputs.files.resample import SAME_TIME_S
+from imu_service.outputs.files.results import Results, provenance_of
+
+Listener = Callable[[Results], None]
+
+# The options that say what to find in states, and not how to read a source.
+_MEASURING_OPTIONS = (
+    *("gyro_range", "rate_window", "axis_tolerance", "min_degrees", "min_rate", "max_pause"),
+    *("trick_rate", "max_trick"),
+)
+_FINAL = Description(processed=True, inverse=False, tick_s=1.0, gyro_to_dps=1.0, accel_to_g=1.0)
+_Event = TypeVar("_Event", Spin, Trick)
+
+
+class SensorRun:
+    """Keeps the events, and of the states only the first and the last."""
+
+    def __init__(self, name: str, options: Options, span: Span, listeners: Sequence[Listener]) -> None:
+        self._name, self._options, self._span, self._listeners = name, options, span, listeners
+        self._pipeline = Pipeline(options, name, key_prefix=f"{name}-", look_ahead=True)
+        measuring = Options(**{option: getattr(options, option) for option in _MEASURING_OPTIONS})
+        self._part = None if span.is_whole else Pipeline(measuring, name, key_prefix=f"{name}-")
+        self._source = Description()
+        self._spins: list[Spin] = []
+        self._tricks: list[Trick] = []
+        self._first = self._last = States.empty(name)
+        self.end_t: float | None = None  # of the whole recording
+
+    @property
+    def held_rows(self) -> int:
+        return self._pipeline.held_rows
+
+    def feed(self, readings: Readings) -> None:
+        self._source = readings.description if len(readings) else self._source
+        for start in range(0, max(len(readings), 1), CHUNK_ROWS):  # so that the pieces' states need no joining
+            self._take(self._pipeline.feed(readings[start : start + CHUNK_ROWS]))
+
+    def release(self) -> None:
+        """Stop looking ahead, to free the memory."""
+        self._take(self._pipeline.release())
+
+    def finish(self, file: str, format: str) -> Summary:
+        pipeline, measured = self._pipeline, self._part or self._pipeline
+        self._take(pipeline.finish(), is_last=self._part is None)
+        if self._part:
+            self._hand_on(self._part.finish(), is_last=True)
+        if any("degrees" in doubt.affects for doubt in pipeline.doubts):
+            self._doubt_events()
+        return Summary(
+            file=file,
+            sensor=self._name,
+            format=format,
+            convention=pipeline.convention,
+            clock=pipeline.clock,
+            samples=measured.samples,
+            rejected=dict(measured.rejected),
+            hz=measured.hz,
+            first=self._first[0] if self._first else None,
+            last=self._last[-1] if self._last else None,
+            spins=self._spins,
+            warnings=[*pipeline.warnings, *self._warnings()],
+            states=States.empty(self._name, pipeline.convention.up, pipeline.convention.north),
+            tricks=self._tricks,
+            checked=pipeline.checked,
+            doubts=pipeline.doubts,
+            fused=pipeline.fused,
+        )
+
+    def _take(self, update: Update, is_last: bool = False) -> None:
+        if update.overturned:
+            self._doubt_events()
+        if update.states:
+            self.end_t = update.states.t.item(-1)
+        if self._part is None:
+            self._hand_on(update, is_last)
+        elif states := self._within_span(update.states):
+            self._hand_on(self._part.feed(self._as_readings(states)))
+
+    def _within_span(self, states: States) -> States:
+        low, high = self._span.from_t or 0.0, self._span.to_t or math.inf
+        return states[(states.t >= low - SAME_TIME_S) & (states.t <= high + SAME_TIME_S)]
+
+    def _as_readings(self, states: States) -> Readings:
+        claims = provenance_of(self._pipeline).claims
+        return Readings(
+            replace(
+                _FINAL, up=states.up, north=states.north, gyro_range_dps=self._source.gyro_range_dps, claims=claims
+            ),
+            ticks=states.t,
+            quaternion=states.quaternion * states.norm[:, None],
+            gyro=states.gyro_dps,
+            accel=states.accel_g,
+            segment=states.segment,
+            unix=states.unix,
+            calibration=states.calibration,
+        )
+
+    def _hand_on(self, update: Update, is_last: bool = False) -> None:
+        states = update.states
+        ended = (event.spin for event in update.events if event.type == "spin_end")
+        spins = [replace(spin, id=number) for number, spin in enumerate(ended, len(self._spins) + 1)]
+        tricks = [replace(trick, id=number) for number, trick in enumerate(update.tricks, len(self._tricks) + 1)]
+        self._spins += spins
+        self._tricks += tricks
+        if states:  # copies, since a slice would keep its whole block in memory
+            self._first, self._last = self._first or states[np.array([0])], states[np.array([-1])]
+        for listener in self._listeners:
+            listener(Results(states, spins, tricks, provenance_of(self._pipeline), is_last))
+
+    def _doubt_events(self) -> None:
+        """A doubt that arises late also concerns what was found before it."""
+        self._spins, self._tricks = list(map(_doubted, self._spins)), list(map(_doubted, self._tricks))
+
+    def _warnings(self) -> Iterator[str]:
+        pipeline, options = self._pipeline, self._options
+        if not pipeline.samples:
+            yield f"{self._name} has no usable sample"
+        elif not self._first:
+            yield f"{self._name} has no sample {self._span.describe()}"
+        elif self._part and (lost := sum(pipeline.rejected.values())):
+            rejected = f"{counted(lost, 'row')} ({describe_rejected(pipeline.rejected)})"
+            yield f"the whole recording lost {rejected}, which are not counted for this part"
+        # Easily done with one --config file for both `serve` and `replay`.
+        if self._source.processed and (options.mount or options.inverse or options.order == "xyzw"):
+            yield (
+                "imu-service wrote this file with --mount, --inverse and --order already applied, and now they apply "
+                "again: leave them out unless you mean that"
+            )
+        if self._source.processed and any(doubt.flag and doubt.about != "up" for doubt in pipeline.doubts):
+            yield "imu-service wrote this file with its doubts: the flags that they name apply to the original source"
+
+
+def _doubted(event: _Event) -> _Event:
+    return event if "doubtful" in event.flags else replace(event, flags=(*event.flags, "doubtful"))
