@@ -10,6 +10,7 @@ from functools import partial
 from imu_drivers.errors import printable
 from imu_service.cli.flags import checked
 from imu_service.core.options import whole_number
+from imu_service.live.settings import default_data_folder
 from imu_service.live.sources.spec import PhoneSettings, SourceSpec
 
 
@@ -24,16 +25,15 @@ def with_phone_flags(spec: SourceSpec, args: argparse.Namespace) -> SourceSpec:
     """Any other source comes back as it is."""
     if spec.kind != "phone":
         return spec
-    import platformdirs
-
-    data = getattr(args, "data", None) or platformdirs.user_data_path("imu-service", appauthor=False)
-    announce = partial(_print_code, spec.label or spec.name)
+    data = getattr(args, "data", None) or default_data_folder()
+    announce = partial(_print_code, spec.label)
     return replace(spec, phone=PhoneSettings(data.expanduser(), args.phone_host, args.phone_port, announce))
 
 
-def _print_code(name: str | None, url: str) -> None:
+def _print_code(label: str | None, name: str, url: str) -> None:
     from imu_service.live.sources.phone.qr_code import qr_text
 
-    phone = f"the phone for {printable(name)}" if name else "your phone"
-    steps = f"Scan this with {phone}, accept the certificate, and tap Start. Or open {url}"
+    steps = (
+        f"{printable(label or name)}: scan this with the phone, accept the certificate, and tap Start. Or open {url}"
+    )
     print(f"{qr_text(url, sys.stderr)}{steps}", file=sys.stderr, flush=True)

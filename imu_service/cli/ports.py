@@ -1,4 +1,4 @@
-"""`imu-service ports`: the serial ports, with the likely device. No port is opened."""
+"""`imu-service ports`: what a sensor can be on, with the likely device. Nothing is opened or connected to."""
 
 from __future__ import annotations
 
@@ -9,16 +9,25 @@ from dataclasses import asdict
 
 from imu_drivers.errors import printable
 
+SCAN_S = 4.0  # a sensor that saves its battery advertises every second or two
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--ble", action="store_true", help="scan for Bluetooth LE devices instead")
     parser.add_argument("--json", action="store_true", help="print a line of JSON for each port")
 
 
 def run(args: argparse.Namespace) -> int:
+    (_list_bluetooth if args.ble else _list_wired)(args.json)
+    return 0
+
+
+def _list_wired(as_json: bool) -> None:
+    from imu_drivers.transports.i2c.bus import list_buses
     from imu_drivers.transports.ports import list_ports
 
-    ports = list_ports()
-    if args.json:
+    ports = [*list_ports(), *list_buses()]
+    if as_json:
         for port in ports:
             print(json.dumps(asdict(port) | {"likely": port.likely}))
     elif ports:
@@ -27,10 +36,28 @@ def run(args: argparse.Namespace) -> int:
     if not any(port.usb_id for port in ports):
         print(
             "No USB serial port was found. If the device is plugged in, try a cable that carries data, "
-            "and check that its adapter's driver is installed.",
+            "and check that its adapter's driver is installed. --ble looks for Bluetooth sensors.",
             file=sys.stderr,
         )
-    return 0
+
+
+def _list_bluetooth(as_json: bool) -> None:
+    from imu_drivers.transports.ble.radio import scan
+
+    # Those with neither a name nor a known service are phones, beacons and the like.
+    rows = [
+        (f"ble:{seen.address}", seen.name, seen.rssi_dbm, seen.profile.name if seen.profile else None)
+        for seen in scan(SCAN_S)
+        if seen.name or seen.profile
+    ]
+    if as_json:
+        for row in rows:
+            print(json.dumps(dict(zip(("device", "name", "rssi_dbm", "likely"), row, strict=True))))
+    elif rows:
+        cells = [(source, name, f"{rssi_dbm} dBm", likely) for source, name, rssi_dbm, likely in rows]
+        _print_table([("SOURCE", "NAME", "SIGNAL", "LIKELY"), *cells])
+    if not any(row[-1] for row in rows):
+        print("No known Bluetooth sensor was found. Turn it on, and close any app that is using it.", file=sys.stderr)
 
 
 def _print_table(rows: list[tuple[str | None, ...]]) -> None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import selectors
 import sys
 from abc import ABC, abstractmethod
+from pathlib import Path
 
 READ_BYTES = 64 * 1024  # the most that one read takes, and more than any datagram
 
@@ -45,3 +46,13 @@ def watch(descriptor: int) -> selectors.BaseSelector:
     selector = selectors.PollSelector() if sys.platform == "linux" else selectors.SelectSelector()
     selector.register(descriptor, selectors.EVENT_READ)
     return selector
+
+
+def permission_remedy(device: str) -> str:
+    try:
+        group = Path(device).group()
+    except (OSError, KeyError, NotImplementedError):
+        group = "root"
+    if sys.platform != "linux" or group == "root":
+        return "give your user read and write access to it"
+    return f"run `sudo usermod -aG {group} $USER`, then log out and in again"

@@ -12,7 +12,19 @@ from imu_drivers.transports.serial_port import SerialChannel
 
 
 def open_link(address: str, hints: Hints) -> Link:
-    """Raises InputError only for a malformed address or an unknown protocol: the link waits for its device."""
+    """Raises InputError only for a malformed address, an unknown protocol or a missing extra.
+
+    The link waits for its device.
+    """
+    kind = address.partition(":")[0]
+    if kind == "i2c":
+        from imu_drivers.transports.i2c.link import I2cLink
+
+        return I2cLink(address, hints)
+    if kind == "ble":
+        from imu_drivers.transports.ble.link import BleLink
+
+        return BleLink(address, hints)
     return DeviceLink(_channel(address, hints), hints)
 
 

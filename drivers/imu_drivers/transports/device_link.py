@@ -54,6 +54,11 @@ class DeviceLink:
             if (now_s := time.monotonic()) >= deadline_s:
                 return None
 
+    def reinterpret(self, hints: Hints) -> None:
+        """By opening it again, which makes many boards repeat their header line."""
+        self._hints = hints
+        self.close()
+
     def close(self) -> None:
         self._channel.close()
         self._search = self._decoder = None

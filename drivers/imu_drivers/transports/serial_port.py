@@ -7,12 +7,11 @@ import errno
 import os
 import re
 import sys
-from pathlib import Path
 
 import serial
 
 from imu_drivers.hints import Hints
-from imu_drivers.transports.channel import READ_BYTES, Channel, ChannelError, watch
+from imu_drivers.transports.channel import READ_BYTES, Channel, ChannelError, permission_remedy, watch
 from imu_drivers.transports.ports import UsbIdentity, list_ports
 
 if sys.platform == "win32":
@@ -133,19 +132,9 @@ def _why_not_opened(device: str, error: Exception) -> str:
     if code in (errno.EBUSY, errno.EAGAIN) or "PermissionError" in str(error):
         return f"{device} is busy: close the serial monitor, ModemManager or other program that has it open"
     if code in (errno.EACCES, errno.EPERM):
-        return f"no permission to open {device}: {_permission_remedy(device)}"
+        return f"no permission to open {device}: {permission_remedy(device)}"
     if code in (errno.ENOENT, errno.ENODEV, errno.ENXIO) or "FileNotFoundError" in str(error):
         return f"{device} is not there: plug the device in, or see `imu-service ports` for its name"
     if code == errno.EISDIR or "Could not configure port" in str(error):
         return f"{device} is not a working serial port: see `imu-service ports` for those that are"
     return f"can't open {device} ({os.strerror(code) if code else error}): unplug the device and plug it in again"
-
-
-def _permission_remedy(device: str) -> str:
-    try:
-        group = Path(device).group()
-    except (OSError, KeyError, NotImplementedError):
-        group = "root"
-    if sys.platform != "linux" or group == "root":
-        return "give your user read and write access to it"
-    return f"run `sudo usermod -aG {group} $USER`, then log out and in again"

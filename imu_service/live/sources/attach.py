@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import cast
 
 from imu_drivers.errors import InputError
 from imu_service.core.options import OptionError
+from imu_service.live.sensor import LocalSensor
 from imu_service.live.service import Service, explain
 from imu_service.live.sources.devices import LinkReader, StdinReader, find_devices
 from imu_service.live.sources.files import RecordingSource, add_simulation
@@ -16,8 +19,8 @@ from imu_service.live.sources.spec import SourceSpec
 def add_sources(service: Service, specs: Sequence[SourceSpec]) -> None:
     """A source that can't be used shows as an ended sensor, unless that is so for all of them."""
     for spec in specs:
-        if spec.name and service.reserve_name(spec.name) != spec.name:
-            raise OptionError(f"two sources are named {spec.name}: give each its own name")
+        if spec.name and service.reserve_name(spec.name, spec.label) != spec.name:
+            raise OptionError(f"two sources are named {spec.label or spec.name}: give each its own name")
     for kind in ("stdin", "auto"):
         if sum(spec.kind == kind for spec in specs) > 1:
             raise OptionError(f"{kind} can be a source only once")
@@ -59,6 +62,16 @@ def _add_source(service: Service, name: str, spec: SourceSpec) -> None:
     elif spec.kind == "auto":
         service.spawn(lambda: find_devices(service, sensor, named=bool(spec.name)))
     else:
-        from imu_drivers.transports.connect import open_link
+        _add_link(service, sensor, spec)
 
-        service.spawn(LinkReader(service, sensor, open_link(spec.address, sensor.options.hints)).run, sensor)
+
+def _add_link(service: Service, sensor: LocalSensor, spec: SourceSpec) -> None:
+    from imu_service.live.sources.links import open_source
+
+    link = open_source(replace(spec, name=sensor.name), sensor.options.hints)
+    if spec.kind == "phone":
+        from imu_service.live.sources.phone.last_event import LastEvent
+        from imu_service.live.sources.phone.link import PhoneLink
+
+        service.hub.add_listener(LastEvent(sensor.name, cast(PhoneLink, link)))
+    service.spawn(LinkReader(service, sensor, link).run, sensor)

@@ -9,9 +9,10 @@ from dataclasses import replace
 from pathlib import Path
 
 from imu_drivers.transports.link import Link, LinkState
+from imu_service.core.options import Options
 from imu_service.live.sensor import LocalSensor
 from imu_service.live.service import Service, explain
-from imu_service.live.sources.arrivals import WATCH_INTERVAL_S, Intake
+from imu_service.live.sources.arrivals import WATCH_INTERVAL_S, SourceFeed
 
 # A block costs nearly the same whatever its size, so a fast sensor is read at intervals, in larger blocks.
 MIN_READ_INTERVAL_S = 0.004
@@ -28,7 +29,9 @@ class LinkReader:
 
     def __init__(self, service: Service, sensor: LocalSensor, link: Link) -> None:
         self._service, self._sensor, self._link = service, sensor, link
-        self._intake = Intake(service, sensor)
+        self._source = SourceFeed(service, sensor)
+        self._options = sensor.options
+        sensor.link = link.state
         self._cost_s = 0.0  # of one block lately, waits for the processor included
 
     def run(self) -> None:
@@ -40,27 +43,37 @@ class LinkReader:
                     self._start_over(explain(error))
 
     def _read(self) -> None:
+        if (options := self._sensor.options) is not self._options:
+            self._follow(options)
         asked_s = time.monotonic()  # silence is judged as of now, so that a stall of our own is not taken for one
         arrival = self._link.read(WATCH_INTERVAL_S)
         state, started_s = self._link.state, time.monotonic()
         if state is not self._sensor.link:
             self._note(state)
         if arrival:
-            self._intake.feed(arrival.readings, arrival.arrival_s)
+            self._source.feed(arrival.readings, arrival.arrival_s)
         if state.connected:
-            self._intake.watch(asked_s, state.message)
+            self._source.watch(asked_s, state.message)
         else:
-            self._intake.interrupt()
-            for pulse in self._intake.pulses:
-                pulse.sensor.set_status("disconnected" if state.connections else "connecting", state.message)
+            self._source.interrupt()
+            for sensor_feed in self._source.sensor_feeds:
+                sensor_feed.sensor.set_status(
+                    "disconnected" if state.connections else "connecting", state.message or state.advice
+                )
         if arrival and arrival.readings:
             self._pace(time.monotonic() - started_s)
 
+    def _follow(self, options: Options) -> None:
+        """Few settings concern the decoder, and for those the device has to start again."""
+        before, self._options = self._options, options
+        if (before.time_unit, before.euler) != (options.time_unit, options.euler):
+            self._link.reinterpret(options.hints)
+
     def _note(self, state: LinkState) -> None:
         if state.connections != self._sensor.link.connections:
-            self._intake.interrupt()
-        for pulse in self._intake.pulses:
-            pulse.sensor.link = state
+            self._source.interrupt()
+        for sensor_feed in self._source.sensor_feeds:
+            sensor_feed.sensor.link = state
 
     def _pace(self, cost_s: float) -> None:
         self._cost_s += (min(cost_s, MAX_READ_INTERVAL_S) - self._cost_s) / 32
@@ -70,8 +83,8 @@ class LinkReader:
             time.sleep(interval_s - cost_s)
 
     def _start_over(self, message: str) -> None:
-        for pulse in self._intake.pulses:
-            pulse.start_over(message)
+        for sensor_feed in self._source.sensor_feeds:
+            sensor_feed.start_over(message)
         self._service.stopping.wait(RETRY_AFTER_FAULT_S)
 
 
@@ -89,7 +102,7 @@ def find_devices(service: Service, first: LocalSensor, named: bool) -> None:
                     sensor = waiting.pop()
                 else:
                     name = service.reserve_name(first.name if named else None)
-                    sensor = service.add_sensor(name, "auto", link.state.source, first.options if named else None)
+                    sensor = service.add_sensor(name, "auto", link.state.source, first if named else None)
                 service.spawn(LinkReader(service, sensor, link).run, sensor)
 
 
@@ -98,7 +111,7 @@ class StdinReader:
 
     def __init__(self, service: Service, sensor: LocalSensor) -> None:
         self._service, self._sensor = service, sensor
-        self._intake = Intake(service, sensor)
+        self._source = SourceFeed(service, sensor)
         self._lock = threading.Lock()
         self._ended = False
 
@@ -112,17 +125,17 @@ class StdinReader:
                 with self._lock:
                     if self._service.stopping.is_set():
                         return
-                    self._intake.feed([readings], time.monotonic())
+                    self._source.feed([readings], time.monotonic())
         finally:
             with self._lock:
                 self._ended = True
-                self._intake.interrupt()
-        for pulse in self._intake.pulses:
-            pulse.sensor.set_status("ended", None if pulse.sensor.latest else _NO_SAMPLE)
+                self._source.interrupt()
+        for sensor_feed in self._source.sensor_feeds:
+            sensor_feed.sensor.set_status("ended", None if sensor_feed.sensor.latest else _NO_SAMPLE)
 
     def watch(self) -> None:
         while not self._service.stopping.wait(WATCH_INTERVAL_S):
             with self._lock:
                 if self._ended:
                     return
-                self._intake.watch(time.monotonic())
+                self._source.watch(time.monotonic())

@@ -11,11 +11,10 @@ from typing import Any
 import numpy as np
 
 from imu_drivers.errors import InputError
-from imu_drivers.hints import SECONDS_PER_UNIT
 from imu_drivers.readings import Readings
 from imu_service.live.sensor import LocalSensor
 from imu_service.live.service import Service, explain
-from imu_service.live.sources.arrivals import WATCH_INTERVAL_S, Pulse
+from imu_service.live.sources.arrivals import WATCH_INTERVAL_S, SensorFeed
 from imu_service.live.sources.push_bodies import own_readings, parsed, phone_readings
 from imu_service.live.store import Json
 
@@ -32,7 +31,7 @@ _NO_ORIENTATION = "the phone sends no attitude: switch on Orientation in Sensor 
 class PushSource:
     def __init__(self, service: Service, sensor: LocalSensor) -> None:
         self._stopping = service.stopping
-        self._pulse = Pulse(sensor, STALE_AFTER_S)
+        self._sensor_feed = SensorFeed(sensor, STALE_AFTER_S)
         self._lock = threading.Lock()
         self._session: object = None
         self._last_ns = self._arrival_s = -math.inf
@@ -57,8 +56,8 @@ class PushSource:
             with self._lock:
                 if time.monotonic() > self._release_s:
                     self._release_s = math.inf
-                    self._pulse.release_held(self._arrival_s)
-                self._pulse.watch(time.monotonic(), self._message)
+                    self._sensor_feed.release_held(self._arrival_s)
+                self._sensor_feed.watch(time.monotonic(), self._message)
             self._stopping.wait(WATCH_INTERVAL_S)
 
     def _feed(self, readings: Readings) -> None:
@@ -68,14 +67,14 @@ class PushSource:
             interval_s, self._since_pause = 0.0, 0
         self._since_pause += len(readings)
         try:
-            if self._pulse.feed(readings, now_s) < len(readings) and self._since_pause <= FEW_SAMPLES:
+            if self._sensor_feed.feed(readings, now_s) < len(readings) and self._since_pause <= FEW_SAMPLES:
                 self._release_s = now_s + max(FEW_WAIT_S, 2 * interval_s)
         except Exception as error:
-            self._pulse.start_over(message := explain(error))
+            self._sensor_feed.start_over(message := explain(error))
             raise InputError(f"these samples could not be tracked: {message}") from None
 
     def _from_samples(self, content: Any) -> Readings:
-        readings = own_readings(content, SECONDS_PER_UNIT[self._pulse.sensor.options.time_unit or "s"])
+        readings = own_readings(content, self._sensor_feed.sensor.options.tick_s or 1.0)
         self._enter_session((readings.ticks is None, readings.description))
         return readings
 
@@ -92,4 +91,4 @@ class PushSource:
     def _enter_session(self, session: object) -> None:
         if session != self._session:
             self._session, self._last_ns = session, -math.inf
-            self._pulse.interrupt()
+            self._sensor_feed.interrupt()

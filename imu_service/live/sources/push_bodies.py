@@ -10,7 +10,8 @@ import numpy as np
 import orjson
 
 from imu_drivers.errors import InputError
-from imu_drivers.readings import DEGREES_PER_RADIAN, Description, Floats, Readings
+from imu_drivers.readings import Description, Floats, Readings
+from imu_drivers.units import DEGREES_PER_RADIAN
 from imu_service.core.options import AXES
 from imu_service.live.store import Json
 
@@ -72,6 +73,8 @@ def phone_readings(payload: list[Any]) -> Readings:
 def _series(payload: list[Any], name: str, keys: tuple[str, ...]) -> tuple[Floats, Floats, int]:
     """One of the phone's sensors, in order of time: its stamps, its values, and the count of malformed entries."""
     entries = [entry for entry in payload if isinstance(entry, dict) and entry.get("name") == name]
+    if len(entries) > MAX_SAMPLES:
+        raise InputError(f"over {MAX_SAMPLES} {name} samples: shorten the batch period in Sensor Logger")
     rows = sorted(
         stamp + values
         for entry in entries

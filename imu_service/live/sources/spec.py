@@ -31,7 +31,7 @@ class PhoneSettings:
     data: Path  # the certificate is kept here
     host: str = "0.0.0.0"
     port: int | None = None  # None takes the usual one, or any free one
-    announce: Callable[[str], None] = lambda url: None  # is given the phone's address once it can be opened
+    announce: Callable[[str, str], None] | None = None  # is given the sensor's name and the address, once that works
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class SourceSpec:
     kind: Kind
     address: str  # a port, a path, a whole URL, or a scenario without its "sim:"
     label: str | None = None  # the name as the user wrote it, where `name` had to differ
-    phone: PhoneSettings | None = None
+    phone: PhoneSettings | None = None  # the command adds them to a phone source
 
     def named(self, text: str) -> SourceSpec:
         """Under the name that a user gave, in any script."""

@@ -1,0 +1,131 @@
+"""A Bluetooth LE sensor as a Link: the reader's side of a Session."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable
+from dataclasses import replace
+
+from imu_drivers.errors import printable
+from imu_drivers.hints import Hints
+from imu_drivers.protocols.registry import load_protocol
+from imu_drivers.transports.ble.profile import PayloadDecoder, Profile
+from imu_drivers.transports.ble.radio import Sighting, the_radio
+from imu_drivers.transports.ble.session import Session
+from imu_drivers.transports.channel import Channel
+from imu_drivers.transports.device_link import POLLING_TICK_S, TICK_S, DeviceLink
+from imu_drivers.transports.link import Arrival, LinkState
+from imu_drivers.transports.queued_link import QueuedLink
+
+CLOSE_TIMEOUT_S = 2.0  # for the device to be let go
+
+Notification = tuple[str, bytes]  # a characteristic's UUID, and the payload
+
+
+class BleLink(QueuedLink[Notification]):
+    """A connected device has a decoder of its messages, or a DeviceLink that finds the protocol on its serial line."""
+
+    def __init__(self, source: str, hints: Hints) -> None:
+        super().__init__(LinkState(printable(source)))
+        if hints.protocol:
+            load_protocol(hints.protocol)  # an unknown name is an error now, not when a device appears
+        self._hints, self._wanted, self._radio = hints, source.partition(":")[2], the_radio()
+        self._decoder: PayloadDecoder | None = None
+        self._line: tuple[_SerialLine, DeviceLink] | None = None
+        self._session = Session(self._radio, self._wanted, hints.hz, self)
+        self._ended = threading.Event()
+        self._running = self._radio.run(self._run())
+
+    def read(self, timeout_s: float) -> Arrival | None:
+        if not self._line:
+            return super().read(timeout_s)
+        line = self._line[0]
+        has_asked, line.has_sent = line.has_sent, False
+        return super().read(min(timeout_s, POLLING_TICK_S if has_asked else TICK_S)) or self._read_line()
+
+    def decode(self, packets: list[Notification], arrival_s: float) -> Arrival | None:
+        raw = b"".join(payload for _, payload in packets)
+        if self._line:
+            self._line[0].received += raw
+            return (arrival := self._read_line()) and replace(arrival, arrival_s=arrival_s)
+        if not self._decoder:
+            return None
+        for uuid, payload in packets:
+            self._decoder.feed(uuid, payload)
+        self.state = self.state.advised(self._decoder.trouble and f"{self.state.source}: {self._decoder.trouble}")
+        return Arrival(self._decoder.blocks.take(), arrival_s, raw)
+
+    def reinterpret(self, hints: Hints) -> None:
+        self._hints = hints
+        if self._line:
+            self._line[1].reinterpret(hints)
+            self._read_line()  # opens it again
+            self.state = self.state.opened()
+
+    def close(self) -> None:
+        if self._running.cancel():
+            self._ended.wait(CLOSE_TIMEOUT_S)
+        self.state = self.state.closed(self.state.message)
+
+    # What the Session calls, on the radio's thread.
+
+    def on_connected(self, sighting: Sighting, profile: Profile) -> None:
+        self.change(lambda state: self._begin(state, sighting, profile))
+
+    def on_notification(self, uuid: str, payload: bytes) -> None:
+        self.post((uuid, payload))
+
+    def on_failure(self, message: str) -> None:
+        self.change(lambda state: self._end(state, message))
+
+    async def _run(self) -> None:
+        try:
+            await self._session.run()
+        finally:
+            self._ended.set()
+
+    def _begin(self, state: LinkState, sighting: Sighting, profile: Profile) -> LinkState:
+        source = f"ble:{sighting.address}"
+        self._decoder, self._line = profile.decoder and profile.decoder(self._hints.hz), None
+        if not self._decoder:
+            line = _SerialLine(source, lambda data: self._radio.run(self._session.send(data)))
+            hints = replace(self._hints, protocol=self._hints.protocol or profile.protocol)
+            self._line = line, DeviceLink(line, hints, may_probe=bool(self._wanted))
+            self._read_line()  # opens it
+        return replace(state.opened(), source=source, device=source, protocol=self._decoder and profile.name)
+
+    def _end(self, state: LinkState, message: str) -> LinkState:
+        self._decoder = self._line = None
+        return state.closed(message)
+
+    def _read_line(self) -> Arrival | None:
+        if not self._line:
+            return None
+        link = self._line[1]
+        arrival, found = link.read(0), link.state
+        if (found.protocol, found.message) != (self.state.protocol, self.state.message):
+            self.state = replace(self.state, protocol=found.protocol, message=found.message)
+        return arrival
+
+
+class _SerialLine(Channel):
+    """Open for as long as its connection lasts. The BleLink does the waiting."""
+
+    silence_remedy = "check that the board behind it is sending, and at the baud rate of the Bluetooth module"
+
+    def __init__(self, name: str, send: Callable[[bytes], object]) -> None:
+        self.name, self._send = name, send
+        self.received = b""
+        self.has_sent = False
+
+    def open(self) -> None: ...
+
+    def close(self) -> None: ...
+
+    def receive(self, timeout_s: float) -> bytes:
+        received, self.received = self.received, b""
+        return received
+
+    def send(self, data: bytes) -> None:
+        self.has_sent = True
+        self._send(data)

@@ -1,0 +1,1 @@
+"""IMU chips on a Linux I2C bus, such as a Raspberry Pi's."""

@@ -1,0 +1,65 @@
+"""Tells which chip is at an address, by reading. Clocks and converters share these addresses, and are left alone."""
+
+from __future__ import annotations
+
+from imu_drivers.transports.i2c import register_chips as chips
+from imu_drivers.transports.i2c.bno08x import Bno08x, is_shtp_header
+from imu_drivers.transports.i2c.bus import Target
+from imu_drivers.transports.i2c.chip import Chip
+
+BNO08X_ADDRESSES = (0x4A, 0x4B)
+# The identity registers to read at each address. An MPU has a factory value at 0x00, so its own register comes first.
+_REGISTERS = {0x28: (0x00,), 0x29: (0x00,), 0x68: (0x75, 0x00), 0x69: (0x75, 0x00), 0x6A: (0x0F,), 0x6B: (0x0F,)}
+_ALL_REGISTERS = (0x75, 0x0F, 0x00)  # behind an address translator
+USUAL_ADDRESSES = tuple(sorted((*_REGISTERS, *BNO08X_ADDRESSES)))
+
+_CHIPS: dict[tuple[int, int], Chip] = {
+    (0x00, 0xA0): chips.BNO055,
+    (0x00, 0xEA): chips.ICM20948,
+    (0x0F, 0x69): chips.LSM6DS3,
+    (0x0F, 0x6A): chips.LSM6DSL,
+    (0x0F, 0x6B): chips.ISM330DHCX,
+    (0x0F, 0x6C): chips.LSM6DSO,
+    (0x75, 0x68): chips.MPU6050,
+    (0x75, 0x70): chips.MPU6500,
+    (0x75, 0x71): chips.MPU9250,
+    (0x75, 0x73): chips.MPU9250,  # the MPU-9255
+}
+_NOT_READ = {(0x75, 0x47): "ICM-42688", (0x00, 0xD1): "BMI160", (0x00, 0x24): "BMI270"}
+
+
+class ChipFinder:
+    def __init__(self, hz: float | None) -> None:
+        self._hz = hz
+        self._unanswered: set[int] = set()  # asked once whether they are a BNO08x, and not again while they stay
+
+    def identify(self, target: Target) -> Chip | str | None:
+        """The chip's driver; or words for a chip that has none; or None where nothing answers."""
+        place = f"the chip at {target.address:#04x}"
+        if driver := target.bus.kernel_driver(target.address):
+            return f"{place} belongs to the kernel's driver {driver}: remove its overlay to read it here"
+        try:
+            found = self._by_packets(target) if target.address in BNO08X_ADDRESSES else _by_registers(target)
+        except OSError:
+            self._unanswered.discard(target.address)
+            return None
+        return f"{place} is none that can be read ({found}), and was left alone" if isinstance(found, str) else found
+
+    def _by_packets(self, target: Target) -> Chip | str:
+        header, chip = target.read(4), Bno08x(self._hz)
+        if is_shtp_header(header) and target.address not in self._unanswered:
+            if chip.answers(target):
+                return chip
+            if not any(header):  # with a packet waiting, it may be one whose answer was damaged
+                self._unanswered.add(target.address)
+        return f"it sends {header.hex(' ')}"
+
+
+def _by_registers(target: Target) -> Chip | str:
+    identities = []
+    for register in _REGISTERS.get(target.address, _ALL_REGISTERS):
+        identities.append(identity := (register, target.read_registers(register)[0]))
+        if identity in _CHIPS and target.read_registers(register)[0] == identity[1]:  # twice: a bit may have flipped
+            return _CHIPS[identity]
+    words = [f"register {register:#04x} holds {value:#04x}" for register, value in identities]
+    return ", ".join(words + [f"as in the {_NOT_READ[identity]}" for identity in identities if identity in _NOT_READ])

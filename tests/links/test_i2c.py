@@ -1,0 +1,243 @@
+"""Chips on an I2C bus, through unchanged smbus2 down to its ioctl calls."""
+
+import errno
+import importlib
+import json
+import os
+import random
+import sys
+import time
+from functools import partial
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+import smbus2
+
+from imu_drivers.errors import InputError
+from imu_drivers.hints import Hints
+from imu_drivers.transports.connect import open_link
+from imu_drivers.transports.i2c import bus as i2c_bus
+from imu_drivers.transports.i2c import link as i2c_link
+from imu_drivers.transports.i2c.bit_flips import BitFlipFilter
+from imu_drivers.transports.i2c.chip import Sample
+from imu_service.cli.main import main
+from tests.links.fake_chips import Bno055, Bno08x, CircuitPythonBus, FakeBuses, Icm20948, Lsm6ds, Mpu, Registers
+from tests.links.wearer import TURN_S, UP, G, Motion, following
+
+CHIPS = {
+    "bno055": (0x28, Bno055),
+    "bno08x": (0x4A, Bno08x),
+    "mpu6050": (0x68, Mpu),
+    "mpu6500": (0x69, partial(Mpu, identity=0x70)),
+    "mpu9250": (0x68, partial(Mpu, identity=0x71)),
+    "icm20948": (0x69, Icm20948),
+    "lsm6ds3": (0x6A, partial(Lsm6ds, identity=0x69)),
+    "lsm6dsl": (0x6B, partial(Lsm6ds, identity=0x6A)),
+    "lsm6dso": (0x6A, Lsm6ds),
+    "ism330dhcx": (0x6B, partial(Lsm6ds, identity=0x6B)),
+}
+ADAFRUIT = {
+    "bno055": "adafruit_bno055.BNO055_I2C",
+    "bno08x": "adafruit_bno08x.i2c.BNO08X_I2C",
+    "mpu6050": "adafruit_mpu6050.MPU6050",
+    "icm20948": "adafruit_icm20x.ICM20948",
+    "lsm6ds3": "adafruit_lsm6ds.lsm6ds33.LSM6DS33",
+    "lsm6dsl": "adafruit_lsm6ds.lsm6ds3trc.LSM6DS3TRC",
+    "lsm6dso": "adafruit_lsm6ds.lsm6dsox.LSM6DSOX",
+    "ism330dhcx": "adafruit_lsm6ds.ism330dhcx.ISM330DHCX",
+}
+WIDEST = {
+    "mpu6050": {"gyro_range": 3, "accelerometer_range": 3},
+    "icm20948": {"gyro_range": 3, "accelerometer_range": 3},
+    "lsm6ds3": {"gyro_range": 3, "accelerometer_range": 1},
+    "lsm6dsl": {"gyro_range": 3, "accelerometer_range": 1},
+    "lsm6dso": {"gyro_range": 3, "accelerometer_range": 1},
+}
+
+
+@pytest.fixture
+def buses(tmp_path, monkeypatch):
+    buses = FakeBuses(tmp_path)
+    monkeypatch.setattr(smbus2.smbus2, "ioctl", buses.ioctl)
+    monkeypatch.setattr(i2c_bus, "DEVICES", buses.folder)
+    monkeypatch.setattr(i2c_bus, "KERNEL_DEVICES", buses.folder / "sys")
+    monkeypatch.setattr(i2c_link, "RETRY_S", 0.05)
+    return buses
+
+
+def mid_turn():
+    """A motion that stands still in time, at 720°/s."""
+    motion = Motion()
+    motion.start_s = 0
+    return SimpleNamespace(at=lambda now_s: motion.at(TURN_S / 2))
+
+
+@pytest.mark.parametrize("names", [list(CHIPS)[place::3] for place in range(3)], ids="+".join)
+def test_a_double_turn_is_one_spin_and_a_chip_that_drops_out_comes_back(names, buses):
+    motion = Motion()
+    wired = {name: {CHIPS[name][0]: CHIPS[name][1](motion)} for name in names}
+    with following(*(f"{name}=i2c:{buses.add(chips)}" for name, chips in wired.items())) as follower:
+        for name in names:
+            assert follower.wait_for_samples(60, name)["protocol"] == name
+        motion.turn()
+        for name in names:
+            follower.assert_one_double_turn(name)
+        segments = {name: follower.state(name)["segment"] for name in names}
+        for name, chips in wired.items():
+            assert follower.sensor(name)["fused"] == (not name.startswith("bno"))
+            chips.clear()
+        for name, chips in wired.items():
+            follower.wait(lambda sensor: sensor["status"] == "disconnected" and "power" in sensor["message"], name)
+            chips[CHIPS[name][0]] = CHIPS[name][1](motion)
+        for name in names:
+            assert follower.wait_for_samples(30, name)["reconnects"] == 1
+            assert follower.state(name)["segment"] > segments[name]
+        assert len(follower.spins) == len(names)
+
+
+@pytest.mark.parametrize("name", ADAFRUIT)
+def test_adafruits_driver_reads_the_same_from_the_fake_chip(name, buses, listen, monkeypatch):
+    (address, make), motion = CHIPS[name], mid_turn()
+    listener = listen(f"i2c:{buses.add({address: (our_chip := make(motion))})}")
+    listener.until(lambda: listener.samples > 5)
+    ours = next(filter(len, reversed(listener.blocks)))
+    listener.link.close()
+
+    module, _, driver_name = ADAFRUIT[name].rpartition(".")
+    for sleeper in (importlib.import_module(module.partition(".")[0]), importlib.import_module(module), time):
+        monkeypatch.setattr(sleeper, "sleep", lambda seconds: None, raising=False)
+    driver = getattr(sys.modules[module], driver_name)(CircuitPythonBus(their_chip := make(motion)))
+    for setting, value in WIDEST.get(name, {}).items():
+        setattr(driver, setting, value)
+    if name == "ism330dhcx":
+        driver.gyro_range, driver.accelerometer_range = sys.modules[module].GyroRange.RANGE_4000_DPS, 1
+    if name == "bno08x":
+        for report in (1, 2, 5):
+            driver.enable_feature(report)
+        while not all(any(reading) for reading in (driver.quaternion, driver.gyro, driver.acceleration)):
+            pass
+
+    assert np.degrees(driver.gyro) == pytest.approx(720 * UP, abs=0.2)
+    assert ours.gyro[-1] * ours.description.gyro_to_dps == pytest.approx(np.degrees(driver.gyro), abs=0.01)
+    assert ours.accel[-1] * ours.description.accel_to_g * G == pytest.approx(driver.acceleration, abs=0.001)
+    if name.startswith("bno"):
+        assert ours.quaternion[-1] == pytest.approx(driver.quaternion)
+    else:  # the same counts, so the same ranges
+        place = {"mpu6050": slice(0x3B, 0x49), "icm20948": slice(0x2D, 0x39)}.get(name, slice(0x22, 0x2E))
+        assert our_chip.registers[place] == their_chip.registers[place]
+    if name == "bno055":
+        assert tuple(ours.calibration.values()) == driver.calibration_status
+
+
+def test_a_real_bno08x_packet_with_its_flipped_bit(buses, listen):
+    """As in Adafruit's BNO08x issue 16: 7B where FB was sent."""
+    chip = Bno08x(Motion())
+    listener = listen(f"i2c:{buses.add({0x4B: chip})}")
+    listener.until_samples(3)
+    chip.packets.append((3, bytes.fromhex("7B 07000000 01 04 02 00 9EFF B2F6 8603")))
+    listener.until(lambda: any(block.rejected == {"bit_flip": 1} for block in listener.blocks))
+    listener.until_samples(3)
+    assert listener.state.connections == 1
+
+
+def test_flipped_bits_make_no_motion_and_the_cure_is_named(buses, monkeypatch):
+    monkeypatch.setattr(i2c_link, "REVIEW_S", 0.5)
+    chance, motion, names = random.Random(1), Motion(), ("bno055", "bno08x", "mpu6050")
+    buses.spoil = lambda data: bytes(byte ^ 0x80 * (chance.random() < 0.005) for byte in data)
+    sources = [f"{name}=i2c:{buses.add({CHIPS[name][0]: CHIPS[name][1](motion)})}" for name in names]
+    with following(*sources) as follower:
+        for name in names:
+            follower.wait(lambda sensor: sensor["rejected"].get("bit_flip", 0) > 8, name)
+            assert follower.wait_for_message("dtoverlay=i2c-gpio", name)["status"] == "streaming"
+            states = follower.service.hub.sensors[name].history(0, np.inf)
+            assert np.abs(states.turns).max() < 0.001
+            assert np.nanmax(np.abs(states.gyro_dps)) < 20
+        motion.turn()
+        for name in names:
+            follower.assert_one_double_turn(name)
+
+
+def test_a_real_step_is_not_taken_for_a_flip():
+    knock = [0, 0, 30000, 31000, 30500, 30000, 29000, 15000, 0]
+    samples, flips = [Sample(n, (x, 0, 0), (0, 0, 2048)) for n, x in enumerate(knock)], BitFlipFilter()
+    assert [passed for sample in samples for passed in flips.feed(sample)] == samples
+
+
+def test_a_chip_that_restarts_unseen_gives_no_sample_in_another_range(buses, listen):
+    chip = Mpu(mid_turn(), identity=0x70)  # it wakes by itself, at ±250°/s
+    listener = listen(f"i2c:{buses.add({0x68: chip})}")
+    listener.until_samples(5)
+    chip.reset()
+    listener.until(lambda: listener.state.connections == 2)
+    listener.until_samples(5)
+    gyro = np.concatenate([block.gyro for block in listener.blocks if len(block)])
+    assert np.abs(gyro / 16.4 - 720 * UP).max() < 0.1
+
+
+def test_unknown_chips_are_named_and_left_alone(buses, listen):
+    clock, bmi160, thermometer = Registers(values={0: 0x37}), Registers(values={0: 0xD1}), Registers(values={2: 0x19})
+    message = listen(f"i2c:{buses.add({0x68: clock, 0x69: bmi160, 0x4A: thermometer})}").until_message("left alone")
+    for words in ("0x68", "register 0x00 holds 0x37", "0x69", "BMI160", "0x4a", "00 00 19 00"):
+        assert words in message
+    assert clock.writes == bmi160.writes == thermometer.writes == []
+
+
+def test_a_chip_that_the_kernel_drives_is_not_touched(buses, listen):
+    path = buses.add({0x68: (chip := Mpu(Motion()))})
+    (buses.folder / "sys/1-0068/driver").mkdir(parents=True)
+    listen(f"i2c:{path}").until_message("belongs to the kernel's driver")
+    assert chip.writes == []
+
+
+def test_sources_on_one_bus_share_out_its_chips(buses):
+    buses.add({0x28: Bno055(Motion()), 0x68: Mpu(Motion()), 0x69: Registers()})
+    with following("i2c:1", "i2c:1:0x28") as follower:
+        sources = [follower.wait_for_samples(5, name)["source"] for name in ("imu0", "imu1")]
+    assert sources == ["i2c:1:0x68", "i2c:1:0x28"]
+
+
+def test_a_slow_bus_is_told_of(buses, listen, monkeypatch):
+    monkeypatch.setattr(i2c_link, "REVIEW_S", 0.3)
+    buses.spoil = lambda data: time.sleep(0.01) or data
+    listener = listen(f"i2c:{buses.add({0x68: Mpu(Motion())})}")
+    listener.until(lambda: "i2c_arm_baudrate=400000" in (listener.state.advice or ""))
+
+
+def test_what_keeps_a_bus_shut_is_told_with_its_remedy(buses, listen, tmp_path, monkeypatch):
+    listen("i2c:7").until_message("sudo raspi-config nonint do_i2c 0")
+    (tmp_path / "notes").touch()
+    listen(f"i2c:{tmp_path}/notes").until_message("is no I2C bus")
+    listen(f"i2c:{buses.add({})}").until_message("SDA and SCL")
+
+    def refuse(*_):
+        raise PermissionError(errno.EACCES, "Permission denied")
+
+    monkeypatch.setattr(smbus2.smbus2, "os", SimpleNamespace(open=refuse, O_RDWR=os.O_RDWR))
+    monkeypatch.setattr(type(tmp_path), "group", lambda path: "i2c")
+    listen("i2c:1").until_message("sudo usermod -aG i2c $USER")
+
+
+@pytest.mark.parametrize("source", ["i2c:one", "i2c:1:0x03", "i2c:1:0", "i2c:1:zz", "i2c:1:0x28:2"])
+def test_a_malformed_source_is_refused(source):
+    with pytest.raises(InputError, match=r"i2c:1|0x08 to 0x77"):
+        open_link(source, Hints())
+
+
+def test_the_missing_extra_is_named(monkeypatch):
+    monkeypatch.setitem(sys.modules, "smbus2", None)
+    with pytest.raises(InputError, match=r"pip install .*\[i2c\]"):
+        open_link("i2c:1", Hints())
+
+
+def test_ports_record_and_identify(buses, capsys, tmp_path, monkeypatch):
+    monkeypatch.setattr("signal.signal", lambda *_: None)
+    buses.add({0x28: Bno055(Motion())})
+    assert main(["ports", "--json"]) == 0
+    assert json.loads(capsys.readouterr().out.splitlines()[-1])["device"] == "i2c:1"
+    assert main(["identify", "i2c:1", "--json"]) == 0
+    identity = json.loads(capsys.readouterr().out)
+    assert (identity["protocol"], identity["convention"]["north"]) == ("bno055", "+y")
+    assert main(["record", "i2c:1", str(tmp_path / "take.csv"), "--duration", "0.3"]) == 0
+    assert main(["replay", str(tmp_path / "take.csv"), "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["last"]["vertical"] == pytest.approx(UP, abs=0.01)
