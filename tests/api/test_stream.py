@@ -5,6 +5,7 @@ import math
 import time
 from contextlib import ExitStack
 
+import numpy as np
 import pytest
 from websockets.exceptions import ConnectionClosed, InvalidStatus
 
@@ -70,6 +71,18 @@ def test_the_mean_rate_is_hz_though_samples_come_at_their_own_times():
     assert sent == 600
 
 
+@pytest.mark.parametrize("block_rows", [4, 12, 22])
+def test_states_come_from_within_blocks_that_are_further_apart_than_hz(block_rows):
+    outbox, sent = Outbox(None, 60), []
+    for first in range(0, 4000, block_rows):
+        outbox.put_states(StateBatch("a", block_rows, dict), first / 400)
+        if taken := outbox.take():
+            sent += [first + row for row in taken[1]]
+            assert sent[-1] == first + block_rows - 1
+    assert 595 <= len(sent) <= 601
+    assert 4 <= min(np.diff(sent)) <= max(np.diff(sent[1:])) <= 12
+
+
 def test_a_stuck_client_skips_states_is_told_how_many_and_gets_every_spin(server):
     with server.stream("sensor=flood&hz=all", max_queue=1) as stuck, server.stream("sensor=flood") as lively:
         pusher = Pusher(server, "flood")
@@ -133,7 +146,15 @@ def test_history_that_clients_do_not_read_is_bounded(server):
 
 
 @pytest.mark.parametrize(
-    ("query", "status"), [("sensor=nobody", 404), ("hz=-1", 422), ("hz=nan", 422), ("after=x", 422)]
+    ("query", "status"),
+    [
+        ("sensor=nobody", 404),
+        ("hz=-1", 422),
+        ("hz=nan", 422),
+        ("after=x", 422),
+        ("after_trick=-1", 422),
+        ("events=spins", 422),
+    ],
 )
 def test_a_wrong_query_is_refused(server, query, status):
     with pytest.raises(InvalidStatus) as refused, server.stream(query):

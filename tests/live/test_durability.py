@@ -1,6 +1,7 @@
 """What survives a crash, a stop and a full disk, and which stores are refused."""
 
 import resource
+import signal
 import sqlite3
 import time
 from contextlib import closing
@@ -48,13 +49,14 @@ def test_after_kill_9_spins_and_tare_are_there_and_a_client_resumes(tmp_path):
     assert len({spin["key"] for spin in heard[:1] + resumed}) == 9
 
 
-def test_sigterm_cuts_stores_and_announces_an_open_spin_in_spite_of_a_stuck_client(tmp_path):
+@pytest.mark.parametrize("stop", [signal.SIGTERM, signal.SIGHUP])
+def test_a_signal_cuts_stores_and_announces_an_open_spin_in_spite_of_a_stuck_client(tmp_path, stop):
     with serve("push", "--data", tmp_path) as server, server.stream("hz=0") as stream, server.stream("hz=all"):
         pusher = Pusher(server)
         pusher.rest(50)
         pusher.turn(540)
         started_s = time.monotonic()
-        server.process.terminate()
+        server.process.send_signal(stop)
         assert server.process.wait(20) == 0
         assert time.monotonic() - started_s < 5  # 2 s is the promise; this only tells a hang on a busy machine
         heard = next_of("spin_end", stream)
@@ -62,6 +64,23 @@ def test_sigterm_cuts_stores_and_announces_an_open_spin_in_spite_of_a_stuck_clie
     assert (heard["flags"], heard["degrees"]) == (["cut"], pytest.approx(540, abs=1))
     with closing(Store(tmp_path)) as kept:
         assert kept.event("spin", heard["id"])["key"] == heard["key"]
+
+
+@pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="needs Linux, to look at a running process")
+def test_it_heeds_nohup_makes_room_for_its_clients_and_deletes_what_is_too_old(tmp_path):
+    def as_under_nohup_on_macos():
+        signal.signal(signal.SIGHUP, signal.SIG_IGN)
+        resource.setrlimit(resource.RLIMIT_NOFILE, (256, 1000))
+
+    with closing(Store(tmp_path)) as kept, closing(sqlite3.connect(kept.path)) as database, database:
+        for key in ("old", "new"):
+            kept.add(Event("spin_end", a_spin(key)))
+        database.execute("UPDATE journal SET stored_unix = stored_unix - 86400 * (3.5 - id)")
+    with serve("push", "--data", tmp_path, "--keep-days", 2, preexec_fn=as_under_nohup_on_macos) as server:
+        server.process.send_signal(signal.SIGHUP)
+        until(lambda: [spin["key"] for spin in server.get("/v1/spins")["spins"]] == ["new"], "the old spin goes")
+        assert resource.prlimit(server.process.pid, resource.RLIMIT_NOFILE) == (1000, 1000)
+        assert server.process.poll() is None
 
 
 def newer(path):

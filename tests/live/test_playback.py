@@ -1,10 +1,13 @@
 """Recordings as sources, and where their settings come from."""
 
 import itertools
+import json
 import time
+from contextlib import suppress
 
 import numpy as np
 import pytest
+from websockets.exceptions import ConnectionClosed
 
 from tests.support.cli import run, summaries, until
 from tests.support.server import messages, next_of, serve
@@ -64,6 +67,48 @@ def test_pause_seek_speed_and_the_end(take):
         assert server.call("PATCH", PLAYBACK, json={"t": 0, "paused": True})["status"] == "streaming"
 
 
+def test_seeking_stores_nothing_twice_cuts_nothing_and_owes_no_end(take):
+    def stored(kind):
+        return [(round(event["degrees"], -1), event["flags"]) for event in server.get(f"/v1/{kind}")[kind]]
+
+    with serve(take, "--speed", 0.01) as server, server.stream("hz=0") as stream:
+        overview = until(lambda: (found := server.get(PLAYBACK))["duration_s"] and found, "the overview")
+        assert [round(spin["degrees"]) for spin in overview["spins"]] == [1080, 360]
+        for t in (3, 0, 2.5, 5, 3.9):
+            server.call("PATCH", PLAYBACK, json={"t": t})
+        assert stored("spins") == [(1080, [])]
+        for t in (0, 3, 6.8, 0):
+            server.call("PATCH", PLAYBACK, json={"t": t, "speed": 100})
+            server.wait_for_status("ended")
+        assert stored("spins") == [(1080, []), (360, [])]
+        assert stored("tricks") == [(round(trick["degrees"], -1), []) for trick in overview["tricks"]] != []
+
+        server.call("PATCH", PLAYBACK, json={"t": 8, "paused": True})
+        server.call("PATCH", "/v1/sensors/imu0/settings", json={"up": "-z", "min_degrees": 500})
+        assert (server.get("/v1/attitude")["t"], server.get("/v1/attitude")["turns"]) == (8, pytest.approx(-2))
+        overview = until(lambda: (found := server.get(PLAYBACK))["duration_s"] and found, "the new overview")
+        assert ([spin["vertical"] for spin in overview["spins"]], len(stored("spins"))) == ([pytest.approx(-1)], 2)
+        server.process.terminate()
+        heard = [message["type"] for message in map(json.loads, until_closed(stream)) if message["type"] != "sensor"]
+    assert heard == ["spin_start", "spin_end"] * 2
+
+
+def until_closed(stream):
+    with suppress(ConnectionClosed):
+        yield from stream
+
+
+def test_a_simulation_takes_new_settings_as_a_break():
+    with serve("sim:demo", "--speed", 10) as server:
+        server.wait_for_status("streaming")
+        server.call("PATCH", "/v1/sensors/imu0/settings", json={"min_degrees": 600})
+        until(lambda: server.sensor()["turns_breaks"], "the break")
+        changed_t = server.get("/v1/attitude")["t"]
+        later = until(lambda: [s for s in server.get("/v1/spins")["spins"] if s["start_t"] > changed_t], "a spin")
+        assert later[0]["degrees"] > 600
+        assert min(np.diff(server.get("/v1/history")["t"])) > 0
+
+
 def test_each_loop_gives_the_spins_of_a_replay_under_new_keys(take):
     with serve(take, "--loop", "--speed", 50) as server:
         spins = server.wait_for_spins(6)[:6]
@@ -94,9 +139,10 @@ def test_a_file_with_several_sensors_serves_each(tmp_path):
     cells = lambda *degrees: "\t".join(",".join(map(str, about_z(each))) for each in degrees)  # noqa: E731
     rows = [f"{n / 100}\t{cells(degrees_at(n / 100), n / 10)}" for n in range(901)]
     path = tmp_path / "walk.sto"
-    path.write_text("\n".join(["DataType=Quaternion", "endheader", "time\tpelvis\tleft foot", *rows]))
+    path.write_text("\n".join(["DataType=Quaternion", "endheader", "time\tpelvis\t左足", *rows]), encoding="utf-8")
     with serve(path, "--speed", 100) as server:
-        for name, turns in [("pelvis", 2), ("left_foot", 0.25)]:
+        for label, turns in [("pelvis", 2), ("左足", 0.25)]:
+            name = next(each["name"] for each in server.get("/v1/sensors")["sensors"] if each["label"] == label)
             server.wait_for_status("ended", name)
             assert server.get("/v1/attitude", sensor=name)["turns"] == pytest.approx(turns)
         assert server.http.get("/v1/attitude").status_code == 422

@@ -1,0 +1,123 @@
+"""The store by itself: order, cursors, age, damage, and files of version 1."""
+
+import json
+import shutil
+import sqlite3
+import time
+from contextlib import closing
+from pathlib import Path, PurePosixPath, PureWindowsPath
+
+import pytest
+
+from imu_drivers.errors import InputError
+from imu_service.core.events.event import Alert, Event
+from imu_service.core.events.spin import Spin
+from imu_service.core.events.trick import Trick
+from imu_service.live.hub import Hub, Listener
+from imu_service.live.store import STORE_NAME, Query, Store, queries, read_events
+from imu_service.live.store.database import file_uri
+
+V1 = Path(__file__).parents[1] / "compatibility" / "v1"
+Z = (0, 0, 1)
+
+
+def spin(key, start_t=0, degrees=360):
+    return Event("spin_end", Spin(None, key, "a", start_t, start_t + 1, None, 1, degrees, 1, Z, Z, 1, 1, 1, 0, ()))
+
+
+def trick(key, start_t=0):
+    return Event("trick", Trick(None, key, "a", start_t, start_t + 1, None, 1, 360, Z, 1, 0, Z, "360", 400, ()))
+
+
+def alert(key):
+    return Event("alert", Alert(None, key, "turns>3", "a", True, 3.1, 0))
+
+
+def keys(events):
+    return "".join(event["key"] for event in events)
+
+
+def test_a_cursor_goes_through_all_kinds_in_order_across_restarts_and_holds_off_the_age_limit(tmp_path):
+    with closing(Store(tmp_path)) as store:
+        store.add(spin("a"))
+        start = store.open_cursor("hook")
+        assert [store.add(event) for event in (trick("b"), spin("c"), alert("d"), trick("b"))] == [1, 2, 1, None]
+        [(position, first)] = store.events_after(start, 1)
+        assert first == trick("b").to_json() | {"id": 1}
+        store.move_cursor("hook", position)
+    with closing(Store(tmp_path)) as store:
+        position = store.open_cursor("hook")
+        assert store.delete_stored_before(time.time() - 60) == 0
+        assert store.delete_stored_before(time.time() + 1) == 2
+        assert keys(event for _, event in store.events_after(position, 10)) == "cd"
+        assert (keys(store.events("spin", Query())), store.add(trick("e"))) == ("c", 2)
+
+
+@pytest.mark.parametrize("damage", ["'{\"key\": '", "'{}'", "'[1]'", "7", "x'ff00fe'", "CAST(x'ff' AS TEXT)"])
+def test_a_damaged_row_is_passed_over_and_pages_stay_full(tmp_path, damage, monkeypatch):
+    monkeypatch.setattr(queries, "ROWS_PER_READ", 2)
+    with closing(Store(tmp_path)) as store:
+        for key in "abcdef":
+            store.add(spin(key))
+        with closing(sqlite3.connect(tmp_path / STORE_NAME)) as database, database:
+            database.execute(f"UPDATE spins SET spin = {damage} WHERE key IN ('b', 'c', 'e')")
+        found = [store.events("spin", query) for query in (Query(limit=2), Query(limit=2, newest=True))]
+        assert list(map(keys, found)) == ["ad", "df"]
+        assert keys(store.events("spin", Query(min_degrees=300))) == "adf"
+        assert (store.event("spin", 2), keys(event for _, event in store.events_after(1, 1))) == (None, "d")
+
+
+def test_an_overturned_guess_flags_only_what_that_tracking_found_before():
+    class Amended(Listener):
+        def on_amended(self, kind, event):
+            heard.append(event["key"])
+
+    heard = []
+    with closing(Store(None)) as store:
+        hub = Hub(store)
+        hub.add_listener(Amended())
+        for event in (spin("p-1"), trick("p-t1"), spin("q-1"), spin("p-2", start_t=9)):
+            hub.publish_event(event)
+        hub.flag_doubtful("p-", before_t=5)
+        hub.flag_doubtful("p-", before_t=5)
+        flags = [event["flags"] for _, event in store.events_after(0, 10)]
+    assert (flags, heard) == ([["doubtful"], ["doubtful"], [], []], ["p-1", "p-t1"])
+
+
+def test_version_1_is_read_as_it_is_and_migrates_whole(tmp_path):
+    folder = tmp_path / "a b#?%41é"
+    folder.mkdir()
+    shutil.copy(V1 / STORE_NAME, folder)
+    expected = [spin | {"about": "body"} for spin in json.loads((V1 / "spins.json").read_text())]
+    assert list(read_events(folder, "spin", Query(limit=None))) == expected
+    assert list(read_events(folder, "trick", Query())) == []
+    assert (folder / STORE_NAME).read_bytes() == (V1 / STORE_NAME).read_bytes()
+    with closing(Store(folder)) as store:
+        assert [event for _, event in store.events_after(0, 9)] == [{"type": "spin_end", **spin} for spin in expected]
+        assert [(row.topic, row.value["kind"]) for row in store.kept("wheel")] == [("tare", "heading")]
+        store.add(trick("new"))
+        assert keys(read_events(folder, "trick", Query())) == "new"
+    with pytest.raises(InputError, match="no store"):
+        next(read_events(tmp_path, "spin", Query()))
+
+
+def test_a_store_that_cannot_be_written_is_refused_at_the_start(tmp_path):
+    Store(tmp_path).close()
+    content = bytearray((tmp_path / STORE_NAME).read_bytes())
+    content[18] = 3  # SQLite's own mark of a read-only file, which binds root too
+    (tmp_path / STORE_NAME).write_bytes(content)
+    with pytest.raises(InputError, match=r"readonly.*permissions"):
+        Store(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("path", "uri"),
+    [
+        (PureWindowsPath(r"C:\my data\s"), "file:///C:/my%20data/s"),
+        (PureWindowsPath(r"\\nas\share\s"), "file:////nas/share/s"),
+        (PureWindowsPath(r"\\wsl$\Ubuntu\s"), "file:////wsl%24/Ubuntu/s"),
+        (PurePosixPath("/a?b/s"), "file:///a%3Fb/s"),
+    ],
+)
+def test_an_address_names_no_host_since_sqlite_takes_none(path, uri):
+    assert file_uri(path) == uri
