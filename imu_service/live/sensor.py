@@ -229,9 +229,7 @@ class LocalSensor(Sensor):
     def change_settings(self, changes: Mapping[str, Any]) -> None:
         """By the options' names; None resets one. Raises OptionError or StoreError, and then changes nothing."""
         with self.lock:
-            mount = self.options.mount
-            self._keeper.change_settings(changes)
-            is_remounted = self.options.mount != mount
+            is_remounted = self._keeper.change_settings(changes)
         self.follow_options()
         if is_remounted:
             self.set_turns(0.0)

@@ -13,7 +13,7 @@ from scipy.spatial.transform import Rotation
 from imu_service.api import schemas
 from tests.support.cli import until
 from tests.support.server import messages, next_of, serve
-from tests.support.turntable import Pusher
+from tests.support.turntable import Pusher, about_z
 
 CONFIG = """
 [sensors.enu]
@@ -34,8 +34,22 @@ def data(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def server(data):
-    sources = [f"{name}=push" for name in ("a", "b", "c", "enu", "ned", "plain", "slow", "fast", "手首")]
-    with serve(*sources, "--data", data, "--config", data / "imu.toml") as server:
+    degrees = np.interp(
+        np.arange(1600) / 100, [1, 3, 5, 5.5, 8, 9, 11, 12.5], [0, 720, 720, 900, 900, 1260, 1260, 1800]
+    )
+    rows = [",".join(map(str, (1.8e9 + index / 100, *about_z(each)))) for index, each in enumerate(degrees)]
+    (data / "take.csv").write_text("\n".join(["t,qw,qx,qy,qz", *rows]))
+    sources = [f"{name}=push" for name in ("a", "enu", "ned", "plain", "slow", "fast", "手首")]
+    with serve(
+        *sources,
+        *(f"{name}={data / 'take.csv'}" for name in "bc"),
+        "--speed",
+        100,
+        "--data",
+        data,
+        "--config",
+        data / "imu.toml",
+    ) as server:
         yield server
 
 
@@ -50,7 +64,7 @@ def test_only_a_client_that_asks_hears_of_tricks_and_it_can_resume(server):
     pusher = Pusher(server, "a")
     with server.stream("sensor=a&hz=0") as old, server.stream("sensor=a&hz=0&events=trick") as new:
         jump(pusher, 360, 540, 720)
-        heard = [message for message in itertools.islice((m for m in messages(new) if m["type"] != "sensor"), 3)]
+        heard = list(itertools.islice((message for message in messages(new) if message["type"] != "sensor"), 3))
         kinds = (message["type"] for message in messages(old) if message["type"] != "sensor")
         assert list(itertools.islice(kinds, 6)) == ["spin_start", "spin_end"] * 3
     page = server.get("/v1/tricks", sensor="a", limit=2)
@@ -71,7 +85,7 @@ def test_filters_by_time_and_size_and_a_damaged_row(server, data, kind, sensor):
         events = server.get(f"/v1/{kind}?sensor={sensor}&{query}")[kind]
         return [round(event["degrees"] / 180) * 180 for event in events]
 
-    jump(Pusher(server, sensor), 720, 180, 360, 540)
+    server.wait_for_status("ended", sensor)
     events = server.get(f"/v1/{kind}", sensor=sensor)[kind]
     between = events[1]["start_unix"] + 0.5
     in_utc, in_tokyo = (

@@ -74,7 +74,7 @@ def test_turns_outlive_a_kill_and_a_stop_and_each_restart_is_a_break(tmp_path):
         pusher.spin(-360)
         until(lambda: kept_turns() == approx(1.5), "the turns are written")
     with serve(*arguments) as server:
-        Pusher(server).spin(1)  # too little to be written before the stop
+        Pusher(server).send([0] * 20 + [0.1] * 10 + [0] * 20)  # too little to be written before the stop
         assert 'imu_turns_breaks{sensor="imu0"} 1' in server.http.get("/metrics").text
         server.process.terminate()
         assert server.process.wait(20) == 0

@@ -5,7 +5,7 @@ import shutil
 import sqlite3
 import time
 from contextlib import closing
-from pathlib import Path, PurePosixPath, PureWindowsPath
+from pathlib import Path
 
 import pytest
 
@@ -15,7 +15,6 @@ from imu_service.core.events.spin import Spin
 from imu_service.core.events.trick import Trick
 from imu_service.live.hub import Hub, Listener
 from imu_service.live.store import STORE_NAME, Query, Store, queries, read_events
-from imu_service.live.store.database import file_uri
 
 V1 = Path(__file__).parents[1] / "compatibility" / "v1"
 Z = (0, 0, 1)
@@ -108,16 +107,3 @@ def test_a_store_that_cannot_be_written_is_refused_at_the_start(tmp_path):
     (tmp_path / STORE_NAME).write_bytes(content)
     with pytest.raises(InputError, match=r"readonly.*permissions"):
         Store(tmp_path)
-
-
-@pytest.mark.parametrize(
-    ("path", "uri"),
-    [
-        (PureWindowsPath(r"C:\my data\s"), "file:///C:/my%20data/s"),
-        (PureWindowsPath(r"\\nas\share\s"), "file:////nas/share/s"),
-        (PureWindowsPath(r"\\wsl$\Ubuntu\s"), "file:////wsl%24/Ubuntu/s"),
-        (PurePosixPath("/a?b/s"), "file:///a%3Fb/s"),
-    ],
-)
-def test_an_address_names_no_host_since_sqlite_takes_none(path, uri):
-    assert file_uri(path) == uri

@@ -77,14 +77,15 @@ class Keeper:
         added_turns, self._counted_turns = self._turns(self._zero), 0.0
         self._use(replace(self._zero, added_turns=added_turns))
 
-    def change_settings(self, changes: Mapping[str, Any]) -> None:
+    def change_settings(self, changes: Mapping[str, Any]) -> bool:
+        """True for a new mount, which clears the tare and the turns."""
         options = self.options.changed(changes)
-        if _mount(options) == _mount(self.options):
-            self._save({"settings": dict(options.requested)})
-        else:
-            self._save({"settings": dict(options.requested), "tare": {}, "turns": {}})
-            self._use(Zero(added_turns=-self._counted_turns))
+        is_remounted = _mount(options) != _mount(self.options)
+        self._save({"settings": dict(options.requested)} | ({"tare": {}, "turns": {}} if is_remounted else {}))
         self.options = options
+        if is_remounted:
+            self._use(Zero(added_turns=-self._counted_turns))
+        return is_remounted
 
     def set_tare(self, kind: TareKind | None, states: States | None) -> None:
         zero = self._zero.tared(kind, states)

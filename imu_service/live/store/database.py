@@ -8,10 +8,10 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
-from pathlib import Path, PurePath
-from urllib.parse import quote
+from pathlib import Path
 
 from imu_drivers.errors import InputError
+from imu_drivers.sqlite_uri import sqlite_uri
 
 STORE_NAME = "spins.sqlite"
 LOCK_NAME = "lock"
@@ -123,12 +123,6 @@ def open_read_only(folder: Path) -> Database:
     return Database(connection)
 
 
-def file_uri(path: PurePath) -> str:
-    r"""Of a whole path. `as_uri` makes the server of \\server\share or \\wsl$\… a host, which SQLite refuses."""
-    text = path.as_posix()
-    return f"file://{'' if text.startswith('/') else '/'}{quote(os.fsencode(text), safe='/:')}"
-
-
 def _connect(database: str | Path, opened: ExitStack) -> sqlite3.Connection:
     return opened.enter_context(closing(sqlite3.connect(database, timeout=BUSY_TIMEOUT_S, check_same_thread=False)))
 
@@ -136,7 +130,7 @@ def _connect(database: str | Path, opened: ExitStack) -> sqlite3.Connection:
 def _connect_read_only(path: Path, unchanging: bool) -> sqlite3.Connection:
     """A file that nobody can change, and that has no log, is read without making a log and its index beside it."""
     mode = "immutable=1" if unchanging and not Path(f"{path}-wal").exists() else "mode=ro"
-    return sqlite3.connect(f"{file_uri(path.resolve())}?{mode}", uri=True, timeout=BUSY_TIMEOUT_S)
+    return sqlite3.connect(f"{sqlite_uri(path.resolve())}?{mode}", uri=True, timeout=BUSY_TIMEOUT_S)
 
 
 def _migrate(connection: sqlite3.Connection) -> None:
