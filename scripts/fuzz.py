@@ -1,137 +1,42 @@
-"""Fuzzes one decoder, or the detector, with atheris (`pip install atheris`; Linux and macOS).
+"""Fuzzes a decoder, the detector, the file readers or the push bodies, with atheris (Linux and macOS).
 
+    pip install atheris
     python scripts/fuzz.py xsens -max_total_time=60
-    python scripts/fuzz.py detector -max_total_time=60
 
-No input may raise or warn, and the result must not depend on how it is cut. Further arguments go to libFuzzer.
+An input that raises, warns, takes too long or needs too much memory is kept, and its path is printed. Further
+arguments go to libFuzzer. With IMU_TEST_DATA set, its recordings are seeds too.
 """
 
 from __future__ import annotations
 
 import importlib
-import re
 import sys
 import tempfile
 import warnings
-from binascii import crc_hqx
-from collections import Counter
-from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-try:
-    atheris: Any = importlib.import_module("atheris")
-except ImportError:
-    sys.exit("fuzzing needs atheris: run pip install atheris")
-
-with atheris.instrument_imports(include=["imu_drivers"]):
-    from imu_drivers.hints import Hints
-    from imu_drivers.protocols import mavlink, vectornav, witmotion
-    from imu_drivers.protocols.base import Protocol, Truth
-    from imu_drivers.protocols.detection import Detector
-    from imu_drivers.protocols.registry import PROTOCOL_NAMES, load_protocol
-    from imu_drivers.readings import Readings
-
-    PROTOCOLS = {name: load_protocol(name) for name in PROTOCOL_NAMES}
-
-COLUMNS = ("ticks", "quaternion", "euler_rad", "matrix", "gyro", "accel", "mag")
-TRUTHS = [Truth(n, n / 100, (0.5, -0.5, 0.5, 0.5), (0.1, 0.2, 0.3), (10, 20, 30), (0, 0.6, 0.8)) for n in range(12)]
-
-
-def _xsens(payload: bytes) -> bytes:
-    body = b"\xff\x36" + bytes([len(payload)]) + payload
-    return b"\xfa" + body + bytes([-sum(body) & 0xFF])
-
-
-def _mip(payload: bytes) -> bytes:
-    body = b"\x75\x65" + bytes([0x80 | payload[0] & 2, len(payload) - 1]) + payload[1:]
-    return body + bytes([sum(body) & 0xFF, sum(np.cumsum(list(body))) & 0xFF])
-
-
-def _hipnuc(payload: bytes) -> bytes:
-    head = b"\x5a\xa5" + len(payload).to_bytes(2, "little")
-    return head + crc_hqx(head + payload, 0).to_bytes(2, "little") + payload
-
-
-def _mavlink(payload: bytes) -> bytes:
-    message_id, kind = list(mavlink._KINDS.items())[payload[0] % len(mavlink._KINDS)]
-    payload = payload[: kind.max_payload]
-    body = bytes([len(payload), 0, 0, 0, 1, 1 + (payload[0] >> 7), message_id, 0, 0]) + payload
-    return b"\xfd" + body + mavlink._crc(body, kind.crc_extra)
-
-
-def _vectornav(payload: bytes) -> bytes:
-    if payload.isascii():
-        return vectornav.sentence("VN" + payload.decode())
-    return b"\xfa" + payload + crc_hqx(payload, 0).to_bytes(2)
-
-
-# Mutation alone hardly gets past a checksum, so the input is also sent in valid frames.
-SEALS: dict[str, Callable[[bytes], bytes]] = {
-    "witmotion": lambda payload: witmotion.short_frame(0x50 | payload[0] & 0xF, payload[1:9]),
-    "xsens": _xsens,
-    "mip": _mip,
-    "hipnuc": _hipnuc,
-    "mavlink": _mavlink,
-    "vectornav": _vectornav,
-}
-PAYLOAD = re.compile(rb"[^|]{1,254}")
-
-
-def _content(blocks: list[Readings]) -> object:
-    rows = [
-        [None if (column := getattr(block, name)) is None else np.nan_to_num(column[row]).tolist() for name in COLUMNS]
-        for block in blocks
-        for row in range(len(block))
-    ]
-    return rows, sum((Counter(block.rejected) for block in blocks), Counter[str]())
-
-
-def _decode(protocol: Protocol, data: bytes, piece: int) -> object:
-    decoder, blocks = protocol.decoder(Hints()), []
-    for start in range(0, len(data), piece):
-        blocks += decoder.feed(data[start : start + piece])
-        decoder.outgoing(0)
-    return _content(blocks + decoder.flush()), decoder.frames
-
-
-def fuzz_decoder(protocol: Protocol, data: bytes) -> None:
-    if seal := SEALS.get(protocol.name):
-        data += b"".join(map(seal, PAYLOAD.findall(data)))
-    if _decode(protocol, data, len(data) + 1) != _decode(protocol, data, 1 + len(data) % 23):
-        raise RuntimeError("the result depends on how the bytes are cut")
-
-
-def fuzz_detector(data: bytes) -> None:
-    detector = Detector(PROTOCOLS.values(), Hints())
-    if not detector.feed(data):
-        detector.finish()
-
-
-def _seeds(protocol: Protocol) -> list[bytes]:
-    device, host = protocol.encoder(), protocol.decoder(Hints())
-    messages = []
-    for truth in TRUTHS:
-        messages.append(device.encode(truth) or device.answer(host.outgoing(truth.index)))
-        host.feed(messages[-1])
-    # The last message without each likely header and checksum is a seed for the seals.
-    return [b"".join(messages), *(messages[-1][head:-tail] for head in (1, 3, 4, 6) for tail in (1, 2))]
+MAX_MEMORY_MB = 1024  # the program with its libraries and the fuzzer's own tables takes about a third of it
+MAX_SECONDS_PER_INPUT = 20
 
 
 def main() -> None:
-    if len(sys.argv) < 2 or sys.argv[1] not in (*PROTOCOLS, "detector"):
-        raise SystemExit(f"{__doc__}\nTargets: detector, {', '.join(PROTOCOLS)}")
-    chosen = PROTOCOLS.get(sys.argv[1])
-    seeds = [seed for protocol in ([chosen] if chosen else PROTOCOLS.values()) for seed in _seeds(protocol)]
-    corpus = Path(tempfile.mkdtemp(prefix="imu-fuzz-"))
-    for number, seed in enumerate(seeds):
+    try:
+        atheris: Any = importlib.import_module("atheris")
+    except ImportError:
+        sys.exit("fuzzing needs atheris: run pip install atheris")
+    with atheris.instrument_imports(include=["imu_drivers", "imu_service"]):
+        from fuzzing import decoders, files, push
+
+        targets = decoders.targets() | files.targets() | push.targets()
+    if len(sys.argv) < 2 or sys.argv[1] not in targets:
+        sys.exit(f"{__doc__}\nTargets: {', '.join(targets)}")
+    target, corpus = targets[sys.argv[1]], Path(tempfile.mkdtemp(prefix="imu-fuzz-"))
+    for number, seed in enumerate(target.seeds()):
         (corpus / str(number)).write_bytes(seed)
     warnings.simplefilter("error")
-    arguments = [sys.argv[0], str(corpus), "-max_len=1500", f"-artifact_prefix={corpus}/", *sys.argv[2:]]
-    atheris.Setup(arguments, partial(fuzz_decoder, chosen) if chosen else fuzz_detector)
+    limits = [f"-max_len={target.max_bytes}", f"-rss_limit_mb={MAX_MEMORY_MB}", f"-timeout={MAX_SECONDS_PER_INPUT}"]
+    atheris.Setup([sys.argv[0], str(corpus), *limits, f"-artifact_prefix={corpus}/", *sys.argv[2:]], target.run)
     atheris.Fuzz()
 
 

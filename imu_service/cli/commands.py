@@ -11,6 +11,8 @@ from imu_service.cli.parser import Parser
 COMMANDS = {
     "serve": "serve live sensors or recordings over REST, a websocket and a page",
     "replay": "summarise recordings and list their spins",
+    "view": "explore recordings in the browser: zoom, play and compare",
+    "spins": "list or export the spins and tricks that a service has stored",
     "record": "save a source to a file, without a server",
     "identify": "find a source's protocol, baud rate and convention",
     "simulate": "write a known motion to a file, or play it as a virtual serial device",
