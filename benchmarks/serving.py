@@ -27,6 +27,7 @@ from websockets.asyncio.client import connect
 
 PEERS = str(Path(__file__).with_name("peers.py"))
 WARM_UP_S, RUN_S = 4, 20
+MIN_CLIENT_HZ = 55
 TAGS = 1000  # a sample's number, modulo this, rides in its quaternion's length
 SPIN_PERIOD_S = 4  # two turns in 2 s, then rest
 
@@ -166,8 +167,8 @@ def percent(fraction: float) -> str:
 def measure_one() -> Iterator[Result]:
     ours, relay = run(1, 100, ["hz=all"]), run(1, 100, [""], relay=True)
     work = "serial line to websocket client at 100 Hz, median"
-    yield within(work, ours["median_s"], "bare relay", relay["median_s"], 2, seconds)
-    yield within("CPU for that sensor and client", ours["cpu"], "bare relay", relay["cpu"], 3, percent)
+    yield within(work, ours["median_s"], "bare relay", relay["median_s"], 1.5, seconds)
+    yield within("CPU for that sensor and client", ours["cpu"], "bare relay", relay["cpu"], 2, percent)
     yield at_most("its resident memory", ours["resident"], 120e6, megabytes)
 
 
@@ -175,7 +176,9 @@ def measure_many() -> Iterator[Result]:
     many = run(16, 400, [f"sensor=imu{client % 16}&hz=60" for client in range(100)])
     work = "16 sensors at 400 Hz, 100 clients at 60 Hz"
     yield at_most(f"{work}: p99 latency", many["p99_s"], 0.05, seconds)
-    load = f"{many['client_hz']:.0f} states a second each; {percent(many['cpu'])} CPU, {megabytes(many['resident'])}"
+    client_hz, met = f"{many['client_hz']:.0f}", many["client_hz"] >= MIN_CLIENT_HZ
+    yield Result(f"{work}: states a second for each client", client_hz, "", "", f"{MIN_CLIENT_HZ} or more", met)
+    load = f"{percent(many['cpu'])} CPU, {megabytes(many['resident'])}"
     yield Result(f"{work}: lost samples or spins", "none" if many["whole"] else "some", "", load, "none", many["whole"])
 
 

@@ -8,7 +8,7 @@ from fastapi_offline import FastAPIOffline
 from starlette.middleware.cors import CORSMiddleware
 from starlette.responses import PlainTextResponse
 
-from imu_service.api import schemas, stream, upload
+from imu_service.api import foxglove, mount_routes, schemas, stream, upload
 from imu_service.api.access import Access
 from imu_service.api.common import JsonResponse, TheService
 from imu_service.api.dashboard import add_dashboard
@@ -43,8 +43,9 @@ def create_app(service: Service, access: Access) -> FastAPI:
 
     # The Guard checks the token. This only declares it, which gives /docs its Authorize button.
     declared_token = [Depends(HTTPBearer(auto_error=False))] if access.token else []
-    app.include_router(stream.router, prefix="/v1")
-    for routes in (states, events, sensors, recordings, phone, upload):
+    for routes in (stream, foxglove):
+        app.include_router(routes.router, prefix="/v1")
+    for routes in (states, events, sensors, mount_routes, recordings, phone, upload):
         app.include_router(routes.router, prefix="/v1", dependencies=declared_token)
     app.include_router(_monitoring)
     add_dashboard(app)

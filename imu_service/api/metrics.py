@@ -109,5 +109,5 @@ class _ServiceCollector(Collector):
                 state = latest.batch.last()
                 age.add_metric([name], time.monotonic() - latest.arrival_s)
                 turns.add_metric([name], state["turns"])
-                tilt.add_metric([name], float(tilt_deg(state["vertical"], state["up"])))
+                tilt.add_metric([name], float(tilt_deg(state["vertical"], sensor.level_axis or state["up"])))
         yield from (age, turns, tilt)

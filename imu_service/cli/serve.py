@@ -13,8 +13,8 @@ from pathlib import Path
 from imu_drivers.errors import printable
 from imu_service.api.access import Access, parse_host, parse_origin
 from imu_service.cli.flags import add_sensor_flags, checked, sensor_options
-from imu_service.cli.mqtt_flags import add_mqtt_flags, checked_login, publishing_if_asked
 from imu_service.cli.phone_flags import add_phone_flags, with_phone_flags
+from imu_service.cli.publish_flags import add_publish_flags, checked_login, publishing
 from imu_service.core.options import Options, number, whole_number
 from imu_service.live.settings import (
     BYTES_PER_MB,
@@ -68,7 +68,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--speed", type=speed, default=1.0, metavar="X", help="play recordings and simulations this much faster (1)")
     add("--loop", action="store_true", help="play recordings again and again")
     add_phone_flags(parser)
-    add_mqtt_flags(parser)
+    add_publish_flags(parser)
     add_sensor_flags(parser)
 
 
@@ -97,7 +97,7 @@ def run(args: argparse.Namespace) -> int:
             _note(f"No source was given, so this is a simulation ({DEMO}). {_ports_seen()}")
             _note("To see your own spin, run `imu-service serve phone`.")
         _note(f"Spins are kept in {service.hub.store.path or 'memory; --data DIR keeps them on disk'}.")
-        with publishing_if_asked(args, service):
+        with publishing(args, service):
             # With its line end in the same write: unbuffered, the broker's thread could log between the two.
             print(f"Serving on {_url(args.host, listener.getsockname()[1])}\n", end="", flush=True)
             terminal.start()

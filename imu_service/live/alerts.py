@@ -15,6 +15,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from imu_drivers.hints import Axis
 from imu_drivers.readings import Floats
 from imu_service.core.events.event import Alert, Event
 from imu_service.core.states import States
@@ -99,13 +100,13 @@ class AlertMonitor(Listener):
         return list(listed.values())
 
     def on_states(self, batch: StateBatch) -> None:
-        if not self._rules:
+        if not self._rules or not (sensor := self._hub.sensors.get(batch.sensor)):
             return
         states = batch.states()
         with self._lock:
             for watch in self._watches_of(batch.sensor):
                 if watch.rule.quantity != "stale":
-                    self._publish(watch.feed(*self._series(watch.rule, batch, states)))
+                    self._publish(watch.feed(states.t, self._values(watch.rule, states, sensor.level_axis)))
 
     def on_event(self, event: Event) -> None:
         if isinstance(alert := event.subject, Alert):
@@ -139,15 +140,11 @@ class AlertMonitor(Listener):
             ]
         return self._watches[sensor]
 
-    def _series(self, rule: AlertRule, batch: StateBatch, states: States | None) -> tuple[Floats, Floats]:
-        """The times and values of a batch. A sensor on another machine gives one state at a time."""
-        name = {"turns": "turns", "rate": "rate_dps", "tilt": "vertical"}[rule.quantity]
-        if states is None:
-            state = batch.last()
-            t, values, up = np.array([state["t"]]), np.array([state[name]]), state["up"]
-        else:
-            t, values, up = states.t, getattr(states, name), states.up
-        return t, tilt_deg(values, up) if rule.quantity == "tilt" else values
+    @staticmethod
+    def _values(rule: AlertRule, states: States, level_axis: Axis | None) -> Floats:
+        if rule.quantity == "tilt":
+            return tilt_deg(states.vertical, level_axis or states.up)
+        return states.turns if rule.quantity == "turns" else states.rate_dps
 
     def _publish(self, events: list[Event]) -> None:
         for event in events:

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 import orjson
 
 from imu_drivers.errors import InputError
+from imu_drivers.hints import Axis
 from imu_service.core.events.event import Event
-from imu_service.core.events.spin import Spin, SpinEvent
 from imu_service.core.states import States
 from imu_service.live.store import KIND_OF_EVENT, EventKind, Json, Store, StoreError
 
@@ -35,13 +35,11 @@ class StateBatch:
 
     __slots__ = ("_messages", "count", "sensor", "state", "states")
 
-    def __init__(
-        self, sensor: str, count: int, state: Callable[[int], Json], states: Callable[[], States | None] = lambda: None
-    ) -> None:
+    def __init__(self, sensor: str, count: int, state: Callable[[int], Json], states: Callable[[], States]) -> None:
         self.sensor = sensor
         self.count = count
         self.state = state  # from a row's number to its State; any thread may call it, at any later time
-        self.states = states  # the same as columns; a sensor on another machine has none
+        self.states = states  # the same as columns
         self._messages: dict[int, str] = {}
 
     def last(self) -> Json:
@@ -64,6 +62,7 @@ class Sensor(ABC):
     name: str
     status: str
     latest: Latest | None = None
+    level_axis: Axis | None = None  # the body axis that points up when it is level; None is the one named like `up`
     remote = True  # it runs on another machine
 
     @abstractmethod
@@ -82,10 +81,6 @@ class Listener:
 
     def on_event(self, event: Event) -> None:
         """Any but a `spin_start` is in the store by now. They come in the order in which they were stored."""
-        if isinstance(event.subject, Spin):
-            self.on_spin(SpinEvent("spin_end" if event.type == "spin_end" else "spin_start", event.subject))
-
-    def on_spin(self, event: SpinEvent) -> None: ...
 
     def on_amended(self, kind: EventKind, event: Json) -> None:
         """A stored spin or trick has been flagged `doubtful`."""
@@ -124,9 +119,6 @@ class Hub:
     def publish_sensor(self, description: Json) -> None:
         for listener in self._listeners:
             listener.on_sensor(description)
-
-    def publish_spin(self, event: SpinEvent) -> None:
-        self.publish_event(Event(*event))
 
     def publish_event(self, event: Event) -> None:
         """Any but a `spin_start` gets its id and is announced once it is committed; a known key is dropped."""

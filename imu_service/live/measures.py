@@ -18,9 +18,19 @@ from imu_service.live.store import Json
 MIN_AXIS_ANGLE_DEG = 1e-6  # below this the axis is rounding error
 
 
-def tilt_deg(vertical: Any, up: Axis) -> Floats:
-    """How far the body is from level: the angle from `up` of the body axis that points up when pitch and roll are 0."""
-    return np.degrees(np.arccos(np.clip(np.dot(vertical, AXIS_VECTORS[up]), -1, 1)))  # type: ignore[no-any-return]
+def tilt_deg(vertical: Any, level_axis: Axis) -> Floats:
+    """How far the body is from level: the angle between the vertical and the body axis that points up when it is."""
+    cosine = np.clip(np.dot(vertical, AXIS_VECTORS[level_axis]), -1, 1)
+    return np.degrees(np.arccos(cosine))  # type: ignore[no-any-return]
+
+
+def find_level_axis(source_up: Axis, is_mounted: bool, vertical: Floats) -> Axis:
+    """A level device has its axes along those of its own world: z up in ENU, z down in NED.
+
+    A mount may keep to that, or make z point up as one found from poses does. The nearer one is then taken.
+    """
+    candidates: tuple[Axis, ...] = (source_up, "+z") if is_mounted else (source_up,)
+    return max(candidates, key=lambda axis: float(np.dot(vertical, AXIS_VECTORS[axis])))
 
 
 class _Moment(NamedTuple):

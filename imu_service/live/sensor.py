@@ -21,6 +21,7 @@ from imu_service.live.history import History
 from imu_service.live.hub import Hub, Latest, Sensor, StateBatch
 from imu_service.live.kept.keeper import Keeper
 from imu_service.live.kept.options import SensorOptions
+from imu_service.live.measures import find_level_axis
 from imu_service.live.recorder import Recorder, Recordings
 from imu_service.live.settings import Settings
 from imu_service.live.sources.spec import Kind
@@ -31,8 +32,10 @@ from imu_service.outputs.files.results import provenance_of
 Status = Literal["connecting", "streaming", "stale", "disconnected", "ended"]
 
 # A change in one of these is worth a message.
-NEWS = ("source", "protocol", "baud", "status", "message", "convention", "warnings", "tare")
-_LOCAL_NEWS = (*NEWS, "doubts", "checked", "fused", "turns_breaks", "phone_url")
+NEWS = (
+    *("label", "source", "protocol", "baud", "status", "message", "convention", "warnings", "tare"),
+    *("doubts", "checked", "fused", "turns_breaks"),
+)
 
 # NumPy lets go of the GIL many times in each block. Live sensors take turns, so that the event loop competes with one.
 _TURN = threading.Lock()
@@ -74,6 +77,7 @@ class LocalSensor(Sensor):
         self._history = self._next_history = History(self._history_s)  # they differ from a rewind to the next state
         self._spin: Spin | None = None
         self._samples = 0
+        self._frame: object = None  # what `level_axis` was found for
         self._announced: list[object] = []
 
     @property
@@ -139,11 +143,8 @@ class LocalSensor(Sensor):
         with self.lock:
             self.publish(self._tracking.finish())
 
-    def rewind(self, tracking: Any = None) -> None:
+    def rewind(self, tracking: Tracking) -> None:
         """Track anew. Time starts again, so the history will."""
-        if not isinstance(tracking, Tracking):
-            self.start_over()
-            return
         with self.lock:
             self._tracking, self._next_history = tracking, History(self._history_s)
 
@@ -168,7 +169,7 @@ class LocalSensor(Sensor):
         with self.lock:
             description = self.describe()
             recording, playback = description["recording"] or {}, description["playback"] or {}
-            news = [*map(description.get, _LOCAL_NEWS), *map(recording.get, ("name", "error"))]
+            news = [*map(description.get, (*NEWS, "phone_url")), *map(recording.get, ("name", "error"))]
             news.append(playback.get("duration_s"))
             if always or news != self._announced:
                 self._announced = news
@@ -208,6 +209,7 @@ class LocalSensor(Sensor):
                 "doubts": [doubt.to_json() for doubt in pipeline.doubts],
                 "controls": ["tare", "recording", *(["playback"] if self.playback else [])],
                 "tare": self.tare.kind,
+                "level_axis": self.level_axis or convention.up,
                 "turns_breaks": keeper.breaks,
                 "locked": sorted(self.locked),
                 "withheld": keeper.withheld,
@@ -267,12 +269,27 @@ class LocalSensor(Sensor):
     def _keep(self, states: States) -> None:
         self._next_history.add(states)
         self._keeper.follow(states)
+        self._follow_level_axis(states)
         self._history, self.last_states = self._next_history, states
         self._samples += len(states)
         if self.recorder:
             self.recorder.add(states, provenance_of(self._tracking.pipeline))
 
+    def _follow_level_axis(self, states: States) -> None:
+        frame = (
+            getattr(self._tracking.pipeline, "source_up", states.up),
+            self._tracking.options.mount,
+            self.tare.kind == "full",
+        )
+        if frame != self._frame:
+            self._frame = source_up, mount, is_fully_tared = frame
+            self.level_axis = (
+                None if is_fully_tared else find_level_axis(source_up, any(mount or ()), states.vertical[-1])
+            )
+
     def _show_new_zero(self) -> None:
+        if self.last_states:
+            self._follow_level_axis(self.last_states)
         self._refresh_latest()
         halted = self.status != "streaming" or (self.playback and self.playback.describe()["paused"])
         if halted and self.latest:  # no next state will show it

@@ -11,7 +11,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from imu_drivers.errors import InputError, printable
-from imu_service.core.options import OptionError, Options
+from imu_service.core.options import OptionError
 from imu_service.live.alerts import AlertMonitor
 from imu_service.live.hub import Hub
 from imu_service.live.kept.options import SensorOptions
@@ -82,13 +82,13 @@ class Service:
         name: str,
         kind: Kind,
         source: str,
-        like: LocalSensor | SensorOptions | Options | None = None,
+        like: LocalSensor | SensorOptions | None = None,
         label: str | None = None,
     ) -> LocalSensor:
         """It takes the flags of `like`, or else those given for its own name."""
-        if isinstance(like, Options):
-            like = SensorOptions(like)
         options = like.given_options if isinstance(like, LocalSensor) else like or self.options_for(name)
+        if kind == "stdin":  # it can't be read again, so the meaning of its columns is settled at the start
+            options = options.locking(("columns", "time_unit"))
         label = self._labels.get(name) or printable(label or name)[:MAX_LABEL_LENGTH]
         sensor = LocalSensor(name, label, kind, printable(source), options, self.hub, self.settings)
         self.on_new_sensor(sensor)

@@ -1,11 +1,14 @@
 """Who is let in, and how much they may send. Every server here is on loopback."""
 
 import http.client
+import re
 import socket
+from contextlib import closing
 
 import httpx
 import pytest
 from websockets.exceptions import InvalidStatus
+from websockets.sync.client import connect
 
 from imu_service.api.access import Access
 from imu_service.api.guard import MAX_BODY_BYTES, MAX_UPLOAD_BYTES
@@ -14,6 +17,7 @@ from tests.support.server import next_of, serve
 
 TOKEN = "correct-horse-7"
 FRIEND = "http://friend.test:5173"
+WEBSOCKETS = ("stream", "foxglove")
 RECORDING = "/v1/sensors/imu0/recording"
 
 
@@ -37,9 +41,31 @@ def stream_status(server, query="", **kwargs):
         return error.response.status_code
 
 
+def http_routes(server):
+    paths = server.get("/openapi.json")["paths"]
+    return [(method, re.sub(r"{\w+}", "imu0", path)) for path, methods in paths.items() for method in methods]
+
+
+def test_every_route_obeys_the_rules_of_host_origin_and_size(open_server):
+    for method, path in http_routes(open_server):
+        assert open_server.http.request(method, path, headers={"Host": "other.test"}).status_code == 403, path
+        if method != "get":
+            assert open_server.http.request(method, path, headers={"Origin": "http://other.test"}).status_code == 403
+        limit = MAX_UPLOAD_BYTES if path in ("/v1/replay", "/v1/explorer/uploads") else MAX_BODY_BYTES
+        with closing(http.client.HTTPConnection("127.0.0.1", open_server.port, timeout=30)) as connection:
+            connection.request(method.upper(), path, headers={"Content-Length": str(limit + 1)})
+            assert connection.getresponse().status == 413, path
+
+
+@pytest.mark.parametrize("name", WEBSOCKETS)
+def test_every_websocket_obeys_the_rules_of_token_and_origin(locked, name):
+    for query, origin, status in [("", None, 401), (f"token={TOKEN}", "http://other.test", 403)]:
+        with pytest.raises(InvalidStatus, match=str(status)):
+            connect(f"ws://127.0.0.1:{locked.port}/v1/{name}?{query}", origin=origin, proxy=None).close()
+
+
 def test_the_token_guards_every_route_that_gives_data(locked):
-    paths = locked.get("/openapi.json")["paths"]
-    routes = [(method, path.format(name="imu0", id=1)) for path, methods in paths.items() for method in methods]
+    routes = http_routes(locked)
     with httpx.Client(base_url=locked.url, trust_env=False) as anyone:
         for wrong in ({}, {"Authorization": "Bearer wrong"}, {"Authorization": TOKEN}):
             let_in = [path for method, path in routes if anyone.request(method, path, headers=wrong).status_code != 401]
@@ -47,7 +73,7 @@ def test_the_token_guards_every_route_that_gives_data(locked):
         assert anyone.get("/v1/sensors", params={"token": "é"}).status_code == 401
         assert anyone.get("/v1/sensors", params={"token": TOKEN}).status_code == 200
         assert [anyone.get(path).status_code for path in ("/", "/docs", "/static/icon.svg")] == [200] * 3
-    assert len(routes) > 15
+    assert len(routes) > 25
 
 
 def test_the_token_guards_the_websocket_and_is_never_logged(locked):
@@ -94,10 +120,6 @@ def test_beyond_loopback_it_takes_a_decision_and_then_answers_to_the_machine_s_n
     assert not Access().accepts_host("192.0.2.7")
 
 
-def test_a_body_over_the_limit_is_refused_announced_or_not(open_server):
+def test_a_body_over_the_limit_is_refused_though_its_length_is_not_announced(open_server):
     pieces = iter([b" " * (MAX_BODY_BYTES // 4)] * 4 + [b"{}"])
     assert open_server.http.post("/v1/sensors/imu0/samples", content=pieces).status_code == 413
-    connection = http.client.HTTPConnection("127.0.0.1", open_server.port, timeout=30)
-    connection.request("POST", "/v1/replay", headers={"Content-Length": str(MAX_UPLOAD_BYTES + 1)})
-    assert connection.getresponse().status == 413
-    connection.close()

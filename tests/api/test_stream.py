@@ -66,7 +66,7 @@ def test_hz_is_a_limit_and_the_last_state_always_comes(server):
 def test_the_mean_rate_is_hz_though_samples_come_at_their_own_times():
     outbox, sent = Outbox(None, 60), 0
     for index in range(1000):
-        outbox.put_states(StateBatch("a", 1, dict), index / 100)
+        outbox.put_states(StateBatch("a", 1, dict, list), index / 100)
         sent += outbox.take() is not None
     assert sent == 600
 
@@ -75,7 +75,7 @@ def test_the_mean_rate_is_hz_though_samples_come_at_their_own_times():
 def test_states_come_from_within_blocks_that_are_further_apart_than_hz(block_rows):
     outbox, sent = Outbox(None, 60), []
     for first in range(0, 4000, block_rows):
-        outbox.put_states(StateBatch("a", block_rows, dict), first / 400)
+        outbox.put_states(StateBatch("a", block_rows, dict, list), first / 400)
         if taken := outbox.take():
             sent += [first + row for row in taken[1]]
             assert sent[-1] == first + block_rows - 1

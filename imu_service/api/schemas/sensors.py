@@ -118,6 +118,7 @@ class Sensor(BaseModel):
     doubts: list[Doubt]
     controls: list[Literal["tare", "recording", "playback"]]
     tare: TareKind | None
+    level_axis: Axis | None = Field(None, description="The body axis that points up when it is level.")
     turns_breaks: int = Field(description="Breaks since the turns were last set. What turned in them is unknown.")
     locked: list[str] = Field([], description="The settings that a flag, a variable or the config file has fixed.")
     withheld: list[Literal["settings", "tare", "turns"]] = Field([], description="Kept for another device.")

@@ -39,6 +39,9 @@ class SensorOptions:
     def requesting(self, requested: Mapping[str, Any]) -> SensorOptions:
         return SensorOptions(self._given, self._given_names, requested)
 
+    def locking(self, names: Collection[str]) -> SensorOptions:
+        return SensorOptions(self._given, {*self._given_names, *names}, self.requested)
+
     def changed(self, changes: Mapping[str, Any]) -> SensorOptions:
         """None resets one. All are taken or none. A locked one may be sent as it is, so a whole answer can go back."""
         for name, value in changes.items():
@@ -51,7 +54,7 @@ class SensorOptions:
             if getattr(parsed, name) != getattr(self.in_force, name):
                 fixing = next(each for each in (name, *_ALSO_LOCKS.get(name, ())) if each in self._given_names)
                 raise LockedError(
-                    f"{name} is fixed by {flag_name(fixing)}, its variable or the config file: change it there"
+                    f"{name} is fixed at the start: change {flag_name(fixing)}, its variable or the config file"
                 )
         new = {name: None if value is None else getattr(parsed, name) for name, value in changes.items()}
         requested = {**self.requested, **{name: value for name, value in new.items() if name not in self.locked}}

@@ -76,9 +76,6 @@ class Store:
         with self._database.transaction() as connection:
             return _event(connection, kind, event_id)
 
-    def spins(self, after: int, limit: int, sensor: str | None = None) -> list[Json]:
-        return self.events("spin", Query(after, limit, sensor))
-
     def id_of(self, key: str, kind: EventKind = "spin") -> int | None:
         with self._database.transaction() as connection:
             row = connection.execute(f"SELECT id FROM {kind}s WHERE key = ?", (key,)).fetchone()
