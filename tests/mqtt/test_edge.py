@@ -8,7 +8,8 @@ from dataclasses import replace
 
 import psutil
 
-from imu_service.api import schemas
+from imu_service.api.schemas.sensors import Sensor
+from imu_service.api.schemas.states import State
 from imu_service.core.events.event import Event
 from imu_service.core.options import Options
 from imu_service.live.mqtt import connection, publisher
@@ -32,8 +33,8 @@ def test_topics_hold_the_objects_of_the_api(fleet):
     assert client.heard(f"{SENSOR}/spin_start")[0]["key"] == end["key"]
     states = client.wait_for(f"{SENSOR}/state", 5)
     assert len(states) <= 5 * (time.monotonic() - started_s) + 2
-    schemas.State.model_validate(states[-1])
-    schemas.Sensor.model_validate(client.heard(f"{SENSOR}/sensor")[-1])
+    State.model_validate(states[-1])
+    Sensor.model_validate(client.heard(f"{SENSOR}/sensor")[-1])
     qos = {kind: client.on(f"{SENSOR}/{kind}")[0].qos for kind in ("state", "spin_start", "spin_end")}
     assert qos == {"state": 0, "spin_start": 1, "spin_end": 1}
 

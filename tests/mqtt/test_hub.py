@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from imu_service.api import schemas
+from imu_service.api.schemas.sensors import Sensor
 from imu_service.live.sources.push import STALE_AFTER_S
 from tests.mqtt.fleet import spins, wait_for_status
 from tests.support.cli import until
@@ -28,7 +28,7 @@ def test_a_hub_serves_the_numbers_of_its_edge(fleet):
     edge = fleet.edge("sim:demo?noise=0.1")
     hub = fleet.hub()
     sensor = wait_for_status(hub, "streaming")
-    schemas.Sensor.model_validate(sensor)
+    Sensor.model_validate(sensor)
     assert sensor.keys() == edge.sensor().keys()
     assert (sensor["kind"], sensor["source"], sensor["controls"]) == ("mqtt", "sim:demo?noise=0.1 on rig", [])
 
