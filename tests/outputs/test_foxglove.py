@@ -86,4 +86,7 @@ def test_refusals_bad_requests_and_a_sensor_that_has_halted():
             assert client.recv(30)[:5] == b"\x01\x07\0\0\0"
             client.send(json.dumps({"op": "unsubscribe", "subscriptionIds": [7]}))
             subscribe(8, sensor["channels"][0]["id"])
-            assert client.recv(30)[:5] == b"\x01\x08\0\0\0"
+            until(lambda: client.recv(30)[1] == 8, "the new subscription")
+            for _ in range(2):
+                pusher.rest(0.1)
+                assert client.recv(30)[1] == 8
