@@ -11,6 +11,8 @@ from imu_service.core.events.trick import Trick
 from imu_service.live.store import Json
 from imu_service.outputs.datagrams import DatagramOutput
 
+MAX_FLOAT32 = 3.4e38  # a garbled reading may be larger than OSC can hold
+
 
 class OscOutput(DatagramOutput):
     default_hz = 60.0
@@ -47,5 +49,5 @@ class OscOutput(DatagramOutput):
 def _message(sensor: str, name: str, *arguments: float | int | str) -> bytes:
     builder = OscMessageBuilder(f"/imu/{sensor}/{name}")
     for argument in arguments:
-        builder.add_arg(argument)
+        builder.add_arg(min(max(argument, -MAX_FLOAT32), MAX_FLOAT32) if isinstance(argument, float) else argument)
     return bytes(builder.build().dgram)

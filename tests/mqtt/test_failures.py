@@ -3,8 +3,10 @@
 import itertools
 import shutil
 import signal
+import socket
 import sqlite3
-from contextlib import closing
+import threading
+from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 
 import psutil
@@ -178,3 +180,36 @@ def test_a_second_edge_of_the_same_name_keeps_quiet(fleet):
         kill(first)
         wait_for_keys(hub, expected)
         assert "no longer serves imu0" in wait_for_status(hub, "disconnected")["message"]
+
+
+def test_an_edge_whose_old_connection_lingers_at_the_broker_is_never_shown_as_gone(fleet):
+    """A router drops the edge's side of the connection, and the broker is not told."""
+
+    def relay(source, sink):
+        with suppress(OSError):
+            while data := source.recv(1 << 16):
+                sink.sendall(data)
+
+    def route():
+        ends = router.accept()[0], socket.create_connection(("127.0.0.1", fleet.broker.port))
+        for pair in (ends, ends[::-1]):
+            threading.Thread(target=relay, args=pair, daemon=True).start()
+        return [sockets.enter_context(end) for end in ends]
+
+    hub = fleet.hub()
+    with (
+        ExitStack() as sockets,
+        socket.create_server(("127.0.0.1", 0)) as router,
+        serve("push", "--publish", f"mqtt://127.0.0.1:{router.getsockname()[1]}", "--node", "rig") as edge,
+    ):
+        edge_side, _ = route()
+        wait_for_status(hub, "connecting")
+        client = fleet.bystander("imu/rig/status")
+        with hub.stream("hz=0") as stream:
+            edge_side.shutdown(socket.SHUT_RDWR)
+            route()
+            # The new connection ends the old one, whose will would otherwise come a keep-alive later.
+            until(lambda: not all(each["online"] for each in client.heard("imu/rig/status")), "the will", timeout_s=8)
+            Pusher(edge).spin()
+            heard = itertools.takewhile(lambda message: message["type"] != "spin_end", messages(stream))
+            assert "disconnected" not in [message.get("status") for message in heard]

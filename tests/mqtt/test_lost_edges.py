@@ -31,7 +31,7 @@ class Watched(Listener):
         self.heard.append((event.type, event.subject.key, event.subject.degrees, event.subject.flags))
 
     def beat(self, **changes):
-        fields = {"protocol": 1, "online": True, "run": "first", "session": 1} | changes
+        fields = {"protocol": 1, "online": True, "run": "first"} | changes
         self.node.on_status(NodeStatus(**fields), retained=False, now_s=self.now_s)
         self.wait(0)
 
@@ -72,9 +72,12 @@ def test_the_spin_of_an_edge_that_is_gone_ends_where_it_was_last_heard_of(edge, 
 def test_an_edge_that_only_reconnects_ends_its_own_spin_and_its_old_will_is_not_believed(edge, service):
     edge.beat(online=False)
     edge.wait(2)
-    edge.beat(session=2)
-    edge.beat(online=False, session=1)
+    assert service.hub.sensors["rig.imu0"].status == "disconnected"
+    edge.beat()
+    edge.beat(online=False)
+    edge.wait(1)
     assert service.hub.sensors["rig.imu0"].status == "streaming"
+    edge.beat()
     edge.wait(5)
     edge.send("spin_end", spin("a", degrees=720))
     edge.wait(60)

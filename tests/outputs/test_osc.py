@@ -24,6 +24,7 @@ def program():
 
 def test_the_bytes_are_those_of_the_specification():
     assert _message("a", "spin", 360.0).hex() == "2f696d752f612f7370696e00" + "2c660000" + "43b40000"
+    assert _message("a", "gyro", -1e300)[-4:-2].hex() == "ff7f"
 
 
 def test_states_and_events_of_the_chosen_sensor(program):

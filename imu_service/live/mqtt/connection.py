@@ -43,10 +43,10 @@ class Connection(ABC):
 
     tick_s: float
 
-    def __init__(self, broker: Broker, subscriptions: dict[str, int]) -> None:
+    def __init__(self, broker: Broker, subscriptions: dict[str, int], will: tuple[str, Json] | None = None) -> None:
         """`subscriptions` gives the QoS of each filter."""
         self.health = BrokerHealth(broker.url)
-        self._broker, self._subscriptions = broker, subscriptions
+        self._broker, self._subscriptions, self._will = broker, subscriptions, will
         self._tls = tls_context(broker.login) if broker.tls else None
         # Random, since two clients with one id throw each other out. Kept, so that a new session ends the old one.
         self._client_id = f"imu{secrets.token_hex(10)}"
@@ -72,10 +72,6 @@ class Connection(ABC):
     def on_leaving(self) -> None:
         """The last chance to send."""
 
-    def last_will(self) -> tuple[str, Json] | None:
-        """The topic and content for the session that is about to begin."""
-        return None
-
     @property
     def congested(self) -> bool:
         """paho queues without limit, so a sender must look here first."""
@@ -99,7 +95,7 @@ class Connection(ABC):
         while not stopping.is_set():
             started_s = time.monotonic()
             problem = self._session(stopping)
-            if problem == NO_ANSWER and self._may_retain and self.last_will():
+            if problem == NO_ANSWER and self._may_retain and self._will:
                 problem = self._try_without_will()
             else:
                 self._answers_without_will = False
@@ -190,7 +186,7 @@ class Connection(ABC):
 
     def _session_client(self) -> Client:
         client = self._new_client()
-        if will := self.last_will():
+        if will := self._will:
             client.will_set(self._topic(will[0]), to_json(will[1]), qos=1, retain=self._may_retain)
         client.max_inflight_messages = 0  # `congested` is the limit; paho's own would let states overtake events
         client.on_connect, client.on_subscribe = self._on_connack, self._on_suback

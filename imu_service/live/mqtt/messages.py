@@ -57,7 +57,6 @@ class Version(_Message):
 class NodeStatus(Version):
     online: bool
     run: Token  # new at each start of the edge
-    session: Count | None = None  # rises with each connection of that run
     last_key: Token | None = None
     last_trick_key: Token | None = None
     last_alert_key: Token | None = None
@@ -102,8 +101,8 @@ class _Recording(_Message):
 
 
 class _Doubt(_Message):
-    about: Token
-    affects: list[Token]
+    about: str
+    affects: list[str]
     message: str
     flag: str | None = None
     contradicted: bool = False
@@ -129,10 +128,10 @@ class SensorMessage(_Message):
     recording: _Recording | None
     label: str | None = None
     fused: bool = False
-    checked: list[Token] = []
+    checked: list[str] = []
     doubts: list[_Doubt] = []
     turns_breaks: Count = 0
-    withheld: list[Token] = []
+    withheld: list[str] = []
 
 
 @with_config(_STRICT)

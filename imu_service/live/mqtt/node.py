@@ -26,6 +26,7 @@ from imu_service.live.store import EventKind, StoreError
 
 STALE_AFTER_S = 3 * HEARTBEAT_S
 GONE_AFTER_S = 10 * HEARTBEAT_S  # a last will may never come: the broker may have died with the edge
+DENIAL_WITHIN_S = 1.25 * HEARTBEAT_S  # a will may be that of a connection which the edge has long replaced
 RETURN_WITHIN_S = 3.0  # after its will, an edge that only lost its connection is back by then
 MIN_GAP_S = 0.5  # states further apart, with samples missing between them, are not joined
 GAP_INTERVALS = 2.5  # nor are those this many intervals apart, where an edge publishes slowly
@@ -50,20 +51,21 @@ class Node:
         self.trouble: Trouble | None = ("connecting", f"waiting to hear from {name}")
         self._sensors: dict[str, RemoteSensor] = {}
         self._heard_s = 0.0
+        self._has_left: Trouble = ("disconnected", f"{name} has left the broker: check that machine and its service")
 
     def on_status(self, status: NodeStatus, retained: bool, now_s: float) -> None:
-        is_same_session = (status.run, status.session) == (self._status.run, self._status.session)
-        if not status.online and not is_same_session and not self.trouble:
-            return  # the will of an earlier connection, whose death the broker has only now noticed
+        is_same_run = status.run == self._status.run
+        if not status.online and not is_same_run and not self.trouble:
+            return  # the will of an earlier run, whose death the broker has only now noticed
         relisted = status.sensors != self._status.sensors
         for kind, chain in self.chains.items():
-            if not is_same_session or self.trouble:
+            if not is_same_run or self.trouble or not self._status.online:
                 chain.forget_question()
             chain.on_last_key(getattr(status, LAST_KEY_FIELDS[kind]))
         self._status, self._heard_s = status, now_s
         trouble: Trouble | None = None
         if not status.online:
-            trouble = ("disconnected", f"{self._name} has left the broker: check that machine and its service")
+            trouble = self.trouble and self._has_left  # of an edge that was well, `watch` first waits for a denial
         elif retained:  # it may be days old
             trouble = ("connecting", f"waiting to hear from {self._name}")
         self.set_trouble(trouble, always=relisted)
@@ -93,13 +95,15 @@ class Node:
 
     def watch(self, now_s: float) -> None:
         silence_s, status = now_s - self._heard_s, self.trouble and self.trouble[0]
-        if silence_s > GONE_AFTER_S and status != "disconnected":
+        if not self._status.online and silence_s > DENIAL_WITHIN_S:
+            self.set_trouble(self._has_left)
+        elif silence_s > GONE_AFTER_S and status != "disconnected":
             self.set_trouble(("disconnected", f"{self._name} is silent: check its power and its network"))
         elif silence_s > STALE_AFTER_S and not status:
             self.set_trouble(("stale", f"nothing has come from {self._name} for some seconds"))
         if silence_s > (GONE_AFTER_S if self._status.online else RETURN_WITHIN_S):
             self._cut_spins(living_run=None)
-        elif not self.trouble and not self.chains["spin"].behind:  # else the real ends may yet be fetched
+        elif self._status.online and not self.trouble and not self.chains["spin"].behind:  # else ends may yet come
             self._cut_spins(self._status.run)
 
     def set_trouble(self, trouble: Trouble | None, always: bool = False) -> None:

@@ -44,9 +44,9 @@ class Publisher(Connection, Listener):
     def __init__(self, service: Service, broker: Broker, node: str, state_hz: float) -> None:
         self._service, self._node, self._state_hz = service, node, state_hz
         self._run = secrets.token_hex(8)
-        super().__init__(broker, {f"{node}/status": 1, f"{node}/fetch": 1})
+        subscriptions = {f"{node}/status": 1, f"{node}/fetch": 1}
+        super().__init__(broker, subscriptions, will=(f"{node}/status", self._status(online=False)))
         self._last_keys = {kind: service.hub.store.last_key(kind=kind) for kind in LAST_KEY_FIELDS}
-        self._session_number = 0
         self._events: deque[tuple[str, Json]] = deque(maxlen=MAX_WAITING_EVENTS)
         self._fetches: dict[tuple[str, EventKind], Fetch] = {}  # by hub and kind
         self._sent: defaultdict[str, _Sent] = defaultdict(_Sent)
@@ -67,10 +67,6 @@ class Publisher(Connection, Listener):
 
     def on_sensor(self, description: Json) -> None:
         self._undescribed[description["name"]] = None
-
-    def last_will(self) -> tuple[str, Json]:
-        self._session_number = self.health.connections + 1
-        return f"{self._node}/status", self._status(online=False)
 
     def on_connection(self, connected: bool) -> None:
         self._heartbeat_due_s, self._has_spoken = 0.0, False
@@ -111,7 +107,7 @@ class Publisher(Connection, Listener):
             self.send(*self._events.popleft())
 
     def _status(self, online: bool) -> Json:
-        return {"protocol": PROTOCOL, "online": online, "run": self._run, "session": self._session_number}
+        return {"protocol": PROTOCOL, "online": online, "run": self._run}
 
     def _send_heartbeat(self, now_s: float) -> None:
         """Everything retained is sent each time, so a broker that has lost it is soon right again."""
