@@ -31,6 +31,7 @@ from imu_service.core.events.event import Event
 from imu_service.core.events.spin import SpinEvent
 from imu_service.core.options import Options
 from imu_service.core.pipeline import Pipeline
+from imu_service.core.states import States
 from imu_service.live.hub import Latest, StateBatch
 from imu_service.live.mqtt.broker import Login, parse_broker
 from imu_service.live.mqtt.publisher import Publisher
@@ -59,6 +60,10 @@ def tracked(index: int, seconds: float) -> list[Moment]:
     return moments
 
 
+def no_columns() -> States:
+    raise NotImplementedError("a publisher reads rows")
+
+
 def play(nodes: list[Service], motions: list[list[Moment]]) -> dict[str, float]:
     """The nodes take turns within each period. Gives the time at which each spin ended, by its key."""
     ended_unix, started_s = {}, time.monotonic()
@@ -67,7 +72,7 @@ def play(nodes: list[Service], motions: list[list[Moment]]) -> dict[str, float]:
             time.sleep(max(0, started_s + (tick + place / len(nodes)) / HZ - time.monotonic()))
             for sensor, (state, events) in zip(node.local_sensors, moments, strict=True):
                 if state:
-                    batch = StateBatch(sensor.name, 1, [state | {"unix": time.time()}].__getitem__)
+                    batch = StateBatch(sensor.name, 1, [state | {"unix": time.time()}].__getitem__, no_columns)
                     sensor.latest = Latest(batch, time.monotonic())
                 for kind, spin in events:
                     key = f"rig{place}-{spin.key}"

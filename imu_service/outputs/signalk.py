@@ -7,17 +7,14 @@ taken from where the bow and the mast point, so they are the same in whichever w
 from __future__ import annotations
 
 import math
-import time
 from collections.abc import Iterator
 from datetime import UTC, datetime
-from typing import NamedTuple
 
 import numpy as np
 
 from imu_drivers.hints import Axis
 from imu_service.core.states import AXIS_VECTORS
-from imu_service.live.hub import Hub, Sensor, to_json
-from imu_service.live.sensor import LocalSensor
+from imu_service.live.hub import Hub, to_json
 from imu_service.live.store import Json
 from imu_service.outputs.datagrams import DatagramOutput
 from imu_service.outputs.targets import Target
@@ -26,60 +23,34 @@ from imu_service.rotation import components
 _BOW = AXIS_VECTORS["+x"]
 
 
-class _Frame(NamedTuple):
-    """How one sensor's states are read, until its segment or its description changes."""
-
-    segment: int
-    mast: Axis  # of the body
-    has_north: bool
-
-
 class SignalKOutput(DatagramOutput):
     default_hz = 10.0  # as a heading sensor sends on NMEA 2000
 
     def __init__(self, hub: Hub, target: Target) -> None:
         super().__init__(hub, target)
         self._heading_path = f"navigation.heading{target.settings.get('north', 'magnetic').title()}"
-        self._frames: dict[str, _Frame] = {}
-
-    def on_sensor(self, description: Json) -> None:
-        self._frames.pop(description["name"], None)
 
     def state_datagrams(self, state: Json) -> Iterator[bytes]:
-        name, frame = state["sensor"], self._frames.get(state["sensor"])
-        if frame is None or frame.segment != state["segment"]:
-            if name not in self._hub.sensors:
-                return
-            frame = self._frames[name] = _frame_of(state, self._hub.sensors[name])
-        values = {"navigation.attitude": _attitude(state, frame.mast), "navigation.rateOfTurn": _rate_of_turn(state)}
-        if frame.has_north and state["heading_deg"] is not None:
+        name = state["sensor"]
+        if (sensor := self._hub.sensors.get(name)) is None:
+            return
+        mast = sensor.level_axis or state["up"]
+        attitude = _attitude(state, "+z" if mast[1] == "x" else mast)  # x is the bow, whatever the world
+        values = {"navigation.attitude": attitude, "navigation.rateOfTurn": _rate_of_turn(state)}
+        if state["heading_deg"] is not None and _has_north(sensor.describe()):
             values[self._heading_path] = math.radians(state["heading_deg"])
         update = {
             "$source": f"imu-service.{name}",
             # The time of sending: a server shows an old stamp, such as a recording's, as stale data.
-            "timestamp": datetime.fromtimestamp(time.time(), UTC).isoformat(timespec="milliseconds")[:-6] + "Z",
+            "timestamp": datetime.now(UTC).isoformat(timespec="milliseconds")[:-6] + "Z",
             "values": [{"path": path, "value": value} for path, value in values.items()],
         }
         yield to_json({"context": "vessels.self", "updates": [update]})
 
 
-def _frame_of(state: Json, sensor: Sensor) -> _Frame:
+def _has_north(sensor: Json) -> bool:
     """A tare moves the heading's zero to where the bow pointed then, and a plotter must not take that for north."""
-    description = sensor.describe()
-    doubted = any("heading" in doubt["affects"] and doubt["about"] != "up" for doubt in description["doubts"])
-    return _Frame(state["segment"], _mast(state, sensor), not description["tare"] and not doubted)
-
-
-def _mast(state: Json, sensor: Sensor) -> Axis:
-    """A level device has its own axes along those of its own world: z up in ENU, z down in NED.
-
-    A mount or --world parts the two. The boat is then taken to be more upright than not, as the segment starts.
-    """
-    up: Axis = state["up"] if state["up"][1] != "x" else "+z"
-    if isinstance(sensor, LocalSensor) and not sensor.options.world and (up == "+z" or not sensor.options.mount):
-        return up
-    masts: tuple[Axis, ...] = ("+z", "-z", up)
-    return max(masts, key=lambda axis: components.dot(state["vertical"], AXIS_VECTORS[axis]))
+    return not sensor["tare"] and not any("heading" in doubt["affects"] for doubt in sensor["doubts"])
 
 
 def _attitude(state: Json, mast: Axis) -> Json:

@@ -13,6 +13,7 @@ from typing import Annotated, Any
 
 from pydantic import AliasChoices, BaseModel, ConfigDict, Field, TypeAdapter, with_config
 
+from imu_drivers.hints import Axis
 from imu_service.core.convention import Convention
 from imu_service.core.events.event import Alert
 from imu_service.core.events.spin import Spin
@@ -131,6 +132,7 @@ class SensorMessage(_Message):
     checked: list[str] = []
     doubts: list[_Doubt] = []
     turns_breaks: Count = 0
+    level_axis: Axis | None = None
     withheld: list[str] = []
 
 

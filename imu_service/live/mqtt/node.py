@@ -78,7 +78,7 @@ class Node:
             if sensor:
                 sensor.on_state(state, now_s, max(MIN_GAP_S, GAP_INTERVALS / hz if hz else 0))
                 if state.spin:
-                    self._open_spins.on_progress(state.spin)
+                    self._open_spins.on_progress(state.spin, self._status.run)
         elif topic == "sensor":
             self._on_description(name, SensorMessage.model_validate_json(payload))
         elif topic == "spin_start":

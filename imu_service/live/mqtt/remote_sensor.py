@@ -19,7 +19,6 @@ from imu_service.live.store import Json
 ROWS_PER_BLOCK = 64  # arrays for each single state would cost ten times its size
 _ROW_WIDTH = 19
 _UNKNOWN = (math.nan,) * 3
-_NEWS = (*NEWS, "label", "doubts", "checked", "fused", "turns_breaks")
 
 Trouble = tuple[Status, str]  # on the way from the edge; it hides the sensor's own status and message
 
@@ -55,11 +54,12 @@ class RemoteSensor(Sensor):
 
     def update(self, trouble: Trouble | None, message: SensorMessage | None = None) -> None:
         self._trouble, self._message = trouble, message or self._message
+        self.level_axis = self._message.level_axis
         description = self.describe()
         self.status = description["status"]
         if self.status == "disconnected":
             self._close_spin()
-        if (news := [description[name] for name in _NEWS]) != self._announced:
+        if (news := [description[name] for name in NEWS]) != self._announced:
             self._announced = news
             self._hub.publish_sensor(description)
 
