@@ -5,7 +5,7 @@ WORKDIR /source
 COPY pyproject.toml README.md LICENSE ./
 COPY drivers drivers
 COPY imu_service imu_service
-# EXTRAS=all adds ROS, PX4, MAVLink and Excel.
+# EXTRAS=all adds every extra.
 ARG EXTRAS=mqtt
 RUN python -m venv /opt/imu && /opt/imu/bin/pip install --no-cache-dir ".[${EXTRAS}]"
 
