@@ -53,6 +53,13 @@ def length(v: Vector) -> Component:
     return sqrt(dot(v, v))
 
 
+def unit(v: Vector) -> tuple[float, float, float]:
+    """For floats. A vector of no length has no direction, and gives +x."""
+    x, y, z = v
+    size = math.hypot(x, y, z)
+    return (x / size, y / size, z / size) if size else (1.0, 0.0, 0.0)
+
+
 def dot4(a: Quaternion, b: Quaternion) -> Component:
     """The cosine of half the angle between two attitudes; negative where their signs differ."""
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2] + a[3] * b[3]

@@ -41,6 +41,12 @@ def rounded(series: Series) -> Series:
     return np.rint(series) if isinstance(series, np.ndarray) else round(series)
 
 
+def where(condition: Series, chosen: Series, other: Series) -> Series:
+    if isinstance(condition, np.ndarray):
+        return np.where(condition, chosen, other)
+    return chosen if condition else other
+
+
 def anywhere(series: Series) -> bool:
     return bool(series.any() if isinstance(series, np.ndarray) else series)
 

@@ -33,6 +33,7 @@ class Move:
     turns: tuple[Turn, ...] = ()  # outermost first
     is_spin: bool = False
     accel_g: Vector = (0.0, 0.0, 0.0)  # along the body's axes, apart from gravity
+    trick_deg: tuple[float, float] | None = None  # as an athlete would name it: the rotation, and the twist besides
 
 
 class Kinematics(NamedTuple):

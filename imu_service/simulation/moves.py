@@ -11,6 +11,7 @@ from imu_service.simulation.motion import Move, Profile, Turn, Vector, X, Y, Z
 
 RAMP_SHARE = 0.25  # of a turn's time goes on speeding up, and as much on slowing down
 WOBBLE_TILT = math.radians(5)  # between a disc's own axis and the axis that it circles
+SOMERSAULT_TILT = math.radians(-10)  # of the spine out of the somersault's plane, which is what starts a twist
 HELIX_RADIUS_M = 0.25
 HELIX_CLIMB = math.radians(30)
 
@@ -35,6 +36,23 @@ def wobbling_spin(whole_turns: int, peak_dps: float) -> Move:
     duration_s = _eased_duration_s(math.degrees(angle) * math.hypot(2 * sine, 2 * cosine - 1), peak_dps)
     turns = Turn((sine, 0.0, cosine), _eased(2 * angle, duration_s)), Turn(Z, _eased(-angle, duration_s))
     return Move(duration_s, turns, is_spin=True)
+
+
+def glide(duration_s: float, curve_dps: float) -> Move:
+    return Move(duration_s, (Turn(Z, _steady(math.radians(curve_dps))),))
+
+
+def jump_on_a_curve(degrees: float, duration_s: float, curve_dps: float) -> Move:
+    """The curve goes on through the jump, and is part of its degrees."""
+    besides = _eased(math.radians(degrees - curve_dps * duration_s), duration_s)
+    return Move(duration_s, (Turn(Z, _steady(math.radians(curve_dps))), Turn(Z, besides)), trick_deg=(degrees, 0))
+
+
+def twisting_somersault(flip_deg: float, twist_deg: float, duration_s: float) -> Move:
+    """Yeadon's somersault, tilt and twist: about the level y axis, and about the spine, z."""
+    flip, twist = (_eased(math.radians(degrees), duration_s) for degrees in (flip_deg, twist_deg))
+    turns = Turn(Y, flip), Turn(X, _leaning(SOMERSAULT_TILT, duration_s)), Turn(Z, twist)
+    return Move(duration_s, turns, trick_deg=(flip_deg, twist_deg))
 
 
 def sway(duration_s: float, degrees: float) -> Move:
@@ -77,6 +95,12 @@ def _eased(angle: float, duration_s: float) -> Profile:
         return peak * (angles[0] - angles[1]), peak * (rates[0] - rates[1])
 
     return profile
+
+
+def _leaning(angle: float, duration_s: float) -> Profile:
+    """Out to the angle and back."""
+    pace = math.tau / duration_s
+    return lambda t: (angle * (1 - np.cos(pace * t)) / 2, angle * pace * np.sin(pace * t) / 2)
 
 
 def _swinging(amplitude: float, cycles: int, duration_s: float) -> Profile:

@@ -12,6 +12,7 @@ from imu_service.simulation.motion import Move, Vector, X, Y, Z
 from imu_service.simulation.settings import SCENARIOS, Settings
 
 PAUSE_S = 0.8  # well over the longest stop inside a spin, so that the true spins are beyond dispute
+CURVE_DPS = 50.0  # a skater at 4 m/s on a circle of 4.6 m
 
 
 def scenario_moves(settings: Settings) -> Iterable[Move]:
@@ -23,6 +24,8 @@ def scenario_moves(settings: Settings) -> Iterable[Move]:
         "turntable": lambda: [moves.endless_spin(rate_dps)],
         "wobble": lambda: _wobble(rate_dps),
         "tumble": lambda: _tumble(random, rate_dps),
+        "skater": lambda: _skater(random),
+        "somersault": lambda: _somersaults(random),
         "rest": lambda: [moves.rest(math.inf)],
         "helix": lambda: [moves.helix(rate_dps)],
     }
@@ -39,12 +42,25 @@ def _tumble(random: Random, rate_dps: float) -> Iterator[Move]:
         yield moves.turn(axis, _either_way(random) * random.uniform(70, 100), rate_dps)
 
 
+def _skater(random: Random) -> Iterator[Move]:
+    for degrees in itertools.cycle([360, 540, 720, 900]):
+        yield moves.glide(random.uniform(2, 3), CURVE_DPS)
+        yield moves.jump_on_a_curve(degrees, random.uniform(0.55, 0.7), CURVE_DPS)
+
+
+def _somersaults(random: Random) -> Iterator[Move]:
+    """The one and a half is a dive: it ends head down, and the next brings the body upright again."""
+    for flip_deg, twist_deg in itertools.cycle([(540, 720), (540, 360), (360, 360), (720, 720), (360, 720)]):
+        yield moves.rest(random.uniform(1.5, 2))
+        yield moves.twisting_somersault(flip_deg, twist_deg, flip_deg / random.uniform(280, 340))
+
+
 def _demo(random: Random) -> Iterator[Move]:
-    """The same opening for every seed, then every trick once a round. Each trick starts and ends level."""
+    """The same opening for every seed, then every figure once a round. Each starts and ends level."""
     yield from (moves.rest(0.5), moves.spin(Z, 360, 320), moves.rest(PAUSE_S))
     while True:
-        for trick in sorted(_TRICKS, key=lambda _: random.random()):
-            for move in trick(random):
+        for figure in sorted(_FIGURES, key=lambda _: random.random()):
+            for move in figure(random):
                 yield from (move, moves.rest(PAUSE_S))
 
 
@@ -80,7 +96,7 @@ def _sway(random: Random) -> list[Move]:
     return [moves.sway(random.uniform(3.5, 5), random.uniform(20, 35))]
 
 
-_TRICKS = _pirouette, _flip, _barrel_roll, _corkscrew, _leaning_spin, _plate, _sway
+_FIGURES = _pirouette, _flip, _barrel_roll, _corkscrew, _leaning_spin, _plate, _sway
 
 
 def _either_way(random: Random) -> int:

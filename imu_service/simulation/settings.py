@@ -23,6 +23,8 @@ SCENARIOS = {
     "turntable": Scenario("one steady spin about the vertical", 200.0),
     "wobble": Scenario("a wobbling disc: four turns and a rest, again and again", 540.0),
     "tumble": Scenario("fast rotation whose axis never settles, so no spin", 400.0),
+    "skater": Scenario("jumps of one to two and a half turns, out of one endless curve"),
+    "somersault": Scenario("twisting somersaults, with a rest after each"),
     "rest": Scenario("level and still"),
     "helix": Scenario("the Frenet frame of a rising helix: one steady spin about a slanted body axis", 90.0),
 }
@@ -39,7 +41,7 @@ class Settings:
     scenario: str
     seed: int = _option(0, whole_number(0, 2**32 - 1), "N", "picks the random moves and faults (0)")
     hz: float | None = _option(None, number(1, MAX_HZ), "HZ", f"samples a second ({DEFAULT_HZ:g})")
-    rate: float | None = _option(None, number(0.1, 20_000), "DPS", "the top angular speed; not for demo or rest")
+    rate: float | None = _option(None, number(0.1, 20_000), "DPS", "the top angular speed, for scenarios that have one")
     noise: float = _option(0.0, number(0, 30), "DEG", "the attitude's standard error about each axis")
     sign_flips: float = _option(0.0, number(0, 1), "SHARE", "the share of quaternions sent as -q")
     glitches: float = _option(0.0, number(0, 1), "SHARE", "the share of quaternions that are zero or far off")

@@ -30,6 +30,14 @@ class TrueSpin:
     cut: bool  # the run began or ended inside it
 
 
+@dataclass(frozen=True)
+class TrueTrick:
+    start_t: float
+    end_t: float
+    degrees: float
+    twist_degrees: float
+
+
 def true_motion(scenario: str, t: ArrayLike) -> Kinematics:
     """Attitude, body rate and acceleration at these times, which rise from 0 or later."""
     return Motion(scenario_moves(Settings.parse(scenario))).advance(np.asarray(t, dtype=np.float64))
@@ -42,6 +50,12 @@ def true_spins(scenario: str, duration_s: float, hz: float | None = None) -> lis
     legs = itertools.takewhile(lambda leg: leg.start_t < last_t, chained(scenario_moves(settings)))
     spins = (_measured(leg, min(leg.end_t, last_t)) for leg in legs if leg.move.is_spin)
     return [s for s in spins if s.degrees >= max(least.min_degrees, least.min_rate * (s.end_t - s.start_t))]
+
+
+def true_tricks(scenario: str, duration_s: float) -> list[TrueTrick]:
+    """The named jumps and somersaults that end within a run. Short, fast spins are tricks too, and are not listed."""
+    legs = itertools.takewhile(lambda leg: leg.end_t < duration_s, chained(scenario_moves(Settings.parse(scenario))))
+    return [TrueTrick(leg.start_t, leg.end_t, *leg.move.trick_deg) for leg in legs if leg.move.trick_deg]
 
 
 def _measured(leg: Leg, end_t: float) -> TrueSpin:

@@ -6,9 +6,11 @@ from imu_service.core.options import Options
 from imu_service.core.pipeline import Pipeline
 from imu_service.simulation.settings import SCENARIOS
 from imu_service.simulation.source import simulated_readings
-from imu_service.simulation.truth import true_spins
+from imu_service.simulation.truth import true_spins, true_tricks
 
 DURATION_S = 60
+OF_TRICKS = ["skater", "somersault"]
+OF_SPINS = [name for name in SCENARIOS if name not in OF_TRICKS]
 
 
 def assert_true_spins_are_found(scenario, slack_deg):
@@ -28,7 +30,7 @@ def assert_true_spins_are_found(scenario, slack_deg):
 
 
 @pytest.mark.parametrize(
-    "scenario", [*SCENARIOS, "demo?seed=1", "demo?seed=2&hz=25", "wobble?rate=3000&hz=400", "turntable?rate=2000"]
+    "scenario", [*OF_SPINS, "demo?seed=1", "demo?seed=2&hz=25", "wobble?rate=3000&hz=400", "turntable?rate=2000"]
 )
 def test_clean_scenarios(scenario):
     assert_true_spins_are_found(scenario, slack_deg=0.5)
@@ -40,3 +42,17 @@ def test_clean_scenarios(scenario):
 )
 def test_faults(scenario, fault):
     assert_true_spins_are_found(f"{scenario}?{fault}", slack_deg=3)
+
+
+@pytest.mark.parametrize("scenario", OF_TRICKS)
+@pytest.mark.parametrize("fault", ["seed=1", "noise=0.2&hz=200", "glitches=0.01&lost=0.05", "decimals=2&hz=50"])
+def test_the_true_tricks_are_found(scenario, fault):
+    pipeline = Pipeline(Options())
+    updates = [*map(pipeline.feed, simulated_readings(f"{scenario}?{fault}", 22)), pipeline.finish()]
+    found = [trick for update in updates for trick in update.tricks if trick.start_t < 18]
+    expected = [trick for trick in true_tricks(f"{scenario}?{fault}", 22) if trick.start_t < 18]
+
+    assert len(found) == len(expected) >= 5
+    for trick, true in zip(found, expected, strict=True):
+        assert (trick.degrees, trick.twist_degrees) == pytest.approx((true.degrees, true.twist_degrees), abs=15)
+        assert (trick.start_t, trick.end_t) == pytest.approx((true.start_t, true.end_t), abs=0.1)

@@ -16,6 +16,7 @@ from imu_service.core.events.spin import Spin, SpinEvent
 from imu_service.core.events.spins.finder import SpinFinder
 from imu_service.core.events.spins.rules import SpinRules
 from imu_service.core.events.trick import Trick
+from imu_service.core.events.tricks.detector import CONTEXT_S, TrickDetector
 from imu_service.core.events.turns import TurnCounter
 from imu_service.core.options import Options
 from imu_service.core.states import States
@@ -29,7 +30,11 @@ class MotionAnalyzer:
     def __init__(self, options: Options, sensor: str, key_prefix: str) -> None:
         self._sensor, self._rate_window_s, self._rules = sensor, options.rate_window, SpinRules(options)
         self._keys = (f"{key_prefix}{number}" for number in itertools.count(1))
-        self._buffer = RotationBuffer(max(self._rules.memory_s, options.rate_window, RECENT_S))
+        self._buffer = RotationBuffer(
+            max(self._rules.memory_s, options.rate_window, RECENT_S, 2 * options.max_trick + CONTEXT_S)
+        )
+        self._options, self._trick_keys = options, (f"{key_prefix}t{number}" for number in itertools.count(1))
+        self._trick_detector: TrickDetector | None = None
         self._spins: SpinFinder | None = None  # None between segments
         self._last_quaternion: list[float] | None = None
         self._segment = -1
@@ -47,6 +52,9 @@ class MotionAnalyzer:
             self._spins = SpinFinder(self._rules, self._buffer, self._sensor, up, self._keys)
             self._segment, self._last_s = self._segment + 1, block.item(T, 0)
         self._buffer.add(block)
+        if not self._trick_detector:
+            self._trick_detector = TrickDetector(self._options, self._buffer, self._sensor, up, self._trick_keys)
+        self._tricks += self._trick_detector.feed(block.item(T, -1))
         states = States(
             sensor=self._sensor,
             up=up,
@@ -70,6 +78,9 @@ class MotionAnalyzer:
     def flush(self) -> list[SpinEvent]:
         spins, self._spins = self._spins, None
         self.turns.flush()
+        if self._trick_detector:
+            self._tricks += self._trick_detector.flush()
+            self._trick_detector = None
         return spins.flush() if spins else []
 
     def take_tricks(self) -> list[Trick]:

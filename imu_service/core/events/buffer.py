@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from imu_drivers.readings import Floats
@@ -14,7 +16,8 @@ T = 0
 SUM = slice(1, 4)  # C, in degrees
 UNIX = 4
 FLAG_COUNTS = slice(5, 8)
-HEIGHT = 8
+QUATERNION = slice(8, 12)
+HEIGHT = 12
 
 FLAG_BITS = {"bridged": BRIDGED, "aliased": ALIASED, "saturated": SATURATED}
 MAX_SAMPLES = 1 << 18  # samples kept; 26 s at 10 kHz
@@ -58,6 +61,11 @@ class Columns:
         """The first column later than this time."""
         return self.first + int(self.kept[T].searchsorted(t, "right"))
 
+    def during(self, start_s: float, end_s: float) -> Floats:
+        """The columns that span these times: from the last at or before the start, to the first at or after the end."""
+        t = self.kept[T]
+        return self.kept[:, max(t.searchsorted(start_s, "right") - 1, 0) : t.searchsorted(end_s) + 1]
+
 
 class RotationBuffer(Columns):
     """One segment's samples."""
@@ -72,7 +80,7 @@ class RotationBuffer(Columns):
             counts = [
                 running_sum(count, flags // bit % 2) for count, bit in zip(counts, FLAG_BITS.values(), strict=True)
             ]
-        store(self.extend(rows.size(block)), [new[rows.T], *sums, new[rows.UNIX], *counts])
+        store(self.extend(rows.size(block)), [new[rows.T], *sums, new[rows.UNIX], *counts, *new[rows.QUATERNION]])
 
     def body_rates_dps(self, count: int, window_s: float) -> Floats:
         """(count, 3): the slope of C over the window, or one step if that is longer, for the latest samples."""
@@ -87,3 +95,16 @@ class RotationBuffer(Columns):
         """The sample rate over the latest seconds."""
         t = self.between(min(self.index_after(self.kept[T, -1] - span_s), self.end - 2), self.end)[T]
         return (len(t) - 1) / float(t[-1] - t[0]) if len(t) > 1 else None
+
+
+def flags_between(start: list[float], end: list[float], cut: bool) -> tuple[str, ...]:
+    """Those of a spin or trick from one column to another."""
+    flags = ("cut",) if cut else ()
+    if start[FLAG_COUNTS] == end[FLAG_COUNTS]:
+        return flags
+    counts = zip(FLAG_BITS, start[FLAG_COUNTS], end[FLAG_COUNTS], strict=True)
+    return (*flags, *(flag for flag, before, after in counts if after > before))
+
+
+def unix_of(column: list[float]) -> float | None:
+    return column[UNIX] if math.isfinite(column[UNIX]) else None

@@ -11,7 +11,7 @@ from imu_drivers.readings import Floats
 from imu_service.core import block as rows
 from imu_service.core.block import Block
 from imu_service.core.events import buffer
-from imu_service.core.events.buffer import SUM, Columns, RotationBuffer
+from imu_service.core.events.buffer import QUATERNION, SUM, Columns, RotationBuffer
 from imu_service.rotation import components
 from imu_service.rotation.series import as_series, last, running_sum, store
 
@@ -24,7 +24,6 @@ PATH = buffer.HEIGHT  # the sum of the chords' lengths
 WORLD_SUM = slice(PATH + 1, PATH + 4)  # the sum of the chords, as seen from the world
 SAMPLE = PATH + 4  # its number in the buffer
 T_BEFORE = PATH + 5  # the time of the sample before it
-QUATERNION = slice(PATH + 6, PATH + 10)
 
 Keyframe = list[float]
 
@@ -33,7 +32,7 @@ class Keyframes(Columns):
     """One segment's keyframes. Its first sample is keyframe 0."""
 
     def __init__(self) -> None:
-        super().__init__(QUATERNION.stop, KEEP_S, MIN_KEPT, MAX_KEPT)
+        super().__init__(T_BEFORE + 1, KEEP_S, MIN_KEPT, MAX_KEPT)
         self._travelled_deg = 0.0  # the sum of the steps' lengths, noise and all
         self._keyframe_at_deg: float | None = None  # its value at the last candidate, if that became a keyframe
 
@@ -49,7 +48,6 @@ class Keyframes(Columns):
         if not self.end:
             first = self.extend(1)[:, 0]
             first[: buffer.HEIGHT], first[buffer.HEIGHT :] = samples.kept[:, 0], 0
-            first[QUATERNION] = block[rows.QUATERNION, 0]
         if math.floor(before_deg / KEYFRAME_DEG) == math.floor(self._travelled_deg / KEYFRAME_DEG):
             return
         travelled_deg = np.concatenate(([before_deg], travelled_deg), axis=None)
@@ -63,7 +61,6 @@ class Keyframes(Columns):
         new[: buffer.HEIGHT] = latest[:, chosen]
         new[SAMPLE] = chosen + (samples.end - count)
         new[T_BEFORE] = samples.kept[buffer.T].take(chosen - count - 1)
-        new[QUATERNION] = block[rows.QUATERNION].take(chosen, axis=1)
         summed = self.kept[:, -len(chosen) - 1 :]
         chords = as_series(summed[SUM, 1:] - summed[SUM, :-1])
         new[PATH] = components.length(chords)
