@@ -219,7 +219,7 @@ class FakeBluez:
             self._publish(
                 path, CHARACTERISTIC, {"UUID": uuid, "Service": service, "Flags": ["read", "write", "notify"]}
             )
-        self._change(one.path, DEVICE, {"ServicesResolved": True})
+        self._change(one.path, DEVICE, {"UUIDs": [one.service], "ServicesResolved": True})
         one.streaming = asyncio.create_task(self._stream(one, paths))
 
     def _disconnect(self, one):

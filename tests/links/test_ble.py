@@ -2,14 +2,16 @@
 
 import json
 import random
+import struct
 import sys
 from contextlib import closing
 
+import numpy as np
 import pytest
 
 from imu_drivers.errors import InputError
 from imu_drivers.hints import Hints
-from imu_drivers.transports.ble import movella_dot, radio, session
+from imu_drivers.transports.ble import movella_dot, movesense, radio, session
 from imu_drivers.transports.connect import open_link
 from imu_service.cli import ports
 from imu_service.cli.main import main
@@ -26,6 +28,7 @@ from tests.links.fake_bluez import (
 )
 from tests.links.wearer import UP, Motion, following
 from tests.support.cli import run, until
+from tests.support.server import serve
 
 DEVICES = {
     "wit": (WitMotion, "witmotion"),
@@ -91,6 +94,40 @@ def test_with_no_name_each_source_takes_the_nearest_free_sensor_and_keeps_to_it(
     bluez.switch_off(near)
     first.until_message(f"{near.address} is not in reach")
     assert not spare.streaming
+
+
+def test_with_no_name_a_serial_adapter_that_is_no_sensor_is_let_go(bluez, listen, monkeypatch):
+    monkeypatch.setattr(session, "SILENCE_S", 0.3)
+    bluez.add(lamp := Hm10(Motion(), rssi=-30), sensor := NordicUart(Motion()))
+    lamp.waits_for_a_byte = True
+    listener = listen("ble:")
+    listener.until_message("was let go")
+    monkeypatch.setattr(session, "SILENCE_S", 30)
+    listener.until_samples(3)
+    assert (listener.state.device, lamp.writes, lamp.streaming) == (f"ble:{sensor.address}", [], None)
+
+
+def test_a_sensor_that_a_killed_service_left_connected_is_taken_over_by_its_address(bluez, listen):
+    bluez.add(device := MovellaDot(Motion()))
+    with serve("ble:") as server:
+        server.wait_for_status("streaming")
+    assert device.streaming
+    by_name = listen("ble:DOT")
+    by_name.until_message(f"take it over with ble:{device.address}")
+    listen(f"ble:{device.address}").until_samples(3)
+
+
+@pytest.mark.parametrize("first_part_bytes", [150, 148, 196])  # 148 bytes could be a whole message, and 196 are
+def test_movesense_messages_however_they_are_parted(first_part_bytes):
+    decoder, values = movesense.MovesenseDecoder(None), np.arange(48.0)
+    for stamp_ms in (1000, 1076, 1152, 1228):
+        message = struct.pack("<I48f", stamp_ms, *values)
+        decoder.feed("", b"\x02c" + message[:first_part_bytes])
+        if message[first_part_bytes:]:
+            decoder.feed("", b"\x03c" + message[first_part_bytes:])
+    [readings] = decoder.blocks.take()
+    assert np.concatenate([readings.accel[-8:], readings.gyro[-8:]]).ravel() == pytest.approx(values)
+    assert readings.ticks[8:] == pytest.approx(1076 + 9.5 * np.arange(24))
 
 
 def test_a_real_witmotion_capture(bluez, listen, test_data):

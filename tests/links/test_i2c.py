@@ -5,9 +5,11 @@ import importlib
 import json
 import os
 import random
+import re
 import sys
 import time
 from functools import partial
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -24,7 +26,18 @@ from imu_drivers.transports.i2c.chip import Sample
 from imu_service.cli.main import main
 from tests.links.fake_chips import Bno055, Bno08x, CircuitPythonBus, FakeBuses, Icm20948, Lsm6ds, Mpu, Registers
 from tests.links.wearer import TURN_S, UP, G, Motion, following
+from tests.support.server import serve
 
+HOW_TO = Path(__file__).parents[2] / "docs" / "how-to" / "raspberry-pi.md"
+WIRED_PROCESS = """
+import smbus2
+from imu_drivers.transports.i2c import bus
+from tests.links import fake_chips, wearer
+
+buses = fake_chips.FakeBuses({folder!r})
+buses.add({{0x28: fake_chips.Bno055(wearer.Motion())}})
+smbus2.smbus2.ioctl, bus.DEVICES = buses.ioctl, buses.folder
+"""
 CHIPS = {
     "bno055": (0x28, Bno055),
     "bno08x": (0x4A, Bno08x),
@@ -177,10 +190,12 @@ def test_a_chip_that_restarts_unseen_gives_no_sample_in_another_range(buses, lis
 
 def test_unknown_chips_are_named_and_left_alone(buses, listen):
     clock, bmi160, thermometer = Registers(values={0: 0x37}), Registers(values={0: 0xD1}), Registers(values={2: 0x19})
-    message = listen(f"i2c:{buses.add({0x68: clock, 0x69: bmi160, 0x4A: thermometer})}").until_message("left alone")
+    converter = Registers(values={0: 0x20})  # what it sends looks like the header of a BNO08x's packet
+    chips = {0x68: clock, 0x69: bmi160, 0x4A: thermometer, 0x4B: converter}
+    message = listen(f"i2c:{buses.add(chips)}").until_message("left alone")
     for words in ("0x68", "register 0x00 holds 0x37", "0x69", "BMI160", "0x4a", "00 00 19 00"):
         assert words in message
-    assert clock.writes == bmi160.writes == thermometer.writes == []
+    assert [chip.writes for chip in chips.values()] == [[]] * 4
 
 
 def test_a_chip_that_the_kernel_drives_is_not_touched(buses, listen):
@@ -202,6 +217,14 @@ def test_a_slow_bus_is_told_of(buses, listen, monkeypatch):
     buses.spoil = lambda data: time.sleep(0.01) or data
     listener = listen(f"i2c:{buses.add({0x68: Mpu(Motion())})}")
     listener.until(lambda: "i2c_arm_baudrate=400000" in (listener.state.advice or ""))
+
+
+def test_a_given_rate_that_the_bus_cannot_hold_loses_no_degrees(buses):
+    buses.spoil = lambda data: time.sleep(0.003) or data
+    with following(f"i2c:{buses.add({0x68: Mpu(motion := Motion())})}", hz=400) as follower:
+        follower.wait_for_samples(40)
+        motion.turn()
+        follower.assert_one_double_turn()
 
 
 def test_what_keeps_a_bus_shut_is_told_with_its_remedy(buses, listen, tmp_path, monkeypatch):
@@ -230,14 +253,19 @@ def test_the_missing_extra_is_named(monkeypatch):
         open_link("i2c:1", Hints())
 
 
-def test_ports_record_and_identify(buses, capsys, tmp_path, monkeypatch):
+def test_the_commands_of_the_how_to_and_record(buses, capsys, tmp_path, monkeypatch):
     monkeypatch.setattr("signal.signal", lambda *_: None)
     buses.add({0x28: Bno055(Motion())})
-    assert main(["ports", "--json"]) == 0
-    assert json.loads(capsys.readouterr().out.splitlines()[-1])["device"] == "i2c:1"
-    assert main(["identify", "i2c:1", "--json"]) == 0
+    commands = re.findall(r"^imu-service (.*)", HOW_TO.read_text(encoding="utf-8"), re.MULTILINE)
+    listing, identifying, serving = map(str.split, commands)
+    assert main(listing) == 0
+    assert "i2c:1" in capsys.readouterr().out
+    assert main([*identifying, "--json"]) == 0
     identity = json.loads(capsys.readouterr().out)
     assert (identity["protocol"], identity["convention"]["north"]) == ("bno055", "+y")
+    (tmp_path / "sitecustomize.py").write_text(WIRED_PROCESS.format(folder=str(tmp_path)))
+    with serve(*serving[1:], env={"PYTHONPATH": f"{tmp_path}{os.pathsep}{HOW_TO.parents[2]}"}) as server:
+        assert server.wait_for_status("streaming")["source"] == "i2c:1:0x28"
     assert main(["record", "i2c:1", str(tmp_path / "take.csv"), "--duration", "0.3"]) == 0
     assert main(["replay", str(tmp_path / "take.csv"), "--json"]) == 0
     assert json.loads(capsys.readouterr().out)["last"]["vertical"] == pytest.approx(UP, abs=0.01)

@@ -194,4 +194,4 @@ def test_without_the_service(command, take_phone, tmp_path, monkeypatch):
     if command == "record":
         assert summaries(tmp_path / "take.csv")[0]["last"]["vertical"] == pytest.approx(UP, abs=0.01)
     else:
-        assert json.loads(output)["protocol"] == "phone"
+        assert json.loads(output)["protocol"] == "browser"

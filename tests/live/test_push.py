@@ -19,7 +19,7 @@ BY_HAND = {
 
 @pytest.fixture(scope="module")
 def server():
-    with serve(*(f"{name}=push" for name in (*BY_HAND, "slow", "nan", "zeros", "worlds"))) as server:
+    with serve(*(f"{name}=push" for name in (*BY_HAND, "slow", "nan", "zeros", "worlds", "many", "手首"))) as server:
         yield server
 
 
@@ -60,3 +60,17 @@ def test_up_is_checked_and_history_never_mixes_two_worlds(server):
         push(server, "worlds", [{"t": n / 100, "quaternion": about_z(0), "up": up} for n in rows])
     history = server.get("/v1/history", sensor="worlds")
     assert (history["up"], history["seq"]) == ("+z", list(range(20, 40)))
+
+
+def test_the_phone_apps_format_has_the_same_limit(server):
+    values = {"qw": 1, "qx": 0, "qy": 0, "qz": 0}
+    payload = [{"name": "orientation", "time": n * 10**7, "values": values} for n in range(10_001)]
+    refused = push(server, "many", {"payload": payload})
+    assert (refused.status_code, "10000" in refused.text, server.sensor("many")["samples"]) == (422, True, 0)
+    assert push(server, "many", {"payload": payload[1:]}).json()["received"] == 10_000
+
+
+def test_a_name_in_another_script_is_the_label(server):
+    [name] = [sensor["name"] for sensor in server.get("/v1/sensors")["sensors"] if sensor["label"] == "手首"]
+    assert name.isascii()
+    assert push(server, name, {"quaternion": about_z(0)}).status_code == 200

@@ -33,6 +33,7 @@ class BleLink(QueuedLink[Notification]):
         self._decoder: PayloadDecoder | None = None
         self._line: tuple[_SerialLine, DeviceLink] | None = None
         self._session = Session(self._radio, self._wanted, hints.hz, self)
+        self.has_had_samples = False  # on a serial line
         self._ended = threading.Event()
         self._running = self._radio.run(self._run())
 
@@ -103,6 +104,7 @@ class BleLink(QueuedLink[Notification]):
             return None
         link = self._line[1]
         arrival, found = link.read(0), link.state
+        self.has_had_samples |= found.protocol is not None
         if (found.protocol, found.message) != (self.state.protocol, self.state.message):
             self.state = replace(self.state, protocol=found.protocol, message=found.message)
         return arrival

@@ -34,40 +34,53 @@ async def _start(gatt: Gatt, hz: float | None) -> None:
 
 
 class MovesenseDecoder(PayloadDecoder):
-    """A message is its first sample's time, all the accelerations, and all the rates. A long one comes in two parts."""
+    """A message is its first sample's time, all the accelerations, and all the rates.
+
+    A long one comes in two parts, and nothing in the first says so. So a payload waits for the next, until one of its
+    size has proved to be whole.
+    """
 
     def __init__(self, hz: float | None) -> None:
         self.blocks = BlockBuilder(_DESCRIPTION)
         self._nominal_ms = self._step_ms = 1000 / _rate_hz(hz)
-        self._first_part = b""
+        self._waiting = b""
+        self._whole_size: int | None = None
+        self._comes_in_parts = False
         self._last: tuple[int, int] | None = None  # the stamp of the message before, and its number of samples
 
     def feed(self, uuid: str, payload: bytes) -> None:
-        kind, body = payload[:2], payload[2:]
-        first_part, self._first_part = self._first_part, b""
-        if kind == bytes([_MORE_DATA, _REFERENCE]):
-            if not (first_part and self._read(first_part + body)):
-                self.blocks.reject("malformed")
+        if payload[1:2] != bytes([_REFERENCE]):
             return
-        if first_part:
-            self.blocks.reject("malformed")
-        if kind == bytes([_DATA, _REFERENCE]) and len(payload) == SMALLEST_PAYLOAD:
+        kind, body = payload[0], payload[2:]
+        if kind == _DATA and len(payload) == SMALLEST_PAYLOAD:
             self.trouble = f"its payloads are cut to {SMALLEST_PAYLOAD} bytes, which hold no sample: {LARGER_PACKETS}"
             self.blocks.reject(CUT)
-        elif kind == bytes([_DATA, _REFERENCE]) and not self._read(body):
-            self._first_part = body
-        elif kind == bytes([_ANSWER, _REFERENCE]) and body and (status := int.from_bytes(body[:2], "little")) != OK:
+        elif kind == _DATA:
+            self._begin_message(body)
+        elif kind == _MORE_DATA:
+            first_part, self._waiting, self._comes_in_parts = self._waiting, b"", True
+            if first_part and not self._read(first_part + body):
+                self.blocks.reject("malformed")
+        elif kind == _ANSWER and body and (status := int.from_bytes(body[:2], "little")) != OK:
             self.trouble = f"it refuses to send its IMU (status {status}): update its firmware to 2.3 or later"
+
+    def _begin_message(self, body: bytes) -> None:
+        before, self._waiting = self._waiting, body
+        if before and not self._comes_in_parts and self._read(before):
+            self._whole_size = len(before)
+        elif before:
+            self.blocks.reject("malformed")
+        if len(body) == self._whole_size and not self._comes_in_parts:
+            self._waiting = b""
+            self._read(body)
 
     def _read(self, message: bytes) -> bool:
         count, rest = divmod(len(message) - _STAMP.size, 2 * _VECTOR.size)
-        if rest or count < 1 or count & (count - 1):  # it sends 1, 2, 4 or 8; a first part could pass for 6
+        if rest or count < 1:
             return False
         (stamp_ms,), vectors = _STAMP.unpack_from(message), list(_VECTOR.iter_unpack(message[_STAMP.size :]))
-        if (
-            self._last
-            and abs((step_ms := (stamp_ms - self._last[0]) / self._last[1]) / self._nominal_ms - 1) < RATE_TOLERANCE
-        ):
+        step_ms = (stamp_ms - self._last[0]) / self._last[1] if self._last else 0.0
+        if abs(step_ms / self._nominal_ms - 1) < RATE_TOLERANCE:
             self._step_ms = step_ms
         self._last, self.trouble = (stamp_ms, count), None
         for index in range(count):

@@ -43,7 +43,7 @@ class PayloadDecoder(ABC):
 class Profile:
     name: str
     advertised_name: re.Pattern[str]
-    advertised_service: str
+    service: str
     characteristic: str  # a connected device that has this one is of this kind
     start: Callable[[Gatt, float | None], Awaitable[None]]  # is given --hz
     # Either its notifications are messages, or they are a serial line's bytes, cut anywhere, and this takes ours:
@@ -51,3 +51,4 @@ class Profile:
     serial_input: str | None = None
     protocol: str | None = None  # on that line, where the device has only one
     is_imu: bool = True  # else it is a serial adapter, which may be in a lamp or a lock
+    advertised_service: str | None = None  # where that is not `service`

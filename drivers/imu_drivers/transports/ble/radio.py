@@ -87,10 +87,23 @@ class Radio:
             recent, key=lambda one: (not one.profile, not (one.profile and one.profile.is_imu), -one.rssi_dbm)
         )
 
+    async def left_connected(self) -> list[Sighting]:
+        """Those that are connected to this machine, and so don't advertise. A program that is killed leaves them so."""
+        adapter = await self.bleak.BleakAdapter.get()
+        return [
+            Sighting(device.address, printable(device.name or ""), 0, profile, device)
+            for profile in PROFILES
+            for device in await adapter.get_connected_devices([profile.service])
+        ]
+
     def _note(self, device: BLEDevice, advertisement: AdvertisementData) -> None:
         name = advertisement.local_name or device.name or ""
         services = advertisement.service_uuids
-        likely = (one for one in PROFILES if one.advertised_service in services or one.advertised_name.search(name))
+        likely = (
+            one
+            for one in PROFILES
+            if (one.advertised_service or one.service) in services or one.advertised_name.search(name)
+        )
         self.sightings.pop(device.address, None)
         self.sightings[device.address] = Sighting(
             device.address, printable(name), advertisement.rssi, next(likely, None), device

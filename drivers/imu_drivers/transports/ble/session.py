@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import asyncio
 import time
+from collections import deque
 from contextlib import suppress
 from typing import TYPE_CHECKING, Protocol
 
@@ -24,10 +25,13 @@ CONNECT_TIMEOUT_S = 15.0
 CALL_TIMEOUT_S = 5.0
 SILENCE_S = 5.0  # after which a sensor is connected anew, since that restarts its stream
 RETRY_S = 0.5
+MAX_DISMISSED = 64
 TRIES_BEFORE_COMPLAINT = 3  # a first connection often fails for no lasting reason
 
 
 class SessionListener(Protocol):
+    has_had_samples: bool
+
     def on_connected(self, sighting: Sighting, profile: Profile) -> None: ...
 
     def on_notification(self, uuid: str, payload: bytes) -> None: ...
@@ -43,6 +47,7 @@ class Session:
         self._address: str | None = None
         self._connection: _Connection | None = None
         self._failed_tries = 0
+        self._dismissed: deque[str] = deque(maxlen=MAX_DISMISSED)
 
     async def run(self) -> None:
         """Until it is cancelled."""
@@ -64,36 +69,49 @@ class Session:
                     await connection.write(connection.profile.serial_input, data[start : start + SMALLEST_PAYLOAD])
 
     async def _find(self) -> Sighting:
-        since_s = time.monotonic()
         try:
-            async with self._radio.scanning():
-                while (waited_s := time.monotonic() - since_s) < SEARCH_S:
-                    found = next(filter(self._fits, self._radio.seen_since(since_s)), None)
-                    if found and (waited_s >= SURVEY_S or self._address or self._is_exactly(found)):
-                        self._radio.taken.add(found.address)
-                        return found
-                    await asyncio.sleep(LOOK_EVERY_S)
+            connected = next(filter(self._fits, await self._radio.left_connected()), None)
+            found = connected if connected and self._is_meant(connected) else await self._scan()
         except Exception as error:  # each system's backend has errors of its own
             raise ChannelError(why_no_bluetooth(error)) from error
+        if found:
+            self._radio.taken.add(found.address)
+            return found
+        if connected:
+            raise ChannelError(
+                f"{connected.name} is connected to this machine already: stop the program that uses it, "
+                f"or take it over with ble:{connected.address}"
+            )
         what = self._address or (f"a device named {self._wanted!r}" if self._wanted else "a known sensor")
         raise ChannelError(
-            f"{what} is not in reach of Bluetooth: turn it off and on, bring it near, and close any app that is "
-            "connected to it; `imu-service ports --ble` shows what is there"
+            f"{what} is not in reach of Bluetooth: turn it on, bring it near, and close any app that uses it; "
+            "`imu-service ports --ble` shows what is there"
         )
+
+    async def _scan(self) -> Sighting | None:
+        since_s = time.monotonic()
+        async with self._radio.scanning():
+            while (waited_s := time.monotonic() - since_s) < SEARCH_S:
+                found = next(filter(self._fits, self._radio.seen_since(since_s)), None)
+                if found and (waited_s >= SURVEY_S or self._is_meant(found)):
+                    self._radio.taken.add(found.address)  # now, before another session looks
+                    return found
+                await asyncio.sleep(LOOK_EVERY_S)
+        return None
 
     def _fits(self, sighting: Sighting) -> bool:
         if self._address:
             return sighting.address == self._address
-        if sighting.address in self._radio.taken:
+        if sighting.address in self._radio.taken or sighting.address in self._dismissed:
             return False
         wanted = self._wanted.casefold()
         return any(wanted in text.casefold() for text in (sighting.name, sighting.address)) and bool(
             wanted or sighting.profile
         )
 
-    def _is_exactly(self, sighting: Sighting) -> bool:
+    def _is_meant(self, sighting: Sighting) -> bool:
         """Names are no proof: all sensors of one make may have the same."""
-        return sighting.address.casefold() == self._wanted.casefold()
+        return sighting.address.casefold() == (self._address or self._wanted).casefold()
 
     async def _attend(self, sighting: Sighting) -> None:
         name, lost = f"{sighting.name} ({sighting.address})".lstrip(), asyncio.Event()
@@ -134,6 +152,10 @@ class Session:
                 await asyncio.wait_for(lost.wait(), SILENCE_S)
             if profile.is_imu and not connection.heard.is_set() and not lost.is_set():
                 raise ChannelError(f"{name} is connected, but silent: charge it, or turn it off and on")
+            if not (self._wanted or profile.is_imu or self._listener.has_had_samples):
+                self._dismissed.append(sighting.address)
+                self._address = None
+                raise ChannelError(f"{name} sends no attitude, and was let go: name it if it is the sensor")
         raise ChannelError(f"{name} is out of reach, or off: waiting for it to return")
 
 

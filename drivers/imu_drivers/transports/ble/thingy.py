@@ -42,5 +42,12 @@ class ThingyDecoder(PayloadDecoder):
             self.blocks.reject("malformed")
 
 
-# It advertises its configuration service, and not that of motion.
-THINGY = Profile("thingy52", re.compile("^Thingy$"), _UUID(0x0100), _QUATERNIONS, _start, ThingyDecoder)
+THINGY = Profile(
+    "thingy52",
+    re.compile("^Thingy$"),
+    _UUID(0x0400),
+    _QUATERNIONS,
+    _start,
+    ThingyDecoder,
+    advertised_service=_UUID(0x0100),
+)

@@ -33,10 +33,15 @@ _FEATURE = struct.Struct("<BB3xI8x")  # the report, and its interval in µs
 _VECTOR, _QUATERNION = struct.Struct("<4x3h"), struct.Struct("<4x4h")
 
 
-def is_shtp_header(header: bytes) -> bool:
+def may_speak_shtp(target: Target) -> bool:
+    """By reading alone: it has no packet, or has one that is gone once it was read."""
+    header = target.read(_HEADER.size)
     length, channel, _ = _HEADER.unpack(header)
     length &= _LENGTH_BITS
-    return channel < _CHANNELS and (length == 0 or _HEADER.size < length <= MAX_PACKET_BYTES)
+    if channel >= _CHANNELS or not _HEADER.size < length <= MAX_PACKET_BYTES:
+        return channel < _CHANNELS and length == 0
+    target.read(length)
+    return target.read(_HEADER.size) != header
 
 
 class Bno08x:

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections import Counter
+
 from imu_drivers.transports.i2c import register_chips as chips
-from imu_drivers.transports.i2c.bno08x import Bno08x, is_shtp_header
+from imu_drivers.transports.i2c.bno08x import Bno08x, may_speak_shtp
 from imu_drivers.transports.i2c.bus import Target
 from imu_drivers.transports.i2c.chip import Chip
 
 BNO08X_ADDRESSES = (0x4A, 0x4B)
+MAX_REQUESTS = 2  # of a BNO08x's identity, to one chip: a flipped bit may spoil an answer
 # The identity registers to read at each address. An MPU has a factory value at 0x00, so its own register comes first.
 _REGISTERS = {0x28: (0x00,), 0x29: (0x00,), 0x68: (0x75, 0x00), 0x69: (0x75, 0x00), 0x6A: (0x0F,), 0x6B: (0x0F,)}
 _ALL_REGISTERS = (0x75, 0x0F, 0x00)  # behind an address translator
@@ -31,7 +34,7 @@ _NOT_READ = {(0x75, 0x47): "ICM-42688", (0x00, 0xD1): "BMI160", (0x00, 0x24): "B
 class ChipFinder:
     def __init__(self, hz: float | None) -> None:
         self._hz = hz
-        self._unanswered: set[int] = set()  # asked once whether they are a BNO08x, and not again while they stay
+        self._unanswered: Counter[int] = Counter()
 
     def identify(self, target: Target) -> Chip | str | None:
         """The chip's driver; or words for a chip that has none; or None where nothing answers."""
@@ -41,18 +44,19 @@ class ChipFinder:
         try:
             found = self._by_packets(target) if target.address in BNO08X_ADDRESSES else _by_registers(target)
         except OSError:
-            self._unanswered.discard(target.address)
+            del self._unanswered[target.address]
             return None
         return f"{place} is none that can be read ({found}), and was left alone" if isinstance(found, str) else found
 
     def _by_packets(self, target: Target) -> Chip | str:
-        header, chip = target.read(4), Bno08x(self._hz)
-        if is_shtp_header(header) and target.address not in self._unanswered:
+        """A BNO08x has no register to read, so what seems to be one must be asked."""
+        chip = Bno08x(self._hz)
+        if self._unanswered[target.address] < MAX_REQUESTS and may_speak_shtp(target):
+            self._unanswered[target.address] += 1
             if chip.answers(target):
+                del self._unanswered[target.address]
                 return chip
-            if not any(header):  # with a packet waiting, it may be one whose answer was damaged
-                self._unanswered.add(target.address)
-        return f"it sends {header.hex(' ')}"
+        return f"it sends {target.read(4).hex(' ')}"
 
 
 def _by_registers(target: Target) -> Chip | str:

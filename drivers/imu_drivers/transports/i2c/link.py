@@ -122,7 +122,7 @@ class I2cLink(QueuedLink[Polled]):
         source = printable(f"i2c:{self._bus_name}:{target.address:#04x}")
 
         def begin(state: LinkState) -> LinkState:
-            self._stream = _Stream(chip.description, min(self._hz or WANTED_HZ, WANTED_HZ))
+            self._stream = _Stream(chip.description, self._hz)
             return replace(state.opened(), source=source, protocol=chip.name, device=f"i2c:{chip.name}")
 
         try:
@@ -157,9 +157,11 @@ class I2cLink(QueuedLink[Polled]):
 class _Stream:
     """Turns one connection's polls into Readings, and keeps an eye on their rate and damage."""
 
-    def __init__(self, description: Description, wanted_hz: float) -> None:
+    def __init__(self, description: Description, given_hz: float | None) -> None:
         self.advice: str | None = None
-        self._description, self._wanted_hz = description, wanted_hz
+        self._description, self._wanted_hz, self._ticks_per_unit = description, given_hz or WANTED_HZ, 1.0
+        if given_hz and description.polled:  # --hz makes the clock count samples, so a late poll must count for more
+            self._description, self._ticks_per_unit = replace(description, polled=False), given_hz
         self._filter = BitFlipFilter()
         self._since_s: float | None = None
         self._polls = self._flips = 0
@@ -176,7 +178,7 @@ class _Stream:
         ticks, gyro, accel, quaternion, calibration = zip(*samples, strict=True)
         return Readings(
             self._description,
-            ticks=np.array(ticks, float),
+            ticks=np.array(ticks, float) * self._ticks_per_unit,
             quaternion=np.array(quaternion) / QUATERNION_COUNTS if quaternion[0] else None,
             gyro=_vectors(gyro),
             accel=_vectors(accel),

@@ -28,7 +28,7 @@ class PhoneLink(QueuedLink[Batch]):
         self._sender: str | None = None
         self._former_senders: deque[str] = deque(maxlen=REMEMBERED_STREAMS)
         url, self._leave = PhoneListener.join(settings, sensor, self._receive)
-        self.state = LinkState("phone", protocol="phone", advice=_SCAN, backlog_s=BACKLOG_S, phone_url=url)
+        self.state = LinkState("phone", protocol="browser", advice=_SCAN, backlog_s=BACKLOG_S, phone_url=url)
         if settings.announce:
             settings.announce(sensor, url)
 

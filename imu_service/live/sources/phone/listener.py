@@ -31,7 +31,7 @@ USUAL_PORT = 8443
 MAX_CONNECTIONS = 128  # a browser opens up to six
 MAX_BODY_BYTES = 256 << 10  # the largest batch fits
 BODY_TIMEOUT_S = 10.0
-CLOSE_TIMEOUT_S = 0.4
+CLOSE_TIMEOUT_S = 0.2  # the port is free by then; a phone may take longer to say goodbye
 
 _EVERY_ADDRESS = ("0.0.0.0", "::", "")
 _ELSEWHERE = ("192.0.2.1", 9)  # reserved for examples. Nothing is sent: it only makes the system choose an interface
@@ -119,7 +119,7 @@ class PhoneListener:
             return _refusal(422, str(error))
 
     def _close(self) -> None:
-        self._server.should_exit = self._server.force_exit = True
+        self._server.should_exit = True
         self._thread.join(CLOSE_TIMEOUT_S)
 
 

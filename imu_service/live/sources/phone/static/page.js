@@ -19,9 +19,12 @@ const element = (id) => document.getElementById(id);
 let isStarted = false;
 let stream = null; // while it is started and visible
 let trouble = "";
+let wakeLock = null; // a promise of one
+let maySleep = false;
 
 element("switch").addEventListener("click", async () => {
   if (isStarted) return stop("");
+  keepAwake(); // Safari grants it only inside a tap
   if (!(await askPermission())) return stop(DENIED);
   [isStarted, trouble] = [true, ""];
   if (element("degrees").hidden) show("Turn the phone", "Lay it on a table and spin it, or turn on the spot with it.");
@@ -42,21 +45,34 @@ function follow() {
   if (!isWanted && stream) {
     stream.sampler.stop();
     stream.sender.end();
-    stream.wakeLock.then((lock) => lock?.release());
     stream = null;
   }
+  if (isWanted) keepAwake();
+  else letSleep();
   refresh();
 }
 
 function openStream() {
   const sender = new Sender(key, showEvent, (reason) => stream?.sender === sender && stop(`Stopped: ${reason}.`));
-  const opened = { sender, sampler: new Sampler((sample) => sender.add(sample)), startMs: performance.now() };
-  opened.wakeLock = keepAwake().catch(() => void (opened.maySleep = true));
-  return opened;
+  return { sender, sampler: new Sampler((sample) => sender.add(sample)), startMs: performance.now() };
 }
 
-async function keepAwake() {
-  return navigator.wakeLock.request("screen");
+function keepAwake() {
+  const request = async () => {
+    maySleep = false;
+    try {
+      return await navigator.wakeLock.request("screen");
+    } catch {
+      maySleep = true;
+      return null;
+    }
+  };
+  wakeLock ??= request();
+}
+
+function letSleep() {
+  wakeLock?.then((lock) => lock?.release());
+  wakeLock = null;
 }
 
 function refresh() {
@@ -70,7 +86,7 @@ function refresh() {
 
 function condition() {
   if (!stream) return ["idle", "Not sending", trouble];
-  const { sender, sampler, startMs, maySleep } = stream;
+  const { sender, sampler, startMs } = stream;
   if (!sender.isConnected) return ["waiting", `No connection: ${sender.waitingSeconds.toFixed(0)} s kept`, NO_WIFI];
   if (sender.sent) return ["sending", "Sending", maySleep ? MAY_SLEEP : ""];
   const isOverdue = !sampler.hasOrientation && performance.now() - startMs > SENSOR_PATIENCE_MS;
