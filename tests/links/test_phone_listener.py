@@ -70,7 +70,8 @@ def test_a_double_turn_with_batches_sent_twice(accel_sign, tmp_path):
             assert page.send(rows[max(0, start - 7) : start + 20]).status_code == 200
         follower.assert_one_double_turn()
         assert follower.state()["accel_g"] == pytest.approx(UP, abs=0.01)
-        assert (follower.sensor()["samples"], follower.sensor()["rejected"]) == (len(rows), {})
+        sensor = follower.wait(lambda sensor: sensor["samples"] >= len(rows))
+        assert (sensor["samples"], sensor["rejected"]) == (len(rows), {})
         assert page.send([]).json()["last"]["degrees"] == pytest.approx(720, abs=15)
 
 
