@@ -1,17 +1,20 @@
-"""The examples of docs/api.md, run as they stand but for the port, and the fields that it shows."""
+"""The examples of docs/api.md and the cable how-to, run as they stand but for the port, and the fields that it shows."""
 
 import json
 import os
 import re
+import shlex
 import shutil
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import pytest
 
 from imu_service.api import schemas
 from tests.support.server import serve
+from tests.support.turntable import Turntable
 
 ROOT = Path(__file__).parents[2]
 
@@ -54,5 +57,28 @@ def test_javascript(run_example):
 
 def test_the_objects_shown_have_the_fields_of_the_schema():
     shown = map(json.loads, re.sub(r"// .*", "", example("jsonc")).split("\n\n\n"))
-    for model, fields in zip((schemas.State, schemas.Spin, schemas.Sensor), shown, strict=True):
+    for model, fields in zip((schemas.State, schemas.Spin, schemas.Trick, schemas.Sensor), shown, strict=True):
         assert model.model_validate(fields).model_dump(by_alias=True) == fields
+
+
+@pytest.mark.skipif(not shutil.which("curl"), reason="needs curl")
+def test_the_cable_how_to(tmp_path):
+    def shell(code):
+        direct = os.environ | {"no_proxy": "127.0.0.1"}
+        return subprocess.check_output(["sh", "-ec", code.replace(":8000", f":{server.port}")], env=direct, text=True)
+
+    page = (ROOT / "docs" / "how-to" / "cable-twist.md").read_text(encoding="utf-8")
+    start, set_turns, read = re.findall(r"```sh\n(.*?)```", page, re.DOTALL)
+    arguments = shlex.split(start.replace("/dev/ttyUSB0", str(tmp_path / "ttyIMU")))[2:]
+    with Turntable(tmp_path / "ttyIMU") as device:
+        with serve(*arguments, cwd=tmp_path) as server:
+            server.wait_for_status("streaming", "cable")
+            shell(set_turns)
+            device.turn(3.25 * 360)
+            server.wait_for_spins(1)
+            time.sleep(1)  # all that a kill may lose
+        with serve(*arguments, cwd=tmp_path) as server:
+            server.wait_for_status("streaming", "cable")
+            alerts, metrics = shell(read).split("imu_turns", 1)
+    assert json.loads(alerts)["alerts"][0]["active"]
+    assert [float(line.split()[-1]) for line in metrics.splitlines()] == pytest.approx([1, 3.25], abs=0.01)
