@@ -19,7 +19,7 @@ from imu_drivers.hints import Axis
 from imu_drivers.readings import Floats
 from imu_service.core.events.event import Alert, Event
 from imu_service.core.states import States
-from imu_service.live.hub import Hub, Listener, StateBatch
+from imu_service.live.hub import Hub, Latest, Listener, StateBatch
 from imu_service.live.measures import tilt_deg
 from imu_service.live.settings import AlertRule
 from imu_service.live.store import Json
@@ -43,6 +43,8 @@ class _Watch:
     active: bool = False
     value: float | None = None
     since_unix: float | None = None  # when it last became active, or cleared
+    _arrival_s: float | None = None
+    _long_silences: int = 0  # in a row, up to the latest arrival
     _calm_t: float | None = None  # since when the value is below the margin, in the samples' time
     _calm_s: float | None = None  # and on the monotonic clock
 
@@ -62,6 +64,18 @@ class _Watch:
         if self._calm_t is None or t < self._calm_t:
             self._calm_t, self._calm_s = t, time.monotonic()
         return self._change(False) if self.active and t - self._calm_t >= CLEAR_AFTER_S else []
+
+    def note_arrival(self, arrival_s: float) -> None:
+        if self._arrival_s is not None and arrival_s > self._arrival_s:
+            self._long_silences = self._long_silences + 1 if arrival_s - self._arrival_s > self._clear_level() else 0
+        self._arrival_s = arrival_s
+
+    def judge_silence(self, now_s: float, silence_s: float) -> list[Event]:
+        """A sensor that is about as slow as the threshold would raise and clear the alert with every sample."""
+        if self.active and self._long_silences > 1:
+            self.value, self._calm_t = silence_s, None
+            return []
+        return self.judge(now_s, silence_s)
 
     def wait(self) -> list[Event]:
         is_over = self.active and self._calm_s is not None and time.monotonic() - self._calm_s >= CLEAR_AFTER_S
@@ -102,10 +116,12 @@ class AlertMonitor(Listener):
     def on_states(self, batch: StateBatch) -> None:
         if not self._rules or not (sensor := self._hub.sensors.get(batch.sensor)):
             return
-        states = batch.states()
         with self._lock:
             for watch in self._watches_of(batch.sensor):
-                if watch.rule.quantity != "stale":
+                if watch.rule.quantity == "stale":
+                    watch.note_arrival(sensor.latest.arrival_s if sensor.latest else time.monotonic())
+                else:
+                    states = batch.states()
                     self._publish(watch.feed(states.t, self._values(watch.rule, states, sensor.level_axis)))
 
     def on_event(self, event: Event) -> None:
@@ -118,17 +134,20 @@ class AlertMonitor(Listener):
         """Call it often: it judges silences, and a value that no new state has brought, such as turns that were set."""
         for name, sensor in self._hub.sensors.items():
             with self._lock:
-                latest, now_s = sensor.latest, time.monotonic()
-                silence_s = now_s - (latest.arrival_s if latest else self._first_seen_s.setdefault(name, now_s))
                 for watch in self._watches_of(name):
-                    if watch.rule.quantity == "stale":
-                        if latest or not watch.active:  # one from an earlier run stands until a sample comes
-                            self._publish(watch.judge(now_s, silence_s))
-                        continue
-                    if latest and watch.rule.quantity == "turns" and silence_s > CLEAR_AFTER_S:
-                        state = latest.batch.last()
-                        self._publish(watch.judge(state["t"], state["turns"]))
-                    self._publish(watch.wait())
+                    self._publish(self._review(watch, sensor.latest))
+
+    def _review(self, watch: _Watch, latest: Latest | None) -> list[Event]:
+        now_s = time.monotonic()
+        if not latest and watch.active:  # from an earlier run: it stands until a sample comes
+            return []
+        silence_s = now_s - (latest.arrival_s if latest else self._first_seen_s.setdefault(watch.sensor, now_s))
+        if watch.rule.quantity == "stale":
+            return watch.judge_silence(now_s, silence_s)
+        if latest and watch.rule.quantity == "turns" and silence_s > CLEAR_AFTER_S:
+            state = latest.batch.last()
+            return watch.judge(state["t"], state["turns"]) or watch.wait()
+        return watch.wait()
 
     def _watches_of(self, sensor: str) -> list[_Watch]:
         """One that was active when the service stopped goes on, so that it is neither told twice nor never cleared."""

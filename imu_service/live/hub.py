@@ -93,6 +93,7 @@ class Hub:
     def __init__(self, store: Store) -> None:
         self.store = store
         self.store_error: str | None = None
+        self.turns_error: str | None = None
         self.stored: Counter[EventKind] = Counter()
         self.lost: Counter[EventKind] = Counter()
         self._unstored: deque[Event] = deque()

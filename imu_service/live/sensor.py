@@ -72,7 +72,7 @@ class LocalSensor(Sensor):
         self.lock = threading.RLock()
         self.follow_options: Callable[[], None] = self._follow_options  # a source that tracks ahead has its own
         self._hub, self._history_s, self._link = hub, settings.history_s, LinkState(source)
-        self._keeper = Keeper(hub.store, name, options, _source_facts(kind, source), settings.keep_turns)
+        self.keeper = Keeper(hub.store, name, options, _source_facts(kind, source), settings.keep_turns)
         self._tracking = Tracking(self.options, name)
         self._history = self._next_history = History(self._history_s)  # they differ from a rewind to the next state
         self._spin: Spin | None = None
@@ -83,7 +83,7 @@ class LocalSensor(Sensor):
     @property
     def options(self) -> Options:
         """Those in force. A request may change them at any time."""
-        return self._keeper.options.in_force
+        return self.keeper.options.in_force
 
     @property
     def locked(self) -> frozenset[str]:
@@ -91,7 +91,7 @@ class LocalSensor(Sensor):
 
     @property
     def tare(self) -> Tare:
-        return self._keeper.tare
+        return self.keeper.tare
 
     @property
     def link(self) -> LinkState:
@@ -101,7 +101,7 @@ class LocalSensor(Sensor):
     def link(self, link: LinkState) -> None:
         with self.lock:
             self._link = link
-            if self._keeper.meet({"protocol": link.protocol, "device": link.device}):
+            if self.keeper.meet({"protocol": link.protocol, "device": link.device}):
                 self._tracking.measure_turns_from_here()
                 self._follow_options()
 
@@ -156,7 +156,7 @@ class LocalSensor(Sensor):
         """After a fault of our own in the tracking. The turns go on."""
         with self.lock:
             self.rewind(Tracking(self.options, self.name, after=self.last_states))
-            self._keeper.carry_turns()
+            self.keeper.carry_turns()
 
     def set_status(self, status: Status, message: str | None = None) -> None:
         if (status, message) != (self.status, self.message):
@@ -176,15 +176,11 @@ class LocalSensor(Sensor):
                 self._hub.publish_sensor(description)
             return description
 
-    def save_turns(self, exactly: bool) -> None:
-        with self.lock:
-            self._keeper.save_turns(exactly)
-
     # What requests call.
 
     def describe(self) -> Json:
         with self.lock:
-            pipeline, link, keeper = self._tracking.pipeline, self.link, self._keeper
+            pipeline, link, keeper = self._tracking.pipeline, self.link, self.keeper
             convention = replace(pipeline.convention, north=self.tare.north(pipeline.convention.north))
             recording = self.recorder.describe() if self.recorder else None
             return {
@@ -197,7 +193,10 @@ class LocalSensor(Sensor):
                 "phone_url": link.phone_url,
                 "hz": self.hz,
                 "status": self.status,
-                "message": self.message or self._hub.store_error or keeper.error or (recording and recording["error"]),
+                "message": self.message
+                or self._hub.store_error
+                or self._hub.turns_error
+                or (recording and recording["error"]),
                 "convention": convention.to_json(),
                 "clock": pipeline.clock,
                 "samples": self._samples,
@@ -226,12 +225,12 @@ class LocalSensor(Sensor):
         return self._history.around(since_t, until_t) or States.empty(self.name)
 
     def settings(self) -> Json:
-        return self._keeper.options.to_json()
+        return self.keeper.options.to_json()
 
     def change_settings(self, changes: Mapping[str, Any]) -> None:
         """By the options' names; None resets one. Raises OptionError or StoreError, and then changes nothing."""
-        with self.lock:
-            is_remounted = self._keeper.change_settings(changes)
+        with self._hub.store.keeping, self.lock:
+            is_remounted = self.keeper.change_settings(changes)
         self.follow_options()
         if is_remounted:
             self.set_turns(0.0)
@@ -239,15 +238,15 @@ class LocalSensor(Sensor):
 
     def set_tare(self, kind: TareKind | None) -> None:
         """Without a state yet, a tare can only be undone."""
-        with self.lock:
-            self._keeper.set_tare(kind, self.last_states)
+        with self._hub.store.keeping, self.lock:
+            self.keeper.set_tare(kind, self.last_states)
             if kind:
                 self._tracking.measure_turns_from_here()
             self._show_new_zero()
 
     def set_turns(self, turns: float) -> None:
-        with self.lock:
-            self._keeper.set_turns(turns)
+        with self._hub.store.keeping, self.lock:
+            self.keeper.set_turns(turns)
             self._tracking.measure_turns_from_here()
             self._show_new_zero()
 
@@ -268,7 +267,7 @@ class LocalSensor(Sensor):
 
     def _keep(self, states: States) -> None:
         self._next_history.add(states)
-        self._keeper.follow(states)
+        self.keeper.follow(states)
         self._follow_level_axis(states)
         self._history, self.last_states = self._next_history, states
         self._samples += len(states)

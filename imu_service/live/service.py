@@ -107,7 +107,7 @@ class Service:
     def start(self) -> None:
         self._repeat(self._keep_up, UPKEEP_INTERVAL_S)
         if self.settings.keep_turns:
-            self._repeat(self._keep_turns, KEEP_TURNS_INTERVAL_S)
+            self._repeat(self.save_turns, KEEP_TURNS_INTERVAL_S)
         if self.settings.alerts:
             self._repeat(self.alerts.tick, ALERT_INTERVAL_S)
         with self._lock:
@@ -128,7 +128,7 @@ class Service:
             self._guarded(sensor.interrupt, sensor)
         for sensor in self.local_sensors:
             sensor.stop_recording(self.recordings)
-        self._keep_turns(exactly=True)
+        self.save_turns(exactly=True)
         self.hub.store_waiting()
         if unstored := self.hub.unstored().total():
             log.error("%d events could not be stored: check the data folder's disk", unstored)
@@ -136,6 +136,23 @@ class Service:
     def close(self) -> None:
         self.stop()
         self.hub.store.close()
+
+    def save_turns(self, exactly: bool = False) -> None:
+        """Those of all sensors in one commit, for which none of them waits."""
+        with self.hub.store.keeping:
+            changes = {}
+            for sensor in self.local_sensors if self.settings.keep_turns else ():
+                with sensor.lock:
+                    changes[sensor] = sensor.keeper.unsaved_turns(exactly)
+            try:
+                self.hub.store.keep(itertools.chain(*changes.values()))
+            except StoreError as error:
+                self.hub.turns_error = f"the turns are not being kept, since {error}"
+                return
+            self.hub.turns_error = None
+            for sensor, rows in changes.items():
+                with sensor.lock:
+                    sensor.keeper.note_written(rows)
 
     def _record(self, sensor: LocalSensor) -> None:
         try:
@@ -157,10 +174,6 @@ class Service:
         if self.settings.keep_days:
             with suppress(StoreError):  # the next round tries again
                 self.hub.store.delete_stored_before(time.time() - self.settings.keep_days * SECONDS_PER_DAY)
-
-    def _keep_turns(self, exactly: bool = False) -> None:
-        for sensor in self.local_sensors if self.settings.keep_turns else ():
-            sensor.save_turns(exactly)
 
     @staticmethod
     def _guarded(work: Callable[[], None], sensor: LocalSensor | None) -> None:

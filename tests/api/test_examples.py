@@ -1,4 +1,4 @@
-"""The examples of docs/api.md and the cable how-to, run as they stand but for the port, and the fields that it shows."""
+"""The examples of docs/api.md and the cable how-to, run as they stand but for the port; the fields shown."""
 
 import json
 import os

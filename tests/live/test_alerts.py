@@ -1,5 +1,6 @@
 """Alerts go out once when they begin and once when they end, however noisy the value."""
 
+import time
 from contextlib import closing
 
 import numpy as np
@@ -57,6 +58,21 @@ def test_level_is_no_tilt_in_any_world(tmp_path, up, world):
         True,
         False,
     ]
+
+
+def test_a_sensor_as_slow_as_the_threshold_does_not_chatter(monkeypatch):
+    now_s = [0.0]
+    monkeypatch.setattr(time, "monotonic", lambda: now_s[0])
+    with closing(Service(Settings(lambda _: Options(), alerts=[parse_alert_rule("stale>2")]))) as service:
+        sensor = service.add_sensor("imu0", "push", "push")
+        for gap_s in [2.2, 1.9] * 10 + [0.1] * 10:
+            sample = Readings(Description(tick_s=1), ticks=np.array(now_s), quaternion=np.array([[1.0, 0, 0, 0]]))
+            sensor.feed(sample, now_s[0])
+            sensor.interrupt()  # so that it is not held back
+            for _ in range(round(gap_s * 10)):
+                now_s[0] += 0.1
+                service.alerts.tick()
+        assert [alert["active"] for alert in service.hub.store.events("alert", Query())] == [True, False] * 2
 
 
 def test_an_active_alert_is_not_told_again_after_a_restart_and_its_end_is(tmp_path):

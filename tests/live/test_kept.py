@@ -85,7 +85,7 @@ class Rig:
     """A service with one sensor that is fed by hand."""
 
     def __init__(self, service, kind, source):
-        self.sensor = service.add_sensor("imu0", kind, source)
+        self.service, self.sensor = service, service.add_sensor("imu0", kind, source)
         self._count, self._degrees = 0, 0.0
 
     def plug(self, **facts):
@@ -121,7 +121,7 @@ def test_what_is_kept_waits_for_its_own_device(tmp_path, other):
     with rig(tmp_path) as second:
         second.plug(**other)
         assert second.turn(90) == (90, 0.25, 0, ["settings", "tare", "turns"])
-        second.sensor.save_turns(exactly=False)
+        second.service.save_turns()
         assert "another device" in second.sensor.describe()["warnings"][-1]
         assert second.sensor.options.min_degrees == 150
         second.plug(**own)
@@ -179,11 +179,11 @@ def test_a_tare_from_another_world_waits_and_says_so(tmp_path):
 
 def test_a_resting_sensor_writes_nothing(tmp_path, monkeypatch):
     writes = []
-    monkeypatch.setattr(Store, "keep", lambda _, rows: writes.append(rows))
+    monkeypatch.setattr(Store, "keep", lambda _, rows: writes.extend(row for row in rows if row.value))
     with rig(tmp_path) as resting:
         for degrees in (0, 0.5, -1, 0.7, 10, 0.3):
             resting.turn(degrees)
-            resting.sensor.save_turns(exactly=False)
+            resting.service.save_turns()
         assert len(writes) == 2
 
 

@@ -18,7 +18,7 @@ from imu_service.api.schemas.sensors import (
     Settings,
     TurnsChange,
 )
-from imu_service.api.schemas.states import Attitude, History, Relative, Vertical
+from imu_service.api.schemas.states import Attitude, History, Relative, State, Vertical
 
 __all__ = [
     "ERRORS",
@@ -40,6 +40,7 @@ __all__ = [
     "Settings",
     "Spin",
     "SpinPage",
+    "State",
     "Trick",
     "TrickPage",
     "TurnsChange",

@@ -6,7 +6,6 @@ themselves, and are written when the service asks. A tare and a count hold for t
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -18,26 +17,22 @@ from imu_service.core.tare import NO_TARE, Tare, TareKind
 from imu_service.live.kept.options import SensorOptions
 from imu_service.live.kept.rows import DeviceRows
 from imu_service.live.kept.zero import Zero
-from imu_service.live.store import Json, Store, StoreError
+from imu_service.live.store import Json, KeptRow, Store
 
 MIN_TURNS_CHANGE = 0.005  # 1.8°: above a resting sensor's noise, so that one at rest causes no write
 
-_NEVER_SAVED = (math.inf, 0)
-
 
 class Keeper:
-    """Its sensor's lock guards it."""
+    """Its sensor's lock guards it. Whoever writes holds the store's `keeping` lock too, and takes that first."""
 
     def __init__(self, store: Store, name: str, options: SensorOptions, device: Json, keep_turns: bool) -> None:
         self.options = options
         self.tare = NO_TARE  # all that is applied on the way out; the same object for as long as it holds
-        self.error: str | None = None
         self.withheld: list[str] = []  # the topics that were kept only for other devices, until they are set anew
         self._name = name
         self._rows = DeviceRows(store, name, ("settings", "tare", *["turns"] * keep_turns), device)
         self._notes: dict[str, str] = {}  # by topic: why what is kept for this very device is not applied
         self._zero = Zero()
-        self._saved = _NEVER_SAVED  # the turns and breaks in the store
         # Of the latest state.
         self._counted_turns = 0.0
         self._segment: int | None = None
@@ -99,21 +94,19 @@ class Keeper:
         self._save({"turns": self._turns_row(zero)})
         self._use(zero)
 
-    def save_turns(self, exactly: bool) -> None:
-        """If they have changed. Before the first state they can't have, and the device may not be known yet."""
-        turns, (saved_turns, saved_breaks) = self._turns(self._zero), self._saved
-        is_saved = abs(turns - saved_turns) <= (0 if exactly else MIN_TURNS_CHANGE) and self.breaks == saved_breaks
-        if is_saved or self._segment is None:
-            return
-        try:
-            self._rows.write({"turns": self._turns_row(self._zero)})
-            self._saved, self.error = (turns, self.breaks), None
-        except StoreError as error:
-            self.error = f"the turns are not being kept, since {error}"
+    def unsaved_turns(self, exactly: bool) -> list[KeptRow]:
+        """What to write, if they have changed. Before the first state they can't have, nor is the device known yet."""
+        saved = self._rows.values().get("turns", {})
+        row, slack = self._turns_row(self._zero), 0 if exactly else MIN_TURNS_CHANGE
+        is_near = isinstance(saved.get("turns"), float) and abs(row["turns"] - saved["turns"]) <= slack
+        is_saved = is_near and saved | {"turns": row["turns"]} == row
+        return [] if is_saved or self._segment is None else self._rows.changes_for({"turns": row})
+
+    def note_written(self, rows: list[KeptRow]) -> None:
+        self._rows.note_written(rows)
 
     def _save(self, values: Mapping[str, Json]) -> None:
         self._rows.write(values)
-        self._saved = _NEVER_SAVED
         self.withheld = [topic for topic in self.withheld if topic not in values]
         self._notes = {topic: note for topic, note in self._notes.items() if topic not in values}
 
@@ -146,7 +139,7 @@ class Keeper:
                     self._notes[topic] = f"what is kept as {topic} is for another mount, and is not applied"
             except (KeyError, TypeError, ValueError):
                 self._notes[topic] = f"what is kept as {topic} is damaged, and is not applied: set it again"
-        self._segment, self._saved = None, _NEVER_SAVED
+        self._segment = None
         self._use(zero)
 
 

@@ -36,11 +36,20 @@ class DeviceRows:
 
     def write(self, values: Mapping[str, Json]) -> None:
         """By topic, in one commit; an empty value clears one. Raises StoreError, and then nothing has changed."""
+        changes = self.changes_for(values)
+        self._store.keep(changes)
+        self.note_written(changes)
+
+    def changes_for(self, values: Mapping[str, Json]) -> list[KeptRow]:
         values = {topic: value for topic, value in values.items() if topic in self._topics}
-        replaced = [row for row in self._rows if row.topic in values and not _differ(row.device, self._device)]
-        new = [KeptRow(self._name, topic, self._device, value) for topic, value in values.items() if value]
-        self._store.keep([*(row._replace(value={}) for row in replaced), *new])
-        self._rows = [row for row in self._rows if row not in replaced] + new
+        replaced = (row for row in self._rows if row.topic in values and not _differ(row.device, self._device))
+        new = (KeptRow(self._name, topic, self._device, value) for topic, value in values.items() if value)
+        return [*(row._replace(value={}) for row in replaced), *new]
+
+    def note_written(self, changes: list[KeptRow]) -> None:
+        changed = [(row.topic, row.device) for row in changes]
+        unchanged = (row for row in self._rows if (row.topic, row.device) not in changed)
+        self._rows = [*unchanged, *(row for row in changes if row.value)]
 
 
 def _differ(a: Json, b: Json) -> bool:

@@ -99,6 +99,8 @@ def open_in_folder(folder: Path, opened: ExitStack) -> tuple[Database, Database]
         # SQLite's own lock works on every system and dies with the process. Taken on a file apart, it lets others read.
         _connect(folder / LOCK_NAME, opened).executescript("PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE")
         if path.exists():
+            if not os.access(path, os.W_OK):  # opening it would leave a log beside it, as read-only as itself
+                raise InputError(f"{path} is read-only: let this user write to it, or give --data another folder")
             with closing(_connect_read_only(path, unchanging=True)) as existing:
                 _refuse_if_not_ours(existing, path)
                 if (check := existing.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":

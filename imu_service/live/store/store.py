@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 import math
 import sqlite3
+import threading
 import time
 from collections.abc import Iterable
 from contextlib import ExitStack
@@ -37,6 +38,9 @@ class Store:
 
     def __init__(self, folder: Path | None) -> None:
         self.path = folder and folder / STORE_NAME
+        self.keeping = (
+            threading.RLock()
+        )  # held from choosing what to `keep` to its commit, so the newest choice lands last
         self._cursors: dict[str, int] = {}  # those in use in this run
         with ExitStack() as opened:
             self._database, self._searches = open_in_folder(folder, opened) if folder else (open_in_memory(opened),) * 2
