@@ -31,7 +31,7 @@ class Notice(NamedTuple):
 
 
 class Outbox:
-    def __init__(self, sensor: str | None, hz: float, kinds: Collection[EventKind] = ("spin",)) -> None:
+    def __init__(self, sensor: str | None, hz: float, kinds: Collection[EventKind] = ()) -> None:
         """`hz` is 0 for no states, and infinite for all."""
         self.sensor, self.hz, self.kinds = sensor, hz, kinds
         self.overflowed = False

@@ -142,7 +142,7 @@ def _settings(args: argparse.Namespace, specs: list[SourceSpec]) -> Settings:
 
 def _given_options(args: argparse.Namespace, sensor: str) -> set[str]:
     by_flag = {option.name for option in fields(Options) if getattr(args, option.name) is not None}
-    return by_flag | args.shared_options.keys() | args.sensor_tables.get(sensor, {}).keys()
+    return {*by_flag, *args.shared_options, *args.sensor_tables.get(sensor, {})}
 
 
 def _ports_seen() -> str:

@@ -72,7 +72,7 @@ class Tare:
 
     @property
     def _rotates(self) -> bool:
-        return self.world != _IDENTITY or self.body != _IDENTITY
+        return bool(self.world != _IDENTITY or self.body != _IDENTITY)
 
     def _shown(self, attitude: components.Quaternion) -> components.Quaternion:
         return components.product(components.product(self.world, attitude), self.body)

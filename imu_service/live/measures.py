@@ -93,5 +93,5 @@ def _in_common_world(state: Json, north: Axis | None) -> Floats:
     """North, west and up. Without a north, the world's x axis stands in for it, or y where x is vertical."""
     up_vector = AXIS_VECTORS[state["up"]]
     north_vector = AXIS_VECTORS[north or ("+y" if state["up"][1] == "x" else "+x")]
-    world = rotation.from_matrix([north_vector, np.cross(up_vector, north_vector), up_vector])
+    world = rotation.from_matrix(np.array([north_vector, np.cross(up_vector, north_vector), up_vector]))
     return rotation.product(world, quaternion_of(state))
