@@ -93,7 +93,7 @@ class BleLink(QueuedLink[Notification]):
             hints = replace(self._hints, protocol=self._hints.protocol or profile.protocol)
             self._line = line, DeviceLink(line, hints, may_probe=bool(self._wanted))
             self._read_line()  # opens it
-        return replace(state.opened(), source=source, device=source, protocol=self._decoder and profile.name)
+        return replace(state.opened(), source=source, device=source, protocol=profile.name if self._decoder else None)
 
     def _end(self, state: LinkState, message: str) -> LinkState:
         self._decoder = self._line = None

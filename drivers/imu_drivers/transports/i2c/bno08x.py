@@ -39,7 +39,7 @@ def may_speak_shtp(target: Target) -> bool:
     length, channel, _ = _HEADER.unpack(header)
     length &= _LENGTH_BITS
     if channel >= _CHANNELS or not _HEADER.size < length <= MAX_PACKET_BYTES:
-        return channel < _CHANNELS and length == 0
+        return bool(channel < _CHANNELS and length == 0)
     target.read(length)
     return target.read(_HEADER.size) != header
 
