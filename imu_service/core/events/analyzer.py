@@ -1,4 +1,4 @@
-"""The last stage: from steps that can be summed to states and spin events."""
+"""The last stage: from steps that can be summed to states, spin events and tricks, all from one rotation buffer."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from imu_service.core.block import ACCEL, GYRO, NORM, QUATERNION, UNIX, Block, T
 from imu_service.core.convention import Convention
 from imu_service.core.events.buffer import RotationBuffer
 from imu_service.core.events.spin import Spin, SpinEvent
-from imu_service.core.events.spins.finder import SpinFinder
+from imu_service.core.events.spins.detector import SpinDetector
 from imu_service.core.events.spins.rules import SpinRules
 from imu_service.core.events.trick import Trick
 from imu_service.core.events.tricks.detector import CONTEXT_S, TrickDetector
@@ -34,8 +34,7 @@ class MotionAnalyzer:
             max(self._rules.memory_s, options.rate_window, RECENT_S, 2 * options.max_trick + CONTEXT_S)
         )
         self._options, self._trick_keys = options, (f"{key_prefix}t{number}" for number in itertools.count(1))
-        self._trick_detector: TrickDetector | None = None
-        self._spins: SpinFinder | None = None  # None between segments
+        self._detectors: tuple[SpinDetector, TrickDetector] | None = None  # None between segments
         self._last_quaternion: list[float] | None = None
         self._segment = -1
         self._measured_s = self._last_s = 0.0  # the time inside segments, and the latest sample's
@@ -47,14 +46,15 @@ class MotionAnalyzer:
         self, block: Block, convention: Convention, calibration: Mapping[str, int] | None
     ) -> tuple[States, list[SpinEvent]]:
         count, up = size(block), convention.up
-        if not self._spins:
+        if not self._detectors:
             self._buffer.clear()
-            self._spins = SpinFinder(self._rules, self._buffer, self._sensor, up, self._keys)
             self._segment, self._last_s = self._segment + 1, block.item(T, 0)
         self._buffer.add(block)
-        if not self._trick_detector:
-            self._trick_detector = TrickDetector(self._options, self._buffer, self._sensor, up, self._trick_keys)
-        self._tricks += self._trick_detector.feed(block.item(T, -1))
+        spins, tricks = self._detectors = self._detectors or (
+            SpinDetector(self._rules, self._buffer, self._sensor, up, self._keys),
+            TrickDetector(self._options, self._buffer, self._sensor, up, self._trick_keys),
+        )
+        self._tricks += tricks.feed(block.item(T, -1))
         states = States(
             sensor=self._sensor,
             up=up,
@@ -73,15 +73,15 @@ class MotionAnalyzer:
         )
         self.samples += count
         self._measured_s, self._last_s = self._measured_s + (block.item(T, -1) - self._last_s), block.item(T, -1)
-        return states, self._spins.feed(block)
+        return states, spins.feed(block)
 
     def flush(self) -> list[SpinEvent]:
-        spins, self._spins = self._spins, None
         self.turns.flush()
-        if self._trick_detector:
-            self._tricks += self._trick_detector.flush()
-            self._trick_detector = None
-        return spins.flush() if spins else []
+        if not self._detectors:
+            return []
+        (spins, tricks), self._detectors = self._detectors, None
+        self._tricks += tricks.flush()
+        return spins.flush()
 
     def take_tricks(self) -> list[Trick]:
         """Those found since the last call."""
@@ -90,7 +90,7 @@ class MotionAnalyzer:
 
     @property
     def spin(self) -> Spin | None:
-        return self._spins.spin if self._spins else None
+        return self._detectors[0].spin if self._detectors else None
 
     def hz(self, recent: bool) -> float | None:
         if recent and self._buffer.end > 1:

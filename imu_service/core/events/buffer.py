@@ -57,6 +57,13 @@ class Columns:
     def at(self, index: int) -> list[float]:
         return self.kept[:, index - self.first].tolist()  # type: ignore[no-any-return]
 
+    def item(self, row: int, index: int) -> float:
+        return self.kept.item(row, index - self.first)
+
+    @property
+    def latest_s(self) -> float:
+        return self.kept.item(T, -1)
+
     def index_after(self, t: float) -> int:
         """The first column later than this time."""
         return self.first + int(self.kept[T].searchsorted(t, "right"))

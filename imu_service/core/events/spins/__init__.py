@@ -1,1 +1,1 @@
-"""Spins as straight runs of the buffer: `keyframes` thins it, `finder` follows runs, `edges` and `measures` finish them."""
+"""Spins. `detector` is the way in: it chooses between those that `body` and `world` find among the `keyframes`."""

@@ -8,19 +8,16 @@ import math
 import numpy as np
 
 from imu_drivers.readings import Floats
-from imu_service.core.events import buffer
 from imu_service.core.events.buffer import SUM, RotationBuffer, T
 from imu_service.core.events.spins.keyframes import (
-    PATH,
-    QUATERNION,
     SAMPLE,
     T_BEFORE,
-    WORLD_SUM,
     Keyframe,
     Keyframes,
+    as_keyframe,
     chord,
 )
-from imu_service.core.events.spins.measures import OpenSpin, unit_vector
+from imu_service.core.events.spins.measures import BodySpin
 from imu_service.core.events.spins.rules import (
     MAX_SKIPPED_KEYFRAMES,
     STOP_DEG,
@@ -82,7 +79,7 @@ class EdgeFinder:
                 foremost = earlier
         earliest_s = foremost[T] - patience_s()
         bound = max(bound, min(self._samples.index_after(earliest_s), int(outer[SAMPLE]) - 1))
-        if stopped := stopped or self._is_leisurely(index, bound):
+        if stopped := stopped or self._ends_in_stop(index, bound):
             inner_index = max(inner_index, min(index + STOP_SEARCH_KEYFRAMES, tip_index - 1))
         rate_dps = mean_rate_dps(outer, tip)
         return self._edge(inner_index, index, bound, [-component for component in axis], rate_dps, stopped)
@@ -94,18 +91,20 @@ class EdgeFinder:
             keyframes[SAMPLE].searchsorted(earliest_sample),
             keyframes[T].searchsorted(keyframes[T, -1] - self._rules.look_back_s),
         )
-        odd = (~self._rules.is_plain(keyframes[:, oldest:], axis)).nonzero()[0]
+        odd = (
+            ~self._rules.is_plain(keyframes[:, oldest:], np.array(axis)[:, None], components.dot(axis, axis))
+        ).nonzero()[0]
         return min(tip_index, int(first + oldest + (odd[-1] + 1 if len(odd) else 0)))
 
-    def end(self, spin: OpenSpin, inner_index: int, tip_index: int, last_sample: int, stopped: bool) -> Keyframe:
+    def end(self, spin: BodySpin, inner_index: int, tip_index: int, last_sample: int, stopped: bool) -> Keyframe:
         """`inner_index` is the run's keyframe before its tip."""
-        if stopped := stopped or self._is_leisurely(tip_index, last_sample):
-            inner_index = min(inner_index, max(tip_index - STOP_SEARCH_KEYFRAMES, spin.first_keyframe + 1))
+        if stopped := stopped or self._ends_in_stop(tip_index, last_sample):
+            inner_index = min(inner_index, max(tip_index - STOP_SEARCH_KEYFRAMES, spin.first_index + 1))
         tip = self._keyframes.at(tip_index)
         axis, rate_dps = chord(spin.start, tip), mean_rate_dps(spin.start, tip)
         return self._edge(inner_index, tip_index, last_sample, axis, rate_dps, stopped)[0]
 
-    def _is_leisurely(self, outer_index: int, bound: int) -> bool:
+    def _ends_in_stop(self, outer_index: int, bound: int) -> bool:
         """What lies beyond the run is too slow to be the next movement, so the run ended in a stop."""
         beyond = self._samples.between(bound, bound + 1)[T]
         return not len(beyond) or abs(beyond.item() - self._keyframes.at(outer_index)[T]) > self._rules.max_pause_s
@@ -120,7 +119,7 @@ class EdgeFinder:
         if not window.shape[1] or window[T, 0] != inner[T]:
             return outer, outer_index  # those samples are no longer kept
         moved = window[SUM] - window[SUM, :1]
-        unit = unit_vector(axis)
+        unit = components.unit(axis)
         along = components.dot(moved, unit)
         sideways = np.sqrt(abs(np.add.reduce(moved * moved) - along * along))
         # Neither the background nor motion about another axis counts as progress.
@@ -179,15 +178,3 @@ def _top(window: Floats, progress: Floats, noise_deg: float) -> tuple[int, list[
     point = window[:, column].tolist()
     point[SUM] = (np.add.reduce(window[SUM].take(settled, axis=1), axis=1) / len(settled)).tolist()
     return column, point
-
-
-def as_keyframe(column: list[float], sample: int, near: Keyframe) -> Keyframe:
-    """A sample of the buffer with a keyframe's sums, taken along the chord from a keyframe near it."""
-    keyframe = column + near[buffer.HEIGHT :]
-    step = chord(near, keyframe)
-    keyframe[PATH] += math.copysign(math.hypot(*step), sample - near[SAMPLE])
-    keyframe[WORLD_SUM] = [
-        a + b for a, b in zip(near[WORLD_SUM], components.rotate(near[QUATERNION], step), strict=True)
-    ]
-    keyframe[SAMPLE] = sample
-    return keyframe

@@ -31,12 +31,19 @@ Keyframe = list[float]
 class Keyframes(Columns):
     """One segment's keyframes. Its first sample is keyframe 0."""
 
-    def __init__(self) -> None:
+    def __init__(self, samples: RotationBuffer) -> None:
         super().__init__(T_BEFORE + 1, KEEP_S, MIN_KEPT, MAX_KEPT)
+        self._samples = samples
+        first = self.extend(1)[:, 0]
+        first[: buffer.HEIGHT], first[buffer.HEIGHT :] = samples.kept[:, 0], 0
         self._travelled_deg = 0.0  # the sum of the steps' lengths, noise and all
         self._keyframe_at_deg: float | None = None  # its value at the last candidate, if that became a keyframe
 
-    def add(self, block: Block, samples: RotationBuffer) -> None:
+    def index_at_path(self, path_deg: float) -> int:
+        """The first keyframe that is this far along, or `end`."""
+        return self.first + int(self.kept[PATH].searchsorted(path_deg))
+
+    def add(self, block: Block) -> None:
         """Look at the block that the buffer has just taken.
 
         Candidates come each time the steps' lengths add up to 5° more. In real motion all are keyframes, and NumPy
@@ -45,14 +52,12 @@ class Keyframes(Columns):
         count, steps, before_deg = rows.size(block), as_series(block[rows.STEP]), self._travelled_deg
         travelled_deg = running_sum(before_deg, components.length(steps))
         self._travelled_deg = last(travelled_deg)
-        if not self.end:
-            first = self.extend(1)[:, 0]
-            first[: buffer.HEIGHT], first[buffer.HEIGHT :] = samples.kept[:, 0], 0
         if math.floor(before_deg / KEYFRAME_DEG) == math.floor(self._travelled_deg / KEYFRAME_DEG):
             return
         travelled_deg = np.concatenate(([before_deg], travelled_deg), axis=None)
         laps = np.floor(travelled_deg / KEYFRAME_DEG)
         candidates = (laps[1:] > laps[:-1]).nonzero()[0]
+        samples = self._samples
         latest = samples.kept[:, -count:]
         chosen = candidates[self._choose(latest[SUM, candidates], travelled_deg.take(candidates + 1))]
         if not len(chosen):
@@ -92,8 +97,24 @@ def chord(start: Keyframe, end: Keyframe) -> tuple[float, float, float]:
     return end[1] - start[1], end[2] - start[2], end[3] - start[3]  # SUM, spelled out for the hot loops
 
 
+def chord_deg(start: Keyframe, end: Keyframe) -> float:
+    return math.hypot(end[1] - start[1], end[2] - start[2], end[3] - start[3])
+
+
 def world_chord(start: Keyframe, end: Keyframe) -> list[float]:
     return [after - before for before, after in zip(start[WORLD_SUM], end[WORLD_SUM], strict=True)]
+
+
+def as_keyframe(column: list[float], sample: int, near: Keyframe) -> Keyframe:
+    """A sample of the buffer with a keyframe's sums, taken along the chord from a keyframe near it."""
+    keyframe = column + near[buffer.HEIGHT :]
+    step = chord(near, keyframe)
+    keyframe[PATH] += math.copysign(math.hypot(*step), sample - near[SAMPLE])
+    keyframe[WORLD_SUM] = [
+        a + b for a, b in zip(near[WORLD_SUM], components.rotate(near[QUATERNION], step), strict=True)
+    ]
+    keyframe[SAMPLE] = sample
+    return keyframe
 
 
 def _first_far(points: Floats, start: int) -> int:

@@ -5,9 +5,20 @@ from __future__ import annotations
 import math
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from imu_drivers.readings import Floats
 from imu_service.core.events.buffer import SUM, RotationBuffer, T
-from imu_service.core.events.spins.keyframes import KEYFRAME_DEG, PATH, QUATERNION, Keyframe, chord, world_chord
+from imu_service.core.events.spins.keyframes import (
+    KEYFRAME_DEG,
+    PATH,
+    QUATERNION,
+    Keyframe,
+    chord,
+    chord_deg,
+    world_chord,
+)
 from imu_service.core.options import Options
 from imu_service.rotation import components
 
@@ -19,6 +30,7 @@ STILL_DEG = 0.5
 DOUBT_RATIO = 1.5
 MAX_SKIPPED_KEYFRAMES = 128  # a body that only shakes stays within reach for ever
 SETTLE_DEG = 150.0  # a run's start is fixed by now, so that memory does not grow with --min-degrees
+MIN_WORLD_DEG = 300.0  # over less, any tumble has some world axis that it went round
 ROUNDING = 1 - 1e-6  # exactly --min-degrees, or exactly --min-rate, is enough
 
 
@@ -26,6 +38,8 @@ class SpinRules:
     def __init__(self, options: Options) -> None:
         self.min_degrees = options.min_degrees * ROUNDING
         self.settle_deg = min(self.min_degrees, SETTLE_DEG)
+        self.min_world_deg = max(self.min_degrees, MIN_WORLD_DEG)
+        self.tolerance_deg = options.axis_tolerance
         self.min_rate_dps = options.min_rate * ROUNDING
         self.max_pause_s = options.max_pause
         self.tolerance_rad = math.radians(options.axis_tolerance)
@@ -35,27 +49,31 @@ class SpinRules:
         self.look_back_s = 2 * self.settle_deg / options.min_rate
         self.memory_s = self.look_back_s + 6 * self._longest_stop_s
 
-    def in_cone(self, step: components.Vector, axis: components.Vector) -> Any:
-        """For floats or arrays."""
+    def in_cone(self, step: components.Vector, axis: components.Vector) -> bool:
         (a, b, c), (x, y, z) = step, axis
         along = a * x + b * y + c * z
-        return along * abs(along) > self._cosine**2 * ((a * a + b * b + c * c) * (x * x + y * y + z * z))
+        return bool(along * abs(along) > self._cosine**2 * ((a * a + b * b + c * c) * (x * x + y * y + z * z)))
 
-    def is_plain(self, keyframes: Floats, axis: components.Vector) -> Any:
-        """For each of these keyframes after the first: it came in the cone and in good time, so it needs no closer look."""
+    def is_plain(self, keyframes: Floats, axes: Floats, axis_squares: Any) -> NDArray[np.bool_]:
+        """For each keyframe after the first: it came so clearly in the cone, and in time, that it needs no closer look."""
         steps = keyframes[: SUM.stop, 1:] - keyframes[: SUM.stop, :-1]
-        return self.in_cone(steps[SUM], axis) & (steps[T] < self._plain_step_s)
+        moves = steps[SUM]
+        least = np.sqrt(np.add.reduce(moves * moves) * axis_squares) * (self._cosine / ROUNDING)
+        return (np.add.reduce(moves * axes) > least) & (steps[T] < self._plain_step_s)  # type: ignore[no-any-return]
+
+    def pause_s(self, rate_dps: float) -> float:
+        """The longest wait for the next keyframe that is no stop, at this rate."""
+        pace_s = min(STOP_DEG / max(rate_dps, 1e-9), self._longest_stop_s)
+        return max(self.max_pause_s, pace_s) + pace_s / STOP_KEYFRAMES
 
     def patience_s(self, earlier: Keyframe, later: Keyframe, run_dps: float) -> float:
         """How long the next keyframe may take before the body counts as stopped: by the pace here, or the whole run's."""
         # A wheel that coasts earns more time as it slows; a hand that sways does not.
-        coasts = math.hypot(*chord(earlier, later)) > COASTING_STRAIGHTNESS * (later[PATH] - earlier[PATH])
-        pace_s = STOP_DEG / mean_rate_dps(earlier, later) if coasts else 0.0
-        pace_s = min(max(pace_s, STOP_DEG / max(run_dps, 1e-9)), self._longest_stop_s)
-        return max(self.max_pause_s, pace_s) + pace_s / STOP_KEYFRAMES
+        coasts = chord_deg(earlier, later) > COASTING_STRAIGHTNESS * (later[PATH] - earlier[PATH])
+        return self.pause_s(min(run_dps, mean_rate_dps(earlier, later)) if coasts else run_dps)
 
     def is_fast_enough(self, start: Keyframe, end: Keyframe) -> bool:
-        return math.hypot(*chord(start, end)) >= self.min_rate_dps * (end[T] - start[T])
+        return chord_deg(start, end) >= self.min_rate_dps * (end[T] - start[T])
 
 
 def has_stopped(
@@ -65,19 +83,19 @@ def has_stopped(
     if not patience_s < until_s - since_s <= DOUBT_RATIO * patience_s:
         return until_s - since_s > patience_s
     stretch = samples.between(samples.index_after(since_s) - 1, samples.index_after(until_s))
-    along_deg = components.dot(stretch[SUM], axis) / math.hypot(*axis)
+    along_deg = components.dot(stretch[SUM], axis) / (math.hypot(*axis) or 1.0)
     starts = stretch[T].searchsorted(stretch[T] - patience_s, "right") - 1
     return bool(((along_deg - along_deg[starts] < STILL_DEG) & (starts >= 0)).any())
 
 
 def is_out_of_reach(step: components.Vector, axis: components.Vector) -> bool:
     """Too far from the line that goes on along the axis."""
-    along_deg = max(0, components.dot(step, axis)) / math.hypot(*axis)
+    along_deg = max(0, components.dot(step, axis)) / (math.hypot(*axis) or 1.0)
     return bool(components.dot(step, step) - along_deg * along_deg > REACH_DEG**2)
 
 
 def mean_rate_dps(start: Keyframe, end: Keyframe) -> float:
-    return math.hypot(*chord(start, end)) / max(end[T] - start[T], 1e-9)
+    return chord_deg(start, end) / max(end[T] - start[T], 1e-9)
 
 
 def gains(start: Keyframe, end: Keyframe, axis: components.Vector) -> bool:

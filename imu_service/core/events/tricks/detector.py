@@ -42,7 +42,7 @@ class TrickDetector:
         return self._search(self._speeds.tick_at(now_s - REACH_S), final=False)
 
     def flush(self) -> list[Trick]:
-        return self._search(self._speeds.tick_at(self._samples.kept.item(T, -1)) + 1, final=True)
+        return self._search(self._speeds.tick_at(self._samples.latest_s) + 1, final=True)
 
     def _search(self, end: int, final: bool) -> list[Trick]:
         speeds, finder, tricks = self._speeds, self._finder, []
@@ -79,7 +79,7 @@ class TrickDetector:
         size = size_about_fixed_axis(samples) if is_fixed else size_of(samples)
         if max(size.degrees, size.twist_degrees) < max(least_deg, longest_deg / MAX_STEP_SHARE):
             return None
-        cut = min(start_s - speeds.time_s(0), self._samples.kept.item(T, -1) - end_s) <= CUT_WITHIN_S
+        cut = min(start_s - speeds.time_s(0), self._samples.latest_s - end_s) <= CUT_WITHIN_S
         vertical = components.dot(size.world_axis, AXIS_VECTORS[self._up])
         return Trick(
             id=None,
