@@ -1,13 +1,16 @@
-"""Serves the dashboard's pages and files, under a strict Content-Security-Policy."""
+"""Serves the pages and their files, under a strict Content-Security-Policy."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from pathlib import Path
 
 from fastapi import FastAPI, HTTPException
 from starlette.responses import FileResponse, Response
 from starlette.staticfiles import StaticFiles
 from starlette.types import Scope
+
+from imu_service.api.explorer import live, routes
 
 STATIC = Path(__file__).with_name("static")
 
@@ -18,30 +21,28 @@ MEDIA_TYPES = {".css": "text/css; charset=utf-8", ".js": "text/javascript; chars
 HEADERS = {"Cache-Control": "no-cache", "Referrer-Policy": "no-referrer", "X-Content-Type-Options": "nosniff"}
 
 POLICY = (
-    "default-src 'none'; script-src 'self'; style-src {styles}; img-src 'self'; connect-src 'self'; "
+    "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; "
     "base-uri 'none'; form-action 'none'; frame-ancestors 'self'"
 )
 
 
 def add_dashboard(app: FastAPI) -> None:
-    @app.api_route("/", methods=["GET", "HEAD"], include_in_schema=False)
-    def dashboard() -> Response:
-        # Imported at the first visit, on a worker thread, so that the server's start doesn't wait for it.
-        from imu_service.offline.report import STYLE_HASH
+    """The service's pages, and the routes that only they use."""
+    app.state.library = None  # until the first upload
+    for router in (routes.router, live.router):
+        app.include_router(router, prefix="/v1")
+    add_pages(app, home="index.html")
 
-        # A dropped file's report shows in a frame, which inherits this page's policy.
-        return _page("index.html", styles=f"'self' '{STYLE_HASH}'")
 
-    @app.api_route("/playground", methods=["GET", "HEAD"], include_in_schema=False)
-    def playground() -> Response:
-        return _page("playground.html", styles="'self'")
-
+def add_pages(app: FastAPI, home: str) -> None:
+    for path, name in {"/": home, "/explorer": "explorer.html", "/playground": "playground.html"}.items():
+        app.add_api_route(path, _page(name), methods=["GET", "HEAD"], include_in_schema=False)
     app.mount("/static", _Assets(directory=STATIC))
 
 
-def _page(name: str, styles: str) -> Response:
-    headers = HEADERS | {"Content-Security-Policy": POLICY.format(styles=styles)}
-    return FileResponse(STATIC / name, media_type="text/html", headers=headers)
+def _page(name: str) -> Callable[[], Response]:
+    headers = HEADERS | {"Content-Security-Policy": POLICY}
+    return lambda: FileResponse(STATIC / name, media_type="text/html", headers=headers)
 
 
 class _Assets(StaticFiles):

@@ -1,12 +1,14 @@
-"""POST /v1/replay. The file is read in another process, so that it can't stall, swell or crash the service."""
+"""Uploads, for a summary or for the explorer. A Worker reads each, so that none can harm the service."""
 
 from __future__ import annotations
 
 import asyncio
-import os
 import re
-import sys
+import shutil
 import tempfile
+import threading
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
 from dataclasses import fields
 from pathlib import Path
 from typing import Annotated, Any
@@ -16,13 +18,16 @@ from starlette.concurrency import run_in_threadpool
 from starlette.responses import Response
 
 from imu_drivers.errors import printable
-from imu_service.api import schemas, upload_worker
+from imu_service.api import schemas
+from imu_service.api.common import JsonResponse
+from imu_service.api.explorer.routes import worker_errors
 from imu_service.api.large_answer import LargeAnswer
 from imu_service.core.options import Options
-from imu_service.live.hub import to_json
+from imu_service.explorer.library import Library
+from imu_service.explorer.worker import Worker, read_result
 
 MAX_UPLOADS_AT_ONCE = 2
-MAX_ANSWER_BYTES = 64 << 20
+KEEP_S = 8 * 3600  # an upload for the explorer is removed after a working day
 MAX_NAME_LENGTH = 255
 
 _SENSOR_OPTIONS = [option for option in fields(Options) if option.name not in ("baud", "dtr", "rts")]
@@ -39,66 +44,95 @@ _OPENAPI: dict[str, Any] = {
 
 router = APIRouter(tags=["replay"])
 _uploads = asyncio.Semaphore(MAX_UPLOADS_AT_ONCE)
+_readers: set[Worker | Library] = set()
+_stopping = threading.Event()
+
+Name = Annotated[str, Query(max_length=MAX_NAME_LENGTH, description="What to call the file.")]
+
+
+def stop_uploads() -> None:
+    """For the service's stop: uploads under way answer 503, and their workers and files go."""
+    _stopping.set()
+    for reader in list(_readers):
+        reader.close()
 
 
 @router.post("/replay", response_model=schemas.Replay, responses=schemas.NO_SPACE, openapi_extra=_OPENAPI)
 async def replay(
     request: Request,
-    name: Annotated[str, Query(max_length=MAX_NAME_LENGTH, description="What to call the file.")] = "upload",
+    name: Name = "upload",
     report: Annotated[bool, Query(description="Add an HTML report.")] = False,
 ) -> Response:
     """Summarise the recording in the body. The sensor flags of `replay` are query parameters here."""
     given = {key.replace("-", "_"): value for key, value in request.query_params.items()}
     options = {key: value for key, value in given.items() if key not in ("name", "report", "token")}
     Options.of(options)
+    async with _turn():
+        with tempfile.TemporaryDirectory(prefix="imu-service-", ignore_cleanup_errors=True) as folder:
+            path = await _save(request, Path(folder), name)
+            return await _summarize(path, {"name": printable(name), "options": options, "report": report})
+
+
+@router.post("/explorer/uploads", include_in_schema=False)
+async def upload_to_explore(request: Request, name: Name = "upload") -> JsonResponse:
+    async with _turn():
+        if request.app.state.library is None:
+            request.app.state.library = Library(Options(), {}, for_uploads=True)
+            _readers.add(request.app.state.library)
+        library: Library = request.app.state.library
+        folder = Path(tempfile.mkdtemp(dir=library.scratch))
+        try:
+            path = await _save(request, folder, name)
+        except BaseException:
+            shutil.rmtree(folder, ignore_errors=True)
+            raise
+    recording = await run_in_threadpool(library.add_upload, path, printable(name))
+    loop = asyncio.get_running_loop()
+    loop.call_later(KEEP_S, loop.run_in_executor, None, library.remove_upload, recording.id)
+    return JsonResponse({"id": recording.id})
+
+
+@asynccontextmanager
+async def _turn() -> AsyncIterator[None]:
+    """One of the few uploads that may be under way at once."""
+    _refuse_if_stopping()
     if _uploads.locked():
         raise HTTPException(429, f"{MAX_UPLOADS_AT_ONCE} uploads are under way: try again", {"Retry-After": "5"})
     async with _uploads:
         try:
-            with tempfile.TemporaryDirectory(prefix="imu-service-", ignore_cleanup_errors=True) as folder:
-                path = Path(folder, "upload" + _suffix(name))
-                await _save(request, path)
-                job = {"path": str(path), "name": printable(name), "options": options, "report": report}
-                return await _summarize(job, Path(folder))
+            yield
         except OSError as error:
+            _refuse_if_stopping()
             raise HTTPException(507, f"can't take the upload ({error.strerror}): use `imu-service replay`") from None
+        except asyncio.CancelledError:  # the stop does not wait for a body that is slow to come
+            _refuse_if_stopping()
+            raise
 
 
-def _suffix(name: str) -> str:
-    """The one part of the name that reaches the disk: a few formats have no other mark."""
-    match = re.search(r"\.[A-Za-z0-9]{1,8}\Z", name)
-    return match[0] if match else ""
+def _refuse_if_stopping() -> None:
+    if _stopping.is_set():
+        raise HTTPException(503, "the service is stopping: send the file again when it is back")
 
 
-async def _save(request: Request, path: Path) -> None:
+async def _save(request: Request, folder: Path, name: str) -> Path:
+    """The suffix is the one part of the name that reaches the disk: a few formats have no other mark."""
+    suffix = re.search(r"\.[A-Za-z0-9]{1,8}\Z", name)
+    path = folder / ("upload" + (suffix[0] if suffix else ""))
     with path.open("wb") as file:
         async for chunk in request.stream():
+            _refuse_if_stopping()
             await run_in_threadpool(file.write, chunk)
+    return path
 
 
-async def _summarize(job: dict[str, Any], folder: Path) -> Response:
-    environment = {name: value for name, value in os.environ.items() if not name.startswith("IMU_SERVICE_")}
-    environment |= {"TMPDIR": str(folder), "POLARS_MAX_THREADS": "2", "OPENBLAS_NUM_THREADS": "1"}
-    environment["PYTHONPATH"] = os.pathsep.join(sys.path)  # with -P: our modules, and none of the working folder's
-    answer = folder / "answer"
-    worker = await asyncio.create_subprocess_exec(
-        *(sys.executable, "-P", "-m", upload_worker.__name__, answer),
-        stdin=asyncio.subprocess.PIPE,
-        stdout=asyncio.subprocess.DEVNULL,
-        stderr=asyncio.subprocess.DEVNULL,
-        env=environment,
-    )
+async def _summarize(path: Path, task: dict[str, Any]) -> Response:
+    worker = Worker(path.parent, limited=True)
+    _readers.add(worker)
     try:
-        await asyncio.wait_for(worker.communicate(to_json(job)), upload_worker.TIME_LIMIT_S)
-    except TimeoutError:
-        raise HTTPException(413, f"it took over {upload_worker.TIME_LIMIT_S} s: use `imu-service replay`") from None
+        _refuse_if_stopping()
+        with worker_errors():
+            await asyncio.to_thread(worker.run, task | {"task": "summarize", "path": str(path), "folder": str(path.parent)})
+            return LargeAnswer(await run_in_threadpool(read_result, path.parent))
     finally:
-        if worker.returncode is None:
-            worker.kill()
-            await worker.wait()
-    if worker.returncode not in (0, upload_worker.REFUSED):
-        raise HTTPException(422, "the file could not be read within the service's limits: use `imu-service replay`")
-    if answer.stat().st_size > MAX_ANSWER_BYTES:
-        raise HTTPException(413, f"the answer is over {MAX_ANSWER_BYTES >> 20} MiB: use `imu-service replay`")
-    content = await run_in_threadpool(answer.read_bytes)
-    return LargeAnswer(content, 422 if worker.returncode else 200)
+        _readers.discard(worker)
+        worker.close()

@@ -3,25 +3,30 @@
 import { byId, setList } from "./common/dom.js";
 import { request } from "./link/api.js";
 import { Watch } from "./link/watch.js";
+import { refreshAlerts } from "./panels/alerts.js";
 import { Controls } from "./panels/controls.js";
+import { EventsCard } from "./panels/events-card.js";
+import { offerUploads } from "./panels/open-file.js";
+import { showPhone } from "./panels/phone.js";
 import { showCounter, showReadouts } from "./panels/readouts.js";
 import { offerRecordings } from "./panels/recordings.js";
-import { offerReports } from "./panels/report.js";
-import { SpinTable } from "./panels/spin-table.js";
-import { showStatus } from "./panels/status.js";
+import { Relative } from "./panels/relative.js";
+import { labelOf, showStatus } from "./panels/status.js";
 import { askForToken, takeTokenFromAddress } from "./panels/token.js";
-import { Plots } from "./plots/plots.js";
-import { Trace } from "./plots/trace.js";
+import { LivePlots } from "./plots/live-plots.js";
 import { EMPTY_POSE, View } from "./scene/view.js";
+import { SensorSetup } from "./setup/sensor-setup.js";
 
 const POLL_MS = 1000; // the stream tells of a change of status, but not of counts and rates
 const FIGURES_MS = 80; // digits that change faster can't be read
-const NOTHING = { state: null, spins: [], trace: new Trace() };
+const NOTHING = { state: null, spins: [], tricks: [], rows: [] };
 
 const view = new View(byId("stage"));
-const plots = new Plots();
-const spinTable = new SpinTable();
+const plots = new LivePlots();
 const controls = new Controls();
+const eventsCard = new EventsCard((row) => controls.playEvent(row));
+const setup = new SensorSetup();
+const relative = new Relative();
 
 let sensors = [];
 let watch = null;
@@ -31,7 +36,7 @@ let figuresTimer = null;
 function showState(previous) {
   const { state } = watch ?? NOTHING;
   view.show(pose(), { glide: Boolean(state) && previous?.segment === state.segment });
-  plots.show(watch ?? NOTHING);
+  plots.show(watch);
   showCounter(watch ?? NOTHING);
   figuresTimer ??= setTimeout(() => {
     figuresTimer = null;
@@ -48,29 +53,34 @@ function pose() {
   return { up: watch.state.up, north, quaternion: [w, x, y, z], axis, arc };
 }
 
-function showSpins() {
-  spinTable.show((watch ?? NOTHING).spins);
+function showEvents() {
+  eventsCard.show(watch ?? NOTHING);
+  controls.showMarks(watch);
   showState(watch?.state);
 }
 
 function showSensor() {
   showStatus(watch, failure);
   controls.show(watch);
+  setup.show(watch);
+  showPhone(failure ? null : watch?.sensor);
+  relative.show(failure ? [] : sensors, watch?.sensor.name);
 }
+
+const showAlerts = () => refreshAlerts(sensors, watch?.sensor.name);
 
 function choose(sensor) {
   watch?.close();
-  watch = sensor ? new Watch(sensor, { state: showState, spins: showSpins, sensor: showSensor }) : null;
-  document.title = sensor ? `${sensor.name} · imu-service` : "imu-service";
+  watch = sensor ? new Watch(sensor, { state: showState, events: showEvents, sensor: showSensor, alert: showAlerts }) : null;
+  document.title = sensor ? `${labelOf(sensor)} · imu-service` : "imu-service";
   plots.pause(false);
-  showSpins();
+  showEvents();
   showSensor();
 }
 
 function showChoices() {
   const menu = byId("sensor");
-  const names = sensors.map(({ name }) => name);
-  setList(menu, names, (name) => new Option(name, name));
+  setList(menu, sensors.map((sensor) => [labelOf(sensor), sensor.name]), (pair) => new Option(...pair));
   if (watch && menu.value !== watch.sensor.name) menu.value = watch.sensor.name;
   menu.hidden = !sensors.length;
 }
@@ -94,6 +104,7 @@ async function poll() {
   if (current && wanted === current) watch.setSensor(current, askedAtMs);
   else choose(wanted);
   showChoices();
+  showAlerts();
   watch?.refill();
 }
 
@@ -104,7 +115,7 @@ byId("sensor").addEventListener("change", ({ target }) => {
 document.addEventListener("visibilitychange", () => watch?.stream.reopen());
 takeTokenFromAddress();
 offerRecordings();
-offerReports();
+offerUploads();
 showState(null);
 
 for (;;) {

@@ -13,15 +13,23 @@ export const count = (value) => value.toLocaleString("en-US");
 
 export const signedAxis = (name) => name.replace("-", "−");
 
+export const plural = (number, noun) => `${count(number)} ${noun}${number === 1 ? "" : "s"}`;
+
 /** Seconds as m:ss.s, or h:mm:ss.s. */
-export function clock(seconds) {
+export function clock(seconds, digits = 1) {
   if (!Number.isFinite(seconds)) return MISSING;
-  const tenths = Math.round(seconds * 10);
-  const hours = Math.floor(tenths / 36_000);
-  const minutes = String(Math.floor(tenths / 600) % 60);
-  const rest = ((tenths % 600) / 10).toFixed(1).padStart(4, "0");
+  const rounded = Number(Math.max(seconds, 0).toFixed(digits));
+  const hours = Math.floor(rounded / 3600);
+  const minutes = String(Math.floor(rounded / 60) % 60);
+  const rest = (rounded % 60).toFixed(digits).padStart(digits ? digits + 3 : 2, "0");
   return hours ? `${hours}:${minutes.padStart(2, "0")}:${rest}` : `${minutes}:${rest}`;
 }
+
+const CLOCK_FROM_S = 600; // as in the terminal
+
+/** A time in seconds, or as on a clock where it is among times as late as `latestS`. */
+export const moment = (seconds, digits, latestS = seconds) =>
+  (latestS < CLOCK_FROM_S ? fixed(seconds, digits, " s") : clock(seconds, digits));
 
 export function age(seconds) {
   if (seconds < 120) return `${Math.floor(seconds)} s`;

@@ -2,6 +2,7 @@
 
 const COLOURS = [
   "card", "ink", "muted", "line", "grid", "world", "x", "y", "z", "on-axis", "spin", "rate", "board", "underside",
+  "trick", "turns", "accent", "warn",
 ];
 
 const darkTheme = matchMedia("(prefers-color-scheme: dark)");

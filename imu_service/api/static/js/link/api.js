@@ -44,7 +44,7 @@ export async function request(method, path, { query, json, file, signal = AbortS
     response = await fetch(address(path, query), { method, headers, signal, body: file ?? JSON.stringify(json) });
     if (response.ok) return await response.json();
   } catch {
-    throw new RequestError("The server did not answer. Check that imu-service serve is running.", 0);
+    throw new RequestError("The server did not answer. Check that imu-service is still running.", 0);
   }
   throw new RequestError(await explanation(response), response.status);
 }
@@ -52,6 +52,28 @@ export async function request(method, path, { query, json, file, signal = AbortS
 /** Null where it fails. For background requests: the poll of the sensors is what reports trouble. */
 export function tryToGet(path, query) {
   return request("GET", path, { query }).catch(() => null);
+}
+
+/**
+ * Wraps an async function so that one call runs at a time. Of the calls made meanwhile only the last is run, next:
+ * a drag makes far more than the server need answer.
+ */
+export function latestOnly(run) {
+  let [running, waiting] = [false, null];
+  return async (...parameters) => {
+    waiting = parameters;
+    if (running) return;
+    running = true;
+    try {
+      while (waiting) {
+        const next = waiting;
+        waiting = null;
+        await run(...next);
+      }
+    } finally {
+      running = false;
+    }
+  };
 }
 
 async function explanation(response) {

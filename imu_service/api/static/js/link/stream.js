@@ -1,10 +1,16 @@
-// One sensor's websocket, reopened for as long as it is wanted, with no spin lost in between.
+// One sensor's websocket, reopened for as long as it is wanted, with no spin or trick lost in between.
 
 import { addressWithToken, tryToGet } from "./api.js";
 
-export const MAX_SPINS = 1000; // the page keeps this many; the server has the rest
+export const MAX_EVENTS = 1000; // the page keeps this many of each kind; the server has the rest
 const STATES_PER_SECOND = 60;
 const RETRY_MS = 1000;
+
+/** [spins, tricks]; either is undefined where the request failed. */
+export function newestEvents(sensor) {
+  const newest = async (kind) => (await tryToGet(kind, { sensor, last: MAX_EVENTS }))?.[kind];
+  return Promise.all(["spins", "tricks"].map(newest));
+}
 
 export class Stream {
   isOpen = false;
@@ -12,7 +18,7 @@ export class Stream {
   #listeners;
   #attempt = new AbortController();
 
-  /** `listeners` has `opening(spins)`, given the server's newest, and a function for each type of message. */
+  /** `listeners` has `opening(spins, tricks)`, given the server's newest, and a function for each type of message. */
   constructor(sensor, listeners) {
     this.#sensor = sensor;
     this.#listeners = listeners;
@@ -37,13 +43,14 @@ export class Stream {
   async #listen(signal) {
     // The id to resume from comes from the server, not from memory: after a restart it may number spins anew.
     const sensor = this.#sensor;
-    const { spins } = (await tryToGet("spins", { sensor, last: MAX_SPINS })) ?? {};
-    if (!spins || signal.aborted) return;
-    this.#listeners.opening(spins);
+    const [spins, tricks] = await newestEvents(sensor);
+    if (!spins || !tricks || signal.aborted) return;
+    this.#listeners.opening(spins, tricks);
 
     // Nobody sees the states of a hidden tab.
     const hz = document.hidden ? 0 : STATES_PER_SECOND;
-    const url = addressWithToken("stream", { sensor, hz, after: spins.at(-1)?.id ?? 0 });
+    const resume = { after: spins.at(-1)?.id ?? 0, after_trick: tricks.at(-1)?.id ?? 0 };
+    const url = addressWithToken("stream", { sensor, hz, events: "spin,trick,alert", ...resume });
     const socket = new WebSocket(url.href.replace(/^http/, "ws"));
     const hangUp = () => socket.close();
     const receive = ({ data }) => {

@@ -1,31 +1,38 @@
 // All that the page knows of the chosen sensor, kept up to date.
 
+import { rowsForPeople, rowsOfRuns } from "../events/rows.js";
 import { MAX_SPAN_S, POINTS_PER_SECOND, Trace } from "../plots/trace.js";
-import { tryToGet } from "./api.js";
-import { MAX_SPINS, Stream } from "./stream.js";
+import { sensorPath, tryToGet } from "./api.js";
+import { MAX_EVENTS, Stream, newestEvents } from "./stream.js";
 
 const REFILL_EVERY_MS = 500;
 
 export class Watch {
   state = null;
   spins = []; // oldest first
+  tricks = [];
+  rows = []; // of both, for the table
+  recordingRows = null; // of the whole of a recording that is played, once the server has read it
   trace = new Trace();
   #listeners;
   #stateAtMs = 0;
   #sensorAtMs = 0;
   #refillAtMs = 0;
 
-  /** `listeners` has `state(previous)`, `spins()` and `sensor()`, called after each changes. */
+  /** `listeners` has `state(previous)`, `events()`, `alert()` and `sensor()`, called after each changes. */
   constructor(sensor, listeners) {
     this.sensor = sensor;
     this.#listeners = listeners;
     this.stream = new Stream(sensor.name, {
-      opening: (spins) => {
+      opening: (spins, tricks) => {
         this.trace.clear(); // this may be a new server, with another clock
-        this.#addSpins(spins);
+        this.#addEvents(spins, tricks);
+        this.fetchRecordingRows();
       },
       state: (state) => this.#setState(state),
       spin_end: (spin) => this.#endSpin(spin),
+      trick: (trick) => this.#addEvents([], [trick]),
+      alert: () => this.#listeners.alert?.(),
       sensor: (news) => {
         this.setSensor(news);
         if (news.samples) this.#fetchState();
@@ -46,6 +53,9 @@ export class Watch {
   /** The answer to a question is dropped if news has overtaken it. */
   setSensor(sensor, askedAtMs = performance.now()) {
     if (askedAtMs < this.#sensorAtMs) return;
+    const changed = (read) => JSON.stringify(read(sensor)) !== JSON.stringify(read(this.sensor));
+    if (changed(({ doubts, warnings }) => [doubts, warnings])) this.#fetchEvents(); // stored ones may be doubtful now
+    if (changed(({ playback }) => playback?.duration_s)) this.fetchRecordingRows();
     this.sensor = sensor;
     this.#sensorAtMs = askedAtMs;
     this.#listeners.sensor?.();
@@ -88,13 +98,30 @@ export class Watch {
   #endSpin(spin) {
     // A source that has stopped sends no newer state to say so.
     if (this.state?.spin?.key === spin.key) this.state.spin = null;
-    this.#addSpins([spin]);
+    this.#addEvents([spin], []);
   }
 
-  #addSpins(spins) {
-    const identity = ({ id, key }) => `${id} ${key}`;
-    const known = new Set(this.spins.map(identity));
-    this.spins = [...this.spins, ...spins.filter((spin) => !known.has(identity(spin)))].slice(-MAX_SPINS);
-    this.#listeners.spins?.();
+  async #fetchEvents() {
+    const [spins = [], tricks = []] = await newestEvents(this.sensor.name);
+    this.#addEvents(spins, tricks);
   }
+
+  async fetchRecordingRows() {
+    const found = this.sensor.playback && (await tryToGet(sensorPath(this.sensor.name, "playback")));
+    this.recordingRows = found?.duration_s ? rowsForPeople(found.spins, found.tricks) : null;
+    this.#listeners.events?.();
+  }
+
+  #addEvents(spins, tricks) {
+    this.spins = merged(this.spins, spins);
+    this.tricks = merged(this.tricks, tricks);
+    this.rows = rowsOfRuns(this.spins, this.tricks).slice(-MAX_EVENTS);
+    this.#listeners.events?.();
+  }
+}
+
+/** An event that is known already keeps its place, and takes its newer flags. */
+function merged(known, news) {
+  const byIdentity = new Map([...known, ...news].map((event) => [`${event.id} ${event.key}`, event]));
+  return [...byIdentity.values()].slice(-MAX_EVENTS);
 }

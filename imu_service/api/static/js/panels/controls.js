@@ -1,8 +1,12 @@
 // Tare, record and playback. Each shows only for a sensor that has it.
 
-import { byId, fill } from "../common/dom.js";
+import { byId, element, fill, setList } from "../common/dom.js";
 import { clock, fileSize } from "../common/format.js";
+import { size } from "../events/words.js";
 import { request, sensorPath } from "../link/api.js";
+
+const RUN_UP_S = 0.5; // an event is played from this long before it
+const MAX_MARKS = 500; // more would run together; the largest are kept
 
 export class Controls {
   #watch = null;
@@ -52,6 +56,25 @@ export class Controls {
     const t = this.#seeking ? seek.valueAsNumber : playback.paused ? playback.t : (this.#watch.state?.t ?? playback.t);
     if (!this.#seeking) seek.value = t;
     fill({ position: `${clock(t)} / ${clock(playback.duration_s)}` });
+  }
+
+  /** The recording's events, under the slider. */
+  showMarks(watch) {
+    const { start_t: startT, duration_s: endT } = watch?.sensor.playback ?? {};
+    const rows = (watch?.recordingRows ?? []).toSorted((a, b) => b.subject.degrees - a.subject.degrees).slice(0, MAX_MARKS);
+    const marks = rows.map((row) => [row.start_t, row.end_t, Boolean(row.trick), `${row.label}, ${size(row.subject, 0)}`]);
+    setList(byId("marks"), marks, ([from, to, isTrick, title]) => {
+      const mark = element("button", { className: isTrick ? "trick" : "spin", title, ariaLabel: title, tabIndex: -1 });
+      const percent = (seconds) => `${(100 * seconds) / (endT - startT)}%`;
+      Object.assign(mark.style, { left: percent(from - startT), width: percent(to - from) });
+      mark.addEventListener("click", () => this.playEvent({ start_t: from }));
+      return mark;
+    });
+  }
+
+  playEvent({ start_t: t }) {
+    const { start_t: startT, duration_s: endT } = this.#watch.sensor.playback;
+    return this.#play({ t: Math.min(Math.max(t - RUN_UP_S, startT), endT ?? Infinity), paused: false });
   }
 
   #play(json) {

@@ -2,7 +2,7 @@
 
 import { byId, element, fill, setList } from "../common/dom.js";
 import { MISSING, fixed } from "../common/format.js";
-import { direction, turns } from "./spin-words.js";
+import { direction, size, turns } from "../events/words.js";
 
 const COMPASS = ["N", "NE", "E", "SE", "S", "SW", "W", "NW"];
 
@@ -41,7 +41,7 @@ export function showCounter({ state, spins }) {
   byId("counter").classList.toggle("spinning", Boolean(state?.spin));
   fill({
     "counter-title": state?.spin ? "Spinning" : spin ? "Last spin" : "No spin yet",
-    "counter-degrees": spin ? fixed(spin.degrees, state?.spin ? 0 : 1, "°") : "",
+    "counter-degrees": spin ? size(spin, state?.spin ? 0 : 1) : "",
     "counter-turns": spin ? `${turns(spin)} turns` : "",
     "counter-words": spin ? [direction(spin), ...spin.flags].join(" · ") : "",
   });

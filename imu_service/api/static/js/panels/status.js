@@ -1,7 +1,8 @@
 // Whether the data is alive, what is wrong if it is not, and the facts about the sensor.
 
-import { byId, element, fill, setList } from "../common/dom.js";
-import { MISSING, age, count, fixed, signedAxis } from "../common/format.js";
+import { byId, fill } from "../common/dom.js";
+import { MISSING, age, count, fixed, plural, signedAxis } from "../common/format.js";
+import { describeChecks, otherWarnings, showNotices } from "../setup/doubts.js";
 
 const CONDITIONS = {
   streaming: { label: "Streaming", tone: "good", fresh: true },
@@ -16,17 +17,20 @@ const CONDITIONS = {
   empty: { label: "No sensor", tone: "warn" },
 };
 const BASES = {
-  given: "given by a flag",
+  given: "given by a flag or a setting",
   inferred: "inferred from the data",
   declared: "declared by the source",
-  assumed: "assumed: if the board moves wrongly, set --order, --up or --inverse",
+  assumed: "assumed: if the board moves wrongly, see Directions, under Settings",
 };
 const CLOCKS = {
   device: "measured by the source's clock",
   fitted: "measured by times of arrival",
-  assumed: "assumed: set it with --hz",
+  assumed: "assumed: see Settings",
 };
 const NO_SENSOR = { samples: 0, rejected: {}, reconnects: 0 };
+
+/** What people call it. An older service's sensor has only a name. */
+export const labelOf = ({ label, name }) => label ?? name;
 
 /** `watch` is null where there is no sensor; `failure` is the RequestError of the latest poll, or null. */
 export function showStatus(watch, failure) {
@@ -35,7 +39,8 @@ export function showStatus(watch, failure) {
   byId("status").className = `status ${tone}`;
   document.body.classList.toggle("stale", !fresh);
   fill({ status: label, staleness: fresh ? "" : staleness(watch, name) });
-  showNotices(name, watch?.sensor, failure);
+  showMessages(name, watch?.sensor, failure);
+  showOrigin(watch?.sensor);
   showFacts(watch?.sensor ?? NO_SENSOR);
 }
 
@@ -51,21 +56,23 @@ function staleness(watch, name) {
   return name === "ended" ? "The source has ended" : `No data for ${age(watch.ageS)}`;
 }
 
-function showNotices(name, sensor, failure) {
-  const notices = [
+function showMessages(name, sensor, failure) {
+  showNotices([
     ["bad", failure && name !== "locked" && `${failure.message} This page will reconnect by itself.`],
     ["warn", name === "empty" && "No sensor yet. Plug one in or start sending, and it will appear here."],
     ["warn", !failure && sensor?.message],
-    ...(sensor?.warnings ?? []).map((warning) => ["warn", warning]),
-  ];
-  setList(byId("notices"), notices.filter(([, text]) => text), ([tone, text]) =>
-    element("p", { className: `notice ${tone}` }, ...withCode(text)));
+    ...otherWarnings(sensor ?? {}).map((warning) => ["warn", warning]),
+  ]);
   byId("demo").hidden = sensor?.kind !== "sim";
 }
 
-/** The server's messages put commands between backticks. */
-function withCode(text) {
-  return text.split(/`([^`]+)`/).map((part, i) => (i % 2 ? element("code", {}, part) : part));
+function showOrigin(sensor) {
+  const breaks = sensor?.turns_breaks;
+  byId("fused").hidden = !sensor?.fused;
+  fill({
+    checks: sensor?.samples ? describeChecks(sensor) : MISSING,
+    "turns-breaks": breaks ? `${plural(breaks, "break")} since the turns were set: what turned in ${breaks > 1 ? "them" : "it"} is unknown.` : "",
+  });
 }
 
 function showFacts({ source, protocol, baud, hz, clock, samples, rejected, reconnects, convention }) {

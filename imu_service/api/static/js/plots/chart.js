@@ -1,106 +1,162 @@
-// One chart against time: ticks, shaded spins, lines named at their ends, and a cursor.
+// Paints one chart against time: ticks, shaded events and gaps, and lines named at their ends.
 
-import { fixed } from "../common/format.js";
 import { translucent } from "../common/surface.js";
+import { size } from "../events/words.js";
+import { timeTicks, valueTicks } from "./axes.js";
 
-export const MARGIN = { left: 46, right: 44, top: 8 };
+export const MARGIN = { left: 46, right: 44, top: 6 };
 const LABEL_HEIGHT = 12;
-const TICK_SPACING = 64; // the least, in pixels, along the time axis
+const VALUE_TICK_PIXELS = 20; // the least between two
+const DOT_PIXELS = 9; // samples this far apart show as dots
+const MIN_MARK_PIXELS = 2; // so that a short event can be found in a long recording
 
-/** The smallest of 1, 2, 5, 10, 20… that is at least `least`. */
-export function roundStep(least) {
-  const decade = 10 ** Math.floor(Math.log10(least));
-  return decade * [1, 2, 5, 10].find((factor) => decade * factor >= least);
+/** The plotted part of a surface, and the place in it of a time and a value. */
+export function frameOf(surface, { from, to }, [low, high], margin = MARGIN) {
+  const box = { ...margin, right: surface.width - margin.right, bottom: surface.height - margin.top };
+  const x = (t) => box.left + ((t - from) / (to - from)) * (box.right - box.left);
+  const y = (value) => box.bottom - ((value - low) / (high - low)) * (box.bottom - box.top);
+  return { ...box, x, y };
 }
 
-/**
- * `chart` has `series`, `ticks(points)`, `digits`, and may have `maxStep` (a larger one is a wrap, which no line
- * joins), `namesSpins` and `hasTimeAxis`. `view` has `from`, `to`, `points`, `runs`, `spins` and `cursor`.
- */
+/** `chart` is one of CHARTS. `view` is as `Charts.show` describes. */
 export function paintChart(surface, chart, view) {
-  const ticks = chart.ticks(view.points);
-  const box = { ...MARGIN, right: surface.width - MARGIN.right, bottom: surface.height - (chart.hasTimeAxis ? 26 : 8) };
-  const x = (t) => box.left + ((t - view.from) / (view.to - view.from)) * (box.right - box.left);
-  const y = (value) => box.bottom - ((value - ticks[0]) / (ticks.at(-1) - ticks[0])) * (box.bottom - box.top);
-  const frame = { ...box, x, y };
+  const range = chart.range([...view.points, ...(view.overlay?.points ?? [])], chart.series);
+  const frame = frameOf(surface, view, range);
+  paintGrid(surface, frame, view, valueTicks(range, (frame.bottom - frame.top) / VALUE_TICK_PIXELS, chart.steps));
 
-  paintValueAxis(surface, frame, ticks, chart.digits);
-  paintTimeAxis(surface, frame, view, chart.hasTimeAxis);
-  for (const spin of view.spins) paintSpin(surface, frame, spin, view);
-  for (const series of chart.series) paintLine(surface, frame, series, view.runs, chart.maxStep);
-  if (chart.namesSpins) for (const spin of view.spins) nameSpin(surface, frame, spin, view);
-  if (view.points.length) nameLines(surface, frame, chart.series, view.points.at(-1));
-  if (view.cursor) paintCursor(surface, frame, chart.series, view.cursor);
+  const { context } = surface;
+  context.save();
+  context.beginPath();
+  context.rect(frame.left, frame.top - 1, frame.right - frame.left, frame.bottom - frame.top + 2);
+  context.clip();
+  paintMarks(surface, frame, view);
+  for (const series of chart.series) paintSeries(surface, frame, series, view.runs, chart.maxStep);
+  if (view.overlay) {
+    context.setLineDash([4, 4]);
+    for (const series of chart.series) paintSeries(surface, frame, series, view.overlay.runs, chart.maxStep);
+  }
+  context.restore();
+  paintDots(surface, frame, chart.series, view);
+  if (chart.namesEvents) nameEvents(surface, frame, view);
+  nameLines(surface, frame, chart.series, view.points.findLast(({ t }) => t <= view.to));
+}
+
+export function paintTimeAxis(surface, view) {
+  const { left, right, x } = frameOf(surface, view, [0, 1]);
+  for (const [t, text] of timeTicks(view.from, view.to, right - left)) surface.text(text, x(t), 8);
 }
 
 const crisp = (position) => Math.round(position) + 0.5;
 
-function paintValueAxis(surface, { left, right, y }, ticks, digits) {
-  for (const tick of ticks) {
-    const height = crisp(y(tick));
-    surface.stroke([[left, height], [right, height]], tick ? surface.colours.grid : surface.colours.line);
-    surface.text(fixed(tick, digits), left - 7, height, { align: "right" });
+function paintGrid(surface, { left, right, top, bottom, x, y }, { from, to }, ticks) {
+  for (const [value, text] of ticks) {
+    const height = crisp(y(value));
+    surface.stroke([[left, height], [right, height]], value ? surface.colours.grid : surface.colours.line);
+    surface.text(text, left - 6, height, { align: "right", size: text.length > 6 ? 9 : 11 });
+  }
+  for (const [t] of timeTicks(from, to, right - left)) surface.stroke([[x(t), top], [x(t), bottom]], surface.colours.grid);
+}
+
+function edges({ left, right, x }, startT, endT) {
+  const [start, end] = [Math.max(x(startT), left), Math.min(x(endT), right)];
+  const lack = Math.max(MIN_MARK_PIXELS - (end - start), 0) / 2;
+  return [start - lack, end + lack];
+}
+
+/** Spins and tricks in their colours, hatched where doubtful, and gaps in grey. */
+export function paintMarks(surface, frame, { from, to, rows, gaps = [], chosen }) {
+  const { context, colours } = surface;
+  const shade = (startT, endT, colour, opacity) => {
+    const [left, right] = edges(frame, startT, endT);
+    context.fillStyle = translucent(colour, right - left < 2 * MIN_MARK_PIXELS ? 2 * opacity : opacity);
+    context.fillRect(left, frame.top, right - left, frame.bottom - frame.top);
+    return [left, right];
+  };
+  for (const row of rows.filter((each) => each.end_t >= from && each.start_t <= to)) {
+    const opacity = row.tricksInside ? 0.07 : row.key === chosen?.key ? 0.22 : 0.14;
+    const span = shade(row.start_t, row.end_t, row.trick ? colours.trick : colours.spin, opacity);
+    if (row.flags.includes("doubtful")) hatch(surface, frame, span);
+  }
+  for (const [startT, endT, isBreak] of gaps) {
+    if (endT >= from && startT <= to) shade(startT, endT, colours.muted, isBreak ? 0.3 : 0.16);
   }
 }
 
-function paintTimeAxis(surface, { left, right, top, bottom, x }, { from, to }, labelled) {
-  const step = roundStep(((to - from) * TICK_SPACING) / Math.max(right - left, 1));
-  for (let t = Math.ceil(from / step) * step; t <= to; t += step) {
-    surface.stroke([[x(t), top], [x(t), bottom]], surface.colours.grid);
-    if (labelled) surface.text(fixed(t, step < 1 ? 1 : 0, " s"), x(t), bottom + 14);
-  }
-}
-
-const spinEdges = ({ x }, spin, { from, to }) => [x(Math.max(spin.start_t, from)), x(Math.min(spin.end_t, to))];
-
-function paintSpin(surface, frame, spin, view) {
-  const [left, right] = spinEdges(frame, spin, view);
-  surface.context.fillStyle = translucent(surface.colours.spin, 0.14);
-  surface.context.fillRect(left, frame.top, right - left, frame.bottom - frame.top);
-}
-
-function nameSpin(surface, frame, spin, view) {
-  const [left, right] = spinEdges(frame, spin, view);
-  const text = fixed(spin.degrees, 0, "°");
-  if (right - left < 5.5 * text.length) return;
-  surface.text(text, (left + right) / 2, frame.top + 9, { colour: surface.colours.ink, weight: 600 });
-}
-
-function paintLine(surface, { x, y }, { key, colour }, runs, maxStep = Infinity) {
+function hatch(surface, { top, bottom }, [left, right]) {
   const { context } = surface;
+  const height = bottom - top;
   context.beginPath();
-  for (const run of runs) {
-    let [lastX, lastY] = [0, 0];
-    run.forEach((point, i) => {
-      const [pointX, pointY] = [x(point.t), y(point[key])];
-      const starts = !i || Math.abs(point[key] - run[i - 1][key]) > maxStep;
-      if (starts) context.moveTo(pointX - 0.1, pointY); // a lone point shows as a dot
-      else if (Math.abs(pointX - lastX) + Math.abs(pointY - lastY) < 1) return;
-      context.lineTo(pointX, pointY);
-      [lastX, lastY] = [pointX, pointY];
-    });
+  for (let start = left - height; start < right; start += 9) {
+    const [a, b] = [Math.max(start, left), Math.min(start + height, right)];
+    context.moveTo(a, bottom - (a - start));
+    context.lineTo(b, bottom - (b - start));
   }
-  Object.assign(context, { strokeStyle: surface.colours[colour], lineWidth: 1.5 }).stroke();
+  Object.assign(context, { strokeStyle: translucent(surface.colours.warn, 0.22), lineWidth: 1 }).stroke();
+}
+
+function nameEvents(surface, frame, { from, to, rows }) {
+  let takenTo = -Infinity;
+  for (const row of rows.filter((each) => !each.tricksInside && each.end_t >= from && each.start_t <= to)) {
+    const [left, right] = edges(frame, row.start_t, row.end_t);
+    const text = size(row.subject, 0);
+    const [middle, halfWidth] = [(left + right) / 2, 3.6 * text.length];
+    if (middle - halfWidth < takenTo || right - left < 2 * MIN_MARK_PIXELS) continue;
+    surface.text(text, middle, frame.top + 7, { colour: surface.colours.ink, weight: 600, halo: true });
+    takenTo = middle + halfWidth;
+  }
+}
+
+/** A line, which widens to a band where a point stands for many samples. A step over `maxStep` is an angle's wrap. */
+export function paintSeries(surface, { x, y }, { key, colour }, runs, maxStep = Infinity) {
+  const { context } = surface;
+  const isBand = Boolean(runs[0]?.[0].high);
+  context.beginPath();
+  for (const piece of runs.flatMap((run) => pieces(run, key, maxStep))) {
+    // An arc of angles that passes 180° comes in again at the bottom.
+    const wraps = isBand && maxStep < Infinity && piece.some(({ high }) => high[key] > 180);
+    for (const shift of wraps ? [0, -360] : [0]) {
+      context.moveTo(x(piece[0].t) - 0.1, y(piece[0][key] + shift)); // a lone point shows as a dot
+      for (const point of piece) context.lineTo(x(point.t), y(point[key] + shift));
+      if (!isBand) continue;
+      for (const point of piece.toReversed()) context.lineTo(x(point.t), y(point.high[key] + shift));
+      context.closePath();
+    }
+  }
+  Object.assign(context, { strokeStyle: surface.colours[colour], lineWidth: isBand ? 1.2 : 1.5 }).stroke();
+  if (isBand) Object.assign(context, { fillStyle: translucent(surface.colours[colour], 0.55) }).fill();
+}
+
+/** Splits a run at wraps, and where the series has no value. */
+function pieces(run, key, maxStep) {
+  const found = [];
+  let last = null;
+  for (const point of run) {
+    const value = point[key] ?? null;
+    if (value !== null && (last === null || Math.abs(value - last) > maxStep)) found.push([]);
+    if (value !== null) found.at(-1).push(point);
+    last = value;
+  }
+  return found;
+}
+
+function paintDots(surface, { left, right, x, y }, allSeries, { from, to, points }) {
+  if (points.length * DOT_PIXELS > right - left) return;
+  for (const point of points.filter(({ t, high }) => !high && t >= from && t <= to)) {
+    for (const { key, colour } of allSeries) {
+      if (Number.isFinite(point[key])) surface.disc([x(point.t), y(point[key])], 2.4, surface.colours[colour]);
+    }
+  }
 }
 
 /** Each line's name stands at its end, so that colour is not the only way to tell them apart. */
-function nameLines(surface, { top, bottom, x, y }, allSeries, last) {
-  const labels = allSeries.map((series) => ({ ...series, height: y(last[series.key]) }));
+function nameLines(surface, { top, bottom, right, y }, allSeries, last) {
+  const labels = allSeries.map((series) => ({ ...series, height: y(last?.[series.key] ?? NaN) }));
+  if (labels.length < 2 || labels.some(({ height }) => isNaN(height))) return;
   labels.sort((a, b) => a.height - b.height);
   let above = top - LABEL_HEIGHT;
-  labels.forEach(({ key, colour, height }, i) => {
+  labels.forEach(({ name, colour, height }, i) => {
     const lowest = bottom - (labels.length - 1 - i) * LABEL_HEIGHT;
     above = Math.min(Math.max(height, above + LABEL_HEIGHT), lowest);
-    const style = { colour: surface.colours[colour], align: "left", weight: 600, halo: true };
-    surface.disc([x(last.t), height], 2.5, style.colour);
-    surface.text(key, x(last.t) + 7, above, style);
+    surface.text(name, right + 6, above, { colour: surface.colours[colour], align: "left", weight: 600 });
   });
-}
-
-function paintCursor(surface, { top, bottom, x, y }, allSeries, point) {
-  surface.stroke([[crisp(x(point.t)), top], [crisp(x(point.t)), bottom]], surface.colours.muted);
-  for (const { key, colour } of allSeries) {
-    surface.disc([x(point.t), y(point[key])], 5, surface.colours.card);
-    surface.disc([x(point.t), y(point[key])], 3.5, surface.colours[colour]);
-  }
 }

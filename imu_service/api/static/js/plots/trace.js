@@ -19,10 +19,10 @@ export class Trace {
   }
 
   add(state) {
-    if (state.t < this.points.at(-1)?.t) this.clear(); // a seek, a loop or a restart
+    if (state.t < this.points.at(-1)?.t) this.#rewind(state.t); // a seek, a loop or a restart
     const last = this.points.at(-1);
     const { quaternion, euler_deg: euler, vertical: [x, y, z] } = state;
-    const point = makePoint(state, quaternion, euler, { x, y, z });
+    const point = makePoint(state, quaternion, euler, { x, y, z }, state.gyro_dps, state.accel_g);
     if (last && isHole(last, point)) this.holeSince ??= last.t;
     if (last && isJump(last, point)) this.holeSince = -Infinity; // a tare changes the server's history too
     if (point.t - this.points.at(-2)?.t < MIN_STEP_S || point.t === last?.t) this.points.pop();
@@ -35,7 +35,9 @@ export class Trace {
     const newest = this.points.at(-1);
     const rows = history.t.map((_, i) => {
       const row = (columns) => Object.fromEntries(Object.entries(columns).map(([name, values]) => [name, values?.[i]]));
-      return makePoint(row(history), row(history.quaternion), row(history.euler_deg), row(history.vertical));
+      const triple = (group) => group && [group.x[i], group.y[i], group.z[i]];
+      const groups = [history.quaternion, history.euler_deg, history.vertical].map(row);
+      return makePoint(row(history), ...groups, triple(history.gyro_dps), triple(history.accel_g));
     });
     const patch = rows.filter(({ t }) => t <= newest.t);
     if (!patch.length) return;
@@ -43,10 +45,19 @@ export class Trace {
     const after = this.points.filter(({ t }) => t > patch.at(-1).t);
     this.points = [...before, ...patch, ...after];
   }
+
+  /** What came before `t` stays on the plots until the server's history replaces it. */
+  #rewind(t) {
+    const earlier = this.points.filter((point) => point.t < t);
+    this.clear();
+    this.points = earlier;
+  }
 }
 
-function makePoint({ t, unix, seq, segment, rate_dps: rate }, { w, x, y, z }, euler, vertical) {
-  return { t, unix, seq, segment, rate, quaternion: [w, x, y, z], ...euler, ...vertical };
+function makePoint({ t, unix, seq, segment, rate_dps: rate, turns }, { w, x, y, z }, euler, vertical, gyro, accel) {
+  const [[gx, gy, gz], [ax, ay, az]] = [gyro ?? [], accel ?? []];
+  const quaternion = [w, x, y, z];
+  return { t, unix, seq, segment, rate, turns, quaternion, ...euler, ...vertical, gx, gy, gz, ax, ay, az };
 }
 
 const isHole = (a, b) => b.t - a.t > MAX_UNSEEN_S && b.seq - a.seq !== 1;

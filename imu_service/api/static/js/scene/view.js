@@ -15,29 +15,41 @@ export const EMPTY_POSE = { up: "+z", north: null, quaternion: null, axis: null,
 export class View {
   #camera = new Camera();
   #surface;
+  #besideSurface = null;
+  #beside = EMPTY_POSE;
   #buttons;
   #pose = EMPTY_POSE;
   #painted = null; // the quaternion on the screen
   #glide = { from: null, startMs: 0, lengthMs: 0 };
 
-  /** `stage` holds the canvas, and buttons whose data-viewpoint names one of VIEWPOINTS. */
-  constructor(stage) {
+  /** `stage` holds the canvas, and buttons whose data-viewpoint names one of VIEWPOINTS. A second canvas shares its camera. */
+  constructor(stage, besideCanvas) {
     const canvas = stage.querySelector("canvas");
     this.#surface = new Surface(canvas, () => this.#paint());
     this.#buttons = stage.querySelectorAll("[data-viewpoint]");
     for (const button of this.#buttons) button.addEventListener("click", () => this.#jumpTo(button.dataset.viewpoint));
     this.#listenForOrbit(canvas);
+    if (besideCanvas) {
+      this.#besideSurface = new Surface(besideCanvas, (surface) => paintScene(surface, this.#camera, this.#beside));
+      this.#listenForOrbit(besideCanvas);
+    }
     this.#jumpTo("corner");
   }
 
-  /** With `glide`, the board takes as long to get there as the pose took to come. */
-  show(pose, { glide = false } = {}) {
+  /** With `glide`, the board takes as long to get there as the pose took to come. `beside` is the second canvas's pose. */
+  show(pose, { glide = false, beside = null } = {}) {
     const startMs = performance.now();
     const lengthMs = Math.min(startMs - this.#glide.startMs, MAX_GLIDE_MS);
     this.#glide = { from: glide ? this.#painted : null, startMs, lengthMs };
     if (!glide) this.#painted = pose.quaternion;
     this.#pose = pose;
+    this.#beside = beside ?? this.#beside;
+    this.#invalidate();
+  }
+
+  #invalidate() {
     this.#surface.invalidate();
+    this.#besideSurface?.invalidate();
   }
 
   #paint() {
@@ -80,6 +92,6 @@ export class View {
 
   #moved(viewpoint) {
     for (const button of this.#buttons) button.setAttribute("aria-pressed", button.dataset.viewpoint === viewpoint);
-    this.#surface.invalidate();
+    this.#invalidate();
   }
 }

@@ -1,4 +1,4 @@
-// A spin in a person's words: the same ones that `imu-service replay` prints.
+// An event in a person's words: the same ones that `imu-service replay` prints.
 
 import { fixed } from "../common/format.js";
 
@@ -10,7 +10,11 @@ export const FLAG_WORDS = {
   bridged: "A gap in the data was filled in",
   aliased: "Too fast for the sample rate: the gyro counted the turns",
   saturated: "The gyro hit its limit, so it may have turned further",
+  doubtful: "Its size is in doubt, and so is whether it happened at all",
 };
+
+/** Its degrees, with a question mark where they are in doubt. */
+export const size = ({ degrees, flags }, digits) => fixed(degrees, digits, flags.includes("doubtful") ? "°?" : "°");
 
 export const turns = ({ degrees }) => fixed(degrees / 360, 2);
 

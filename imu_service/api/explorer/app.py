@@ -1,0 +1,22 @@
+"""The application of `imu-service view`: the explorer alone, behind the service's own Guard."""
+
+from __future__ import annotations
+
+from fastapi import FastAPI
+
+from imu_service.api.access import Access
+from imu_service.api.dashboard import add_pages
+from imu_service.api.errors import add_error_handlers
+from imu_service.api.explorer import routes
+from imu_service.api.guard import Guard
+from imu_service.explorer.library import Library
+
+
+def create_explorer(library: Library, access: Access) -> FastAPI:
+    app = FastAPI(openapi_url=None)
+    app.state.library = library
+    app.include_router(routes.router, prefix="/v1")
+    add_pages(app, home="explorer.html")
+    add_error_handlers(app)
+    app.add_middleware(Guard, access=access)
+    return app

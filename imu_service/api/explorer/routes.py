@@ -1,0 +1,176 @@
+"""The explorer's routes, over the Library in `app.state.library`: the files of `view`, or the service's uploads."""
+
+from __future__ import annotations
+
+import asyncio
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from contextlib import contextmanager
+from pathlib import PurePath
+from typing import Annotated, Any, Literal
+
+import orjson
+from fastapi import APIRouter, Depends, HTTPException, Query, Request
+from pydantic import BaseModel, FiniteFloat
+from starlette.concurrency import run_in_threadpool
+from starlette.responses import FileResponse, Response
+
+from imu_drivers.errors import printable
+from imu_service.api.common import JsonResponse
+from imu_service.api.large_answer import LargeAnswer
+from imu_service.explorer.library import Analysis, Library, Recording
+from imu_service.explorer.sample_files import SampleFiles
+from imu_service.explorer.worker import OverLimit, Stopped, read_result
+from imu_service.live.hub import to_json
+from imu_service.outputs.files.destinations import EXTENSIONS
+
+MAX_COLUMNS = 8192  # of a plot: a wide screen's, and as many again to pan into
+PROGRESS_EVERY_S = 0.2  # a question about an analysis waits this long for its end
+
+router = APIRouter(prefix="/explorer", include_in_schema=False)
+_plotting = asyncio.Semaphore(2)  # each answer takes tens of megabytes while it is built
+_exporting = asyncio.Lock()
+
+Columns = Annotated[int, Query(ge=16, le=MAX_COLUMNS)]
+
+
+class ExportRequest(BaseModel):
+    kind: Literal["out", "spins", "tricks", "report"]
+    format: str
+    sensor: str | None = None
+    from_t: FiniteFloat | None = None
+    to_t: FiniteFloat | None = None
+
+
+@contextmanager
+def worker_errors() -> Iterator[None]:
+    """Any other InputError is the file's fault, and answers 422."""
+    try:
+        yield
+    except (Stopped, OverLimit) as error:
+        raise HTTPException(503 if isinstance(error, Stopped) else 413, str(error)) from None
+
+
+def _gone() -> HTTPException:
+    return HTTPException(404, "this recording is not open here any more: open it again")
+
+
+async def _library(request: Request) -> Library:
+    library: Library | None = request.app.state.library
+    if library is None:
+        raise _gone()
+    return library
+
+
+TheLibrary = Annotated[Library, Depends(_library)]
+
+
+def _analysis(library: TheLibrary, id: str) -> Analysis:
+    if analysis := library.analysis(id):
+        return analysis
+    raise _gone()
+
+
+TheAnalysis = Annotated[Analysis, Depends(_analysis)]
+
+
+@router.get("/recordings")
+def recordings(request: Request) -> JsonResponse:
+    """The list. A recording that has not been read yet has only its id and name."""
+    library: Library | None = request.app.state.library
+    listed = [_line(each) for each in library.recordings.values()] if library else []
+    return JsonResponse({"recordings": listed, "uploads": library is None or library.for_uploads})
+
+
+def _line(recording: Recording) -> dict[str, Any]:
+    return {"id": recording.id, "name": printable(recording.name), **(recording.listing or {})}
+
+
+@router.post("/recordings/{id}/analyses")
+def analyse(library: TheLibrary, id: str, changes: dict[str, str | float | bool | None]) -> JsonResponse:
+    """Starts to read it, with these changes to the options."""
+    if (recording := library.recordings.get(id)) is None:
+        raise _gone()
+    return JsonResponse({"id": library.analyse(recording, changes).id})
+
+
+@router.get("/analyses/{id}")
+async def result(analysis: TheAnalysis) -> Response:
+    """Its progress, and at last its `result`."""
+    if not await _finished(analysis.outcome, PROGRESS_EVERY_S):
+        return JsonResponse({"progress": analysis.progress})
+    with worker_errors(), _while_kept():
+        content = await run_in_threadpool(read_result, analysis.folder)
+    return LargeAnswer(to_json({"result": orjson.Fragment(content)}))
+
+
+@router.delete("/analyses/{id}")
+def give_up(library: TheLibrary, analysis: TheAnalysis) -> JsonResponse:
+    """So that the next does not wait for one that nobody wants."""
+    if not analysis.outcome.done():
+        library.discard(analysis)
+    return JsonResponse({})
+
+
+@router.get("/analyses/{id}/sensors/{place}/window")
+async def window(analysis: TheAnalysis, place: int, from_t: FiniteFloat, to_t: FiniteFloat, columns: Columns) -> Response:
+    if not 0 <= to_t - from_t < float("inf"):
+        raise HTTPException(422, "to_t must not be before from_t")
+    with _while_kept():
+        return await plotted(lambda: SampleFiles(analysis.folder / str(place)).window(from_t, to_t, columns))
+
+
+@router.get("/analyses/{id}/sensors/{place}/samples")
+async def samples(analysis: TheAnalysis, place: int, t: FiniteFloat) -> Response:
+    with _while_kept():
+        return await plotted(lambda: SampleFiles(analysis.folder / str(place)).page(t))
+
+
+@router.post("/analyses/{id}/export")
+async def export(library: TheLibrary, analysis: TheAnalysis, wanted: ExportRequest) -> JsonResponse:
+    """Writes the file that `replay` would, for the next route to hand out."""
+    if f".{wanted.format}" not in EXTENSIONS[wanted.kind]:
+        raise HTTPException(422, f"format takes one of {', '.join(each[1:] for each in EXTENSIONS[wanted.kind])}")
+    if _exporting.locked():
+        raise HTTPException(429, "another export is under way: try again", {"Retry-After": "5"})
+    async with _exporting:
+        await _finished(library.export(analysis, wanted.model_dump()), None)
+    return JsonResponse({})
+
+
+@router.get("/analyses/{id}/export")
+def download(analysis: TheAnalysis) -> FileResponse:
+    path = analysis.export
+    if path is None or not path.exists():
+        raise _gone()
+    name = f"{printable(PurePath(analysis.recording.name).stem)}-{path.name.replace('out.', 'states.')}"
+    return FileResponse(path, media_type="application/octet-stream", filename=name)
+
+
+async def plotted(make: Callable[[], object]) -> Response:
+    """The JSON of what `make()` returns, built off the event loop."""
+    async with _plotting:
+        return LargeAnswer(await run_in_threadpool(lambda: to_json(make())))
+
+
+async def _finished(outcome: Future[Any], timeout_s: float | None) -> bool:
+    """Raises what the task raised."""
+    waiter = asyncio.wrap_future(outcome)
+    waiter.add_done_callback(lambda _: waiter.cancelled() or waiter.exception())  # else asyncio would log it
+    await asyncio.wait([waiter], timeout=timeout_s)
+    if outcome.cancelled():
+        raise _gone()
+    if not outcome.done():
+        return False
+    with worker_errors():
+        outcome.result()
+    return True
+
+
+@contextmanager
+def _while_kept() -> Iterator[None]:
+    """An analysis may make way for a newer one at any time."""
+    try:
+        yield
+    except FileNotFoundError:
+        raise _gone() from None
