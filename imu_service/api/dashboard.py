@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from fastapi import FastAPI, HTTPException
@@ -31,11 +31,11 @@ def add_dashboard(app: FastAPI) -> None:
     app.state.library = None  # until the first upload
     for router in (routes.router, live.router):
         app.include_router(router, prefix="/v1")
-    add_pages(app, home="index.html")
+    add_pages(app, {"/": "index.html", "/explorer": "explorer.html", "/playground": "playground.html"})
 
 
-def add_pages(app: FastAPI, home: str) -> None:
-    for path, name in {"/": home, "/explorer": "explorer.html", "/playground": "playground.html"}.items():
+def add_pages(app: FastAPI, names_by_path: Mapping[str, str]) -> None:
+    for path, name in names_by_path.items():
         app.add_api_route(path, _page(name), methods=["GET", "HEAD"], include_in_schema=False)
     app.mount("/static", _Assets(directory=STATIC))
 

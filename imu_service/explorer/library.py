@@ -20,7 +20,7 @@ from typing import Any
 from imu_drivers.errors import InputError
 from imu_service.core.options import Options
 from imu_service.explorer.flags import changed_options
-from imu_service.explorer.worker import Json, Worker
+from imu_service.explorer.worker import Json, Stopped, Worker
 
 MAX_ANALYSES = 4  # the one in view, one that is laid over it, and the two before; each takes 90 bytes of disk a sample
 MAX_UPLOADS = 3  # kept at a time
@@ -148,7 +148,12 @@ class Library:
 
         task = _task("analyse", analysis.recording, analysis.options)
         task |= {"folder": str(analysis.folder), "max_samples": MAX_UPLOADED_SAMPLES if self.for_uploads else None}
-        listing = self._reader.run(task, note)
+        try:
+            listing = self._reader.run(task, note)
+        except InputError as error:
+            if as_given and not isinstance(error, Stopped):
+                analysis.recording.listing = {"error": str(error)}
+            raise
         if as_given:
             analysis.recording.listing = listing
 

@@ -33,6 +33,18 @@ export function fromAxisAngle(axis, angle) {
   return [Math.cos(angle / 2), ...scale(axis, Math.sin(angle / 2))];
 }
 
+/** [axis, angle], with the angle from 0 to a whole turn, so that the quaternion's sign is kept. */
+export function toAxisAngle([w, ...imaginary]) {
+  const sine = Math.hypot(...imaginary);
+  return [sine === 0 ? BASIS[2] : unit(imaginary), 2 * Math.atan2(sine, w)];
+}
+
+/** Intrinsic Z, Y, X. */
+export function fromYawPitchRoll(angles) {
+  const product = ([a, ...u], [b, ...v]) => [a * b - dot(u, v), ...add(add(scale(v, a), scale(u, b)), cross(u, v))];
+  return angles.map((angle, i) => fromAxisAngle(BASIS[2 - i], angle)).reduce(product);
+}
+
 export function rotate([w, ...imaginary], vector) {
   const twice = scale(cross(imaginary, vector), 2);
   return add(add(vector, scale(twice, w)), cross(imaginary, twice));
