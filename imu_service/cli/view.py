@@ -33,7 +33,7 @@ def run(args: argparse.Namespace) -> int:
     options, by_sensor = sensor_options(args), {name: sensor_options(args, name) for name in args.sensor_tables}
     recordings = find_recordings(_existing(args.files))
     for name in ("SIGTERM", "SIGHUP"):  # leave by an exception, so that the temporary folder is removed
-        if hasattr(signal, name):
+        if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) != signal.SIG_IGN:
             signal.signal(getattr(signal, name), lambda number, frame: sys.exit(0))
     with closing(Library(options, by_sensor, for_uploads=False)) as library:
         library.add_files(recordings)  # first, so that the reading overlaps the slow imports

@@ -1,16 +1,24 @@
-"""POST /v1/replay."""
+"""Uploads: POST /v1/replay, and those for the explorer."""
 
 import asyncio
 import http.client
+import shutil
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from pathlib import Path
 
+import psutil
 import pytest
 from fastapi import HTTPException
 
-from imu_service.api import schemas, upload, upload_worker
+from imu_drivers.errors import InputError
+from imu_service.api import schemas, upload
+from imu_service.core.options import Options
+from imu_service.explorer import library, worker, worker_main
 from tests.support.cli import summaries, until
+from tests.support.explorer import analyse
 from tests.support.server import serve
 
 DEMO = Path(__file__).parents[2] / "recordings" / "demo.csv"
@@ -59,33 +67,71 @@ def test_uploads_are_limited_and_an_abandoned_one_is_cleared_away(server, scratc
     until(lambda: not list(scratch.iterdir()), "both to be cleared away")
 
 
-def summarize(path, folder):
-    job = {"path": str(path), "name": "a.csv", "options": {}, "report": False}
-    return asyncio.run(upload._summarize(job, folder))
+def test_an_upload_to_explore_is_read_like_the_file_and_only_the_last_few_are_kept(tmp_path):
+    with serve("sim:rest", env={"TMPDIR": str(tmp_path)}) as server:
+        ids = [
+            server.call("POST", "/v1/explorer/uploads", params={"name": f"{number}.csv"}, content=DEMO.read_bytes())["id"]
+            for number in range(library.MAX_UPLOADS + 1)
+        ]
+        assert [each["id"] for each in server.get("/v1/explorer/recordings")["recordings"]] == ids[1:]
+        assert len(list(tmp_path.glob("*/*/upload.csv"))) == library.MAX_UPLOADS
+        [sensor] = analyse(server, ids[1], min_degrees=400)[1]["sensors"]
+        assert sensor["spins"] == summaries(DEMO, "--min-degrees", 400)[0]["spins"]
+        assert sensor["command"] == "imu-service replay 1.csv --min-degrees 400"
+        server.process.terminate()
+        assert server.process.wait() == 0
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("stop", ["terminate", "kill"])
+def test_a_stop_during_an_upload_answers_503_and_even_a_kill_leaves_no_worker_or_file(tmp_path, stop):
+    with serve("sim:rest", env={"TMPDIR": str(tmp_path)}) as server, ThreadPoolExecutor() as threads:
+        arriving = http.client.HTTPConnection("127.0.0.1", server.port)
+        if stop == "terminate":
+            arriving.request("POST", "/v1/replay", b"t,qw", {"Content-Length": "1000"})
+        long_file = b"qw,qx,qy,qz\n" + b"1,0,0,0\n" * 4_000_000
+        answer = threads.submit(server.http.post, "/v1/replay?hz=100", content=long_file)
+        [reader] = until(psutil.Process(server.process.pid).children, "the worker has started")
+        getattr(server.process, stop)()
+        if stop == "terminate":
+            assert (answer.result().status_code, arriving.getresponse().status) == (503, 503)
+        until(lambda: not reader.is_running() or reader.status() == psutil.STATUS_ZOMBIE, "the worker has gone")
+        until(lambda: not list(tmp_path.iterdir()), "its files have gone")
+
+
+def summarize(folder):
+    task = {"name": "a.csv", "options": {}, "report": False}
+    return asyncio.run(upload._summarize(Path(shutil.copy(DEMO, folder)), task))
 
 
 def test_scripts_in_the_working_folder_are_not_taken_for_modules(tmp_path, monkeypatch):
     (tmp_path / "random.py").write_text("raise SystemExit(1)")
     monkeypatch.chdir(tmp_path)
-    assert summarize(DEMO, tmp_path).status_code == 200
+    assert summarize(tmp_path).status_code == 200
 
 
-@pytest.mark.parametrize(
-    ("module", "limit", "cause"), [(upload_worker, "TIME_LIMIT_S", "took over"), (upload, "MAX_ANSWER_BYTES", "answer")]
-)
-def test_too_long_a_time_or_answer_is_refused(tmp_path, monkeypatch, module, limit, cause):
-    monkeypatch.setattr(module, limit, 0)
+@pytest.mark.parametrize(("limit", "cause"), [("TIME_LIMIT_S", "took over"), ("MAX_RESULT_BYTES", "answer")])
+def test_too_long_a_time_or_answer_is_refused(tmp_path, monkeypatch, limit, cause):
+    monkeypatch.setattr(worker, limit, 0)
     with pytest.raises(HTTPException, match=f"413: .*{cause}"):
-        summarize(DEMO, tmp_path)
+        summarize(tmp_path)
+
+
+def test_too_many_samples_to_keep_are_refused(monkeypatch):
+    monkeypatch.setattr(library, "MAX_UPLOADED_SAMPLES", 100)
+    with closing(library.Library(Options(), {}, for_uploads=True)) as uploads:
+        analysis = uploads.analyse(library.Recording(DEMO, "a.csv"), {})
+        with pytest.raises(InputError, match="over 100 samples"):
+            analysis.outcome.result()
 
 
 def test_a_reader_that_dies_gives_one_line(tmp_path):
-    with pytest.raises(HTTPException, match=r"422: .*limits"):
-        summarize(DEMO, tmp_path / "gone")
+    with pytest.raises(InputError, match="limits"):
+        worker.Worker(tmp_path, limited=True).run({"task": "one that it does not know"})
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux counts mapped memory against the limit")
 def test_the_reader_cannot_take_more_than_its_memory():
-    code = f"import {upload_worker.__name__} as w; w._limit_this_process(); bytes(w.MAX_MEMORY_BYTES)"
+    code = f"import {worker_main.__name__} as w; w.limit_this_process(); bytes(w.MAX_MEMORY_BYTES)"
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, check=False)
     assert b"MemoryError" in done.stderr

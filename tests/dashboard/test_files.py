@@ -19,11 +19,11 @@ def get(path):
         return portal.call(httpx.AsyncClient(transport=httpx.ASGITransport(app)).get, f"http://127.0.0.1{path}")
 
 
-@pytest.mark.parametrize("path", ["/", "/playground"])
+@pytest.mark.parametrize("path", ["/", "/explorer", "/playground"])
 def test_pages_allow_nothing_inline_and_no_other_host(path):
     directives = [directive.split() for directive in get(path).headers["content-security-policy"].split(";")]
     assert ["default-src", "'none'"] in directives
-    sources = {source for _, *sources in directives for source in sources if not source.startswith("'sha256-")}
+    sources = {source for _, *sources in directives for source in sources}
     assert sources == {"'self'", "'none'"}
 
 

@@ -1,0 +1,135 @@
+"""`imu-service view`, through its routes."""
+
+import json
+import shlex
+import subprocess
+from pathlib import Path
+
+import psutil
+import pytest
+
+from imu_service.core.options import Options
+from imu_service.explorer.flags import given_options
+from imu_service.explorer.folders import find_recordings
+from tests.dashboard.motions import spin, write_csv
+from tests.support.cli import COMMAND, until
+from tests.support.explorer import analyse, view
+
+DEMO = Path(__file__).parents[2] / "recordings" / "demo.csv"
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("takes")
+    (folder / "a notes.txt").write_text("milk\neggs\n")
+    write_csv(folder / "take 10.csv", spin(720))
+    write_csv(folder / "take 9.csv", spin(400))
+    return folder
+
+
+@pytest.fixture(scope="module")
+def server(folder):
+    with view(folder, DEMO, "--min-degrees", 200, "--token", "sesame") as server:
+        yield server
+
+
+def listed(server):
+    def read():
+        recordings = server.get("/v1/explorer/recordings")["recordings"]
+        return all("events" in each or "error" in each for each in recordings) and recordings
+
+    return {Path(each["name"]).name: each for each in until(read, "every recording is read")}
+
+
+def test_the_list_has_each_recording_in_natural_order_and_a_bad_one_stops_no_other(server):
+    recordings = listed(server)
+    assert list(recordings) == ["a notes.txt", "take 9.csv", "take 10.csv", "demo.csv"]
+    assert "a notes.txt" in recordings["a notes.txt"]["error"]
+    assert recordings["take 10.csv"]["events"] == 1
+    assert recordings["take 10.csv"]["largest"]["degrees"] == pytest.approx(720, abs=5)
+
+
+def test_the_command_that_it_shows_gives_the_same_events_and_files(server, tmp_path):
+    path, result = analyse(server, listed(server)["demo.csv"]["id"], mount="-90,0,12.5", inverse=False, up="-z")
+    [shown] = result["sensors"]
+    assert "--min-degrees 200" in shown["command"]
+    command = [*COMMAND, *shlex.split(shown["command"])[1:]]
+    replayed = json.loads(subprocess.check_output([*command, "--json"]))
+    assert replayed["spins"]
+    assert {name: shown[name] for name in replayed} == replayed
+
+    files = {kind: tmp_path / f"{kind}.csv" for kind in ("out", "spins", "tricks")}
+    flags = [word for kind, file in files.items() for word in (f"--{kind}", file)]
+    subprocess.run([*command, "--from", "2", "--to", "7.5", *flags], check=True, capture_output=True)
+    for kind, file in files.items():
+        server.call("POST", f"{path}/export", json={"kind": kind, "format": "csv", "from_t": 2, "to_t": 7.5})
+        assert server.http.get(f"{path}/export").content == file.read_bytes()
+
+
+def test_a_file_that_changes_is_read_again(server, folder):
+    recording = listed(server)["take 9.csv"]["id"]
+    first, _ = analyse(server, recording)
+    assert analyse(server, recording)[0] == first
+    write_csv(folder / "take 9.csv", spin(-500))
+    assert analyse(server, recording)[1]["sensors"][0]["spins"][0]["degrees"] == pytest.approx(500, abs=1)
+
+
+def test_only_the_last_few_analyses_are_kept(server):
+    recording = listed(server)["take 10.csv"]["id"]
+    paths = [analyse(server, recording, min_degrees=300 + step)[0] for step in range(6)]
+    assert [server.http.get(path).status_code for path in paths] == [404, 404, 200, 200, 200, 200]
+    assert len(list(server.scratch.glob("*/*/result.json"))) == 4
+
+
+def test_it_has_the_guards_of_the_service_and_no_way_to_another_file(server):
+    recording = listed(server)["demo.csv"]["id"]
+    path, _ = analyse(server, recording)
+    start = f"/v1/explorer/recordings/{recording}/analyses"
+    for status, method, address, extra in [
+        (401, "GET", "/v1/explorer/recordings", {"headers": {"Authorization": ""}}),
+        (403, "POST", start, {"json": {}, "headers": {"Origin": "http://example.org"}}),
+        (422, "POST", start, {"json": {"path": "other.csv"}}),
+        (422, "POST", start, {"json": {"min_degrees": "many"}}),
+        (404, "POST", "/v1/explorer/recordings/demo.csv/analyses", {"json": {}}),
+        (404, "POST", "/v1/explorer/uploads", {"content": b"t,qw"}),
+        (404, "GET", f"{path}/sensors/7/samples?t=0", {}),
+        (422, "GET", f"{path}/sensors/0/window?from_t=5&to_t=1&columns=100", {}),
+        (422, "GET", f"{path}/sensors/0/window?from_t=0&to_t=1&columns=1000000", {}),
+        (422, "POST", f"{path}/export", {"json": {"kind": "out", "format": "exe"}}),
+    ]:
+        assert server.http.request(method, address, **extra).status_code == status, address
+    listening = [each.laddr.ip for each in psutil.Process(server.process.pid).net_connections() if not each.raddr]
+    assert listening == ["127.0.0.1"]
+
+
+@pytest.mark.parametrize("stop", ["terminate", "kill"])
+def test_however_it_ends_it_leaves_no_process_and_no_file(stop):
+    with view(DEMO) as server:
+        analyse(server, listed(server)["demo.csv"]["id"])
+        assert server.http.get("/", headers={"Host": "example.org"}).status_code == 403
+        [worker] = psutil.Process(server.process.pid).children()
+        getattr(server.process, stop)()
+        until(lambda: not worker.is_running() or worker.status() == psutil.STATUS_ZOMBIE, "the worker has gone")
+        until(lambda: not list(server.scratch.iterdir()), "its files have gone")
+
+
+def test_a_folder_s_recordings_are_not_its_companions_pictures_or_links_out_of_it(tmp_path):
+    names = ["a.csv", "a.mp4", ".a.csv", "phone/Orientation.csv", "phone/Gyroscope.csv", "phone/Metadata.csv"]
+    for name in [*names, "bag/metadata.yaml", "bag/bag_0.db3", "../outside.csv"]:
+        (tmp_path / "takes" / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / "takes" / name).touch()
+    (tmp_path / "takes/link.csv").symlink_to(tmp_path / "outside.csv")
+    found = [path.relative_to(tmp_path / "takes").as_posix() for path in find_recordings([tmp_path / "takes"])]
+    assert found == ["a.csv", "bag", "phone/Orientation.csv"]
+
+
+def test_options_survive_their_trip_as_text():
+    options = Options(mount=(1e-7, -20, 0.5), columns="t=1,w=Quat W", inverse=False, gyro_unit=0.07, min_degrees=1e9)
+    assert Options.of(json.loads(json.dumps(given_options(options)))) == options
+
+
+@pytest.mark.parametrize(("operand", "code", "cause"), [("gone.csv", 1, "no file"), (".", 1, "no rec"), ("-", 2, "record")])
+def test_nothing_to_show_is_one_line(tmp_path, operand, code, cause):
+    done = subprocess.run([*COMMAND, "view", operand], cwd=tmp_path, capture_output=True, text=True, check=False)
+    assert (done.returncode, done.stderr.count("\n")) == (code, 1)
+    assert cause in done.stderr
