@@ -65,9 +65,15 @@ def press(page, name):
     page.get_by_role("button", name=name, exact=True).click()
 
 
-def look(page, viewpoint):
+def look(page, viewpoint, canvas="#stage canvas"):
     press(page, viewpoint)
-    return Picture(page, "#stage canvas")
+    return Picture(page, canvas)
+
+
+def overflowing(page):
+    """The parts that are too wide for the screen."""
+    parts = page.locator("html, .card, .scroller")
+    return parts.evaluate_all("(all) => all.filter((e) => e.scrollWidth > e.clientWidth).map((e) => e.id || e.tagName)")
 
 
 def download(page, control):

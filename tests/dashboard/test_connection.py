@@ -152,12 +152,14 @@ def test_no_sensor_yet_and_then_a_bare_one_whose_texts_stay_text(page, server, s
     name, markup = '=1+1,"<i>"', "<img src=x>"
     nothing = dict.fromkeys(["protocol", "baud", "hz", "tare", "playback", "recording"])
     bare = server.sensor(sensor.name) | nothing | {"name": name, "controls": [], "source": markup, "warnings": [markup]}
+    bare = {field: value for field, value in bare.items() if field not in ("label", "doubts", "checked")} | {"kind": "mqtt"}
     [stored] = server.get("/v1/spins", sensor=sensor.name)["spins"]
     spins = [stored | {"sensor": name, "start_unix": None, "flags": ["cut", markup]}]
     state = server.get("/v1/attitude", sensor=sensor.name)
     state |= {"unix": None, "heading_deg": None, "calibration": {markup: 3}}
     history = server.get("/v1/history", sensor=sensor.name)
     answers = {"sensors": {"sensors": []}, "spins": {"spins": spins}, "attitude": state, "history": history}
+    answers |= {"tricks": {"tricks": []}, "alerts": {"alerts": []}}
     page.route("**/v1/*", lambda route: route.fulfill(json=answers[urlsplit(route.request.url).path[4:]]))
     page.route_web_socket(re.compile("/v1/stream"), lambda stream: stream.send(json.dumps({"type": "sensor"} | bare)))
 

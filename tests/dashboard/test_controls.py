@@ -2,7 +2,7 @@ import pytest
 from playwright.sync_api import expect
 from scipy.spatial.transform import Rotation
 
-from tests.dashboard.looking import download, press, wait_for_figures
+from tests.dashboard.looking import Picture, download, press, wait_for_figures
 from tests.dashboard.motions import Feeder, held, spin, write_csv
 from tests.support.cli import until
 from tests.support.server import serve
@@ -87,25 +87,34 @@ def test_play_pause_speed_and_seek(page, tmp_path):
         page.close()
 
 
-def test_a_dropped_file_shows_its_styled_report_in_a_sandbox(dashboard, tmp_path):
+def test_a_recordings_events_are_marked_on_the_slider_and_a_click_goes_to_one_without_blanking_the_plots(page, tmp_path):
+    attitudes = Rotation.concatenate([spin(360), *[held(Rotation.identity())] * 20, spin(-720)])  # from t = 25 to 27
+    with serve(write_csv(tmp_path / "two.csv", attitudes), "--speed", "0.1") as server:
+        page.goto(server.url)
+        marks = page.locator("#marks button")
+        expect(marks).to_have_count(2)
+        track, mark = page.locator("#marks").bounding_box(), marks.first.bounding_box()  # the largest is first
+        assert (mark["x"] - track["x"]) / track["width"] == pytest.approx(25 / 29, abs=0.01)
+
+        marks.first.click()
+        until(lambda: 24 < server.sensor()["playback"]["t"] < 27, "it plays the second spin")
+        until(lambda: Picture(page, "#plot-verticals canvas").mask("--z").any(axis=0).mean() > 0.7, "its past is plotted")
+        page.select_option("#speed", "10")
+        expect(page.locator("#status")).to_have_text("Ended")
+        page.select_option("#speed", "0.1")
+        page.locator("#spin-rows tr", has_text="720").click()
+        until(lambda: 24 < server.sensor()["playback"]["t"] < 27, "it plays that spin again")
+        page.close()
+
+
+def test_a_dropped_file_opens_in_the_explorer_and_its_report_can_be_saved(dashboard, tmp_path):
     name = "<b>bold.csv"
     dashboard.evaluate(DROP, [name, write_csv(tmp_path / "spin.csv", spin(716)).read_text()])
-    report = dashboard.frame_locator("#report iframe").locator("body")
-    expect(report).to_contain_text("716")
-    expect(report).not_to_have_css("font-family", '"Times New Roman"')
-    expect(dashboard.locator("#report iframe")).to_have_attribute("sandbox", "")
-    expect(dashboard.locator("#report-title")).to_have_text(name)
-    assert "716" in download(dashboard, dashboard.locator("#save-report"))
-    press(dashboard, "Close")
-    expect(dashboard.locator("#report iframe")).to_have_count(0)
-
-
-def test_a_reports_own_links_stay_inside_it(dashboard):
-    rows = [f"{name},{row / 100},1,0,0,0" for row in range(50) for name in ("left", "right")]
-    dashboard.evaluate(DROP, ["pair.csv", "\n".join(["sensor,time_s,qw,qx,qy,qz", *rows])])
-    report = dashboard.frame_locator("#report iframe")
-    report.get_by_role("link", name="right").click()
-    expect(report.locator(":target")).to_contain_text("right")
+    expect(dashboard.locator("#recording :checked")).to_have_text(name)
+    expect(dashboard.locator("#spin-rows .turns")).to_have_text(["1.99"])
+    press(dashboard, "Export…")
+    dashboard.select_option("[name=kind]", "report")
+    assert "716" in download(dashboard, dashboard.locator("#save"))
 
 
 @pytest.mark.parametrize("expected_errors", [["422"]])
@@ -113,5 +122,5 @@ def test_an_opened_file_that_is_no_recording_gets_the_reason(dashboard):
     with dashboard.expect_file_chooser() as chooser:
         press(dashboard, "Open a file…")
     chooser.value.set_files({"name": "notes.txt", "mimeType": "text/plain", "buffer": b"milk\neggs\n"})
-    expect(dashboard.locator("#report .problem")).to_contain_text("notes.txt")
-    expect(dashboard.locator("#save-report")).to_be_hidden()
+    expect(dashboard.locator("#control-problem")).to_contain_text("notes.txt holds no")
+    expect(dashboard.locator("#viewer")).to_be_hidden()

@@ -8,7 +8,7 @@ import pytest
 from playwright.sync_api import expect
 from scipy.spatial.transform import Rotation
 
-from tests.dashboard.looking import Picture, download, look, number, press, wait_for_figures
+from tests.dashboard.looking import Picture, download, look, number, overflowing, press, wait_for_figures
 from tests.dashboard.motions import Feeder, held, spin, write_csv
 from tests.support.cli import until
 from tests.support.server import serve
@@ -60,8 +60,8 @@ def test_the_counter_and_the_arc_follow_a_spin_and_the_table_gets_it_unrounded(p
         server.call("PATCH", "/v1/sensors/imu0/playback", json={"paused": False, "speed": 10})
         expect(page.locator("#counter")).to_have_text("Last spin 716.0° 1.99 turns counter-clockwise from above")
         assert arc_deg() == 0
-        cells = page.locator("#spin-rows td:not(.time)")
-        expect(cells).to_have_text(["716.0°", "1.99", "counter-clockwise from above", "1.99 s", "360°/s", ""])
+        cells = page.locator("#spin-rows td.number")
+        expect(cells).to_have_text(["716.0°", "1.99", "1.99 s", "360°/s"])
         page.close()
 
 
@@ -135,9 +135,8 @@ def test_both_pages_fit_a_phone_and_follow_the_theme(dashboard, server, sensor):
     sensor.send(spin(720, start=SLANTED))
     expect(dashboard.locator("#spin-rows tr")).to_have_count(1)
     dashboard.set_viewport_size({"width": 390, "height": 844})
-    overflow = "[...document.querySelectorAll('html, .card, .scroller')].filter((e) => e.scrollWidth > e.clientWidth)"
     for _ in ("the dashboard", "the playground"):
-        assert dashboard.evaluate(f"{overflow}.map((e) => e.id || e.className)") == []
+        assert overflowing(dashboard) == []
         for theme, background in [("dark", "rgb(11, 15, 21)"), ("light", "rgb(242, 244, 247)")]:
             dashboard.emulate_media(color_scheme=theme)
             expect(dashboard.locator("body")).to_have_css("background-color", background)

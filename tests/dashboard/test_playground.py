@@ -3,7 +3,7 @@ import pytest
 from playwright.sync_api import expect
 from scipy.spatial.transform import Rotation
 
-from tests.dashboard.looking import Picture, look, number, numbers
+from tests.dashboard.looking import Picture, look, number, numbers, press
 
 # For each `up`, the world's directions to the right and up in the Top view, which makes a right-handed set with `up`.
 TOP_VIEWS = {
@@ -84,7 +84,7 @@ def test_dragging_and_keys_orbit(playground):
     playground.locator("#stage canvas").hover(position={"x": 0, "y": 0}, force=True)
     playground.mouse.up()
     assert Picture(playground, "#stage canvas").direction("--x")[0] < 0
-    expect(playground.locator("[aria-pressed=true]")).to_have_count(0)
+    expect(playground.locator("#stage [aria-pressed=true]")).to_have_count(0)
 
     look(playground, "Top")
     for _ in range(9):
@@ -107,3 +107,20 @@ def test_a_zero_axis_or_an_empty_box_gives_no_number(playground):
         expect(playground.locator("#problem")).to_contain_text(words)
         assert np.isnan(numbers(playground, "qw", "m00", "yaw", "vertical-z")).all()
         assert not Picture(playground, "#stage canvas").mask("--x").any()
+
+
+def test_a_quaternion_or_angles_can_be_typed_and_a_change_of_form_keeps_the_rotation(playground):
+    for form, typed, rotation in [
+        ("Quaternion", {"w": 1, "x": -2, "y": 3, "z": 0.5}, Rotation.from_quat([-2, 3, 0.5, 1])),
+        ("Euler angles", {"yaw": 100, "pitch": -35, "roll": 70}, Rotation.from_euler("ZYX", [100, -35, 70], True)),
+    ]:
+        press(playground, form)
+        for name, value in typed.items():
+            playground.fill(f"#typed-{name}", str(value))
+        for shown in (form, "Axis and angle", "Euler angles", "Quaternion"):
+            press(playground, shown)
+            matrix = numbers(playground, *(f"m{i}{j}" for i in range(3) for j in range(3)))
+            assert matrix == pytest.approx(rotation.as_matrix().ravel(), abs=6e-5)
+    for name in "wxyz":
+        playground.fill(f"#typed-{name}", "0")
+    expect(playground.locator("#problem")).to_contain_text("no rotation")
