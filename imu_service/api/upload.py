@@ -131,7 +131,9 @@ async def _summarize(path: Path, task: dict[str, Any]) -> Response:
     try:
         _refuse_if_stopping()
         with worker_errors():
-            await asyncio.to_thread(worker.run, task | {"task": "summarize", "path": str(path), "folder": str(path.parent)})
+            await asyncio.to_thread(
+                worker.run, task | {"task": "summarize", "path": str(path), "folder": str(path.parent)}
+            )
             return LargeAnswer(await run_in_threadpool(read_result, path.parent))
     finally:
         _readers.discard(worker)

@@ -70,7 +70,9 @@ def test_uploads_are_limited_and_an_abandoned_one_is_cleared_away(server, scratc
 def test_an_upload_to_explore_is_read_like_the_file_and_only_the_last_few_are_kept(tmp_path):
     with serve("sim:rest", env={"TMPDIR": str(tmp_path)}) as server:
         ids = [
-            server.call("POST", "/v1/explorer/uploads", params={"name": f"{number}.csv"}, content=DEMO.read_bytes())["id"]
+            server.call("POST", "/v1/explorer/uploads", params={"name": f"{number}.csv"}, content=DEMO.read_bytes())[
+                "id"
+            ]
             for number in range(library.MAX_UPLOADS + 1)
         ]
         assert [each["id"] for each in server.get("/v1/explorer/recordings")["recordings"]] == ids[1:]

@@ -152,7 +152,9 @@ def test_no_sensor_yet_and_then_a_bare_one_whose_texts_stay_text(page, server, s
     name, markup = '=1+1,"<i>"', "<img src=x>"
     nothing = dict.fromkeys(["protocol", "baud", "hz", "tare", "playback", "recording"])
     bare = server.sensor(sensor.name) | nothing | {"name": name, "controls": [], "source": markup, "warnings": [markup]}
-    bare = {field: value for field, value in bare.items() if field not in ("label", "doubts", "checked")} | {"kind": "mqtt"}
+    bare = {field: value for field, value in bare.items() if field not in ("label", "doubts", "checked")} | {
+        "kind": "mqtt"
+    }
     [stored] = server.get("/v1/spins", sensor=sensor.name)["spins"]
     spins = [stored | {"sensor": name, "start_unix": None, "flags": ["cut", markup]}]
     state = server.get("/v1/attitude", sensor=sensor.name)

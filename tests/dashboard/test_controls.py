@@ -87,7 +87,9 @@ def test_play_pause_speed_and_seek(page, tmp_path):
         page.close()
 
 
-def test_a_recordings_events_are_marked_on_the_slider_and_a_click_goes_to_one_without_blanking_the_plots(page, tmp_path):
+def test_a_recordings_events_are_marked_on_the_slider_and_a_click_goes_to_one_without_blanking_the_plots(
+    page, tmp_path
+):
     attitudes = Rotation.concatenate([spin(360), *[held(Rotation.identity())] * 20, spin(-720)])  # from t = 25 to 27
     with serve(write_csv(tmp_path / "two.csv", attitudes), "--speed", "0.1") as server:
         page.goto(server.url)
@@ -98,7 +100,9 @@ def test_a_recordings_events_are_marked_on_the_slider_and_a_click_goes_to_one_wi
 
         marks.first.click()
         until(lambda: 24 < server.sensor()["playback"]["t"] < 27, "it plays the second spin")
-        until(lambda: Picture(page, "#plot-verticals canvas").mask("--z").any(axis=0).mean() > 0.7, "its past is plotted")
+        until(
+            lambda: Picture(page, "#plot-verticals canvas").mask("--z").any(axis=0).mean() > 0.7, "its past is plotted"
+        )
         page.select_option("#speed", "10")
         expect(page.locator("#status")).to_have_text("Ended")
         page.select_option("#speed", "0.1")

@@ -16,7 +16,9 @@ from tests.support.server import serve
 
 @pytest.fixture(scope="module")
 def rig():
-    with serve("手首=push", "other=push", "phone", "--phone-host", "127.0.0.1", "--phone-port", 0, "--alert", "turns>3") as server:
+    with serve(
+        "手首=push", "other=push", "phone", "--phone-host", "127.0.0.1", "--phone-port", 0, "--alert", "turns>3"
+    ) as server:
         server.names = [sensor["name"] for sensor in server.get("/v1/sensors")["sensors"]]
         yield server
 

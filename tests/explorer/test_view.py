@@ -128,7 +128,9 @@ def test_options_survive_their_trip_as_text():
     assert Options.of(json.loads(json.dumps(given_options(options)))) == options
 
 
-@pytest.mark.parametrize(("operand", "code", "cause"), [("gone.csv", 1, "no file"), (".", 1, "no rec"), ("-", 2, "record")])
+@pytest.mark.parametrize(
+    ("operand", "code", "cause"), [("gone.csv", 1, "no file"), (".", 1, "no rec"), ("-", 2, "record")]
+)
 def test_nothing_to_show_is_one_line(tmp_path, operand, code, cause):
     done = subprocess.run([*COMMAND, "view", operand], cwd=tmp_path, capture_output=True, text=True, check=False)
     assert (done.returncode, done.stderr.count("\n")) == (code, 1)

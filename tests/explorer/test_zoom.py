@@ -22,7 +22,9 @@ def recording(tmp_path_factory):
     random = np.random.default_rng(1)
     rows = np.arange(ROWS)
     t = rows / HZ + 600 * (rows >= BREAK_ROW) + 0.5 * (rows >= LATE_ROW)
-    euler = np.column_stack([np.cumsum(random.normal(0.02, 0.5, ROWS)), 40 * np.sin(t), 180 + random.normal(0, 2, ROWS)])
+    euler = np.column_stack(
+        [np.cumsum(random.normal(0.02, 0.5, ROWS)), 40 * np.sin(t), 180 + random.normal(0, 2, ROWS)]
+    )
     attitude = Rotation.from_euler("ZYX", euler, degrees=True)
     rate, gyro = random.normal(0, 5, (2, ROWS, 3))
     rate[random.integers(ROWS, size=40), 0] = random.uniform(500, 2000, 40)

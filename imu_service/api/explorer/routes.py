@@ -113,7 +113,9 @@ def give_up(library: TheLibrary, analysis: TheAnalysis) -> JsonResponse:
 
 
 @router.get("/analyses/{id}/sensors/{place}/window")
-async def window(analysis: TheAnalysis, place: int, from_t: FiniteFloat, to_t: FiniteFloat, columns: Columns) -> Response:
+async def window(
+    analysis: TheAnalysis, place: int, from_t: FiniteFloat, to_t: FiniteFloat, columns: Columns
+) -> Response:
     if not 0 <= to_t - from_t < float("inf"):
         raise HTTPException(422, "to_t must not be before from_t")
     with _while_kept():
