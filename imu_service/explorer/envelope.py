@@ -62,7 +62,7 @@ class Envelope(NamedTuple):
         return Envelope(bounds, low, high)
 
     def to_json(self, names: Sequence[str]) -> dict[str, Any]:
-        """`high` is null where each stretch is one sample. `joined` says whether a line may come from the one before."""
+        """`high` is null where each stretch is one sample. `joined` is whether a line may lead to a stretch."""
 
         def columns(table: Floats) -> dict[str, Any]:
             # Single precision is half as long in JSON, but too coarse for a count of many thousand turns.

@@ -67,7 +67,7 @@ def test_label_doubt_turns_alert_and_the_angle_to_another_sensor(page, rig):
     page.goto(rig.url)
     expect(page.locator("#sensor :checked")).to_have_text("手首")
     expect(page.locator("#readouts h3:has(.doubt-mark)")).to_contain_text(["Verticals"])
-    expect(page.locator("#checks")).to_contain_text("not checked")
+    expect(page.locator("#checks")).to_contain_text("nothing could be checked")
     page.select_option("#doubts [name=up]", "-z")
     press(page, "Set")
     expect(page.locator(".doubt-mark")).to_have_count(0)

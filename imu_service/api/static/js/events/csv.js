@@ -9,14 +9,23 @@ const COLUMNS = {
     ...AXIS("world_axis"), "vertical", "mean_rate_dps", "peak_rate_dps", "wobble_deg", "direction", "flags", "turns", "about",
   ],
   tricks: [
-    "sensor", "id", "start_t", "end_t", "start_unix", "duration_s", "label", "degrees", "turns", "twist_degrees",
-    ...AXIS("body_axis"), ...AXIS("world_axis"), "vertical", "peak_rate_dps", "direction", "flags",
+    "sensor", "id", "start_t", "end_t", "start_unix", "duration_s", "label", "degrees", "twist_degrees",
+    ...AXIS("body_axis"), ...AXIS("world_axis"), "vertical", "peak_rate_dps", "direction", "flags", "turns",
   ],
 };
 
-export function eventsCsv(kind, events) {
-  const rows = events.map(flatten).map((fields) => COLUMNS[kind].map((column) => cell(fields[column])));
-  return [COLUMNS[kind], ...rows].map((row) => `${row.join(",")}\n`).join("");
+/** Each row also says how far its `sensor` can be trusted now. */
+export function eventsCsv(kind, events, { doubts = [], checked = [], fused = false, convention }) {
+  const trust = {
+    doubtful: [...new Set(doubts.flatMap(({ affects }) => affects))].join(" "),
+    doubts: doubts.map(({ message }) => message).join(" | "),
+    checked: checked.join(" "),
+    fused,
+    basis: convention?.basis,
+  };
+  const columns = [...COLUMNS[kind], ...Object.keys(trust)];
+  const rows = events.map((event) => ({ ...flatten(event), ...trust })).map((row) => columns.map((name) => cell(row[name])));
+  return [columns, ...rows].map((row) => `${row.join(",")}\n`).join("");
 }
 
 function flatten(event) {

@@ -37,7 +37,7 @@ function cellsOf({ id, error, events, largest, doubts, sensors, duration_s: dura
     ["length", clock(durationS, 0)],
     ["events", count(events)],
     ["largest", largest ? fixed(largest.degrees, 0, isDoubted ? "°?" : "°") : "", largest?.label ?? ""],
-    ["doubts", ...doubts.map(({ message }) => message)],
+    doubts.length ? ["doubts", ...doubts.map(({ message }) => message)] : ["sure"],
   ];
 }
 
@@ -47,6 +47,7 @@ const CELLS = {
   length: (text) => [text],
   events: (text) => [text],
   largest: (degrees, label) => [element("b", {}, degrees), " ", element("small", {}, label)],
+  sure: () => [element("small", {}, "no doubts")],
   doubts: (...messages) => messages.map((message) =>
     element("p", {}, element("b", { className: "doubt-mark", ariaLabel: "Doubt" }, "?"), ...withCode(message))),
 };

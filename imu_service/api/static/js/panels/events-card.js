@@ -15,12 +15,12 @@ export class EventsCard {
   constructor(play) {
     this.#table = new EventTable(byId("spin-rows"), { pick: play });
     for (const kind of ["spins", "tricks"]) {
-      onClick(`${kind}-csv`, () => saveFile(`${kind}.csv`, "text/csv", eventsCsv(kind, this.#events[kind])));
+      onClick(`${kind}-csv`, () => saveFile(`${kind}.csv`, "text/csv", eventsCsv(kind, this.#events[kind], this.#events.sensor)));
     }
   }
 
   show({ spins, tricks, rows, sensor }) {
-    this.#events = { spins, tricks };
+    this.#events = { spins, tricks, sensor };
     this.#table.show(rows.toReversed(), { picks: Boolean(sensor?.playback) });
     fill({ "spin-count": rows.length < MAX_EVENTS ? count(rows.length) : `newest ${count(MAX_EVENTS)}` });
     byId("no-spins").hidden = rows.length > 0;

@@ -63,7 +63,7 @@ function explain(button, messages) {
 export function describeChecks({ checked = [], fused = false }) {
   const names = checked.map((name) => CHECKS[name] ?? name).join(" and ");
   const origin = fused ? "Attitude fused by imu-service from the raw gyro and accelerometer" : "Attitude from the source";
-  return `${origin}; ${names ? `checked against ${names}` : "not checked against another sensor"}`;
+  return `${origin}; ${names ? `checked against ${names}` : "nothing could be checked"}`;
 }
 
 /** [tone, text] pairs; those with no text are left out. */
