@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import threading
 from abc import ABC, abstractmethod
 from collections import Counter, deque
@@ -19,6 +20,7 @@ from imu_service.live.store import KIND_OF_EVENT, EventKind, Json, Store, StoreE
 
 MAX_SENSORS = 1024  # each has a history, and a place in every listing
 MAX_UNSTORED_EVENTS = 10_000  # wait in memory while the store can't be written; then the oldest are lost
+MAX_EVENTS_PER_COMMIT = 256
 
 
 def to_json(value: Any) -> bytes:
@@ -96,6 +98,7 @@ class Hub:
         self.turns_error: str | None = None
         self.stored: Counter[EventKind] = Counter()
         self.lost: Counter[EventKind] = Counter()
+        self._arrived: deque[Event] = deque()  # any thread adds to it, without the lock
         self._unstored: deque[Event] = deque()
         self._unflagged: dict[str, float] = {}  # the arguments of `flag_doubtful`, until the store has taken them
         # These two are replaced, never changed, so any thread may loop over them.
@@ -126,10 +129,9 @@ class Hub:
         if event.type == "spin_start":
             self._announce(event)
             return
+        self._arrived.append(event)  # before the wait, so that one commit serves all the sensors that wait for it
         with self._lock:
-            if len(self._unstored) == MAX_UNSTORED_EVENTS:
-                self.lost[KIND_OF_EVENT[self._unstored.popleft().type]] += 1
-            self._unstored.append(event)
+            self._take_arrived()
             if not self.store_error:
                 self.store_waiting()
 
@@ -145,11 +147,11 @@ class Hub:
         with self._lock:
             try:
                 while self._unstored:
-                    event_id = self.store.add(self._unstored[0])
-                    event_type, subject = self._unstored.popleft()
-                    if event_id is not None:
-                        self.stored[KIND_OF_EVENT[event_type]] += 1
-                        self._announce(Event(event_type, replace(subject, id=event_id)))
+                    for event_id in self.store.add(*itertools.islice(self._unstored, MAX_EVENTS_PER_COMMIT)):
+                        event_type, subject = self._unstored.popleft()
+                        if event_id is not None:
+                            self.stored[KIND_OF_EVENT[event_type]] += 1
+                            self._announce(Event(event_type, replace(subject, id=event_id)))
                 for key_prefix, before_t in self._unflagged.items():
                     self._flag(key_prefix, before_t)
             except StoreError as error:
@@ -160,6 +162,12 @@ class Hub:
     def unstored(self) -> Counter[EventKind]:
         with self._lock:
             return Counter(KIND_OF_EVENT[event.type] for event in self._unstored)
+
+    def _take_arrived(self) -> None:
+        while self._arrived:
+            if len(self._unstored) == MAX_UNSTORED_EVENTS:
+                self.lost[KIND_OF_EVENT[self._unstored.popleft().type]] += 1
+            self._unstored.append(self._arrived.popleft())
 
     def _flag(self, key_prefix: str, before_t: float) -> None:
         kinds: tuple[EventKind, ...] = ("spin", "trick")

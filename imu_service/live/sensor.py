@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import threading
 import time
 from collections.abc import Callable, Mapping
@@ -21,6 +20,8 @@ from imu_service.live.history import History
 from imu_service.live.hub import Hub, Latest, Sensor, StateBatch
 from imu_service.live.kept.keeper import Keeper
 from imu_service.live.kept.options import SensorOptions
+from imu_service.live.kept.rows import source_facts
+from imu_service.live.kept.zero import TaredStates
 from imu_service.live.measures import find_level_axis
 from imu_service.live.recorder import Recorder, Recordings
 from imu_service.live.settings import Settings
@@ -72,7 +73,7 @@ class LocalSensor(Sensor):
         self.lock = threading.RLock()
         self.follow_options: Callable[[], None] = self._follow_options  # a source that tracks ahead has its own
         self._hub, self._history_s, self._link = hub, settings.history_s, LinkState(source)
-        self.keeper = Keeper(hub.store, name, options, _source_facts(kind, source), settings.keep_turns)
+        self.keeper = Keeper(hub.store, name, options, source_facts(kind, source), settings.keep_turns)
         self._tracking = Tracking(self.options, name)
         self._history = self._next_history = History(self._history_s)  # they differ from a rewind to the next state
         self._spin: Spin | None = None
@@ -295,36 +296,10 @@ class LocalSensor(Sensor):
             self._hub.publish_states(self.latest.batch)
 
     def _set_latest(self, states: States, arrival_s: float) -> StateBatch:
-        shown = _Shown(states, self._spin, self.tare)
+        shown = TaredStates(states, self._spin, self.tare)
         self.latest = Latest(StateBatch(self.name, len(states), shown.state, shown.states), arrival_s)
         return self.latest.batch
 
     def _refresh_latest(self) -> None:
         if self.last_states and self.latest:
             self._set_latest(self.last_states[-1:], self.latest.arrival_s)
-
-
-class _Shown:
-    """A block of states under a tare, which is applied only if someone reads them."""
-
-    def __init__(self, states: States, spin: Spin | None, tare: Tare) -> None:
-        self._untared, self._spin, self._tare = states, spin, tare
-        self._tared: States | None = None
-
-    def states(self) -> States:
-        if self._tared is None:
-            self._tared = self._tare.states(self._untared)
-        return self._tared
-
-    def state(self, row: int) -> Json:
-        state = self.states()[row]
-        if self._spin and self._spin.start_t <= state.t:
-            state.spin = self._tare.spin(self._spin)
-        return state.to_json()
-
-
-def _source_facts(kind: Kind, source: str) -> Json:
-    """What the source alone tells of its device. A port, a socket or a pipe may carry any."""
-    if kind == "file":
-        return {"source": os.path.realpath(source)}
-    return {"source": {"sim": source, "push": kind, "phone": kind}.get(kind, "device")}

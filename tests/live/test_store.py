@@ -4,6 +4,7 @@ import json
 import shutil
 import sqlite3
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from pathlib import Path
 
@@ -15,6 +16,7 @@ from imu_service.core.events.spin import Spin
 from imu_service.core.events.trick import Trick
 from imu_service.live.hub import Hub, Listener
 from imu_service.live.store import STORE_NAME, Query, Store, queries, read_events
+from tests.support.cli import until
 
 V1 = Path(__file__).parents[1] / "compatibility" / "v1"
 Z = (0, 0, 1)
@@ -40,7 +42,7 @@ def test_a_cursor_goes_through_all_kinds_in_order_across_restarts_and_holds_off_
     with closing(Store(tmp_path)) as store:
         store.add(spin("a"))
         start = store.open_cursor("hook")
-        assert [store.add(event) for event in (trick("b"), spin("c"), alert("d"), trick("b"))] == [1, 2, 1, None]
+        assert store.add(trick("b"), spin("c"), alert("d"), trick("b")) == [1, 2, 1, None]
         [(position, first)] = store.events_after(start, 1)
         assert first == trick("b").to_json() | {"id": 1}
         store.move_cursor("hook", position)
@@ -49,7 +51,7 @@ def test_a_cursor_goes_through_all_kinds_in_order_across_restarts_and_holds_off_
         assert store.delete_stored_before(time.time() - 60) == 0
         assert store.delete_stored_before(time.time() + 1) == 2
         assert keys(event for _, event in store.events_after(position, 10)) == "cd"
-        assert (keys(store.events("spin", Query())), store.add(trick("e"))) == ("c", 2)
+        assert (keys(store.events("spin", Query())), store.add(trick("e"))) == ("c", [2])
 
 
 @pytest.mark.parametrize("damage", ["'{\"key\": '", "'{}'", "'[1]'", "7", "x'ff00fe'", "CAST(x'ff' AS TEXT)"])
@@ -81,6 +83,19 @@ def test_an_overturned_guess_flags_only_what_that_tracking_found_before():
         hub.flag_doubtful("p-", before_t=5)
         flags = [event["flags"] for _, event in store.events_after(0, 10)]
     assert (flags, heard) == ([["doubtful"], ["doubtful"], [], []], ["p-1", "p-t1"])
+
+
+def test_sensors_that_wait_for_a_commit_share_the_next(monkeypatch):
+    def slow_add(*events):
+        commits.append(len(events))
+        until(lambda: len(commits) > 1 or len(hub._arrived) + len(events) == 8, "the other sensors arrive")
+        return add(*events)
+
+    with closing(Store(None)) as store, ThreadPoolExecutor(8) as sensors:
+        hub, add, commits = Hub(store), store.add, []
+        monkeypatch.setattr(store, "add", slow_add)
+        list(sensors.map(hub.publish_event, map(spin, "abcdefgh")))
+        assert (sorted(keys(store.events("spin", Query()))), len(commits) <= 2) == (list("abcdefgh"), True)
 
 
 def test_version_1_is_read_as_it_is_and_migrates_whole(tmp_path):

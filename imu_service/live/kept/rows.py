@@ -7,8 +7,10 @@ differs. The rows of other devices stay in the store, for when they come back.
 
 from __future__ import annotations
 
+import os
 from collections.abc import Collection, Mapping
 
+from imu_service.live.sources.spec import Kind
 from imu_service.live.store import Json, KeptRow, Store
 
 
@@ -50,6 +52,13 @@ class DeviceRows:
         changed = [(row.topic, row.device) for row in changes]
         unchanged = (row for row in self._rows if (row.topic, row.device) not in changed)
         self._rows = [*unchanged, *(row for row in changes if row.value)]
+
+
+def source_facts(kind: Kind, source: str) -> Json:
+    """What the source alone tells of its device. A port, a socket or a pipe may carry any."""
+    if kind == "file":
+        return {"source": os.path.realpath(source)}
+    return {"source": {"sim": source, "push": kind, "phone": kind}.get(kind, "device")}
 
 
 def _differ(a: Json, b: Json) -> bool:

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from imu_service.core.events.spin import Spin
 from imu_service.core.states import States
 from imu_service.core.tare import NO_TARE, Tare, TareKind
+from imu_service.live.store import Json
 
 
 @dataclass(frozen=True)
@@ -27,3 +29,22 @@ class Zero:
             taken = counted + self.added_turns
             return Zero(tare, -counted, 0, self.tared_turns + taken, self.tared_breaks + self.breaks)
         return Zero(tare, self.added_turns + self.tared_turns, self.breaks + self.tared_breaks)
+
+
+class TaredStates:
+    """A block of states under a tare, which is applied only if someone reads them."""
+
+    def __init__(self, states: States, spin: Spin | None, tare: Tare) -> None:
+        self._untared, self._spin, self._tare = states, spin, tare
+        self._tared: States | None = None
+
+    def states(self) -> States:
+        if self._tared is None:
+            self._tared = self._tare.states(self._untared)
+        return self._tared
+
+    def state(self, row: int) -> Json:
+        state = self.states()[row]
+        if self._spin and self._spin.start_t <= state.t:
+            state.spin = self._tare.spin(self._spin)
+        return state.to_json()

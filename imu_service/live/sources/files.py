@@ -10,19 +10,16 @@ from pathlib import Path
 
 from imu_drivers.errors import InputError
 from imu_drivers.hints import Hints
-from imu_service.core.events.spin import Spin
-from imu_service.core.events.trick import Trick
 from imu_service.core.options import Options
-from imu_service.core.pipeline import Pipeline, Update
+from imu_service.live.playback.overview import OverviewBuilder
+from imu_service.live.playback.player import Blocks, Player
 from imu_service.live.sensor import LocalSensor
 from imu_service.live.service import Service
 from imu_service.live.sources.arrivals import MAX_SENSORS_PER_SOURCE
-from imu_service.live.sources.player import Blocks, Overview, Player
 from imu_service.live.sources.spec import SourceSpec, safe_name
 
 FIRST_LOOK_ROWS = 200_000  # read before serving, to find a wrong file and to name its sensors
 MAX_HELD_ROWS = 1_000_000  # that the pipelines of all sensors together may look ahead at
-MAX_OVERVIEW_EVENTS = 10_000  # of each kind; a slider can show no more
 OPTIONS_INTERVAL_S = 0.2  # new options are looked for this often
 
 
@@ -128,29 +125,7 @@ class RecordingSource:
                 self._players[name][1].overview = builder.finish()
 
 
-class _OverviewBuilder:
-    def __init__(self, options: Options, name: str) -> None:
-        self.pipeline = Pipeline(options, name, look_ahead=True)
-        self._options = options
-        self._first_t: float | None = None
-        self._last_t = 0.0
-        self._spins: list[Spin] = []
-        self._tricks: list[Trick] = []
-
-    def take(self, update: Update) -> None:
-        if states := update.states:
-            self._first_t = states.t.item(0) if self._first_t is None else self._first_t
-            self._last_t = states.t.item(-1)
-        self._spins += [replace(spin, id=None) for kind, spin in update.events if kind == "spin_end"]
-        self._tricks += update.tricks
-        del self._spins[MAX_OVERVIEW_EVENTS:], self._tricks[MAX_OVERVIEW_EVENTS:]
-
-    def finish(self) -> Overview:
-        self.take(self.pipeline.finish())
-        return Overview(self._options, self._first_t or 0.0, self._last_t, self._spins, self._tricks)
-
-
-def _builder_for(sensor: LocalSensor, player: Player, hints: Hints) -> _OverviewBuilder | None:
+def _builder_for(sensor: LocalSensor, player: Player, hints: Hints) -> OverviewBuilder | None:
     options = sensor.options
     is_due = options.hints == hints and player.overview.options != options
-    return _OverviewBuilder(options, sensor.name) if is_due else None
+    return OverviewBuilder(options, sensor.name) if is_due else None

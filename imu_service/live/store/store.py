@@ -51,20 +51,14 @@ class Store:
 
     # Events.
 
-    def add(self, event: Event) -> int | None:
-        """Commit an ended spin, a trick or an alert, and give its id; None if its key is there already."""
-        kind, fields = KIND_OF_EVENT[event.type], event.subject.to_json()
-        del fields["id"]
+    def add(self, *events: Event) -> list[int | None]:
+        """Ended spins, tricks and alerts, in one commit. Gives their ids; None where the key is there already."""
         with self._database.transaction() as connection:
-            if connection.execute(f"SELECT 1 FROM {kind}s WHERE key = ?", (fields["key"],)).fetchone():
-                return None
-            row = (fields["key"], fields["sensor"], _text(fields))
-            event_id = connection.execute(f"INSERT INTO {kind}s (key, sensor, {kind}) VALUES (?, ?, ?)", row).lastrowid
-            entry = (kind, event_id, time.time())
-            position = connection.execute("INSERT INTO journal VALUES (NULL, ?, ?, ?)", entry).lastrowid
-            if position and not self.path:
-                _delete(connection, up_to_position=position - MAX_EVENTS_IN_MEMORY, before_unix=math.inf)
-        return event_id
+            ids = [_insert(connection, event) for event in events]
+            if not self.path:
+                [newest] = connection.execute("SELECT coalesce(max(position), 0) FROM journal").fetchone()
+                _delete(connection, up_to_position=newest - MAX_EVENTS_IN_MEMORY, before_unix=math.inf)
+        return ids
 
     def amend(self, kind: EventKind, event: Json) -> None:
         """Replace what is stored under this event's key and sensor. It keeps its id, and nobody is told."""
@@ -172,6 +166,17 @@ class Store:
 
 def _text(value: Any) -> str:
     return orjson.dumps(value, option=orjson.OPT_SERIALIZE_NUMPY).decode()
+
+
+def _insert(connection: sqlite3.Connection, event: Event) -> int | None:
+    kind, fields = KIND_OF_EVENT[event.type], event.subject.to_json()
+    del fields["id"]
+    if connection.execute(f"SELECT 1 FROM {kind}s WHERE key = ?", (fields["key"],)).fetchone():
+        return None
+    row = (fields["key"], fields["sensor"], _text(fields))
+    event_id = connection.execute(f"INSERT INTO {kind}s (key, sensor, {kind}) VALUES (?, ?, ?)", row).lastrowid
+    connection.execute("INSERT INTO journal VALUES (NULL, ?, ?, ?)", (kind, event_id, time.time()))
+    return event_id
 
 
 def _replace(connection: sqlite3.Connection, kind: EventKind, event: Json) -> None:

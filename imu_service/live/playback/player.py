@@ -1,9 +1,7 @@
 """Plays a recording or a simulation in real time, against one fixed start so that delays never add up.
 
-A seek tracks the recording again from its start, unheard up to the place asked for. So every pass finds the same
-spins and tricks under the same keys, and one that was announced before is known by its key and left out. A spin that is
-under way when a seek comes is followed to its true end, since its end is owed and the seek must not cut it. Each
-round of --loop, and each set of options, has keys of its own.
+The tracking runs a little ahead of the playhead, and its states are held until they are due. A spin that is under way
+when a seek comes is first followed to its true end, unplayed: its end is owed, and the seek must not cut it.
 """
 
 from __future__ import annotations
@@ -12,21 +10,19 @@ import itertools
 import math
 import threading
 import time
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
-from typing import NamedTuple, cast
 
 import numpy as np
 
 from imu_drivers.readings import Readings
-from imu_service.core.events.event import Event
-from imu_service.core.events.spin import Spin
-from imu_service.core.events.trick import Trick
 from imu_service.core.options import OptionError, Options
+from imu_service.live.playback.overview import Overview
+from imu_service.live.playback.seeking import Round, skip_to
 from imu_service.live.sensor import LocalSensor
 from imu_service.live.service import Service, explain
 from imu_service.live.store import Json
-from imu_service.live.tracking import Step, Tracking, new_key_prefix
+from imu_service.live.tracking import Step, Tracking
 
 Blocks = Generator[Readings, None, None]
 
@@ -37,16 +33,6 @@ MIN_WAIT_S = 0.005  # states that are due closer together than this go out toget
 MAX_WAIT_S = 0.1  # so that a stop is noticed
 SEEK_TIMEOUT_S = 5.0  # a request waits this long for its seek, which then goes on without it
 LOOP_PAUSE_S = 0.05  # so that a recording of one sample can't spin the processor
-
-
-class Overview(NamedTuple):
-    """What one pass through the whole recording showed."""
-
-    options: Options | None = None
-    start_t: float = 0.0  # a recording that we made in the middle of a run keeps that run's time
-    duration_s: float | None = None
-    spins: Sequence[Spin] = ()
-    tricks: Sequence[Trick] = ()
 
 
 class Player:
@@ -63,9 +49,7 @@ class Player:
         self._running = False  # the playhead moves: no seek is under way, and the end is not reached
         self._seeking = True
         self._tracking: Tracking | None = None
-        self._key_prefixes: dict[str, str] = {}  # by the options, in this round
-        self._announced: set[str] = set()  # the keys of a recording's ended events, in this round
-        self._unended: set[str] = set()  # of the spins whose start has been announced
+        self._round = Round()
         self._resuming = False  # the seek only takes up new options
         sensor.follow_options = self._follow_options
 
@@ -119,20 +103,24 @@ class Player:
 
     def _play(self, start_t: float) -> None:
         options, resuming, self._resuming = self._sensor.options, self._resuming, False
-        key_prefix = self._key_prefixes.setdefault(repr(options), new_key_prefix())
+        key_prefix = self._round.key_prefix(options)
         self._tracking = tracking = Tracking(options, self._sensor.name, self._sensor.last_states, key_prefix)
         is_heard = False
         try:
             with closing(self._open_blocks(options)) as blocks:
                 steps = self._steps(tracking, blocks, start_t)
-                steps = itertools.chain(self._skip_to(start_t, steps, resuming), steps)
+                wanted = itertools.takewhile(lambda _: not self._interrupted(), steps)
+                landing = skip_to(start_t, wanted, self._sensor.remember)
+                if resuming and landing:  # the spin under way has been told of, as the old options measured it
+                    self._round.pass_over(landing[0].events)
+                steps = itertools.chain(landing, steps)
                 for step in steps:
                     is_heard = is_heard or not self._interrupted()
                     if is_heard:
                         self._release(step)
                     if self._interrupted():
                         break
-                while self._unended and not self._stopping.is_set() and (unheard := next(steps, None)):
+                while self._round.unended and not self._stopping.is_set() and (unheard := next(steps, None)):
                     self._end_spins(unheard)
         finally:
             last = self._sensor.track(None)
@@ -170,35 +158,6 @@ class Player:
             behind_s = self._playhead_t() - tracked_t + LEAD_S if self._running else (start_t - tracked_t) / 2
         return int(min(max(behind_s * (self._sensor.hz or 1), 1), MAX_SLICE_ROWS))
 
-    def _skip_to(self, start_t: float, steps: Iterator[Step], resuming: bool) -> list[Step]:
-        """Nothing before `start_t` is heard of, but for the start of a spin that is under way there.
-
-        Where only the options have changed, that spin has been told of already, as the old ones measured it.
-        """
-        events: list[Event] = []
-        held: Step | None = None  # the last state so far, for a seek past the end
-        for step in steps:
-            states, spin = step.states, step.spin
-            if self._interrupted():
-                return []
-            events += step.events
-            first = int(np.searchsorted(states.t, start_t))
-            over = {each.key for each in map(_subject, events) if each.end_t is not None}
-            if first < len(states):
-                over -= {each.key for each in map(_subject, events) if (each.end_t or -math.inf) >= start_t}
-            events = [event for event in events if event.subject.key not in over]
-            if states:
-                for passed in filter(None, (held and held.states, states[: min(first, len(states) - 1)])):
-                    self._sensor.remember(passed)
-                held = Step(states[-1:], [], None)
-            if first < len(states):
-                under_way = int(bool(events) and _subject(events[0]).start_t <= start_t)
-                if resuming and under_way:
-                    self._announced.add(events[0].subject.key)
-                at_once = Step(states[first : first + 1], events[:under_way], spin)  # even while paused
-                return [at_once, step._replace(states=states[first + 1 :], events=events[under_way:])]
-        return [held] if held else []
-
     def _release(self, step: Step) -> None:
         """Publish each state when it is due, and then the events."""
         states = step.states
@@ -213,19 +172,12 @@ class Player:
             self._publish(step._replace(states=states))
 
     def _publish(self, step: Step) -> None:
-        news = [event for event in step.events if event.subject.key not in self._announced]
-        for event_type, subject in news:
-            if event_type == "spin_start":
-                self._unended.add(subject.key)
-            else:
-                self._unended.discard(subject.key)
-                if self._sensor.playback:
-                    self._announced.add(subject.key)
-        self._sensor.publish(step._replace(events=news))
+        is_repeatable = self._sensor.playback is not None  # a simulation is not, and would fill the round for ever
+        self._sensor.publish(step._replace(events=self._round.news(step.events)) if is_repeatable else step)
 
     def _end_spins(self, step: Step) -> None:
         """Of a step that is not played, only the ends that are owed go out."""
-        if ends := [event for event in step.events if event.subject.key in self._unended]:
+        if ends := [event for event in step.events if event.subject.key in self._round.unended]:
             self._publish(Step(step.states[:0], ends, None))
 
     def _wait_for(self, t: float) -> float:
@@ -255,7 +207,7 @@ class Player:
                 while self._paused and not self._interrupted():
                     self._changed.wait(MAX_WAIT_S)
                 if self._seek_t is None:
-                    self._seek_t, self._key_prefixes, self._announced = 0.0, {}, set()
+                    self._seek_t, self._round = 0.0, Round()
         else:
             self._sensor.set_status("ended", message)
 
@@ -278,7 +230,3 @@ class Player:
 
     def _interrupted(self) -> bool:
         return self._seek_t is not None or self._stopping.is_set()
-
-
-def _subject(event: Event) -> Spin | Trick:
-    return cast(Spin | Trick, event.subject)

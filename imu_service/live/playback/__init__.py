@@ -1,0 +1,1 @@
+"""Plays recordings and simulations in real time."""
