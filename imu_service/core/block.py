@@ -5,6 +5,7 @@ One array makes holding samples back a single slice, and keeps each quantity con
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from dataclasses import dataclass, field
 
@@ -59,12 +60,16 @@ class Log:
     rejected: Counter[str] = field(default_factory=Counter)
     warnings: list[str] = field(default_factory=list)
     doubts: dict[str, Doubt] = field(default_factory=dict)  # by what they are about
+    doubted_from_s: dict[str, float] = field(default_factory=dict)
 
-    def doubt(self, doubt: Doubt) -> None:
+    def doubt(self, doubt: Doubt, t_s: float = math.inf) -> None:
+        """A doubt on degrees needs the time of the sample that raised it: spins are flagged from there on."""
         self.doubts[doubt.about] = doubt
+        self.doubted_from_s.setdefault(doubt.about, t_s)
 
     def withdraw(self, about: str) -> None:
         self.doubts.pop(about, None)
+        self.doubted_from_s.pop(about, None)
 
     def reject(self, reason: str, count: int = 1) -> None:
         if count:

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from imu_drivers.hints import Axis, Order
+from imu_drivers.provenance import Basis as Basis
 from imu_drivers.readings import Description
 from imu_service.core.options import Options
-
-Basis = Literal["given", "inferred", "declared", "assumed"]
 
 
 class Setting(NamedTuple):
@@ -31,35 +31,19 @@ class Convention:
         return asdict(self)
 
 
-@dataclass(frozen=True)
-class Findings:
-    """What the data itself decided. None means that it could not tell."""
-
-    order: Order | None = None
-    up: Axis | None = None
-    inverse: bool | None = None
-    gyro_to_dps: float | None = None
-    accel_to_g: float | None = None
-    gyro_is_foreign: bool = False  # its axes are not the attitude's, so it is left out
-    accel_is_foreign: bool = False
-    gyro_unit_is_guessed: bool = False  # raw data needs a unit, even where it shows none
-    warnings: tuple[str, ...] = ()
-
-
-def settle_convention(options: Options, findings: Findings, declared: Description) -> Convention:
-    """A flag outranks decisive data, which outranks what the source declares, which outranks the default."""
-    given_up, given_north = options.world_axes
-    up = given_up or findings.up or declared.up or "+z"
+def convention_of(settled: Mapping[str, Setting], source: Description, options: Options) -> Convention:
+    """The basis is the most telling among its parts'. Few sources state that they send no inverse, so that is free."""
+    parts = {name: settled[name] for name in ("order", "up", "inverse", "euler") if name in settled}
+    up = cast(Axis, parts["up"].value)
     # A north that was declared for another up means nothing in this world.
-    north = given_north or (declared.north if up == declared.up else None)
-    inverse = next(value for value in (options.inverse, findings.inverse, declared.inverse, False) if value is not None)
-    order = options.order or findings.order or declared.order
-
-    basis: Basis = "declared" if order and declared.up else "assumed"
-    if order and (findings.up or (declared.up and (findings.order or findings.inverse is not None))):
-        basis = "inferred"
-    if findings.inverse or (findings.order and findings.order != declared.order):
-        basis = "inferred"
-    if options.order or given_up or options.inverse is not None:
-        basis = "given"
-    return Convention(order or "wxyz", up, inverse, None if north and north[1] == up[1] else north, basis)
+    north = options.world_axes[1] or (source.north if up == source.up else None)
+    bases = {basis for name, (_, basis) in parts.items() if basis != "assumed" or name in ("order", "up")}
+    ranking: tuple[Basis, ...] = ("given", "assumed", "inferred", "declared")
+    basis = next(basis for basis in ranking if basis in bases)
+    return Convention(
+        cast(Order, parts["order"].value) if "order" in parts else "wxyz",
+        up,
+        bool(parts["inverse"].value),
+        None if north and north[1] == up[1] else north,
+        basis if basis == "given" else source.basis or basis,
+    )

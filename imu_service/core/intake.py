@@ -2,13 +2,19 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from functools import cache
+
 import numpy as np
 
-from imu_drivers.readings import Description, Floats, Readings
+from imu_drivers.hints import Axis
+from imu_drivers.readings import Floats, Readings
 from imu_service import rotation
-from imu_service.core.block import ACCEL, FLAGS, GYRO, MAG, QUATERNION, SATURATED, STEP, UNIX, Block, Log, has
-from imu_service.core.convention import Convention, Findings
-from imu_service.core.options import Options
+from imu_service.core.block import ACCEL, FLAGS, GYRO, MAG, QUATERNION, SATURATED, STEP, UNIX, Block, has
+from imu_service.core.convention import Convention
+from imu_service.core.judge.verdict import Verdict
+from imu_service.core.options import WORLDS, Options
+from imu_service.core.states import AXIS_VECTORS
 from imu_service.rotation import components
 
 NEAR_RANGE = 0.005
@@ -19,71 +25,54 @@ LOW_LIMITS_DPS = 32767 / np.array([131.072, 131, 65.536, 65.5, 32.768, 32.8])
 LOW_LIMIT_SLACK_DPS = 0.004
 
 
+# Where north is unknown, the world axis that takes its place. It leaves +z as it is, and takes -z as NED goes to ENU.
+_FORWARD: dict[Axis, Axis] = {"+z": "+y", "-z": "+x", "+y": "-z", "-y": "+z", "+x": "+y", "-x": "+y"}
+
+
 class Intake:
-    def __init__(self, options: Options, findings: Findings, log: Log) -> None:
-        self._options, self._findings, self._log = options, findings, log
+    def __init__(self, options: Options) -> None:
+        self._options = options
         self._mount = rotation.from_euler("ZYX", np.radians(options.mount)).tolist() if options.mount else None
         self._last_gyro_dps = np.zeros((3, 1))
 
-    def block(self, readings: Readings, convention: Convention) -> Block:
+    def block(self, readings: Readings, verdict: Verdict) -> Block:
         """All but the time. Raw readings have no attitude yet, and are mounted once they do."""
-        raw = is_raw(readings)
         declared = readings.description
-        gyro = None if self._findings.gyro_is_foreign and not raw else readings.gyro
-        accel = None if self._findings.accel_is_foreign else readings.accel
-        mag = readings.mag if raw else None
+        gyro = readings.gyro if verdict.gyro else None
+        accel = readings.accel if verdict.accel else None
+        mag = None if verdict.form else readings.mag
         last = MAG if mag is not None else ACCEL if accel is not None else GYRO if gyro is not None else STEP
         block = np.empty((last.stop, len(readings)))
         block[FLAGS], block[UNIX] = 0, _unix(readings)
         if (gyro is None or accel is None) and last is not STEP:
             block[STEP.stop :] = np.nan
-        if not raw:
-            block[QUATERNION] = self._attitude(readings, convention)
-        if gyro is not None:
-            block[GYRO] = gyro.T * self._gyro_scale(declared)
+        if verdict.form:
+            block[QUATERNION] = verdict.form.attitude(_attitude_as_sent(readings))
+        if gyro is not None and verdict.gyro:
+            block[GYRO] = verdict.gyro.applied(gyro).T
             self._flag_saturation(block, self._options.gyro_range or declared.gyro_range_dps)
-        if accel is not None:
-            block[ACCEL] = accel.T * (self._accel_scale(declared) * declared.accel_sign)
+        if accel is not None and verdict.accel:
+            block[ACCEL] = verdict.accel.applied(accel).T * declared.accel_sign
         if mag is not None:
             block[MAG] = mag.T
         return block
 
-    def mount(self, block: Block) -> None:
-        """From the sensor's frame to that of the object that carries it."""
+    def place(self, block: Block, source: Convention) -> None:
+        """From the sensor's frame to that of the object that carries it, and into the world that was asked for."""
         if self._mount:
             block[QUATERNION] = components.product(block[QUATERNION], components.conjugate(self._mount))
             for rows in (GYRO, ACCEL):
                 if has(block, rows):
                     block[rows] = components.rotate(self._mount, block[rows])
+        if self._options.world:
+            turn = _between_worlds(source.up, source.north or _FORWARD[source.up], *WORLDS[self._options.world])
+            block[QUATERNION] = components.product(turn, block[QUATERNION])
 
-    def _attitude(self, readings: Readings, convention: Convention) -> components.Quaternion:
-        if readings.quaternion is not None:
-            quaternion = readings.quaternion.T
-            if convention.order == "xyzw":
-                quaternion = quaternion[[3, 0, 1, 2]]
-        elif readings.euler_rad is not None:
-            quaternion = rotation.from_euler(readings.description.euler_sequence, readings.euler_rad).T
-        else:
-            quaternion = rotation.from_matrix(np.asarray(readings.matrix)).T
-        return components.conjugate(quaternion) if convention.inverse else quaternion
-
-    def _gyro_scale(self, declared: Description) -> float:
-        given = self._options.gyro_to_dps
-        if scale := given or self._findings.gyro_to_dps or declared.gyro_to_dps:
-            return scale
-        self._warn_of_unit("gyro", "deg/s", "--gyro-unit")
-        return 1.0
-
-    def _accel_scale(self, declared: Description) -> float:
-        given = self._options.accel_to_g
-        if scale := given or self._findings.accel_to_g or declared.accel_to_g:
-            return scale
-        self._warn_of_unit("accelerometer", "g", "--accel-unit")
-        return 1.0
-
-    def _warn_of_unit(self, sensor: str, unit: str, flag: str) -> None:
-        if not any(flag in warning for warning in self._log.warnings):
-            self._log.warn(f"the {sensor}'s unit is not stated, so {unit} was assumed: set {flag}")
+    def in_output_world(self, source: Convention) -> Convention:
+        if not self._options.world:
+            return source
+        up, north = WORLDS[self._options.world]
+        return replace(source, up=up, north=source.north and north)
 
     def _flag_saturation(self, block: Block, range_dps: float | None) -> None:
         rates_dps, before_dps = abs(block[GYRO]), self._last_gyro_dps
@@ -99,8 +88,18 @@ class Intake:
         block[FLAGS] = near.any(axis=0) * SATURATED
 
 
-def is_raw(readings: Readings) -> bool:
-    return readings.quaternion is None and readings.euler_rad is None and readings.matrix is None
+def _attitude_as_sent(readings: Readings) -> Floats:
+    if readings.quaternion is not None:
+        return readings.quaternion
+    return rotation.from_matrix(np.asarray(readings.matrix)) if readings.euler_rad is None else readings.euler_rad
+
+
+@cache
+def _between_worlds(up: Axis, north: Axis, to_up: Axis, to_north: Axis) -> components.Quaternion:
+    def east_north_up(up: Axis, north: Axis) -> Floats:
+        return np.array([np.cross(AXIS_VECTORS[north], AXIS_VECTORS[up]), AXIS_VECTORS[north], AXIS_VECTORS[up]])
+
+    return rotation.from_matrix(east_north_up(to_up, to_north).T @ east_north_up(up, north)).tolist()
 
 
 def _unix(readings: Readings) -> Floats | float:

@@ -6,7 +6,6 @@ Free of NumPy, so that `--help` is quick.
 from __future__ import annotations
 
 import difflib
-import math
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
@@ -18,8 +17,6 @@ from imu_drivers.hints import Axis, Hints, Order
 AXES: tuple[Axis, ...] = get_args(Axis)
 FRAMES: dict[str, tuple[Axis, Axis]] = {"enu": ("+z", "+y"), "ned": ("-z", "+x"), "nwu": ("+z", "+x")}  # up, north
 WORLDS: dict[str, tuple[Axis, Axis]] = {**FRAMES, "y-up": ("+y", "-z")}
-DPS_PER_GYRO_UNIT = {"deg/s": 1.0, "rad/s": 180 / math.pi}
-G_PER_ACCEL_UNIT = {"g": 1.0, "m/s2": 1 / 9.80665, "mg": 1e-3}
 
 
 class OptionError(ValueError):

@@ -4,21 +4,25 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from imu_drivers.claims import Doubt
 from imu_drivers.errors import InputError
+from imu_drivers.hints import Axis
 from imu_drivers.readings import Description, Readings
 from imu_service.core.block import ACCEL, GYRO, MAG, QUATERNION, Block, Log, T, has, size
-from imu_service.core.convention import Basis, Convention, Findings, Setting, settle_convention
+from imu_service.core.convention import Convention, Setting
+from imu_service.core.doubts import Motion, doubtful, is_plain_default, rejection_doubt, standing_doubts
 from imu_service.core.events.analyzer import MotionAnalyzer
 from imu_service.core.events.spin import Spin, SpinEvent
 from imu_service.core.events.trick import Trick
-from imu_service.core.inference.findings import infer
-from imu_service.core.inference.survey import LOOK_AHEAD_ROWS
-from imu_service.core.intake import Intake, is_raw
+from imu_service.core.intake import Intake
+from imu_service.core.judge.judge import MAX_LOOK_AHEAD_ROWS, Judge
+from imu_service.core.judge.own_output import verdict_on_own_output
+from imu_service.core.judge.verdict import Verdict
 from imu_service.core.options import Options
 from imu_service.core.screen import Screen
 from imu_service.core.states import States
@@ -31,7 +35,10 @@ if TYPE_CHECKING:
 
 CHUNK_ROWS = 16_384  # large blocks are worked in pieces that fit the processor's cache
 
-_NO_FINDINGS = Findings()
+_OVERTURNED = (
+    "the sensor's own data overturned a first guess at how to read it, so a new segment started: "
+    "earlier spins are doubtful, and turns count from there"
+)
 
 
 class _StatesAndEvents(NamedTuple):
@@ -59,50 +66,53 @@ class Update(_StatesAndEvents):
 
 
 class Pipeline:
-    """intake → clock → fusion → screen → steps → continuity → meter."""
+    """judge → intake → clock → fusion → screen → steps → continuity → analyzer."""
 
     def __init__(
         self,
         options: Options,
         sensor: str = "imu0",
-        findings: Findings = _NO_FINDINGS,
         key_prefix: str = "",
         look_ahead: bool = False,
     ) -> None:
         """With `look_ahead`, a recording's start is held back until it has been judged, or until `finish`."""
-        self._held: list[Readings] | None = [] if look_ahead else None
-        self.held_rows = 0
-        self.overturns = 0
-        self._options, self._sensor, self._findings = options, sensor, findings
-        self._log = Log(warnings=list(findings.warnings))
-        self._intake = Intake(options, findings, self._log)
+        self._options, self._sensor = options, sensor
+        self._log = Log()
+        self._judge = Judge(options)
+        self._intake = Intake(options)
         self._clock = Clock(options, self._log)
         self._fusion: Fusion | None = None
         self._screen = Screen(self._log)
         self._stepper = Stepper()
         self._continuity = Continuity(self._log)
-        self._meter = MotionAnalyzer(options, sensor, key_prefix)
+        self._analyzer = MotionAnalyzer(options, sensor, key_prefix)
 
-        self.convention = settle_convention(options, findings, Description())
-        self._given_north = options.world_axes[1] if options.world_axes[0] in (None, "+z") else None  # when fusing
-        self._source: tuple[Description, bool] | None = None  # and whether it is raw
+        self._source = self._retimed = Description()
+        self._verdict = verdict_on_own_output(Description(basis="assumed"), options)  # the flags, until a sample comes
+        self._set_convention(self._verdict.convention)
+        self._has_source = self._live = self._has_accel = False
         self._calibration: Mapping[str, int] | None = None
-        self._live = self._has_accel = False
         self._recorded_segment: int | None = None
         self._origin_s: float | None = None
+
+        self._held: list[Readings] | None = [] if look_ahead else None
+        self.held_rows = 0
+        self.overturns = 0
+        self._overturned = False
         self._states: list[States] = []
         self._events: list[SpinEvent] = []
+        self._tricks: list[Trick] = []
 
     def feed(self, readings: Readings, arrival_s: float | None = None, unix_s: float | None = None) -> Update:
         """A live source gives the monotonic and the calendar time at which the readings arrived."""
         if self._held is None:
             self._take(readings, arrival_s, unix_s)
-        else:
-            self._held.append(readings)
-            self.held_rows += len(readings)
-            if self.held_rows >= LOOK_AHEAD_ROWS:
-                self._release()
-        return self._update()
+            return self._update()
+        self._held.append(readings)
+        self.held_rows += len(readings) or 1
+        return (
+            self.release() if self._judge.preview(readings) or self.held_rows > MAX_LOOK_AHEAD_ROWS else self._update()
+        )
 
     def release(self) -> Update:
         """Stop looking ahead: judge what is held now. The segment goes on."""
@@ -111,61 +121,47 @@ class Pipeline:
 
     def previewed(self, blocks: Iterable[Readings]) -> Iterator[Readings]:
         """The same blocks, after a look at their start: feeding them then holds nothing back."""
-        blocks, start, rows = iter(blocks), [], 0
+        blocks, start, damage = iter(blocks), [], None
         try:
-            while rows < LOOK_AHEAD_ROWS and (readings := next(blocks, None)) is not None:
+            for readings in blocks:
                 start.append(readings)
-                rows += len(readings)
-        except InputError:
-            self._judge(start)
-            yield from start  # what came before the damage is still good
-            raise
-        self._judge(start)
+                if self._judge.preview(readings):
+                    break
+        except InputError as error:
+            damage = error  # what came before it is still good
+        self._judge.end_preview()
         yield from start
+        if damage:
+            raise damage
         yield from blocks
-
-    def _judge(self, blocks: list[Readings]) -> None:
-        self._findings = infer(blocks, self._options)
-        self._log.warn(*self._findings.warnings)
-        self._intake = Intake(self._options, self._findings, self._log)
-
-    def _release(self) -> None:
-        held, self._held, self.held_rows = self._held, None, 0
-        if held:
-            self._judge(held)
-            for readings in held:
-                self._take(readings, None, None)
-
-    def _take(self, readings: Readings, arrival_s: float | None, unix_s: float | None) -> None:
-        for reason, count in readings.rejected.items():
-            self._log.reject(reason, count)
-        self._log.warn(*readings.warnings)
-        self._calibration = readings.calibration or self._calibration
-        if len(readings):
-            self._live = arrival_s is not None
-            self._has_accel |= readings.accel is not None and not self._findings.accel_is_foreign
-            self._adopt(readings.description, is_raw(readings))
-            with np.errstate(over="ignore", invalid="ignore"):  # garbage in a reading is the screen's to count
-                for part in self._parts(readings):
-                    block = self._intake.block(part, self.convention)
-                    self._screen_all(self._clock.feed(block, part, arrival_s, unix_s))
 
     def finish(self) -> Update:
         """End the segment: an open spin ends as cut. Feeding may go on."""
         self._release()
+        if verdict := self._judge.conclude():
+            self._adopt(self._source, verdict)
         self._drain()
         return self._update()
 
+    def with_options(self, options: Options, key_prefix: str = "") -> Pipeline:
+        """A new Pipeline for the same source, whose judge keeps the evidence so far. This one is then done."""
+        pipeline = Pipeline(options, self._sensor, key_prefix=key_prefix)
+        pipeline._judge = self._judge.with_options(options)
+        if self._has_source and (verdict := pipeline._judge.verdict):
+            pipeline._adopt(self._source, verdict)
+        return pipeline
+
     def zero_turns(self) -> None:
-        self._meter.turns.zero()
+        self._analyzer.turns.zero()
 
     @property
     def spin(self) -> Spin | None:
-        return self._meter.spin
+        spin = self._analyzer.spin
+        return spin and self._flagged(spin)
 
     @property
     def samples(self) -> int:
-        return self._meter.samples
+        return self._analyzer.samples
 
     @property
     def clock(self) -> ClockKind:
@@ -177,55 +173,100 @@ class Pipeline:
 
     @property
     def warnings(self) -> list[str]:
-        doubts = [doubt.message for doubt in self.doubts]
-        return self._log.warnings + doubts + (self._fusion.warnings if self._fusion else [])
+        doubts = [doubt.message for doubt in self.doubts if not is_plain_default(doubt)]
+        return [*doubts, *self._verdict.notes, *self._log.warnings]
 
     @property
     def doubts(self) -> list[Doubt]:
-        return list(self._log.doubts.values())
+        rejection = rejection_doubt(self._log.rejected, self.samples)
+        of_stages = [*self._log.doubts.copy().values(), *filter(None, [rejection])]
+        return standing_doubts(self._source, self._verdict, of_stages, self._options)
 
     @property
     def checked(self) -> list[str]:
         """What the source's own sensors confirmed."""
-        return list(self._source[0].checked) if self._source else []
+        return list(self._verdict.checked)
 
     @property
     def settled(self) -> dict[str, Setting]:
         """How the source is read, by the name of the option that would say so."""
-        convention = self.convention
-        names = ("order", "up", "inverse")
-        return {name: Setting(getattr(convention, name), convention.basis) for name in names}
+        return dict(self._verdict.settled)
+
+    @property
+    def source_up(self) -> Axis:
+        """In the source's own world. With `--world`, `convention` has that of the output."""
+        return self._source_convention.up
 
     @property
     def fused(self) -> bool:
         """Whether the attitude is ours, from gyro and accelerometer, and not the device's."""
-        return self._source is not None and (self._source[1] or self._source[0].fused)
+        return not self._verdict.form or self._source.fused
 
     @property
     def hz(self) -> float | None:
         """Measured: over the last seconds when live, else over all segments."""
-        return self._meter.hz(recent=self._live)
+        return self._analyzer.hz(recent=self._live)
 
-    def _adopt(self, description: Description, raw: bool) -> None:
-        """A source that changes its convention, such as another device on the same port, starts a new segment."""
-        if self._source == (description, raw):
+    def _release(self) -> None:
+        held, self._held, self.held_rows = self._held, None, 0
+        if held is not None:
+            self._judge.end_preview()
+            for readings in held:
+                self._take(readings, None, None)
+
+    def _take(self, readings: Readings, arrival_s: float | None, unix_s: float | None) -> None:
+        for reason, count in readings.rejected.items():
+            self._log.reject(reason, count)
+        self._log.warn(*readings.warnings)
+        self._calibration = readings.calibration or self._calibration
+        if not len(readings):
             return
-        if raw:
-            convention = Convention(north=self._given_north)
-            if self._options.world_axes[0] not in (None, "+z") or self._options.inverse:
-                self._log.warn("the attitude is fused here, with +z up: --up, --frame and --inverse do not apply")
-        else:
-            convention = settle_convention(self._options, self._findings, description)
-            if not (self._options.order or self._findings.order or description.order):
-                self._log.warn("the quaternion's components have no names, so wxyz was assumed: set --order")
-        if self._source and (raw != self._source[1] or not _same_formula(convention, self.convention)):
-            self._drain()
-            self._meter.turns.change_frame()
-        self._source, self.convention = (description, raw), convention
-        for claim in description.claims:
-            if claim.doubt:
-                self._log.doubt(claim.doubt)
-        self._continuity.drops_spikes = not description.processed
+        self._live = arrival_s is not None
+        self._has_accel |= readings.accel is not None
+        with np.errstate(over="ignore", invalid="ignore"):  # garbage in a reading is the screen's to count
+            for judged, verdict in self._judge.feed(readings, arrival_s):
+                if verdict is not self._verdict or readings.description is not self._source:
+                    self._adopt(readings.description, verdict)
+                for part in self._parts(replace(judged, description=self._retimed) if verdict.clock else judged):
+                    self._screen_all(self._clock.feed(self._intake.block(part, verdict), part, arrival_s, unix_s))
+
+    def _adopt(self, source: Description, verdict: Verdict) -> None:
+        """A new segment starts where evidence overturns a guess, or another device takes the port."""
+        earlier = self._verdict
+        if verdict is not earlier and self._has_source:
+            if verdict.evidence is not earlier.evidence:
+                if (bool(verdict.form), _formula(verdict.convention)) != (
+                    bool(earlier.form),
+                    _formula(earlier.convention),
+                ):
+                    self._drain()
+                    self._analyzer.turns.change_frame()
+            elif verdict.overturns(earlier):
+                self._overturn(verdict)
+        if verdict is not earlier:
+            fused_north = self._source_convention.north if self._fusion else None
+            self._set_convention(replace(verdict.convention, north=verdict.convention.north or fused_north))
+        self._source, self._verdict, self._has_source = source, verdict, True
+        self._retimed = replace(source, **verdict.clock) if verdict.clock else source  # type: ignore[arg-type]
+        self._continuity.drops_spikes = not source.processed
+
+    def _overturn(self, verdict: Verdict) -> None:
+        self._drain()
+        self._analyzer.turns.zero()
+        self._events = [SpinEvent(kind, doubtful(spin)) for kind, spin in self._events]
+        self._tricks = list(map(doubtful, self._tricks))
+        self._overturned, self.overturns = True, self.overturns + 1
+        self._log.warn(_OVERTURNED)
+
+    def _set_convention(self, source: Convention) -> None:
+        self._source_convention, self.convention = source, self._intake.in_output_world(source)
+
+    def _flagged(self, motion: Motion) -> Motion:
+        """Stages run ahead of the analyzer by as much as a block holds, so their doubts count by their time."""
+        end_s, log = motion.start_t + motion.duration_s, self._log
+        of_stages = [doubt for about, doubt in log.doubts.items() if log.doubted_from_s[about] <= end_s]
+        doubts = standing_doubts(self._source, self._verdict, of_stages, self._options)
+        return doubtful(motion) if any("degrees" in doubt.affects for doubt in doubts) else motion
 
     def _parts(self, readings: Readings) -> Iterable[Readings]:
         """Pieces of a size that is quick to work, with the breaks that our own recordings hold made between them."""
@@ -250,54 +291,58 @@ class Pipeline:
         """None is a break."""
         for block in blocks:
             if block is None:
-                self._log.warn(*self._fusion.warnings if self._fusion else ())
                 self._fusion = None
                 self._screen.flush()
                 self._stepper.flush()
-                self._measure_all([*self._continuity.flush(), None])
+                self._analyze_all([*self._continuity.flush(), None])
                 continue
-            if self._source and self._source[1]:
+            if not self._verdict.form:
                 self._fuse(block)
             if size(block := self._screen.feed(block)):
-                self._intake.mount(block)
+                self._intake.place(block, self._source_convention)
                 self._shift_to_zero(block)
-                self._measure_all(self._continuity.feed(self._stepper.feed(block)))
+                self._analyze_all(self._continuity.feed(self._stepper.feed(block)))
 
     def _fuse(self, block: Block) -> None:
         if not self._fusion:
             from imu_service.core.fusion.vqf_filter import Fusion
 
             self._fusion = Fusion()
-        accel = block[ACCEL].T if self._has_accel and has(block, ACCEL) else None
+        accel = block[ACCEL].T if self._has_accel and self._verdict.accel and has(block, ACCEL) else None
         mag = block[MAG].T if has(block, MAG) else None
         block[QUATERNION] = self._fusion.feed(block[T], block[GYRO].T, accel, mag).T
-        basis: Basis = "assumed" if accel is None else "inferred"
-        self.convention = Convention(north=self._given_north or self._fusion.north, basis=basis)
+        if (north := self._verdict.convention.north or self._fusion.north) != self._source_convention.north:
+            self._set_convention(replace(self._verdict.convention, north=north))
+        if doubt := self._fusion.doubt:
+            self._log.doubt(doubt)
 
     def _shift_to_zero(self, block: Block) -> None:
         """Time starts at the first sample that is kept. Our own recordings keep the time of their run."""
         if self._origin_s is None:
-            self._origin_s = 0.0 if self._source and self._source[0].processed else block.item(T, 0)
+            self._origin_s = 0.0 if self._source.processed else block.item(T, 0)
         if self._origin_s:
             block[T] -= self._origin_s
 
-    def _measure_all(self, blocks: Iterable[Block | None]) -> None:
+    def _analyze_all(self, blocks: Iterable[Block | None]) -> None:
         for block in blocks:
             if block is None:
-                self._events += self._meter.flush()
+                events = self._analyzer.flush()
             elif size(block):
-                states, events = self._meter.feed(block, self.convention, self._calibration)
+                states, events = self._analyzer.feed(block, self.convention, self._calibration)
                 self._states.append(states)
-                self._events += events
+            else:
+                continue
+            self._events += [SpinEvent(kind, self._flagged(spin)) for kind, spin in events]
+            self._tricks += map(self._flagged, self._analyzer.take_tricks())
 
     def _update(self) -> Update:
-        blocks, events, self._states, self._events = self._states, self._events, [], []
-        tricks = self._meter.take_tricks()
+        blocks, events, tricks, overturned = self._states, self._events, self._tricks, self._overturned
+        self._states, self._events, self._tricks, self._overturned = [], [], [], False
         if not blocks:
-            return Update(States.empty(self._sensor, self.convention.up, self.convention.north), events, tricks)
-        return Update(blocks[0] if len(blocks) == 1 else States.concatenate(blocks), events, tricks)
+            blocks = [States.empty(self._sensor, self.convention.up, self.convention.north)]
+        return Update(blocks[0] if len(blocks) == 1 else States.concatenate(blocks), events, tricks, overturned)
 
 
-def _same_formula(a: Convention, b: Convention) -> bool:
-    """The order may differ: it says how the components were listed, not what they mean."""
-    return (a.up, a.inverse) == (b.up, b.inverse)
+def _formula(convention: Convention) -> tuple[Axis, bool]:
+    """Without the order, which says how the components were listed, not what they mean."""
+    return convention.up, convention.inverse

@@ -8,7 +8,6 @@ from pytest import approx
 from scipy.spatial.transform import Rotation
 
 from imu_drivers.readings import Description, Readings
-from imu_service.core.convention import Findings
 from imu_service.core.options import Options
 from imu_service.core.pipeline import Pipeline
 from tests.support.motions import X, Y, Z, about, attitudes, rest, steady, track, with_noise, wxyz
@@ -119,14 +118,16 @@ def test_unnamed_components_get_a_warning_that_names_the_flag():
 
 
 def test_a_flag_outranks_the_data_which_outranks_the_format():
-    def up(options, findings):
-        pipeline = Pipeline(options, findings=findings)
-        pipeline.feed(Readings(Description(up="+y", hz=1), quaternion=np.eye(4)[:1]))
+    def up(options, accel):
+        pipeline = Pipeline(options, look_ahead=True)
+        pipeline.feed(Readings(Description(up="+y", hz=100), quaternion=np.eye(4)[[0] * 50], accel=accel))
+        pipeline.finish()
         return pipeline.convention.up, pipeline.convention.basis
 
-    assert up(Options(up="+x"), Findings(up="-z")) == ("+x", "given")
-    assert up(Options(), Findings(up="-z")) == ("-z", "inferred")
-    assert up(Options(), Findings()) == ("+y", "declared")
+    down = np.tile([0.0, -1, 0], (50, 1))
+    assert up(Options(up="+x"), down) == ("+x", "given")
+    assert up(Options(), down) == ("-y", "inferred")
+    assert up(Options(), None) == ("+y", "declared")
 
 
 def test_a_gyro_with_a_magnetometer_but_no_accelerometer_is_integrated_from_the_start():

@@ -10,6 +10,7 @@ import math
 
 import numpy as np
 
+from imu_drivers.claims import Doubt
 from imu_drivers.readings import Floats
 from imu_service.rotation import components
 
@@ -20,9 +21,11 @@ MAX_STRENGTH_CHANGE = 0.05
 MAX_DISTURBED_REVIEWS = 10  # in a row, before the user is told
 TIME_CONSTANT_S = 5.0
 
-DISTURBED = (
-    "the magnetometer is disturbed or uncalibrated, so it was ignored for a time: "
-    "rates and spins are not affected, but heading_deg may be off"
+DISTURBED = Doubt(
+    "magnetometer",
+    ("heading",),
+    "the magnetometer was ignored for a time, so the heading may be off: calibrate it, and keep magnets away",
+    contradicted=True,
 )
 
 
@@ -32,7 +35,7 @@ class Compass:
     def __init__(self) -> None:
         self.usable = True  # False without a vertical, which a compass needs
         self.knows_north = False
-        self.warnings: list[str] = []
+        self.doubt: Doubt | None = None
         self._t_s: float | None = None
         self._offset_rad = 0.0
         self._correction_rad_s = 0.0
@@ -76,7 +79,7 @@ class Compass:
         else:
             self._disturbed_reviews += 1
             if self._disturbed_reviews == MAX_DISTURBED_REVIEWS and self.knows_north:
-                self.warnings = [DISTURBED]
+                self.doubt = DISTURBED
 
     def _add(self, attitude: Floats, mag: Floats) -> None:
         if len(mag) == 1:  # a live row: plain floats are ten times quicker than arrays of one

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from imu_drivers.claims import Doubt
 from imu_drivers.hints import Axis
 from imu_drivers.readings import G_PER_M_S2, Floats
 from imu_service.core.fusion.compass import Compass
@@ -21,11 +22,6 @@ _FIRST_STEP_S = 1e-3  # until the rate is known: so short that VQF only averages
 _RETUNE_RATIO = 1.2
 _NEXT, _PREVIOUS = np.array([1, 2, 0]), np.array([2, 0, 1])
 
-NO_VERTICAL = (
-    "there is no accelerometer, so the vertical is unknown: the gyro is integrated from a start taken as level, "
-    "and tilt, verticals and turns hold only if it was"
-)
-
 
 class Fusion:
     """Causal, and independent of how the rows are cut into blocks. One instance serves one unbroken segment."""
@@ -36,7 +32,6 @@ class Fusion:
         self._compass = Compass()
         self._start_s: float | None = None
         self._last: tuple[float, Floats] | None = None  # the time and gyro of the row before
-        self._has_gravity = False
         self._stretch_end_s = 0.0
         self._stretch_rows = 0
         self._stretch_s = 0.0
@@ -46,8 +41,8 @@ class Fusion:
         return "+y" if self._compass.knows_north else None
 
     @property
-    def warnings(self) -> list[str]:
-        return [NO_VERTICAL] if self._last and not self._has_gravity else self._compass.warnings
+    def doubt(self) -> Doubt | None:
+        return self._compass.doubt
 
     def feed(self, t_s: Floats, gyro_dps: Floats, accel_g: Floats | None = None, mag: Floats | None = None) -> Floats:
         """Body to world with +z up, as (n, 4) wxyz: a row for each row, NaN where there is no usable reading."""
@@ -91,7 +86,6 @@ class Fusion:
         self._last = float(t_s[-1]), gyro_dps[-1]
         self._stretch_rows += len(t_s)
         self._stretch_s += float(steps_s.sum())
-        self._has_gravity = self._has_gravity or bool(accel_m_s2.any())
         # VQF's step is fixed, so the rate is scaled to give each row's true angle.
         rate = turns_rad / self._step_s
         attitude: Floats = self._filter.updateBatch(np.ascontiguousarray(rate), accel_m_s2)["quat6D"]

@@ -1,0 +1,100 @@
+"""The accelerometer's scale, from the size of gravity. Rest shows it, where a launch or a ride would not."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from imu_drivers import units
+from imu_drivers.readings import Floats
+from imu_service.core.convention import Basis, Setting
+from imu_service.core.judge.excerpt import Excerpt, length, windowed
+from imu_service.core.judge.verdict import Scale, Verdict
+from imu_service.core.options import Options
+
+QUIET = 0.04  # in a window at rest, readings stay within this part of their size
+RESTLESS = 0.2  # the same between the first two windows' means: a rocket may be rattling on its pad
+MIN_QUIET_ROWS = 4
+STEADY = 0.25  # without gravity, the size scatters more widely than this
+GRAVITY_SLACK = 1.25  # an uncalibrated chip is off by up to a fifth
+MAX_LOAD_G = 4.0  # the mean over a ride, which does not speak against a stated unit
+MIN_COUNTS_PER_G = 50.0  # an accelerometer without gravity never reads so much, steadily, in any unit
+MAX_RANGE_M_S2 = 2000.0  # below it, a steady reading with decimals may be a launch
+COUNTS_SLACK = 1.12
+USUAL_UNITS = tuple(units.ACCEL.sizes[name] for name in ("g", "m/s2", "mg", "ft/s2"))
+COUNTS_PER_G = (*(2**bits for bits in range(6, 17)), 100, 10_000, 9806.65, 1e6)
+
+
+def settle_accelerometer(excerpt: Excerpt, options: Options, verdict: Verdict) -> Floats | None:
+    """Fills in the verdict, and gives the readings in g if they hold gravity."""
+    stated = options.accel_to_g or excerpt.description.accel_to_g
+    verdict.accel = Scale(stated or 1.0, excerpt.accel.wrap if excerpt.accel else 0.0)
+    if not excerpt.accel:
+        return None
+    accel, sizes = excerpt.accel.values, _sizes_of_gravity(excerpt, excerpt.accel.values)
+    shown = nearest((1 / size for size in sizes), [stated] if stated else [], GRAVITY_SLACK)
+    shown = shown or nearest((1 / size for size in sizes), USUAL_UNITS, GRAVITY_SLACK)
+    if not shown and stated and len(sizes) > 2:  # a chip whose range is twice the one that its driver knows
+        shown = nearest([1 / max(sizes)], [2 * stated], COUNTS_SLACK)
+    if not shown and stated and 1 / GRAVITY_SLACK < np.median(length(accel)) * stated < MAX_LOAD_G:
+        shown = stated
+    if not shown and sizes and sizes[0] > (MIN_COUNTS_PER_G if excerpt.accel.are_whole else MAX_RANGE_M_S2):
+        shown = _per_count(sizes[0], excerpt, verdict)
+    factor = options.accel_to_g or shown or stated or 1.0
+    name = units.ACCEL.name_of(shown or factor)
+    basis: Basis = "declared" if factor == stated else "inferred" if shown else "assumed"
+    verdict.settled["accel_unit"] = Setting(units.ACCEL.name_of(factor), "given" if options.accel_unit else basis)
+    verdict.accel = verdict.accel._replace(factor=factor)
+    if shown and shown != factor:
+        message = f"--accel-unit {options.accel_unit} is obeyed, but gravity shows {name}: leave the flag out"
+        verdict.doubt("accel_unit", ("vertical",), message, "accel_unit", contradicted=True)
+    elif shown and stated and shown != stated:
+        verdict.notes.append(f"the accelerometer is not in its declared unit: gravity shows --accel-unit {name}")
+    elif not shown and not stated and excerpt.kind != "raw" and accel.any():
+        verdict.notes.append("the accelerometer shows no steady gravity, so g was assumed: see --accel-unit")
+    return accel * shown if shown else None
+
+
+def quiet_windows(excerpt: Excerpt, accel: Floats) -> tuple[int, NDArray[np.bool_], Floats]:
+    """The rows in a window, the windows in which the accelerometer stands still, and each window's mean."""
+    rows = min(max(excerpt.window_rows, MIN_QUIET_ROWS), len(accel) or 1)
+    windows = windowed(accel, rows)
+    means = windows.mean(axis=1)
+    return rows, length(windows - means[:, None]).mean(axis=1) < QUIET * length(means), means
+
+
+def nearest(measured: Iterable[float], known: Iterable[float], slack: float) -> float | None:
+    """The known value that is nearest, by ratio, to the first measured one that has any within `slack`."""
+    for value in measured:
+        off, best = min(((abs(math.log(value / each)), each) for each in known), default=(math.inf, None))
+        if off < math.log(slack):
+            return best
+    return None
+
+
+def _sizes_of_gravity(excerpt: Excerpt, accel: Floats) -> list[float]:
+    """What 1 g may read, likeliest first: the usual size at rest, the first ones, and the usual one if it is steady."""
+    _, quiet, means = quiet_windows(excerpt, accel)
+    at_rest, sizes = length(means[quiet]), length(accel[accel.any(axis=1)])
+    found = [np.median(at_rest), at_rest[0]] if len(at_rest) else []
+    if len(means) > 1 and length(means[1] - means[0]) < RESTLESS * length(means[0]):
+        found.append(length(means[:2].mean(axis=0)))
+    if len(sizes) and np.median(np.abs(sizes / np.median(sizes) - 1)) < STEADY:
+        found.append(np.median(sizes))
+    return list(map(float, found))
+
+
+def _per_count(size: float, excerpt: Excerpt, verdict: Verdict) -> float:
+    counts = nearest([size], COUNTS_PER_G, COUNTS_SLACK)
+    if not counts and excerpt.kind == "raw":
+        verdict.doubt(
+            "accel_unit",
+            ("attitude", "vertical"),
+            f"the accelerometer reads {size:.0f} counts, which is 1 g on no usual chip, so it may have an offset: "
+            "remove that, or confirm the scale with --accel-unit",
+            "accel_unit",
+        )
+    return 1 / (counts or size)

@@ -1,0 +1,117 @@
+"""Faults that show in the values themselves, however they are read."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from imu_drivers.claims import Quantity
+from imu_drivers.readings import Floats
+from imu_service.core.judge.accelerometer import GRAVITY_SLACK
+from imu_service.core.judge.excerpt import Excerpt, angle_deg, length, unit, windowed
+from imu_service.core.judge.tilts import tilt_range_deg
+from imu_service.core.judge.verdict import Verdict
+from imu_service.core.steps.steps import step_deg
+
+MIN_ROWS = 16  # a chip may send zeros while it wakes
+RECENT_ROWS = 4096  # plenty to show a fault that is in every row
+MAX_TILT_ANGLE_DEG = 3600.0  # ten turns of two angles at once; yaw alone may count on for ever
+MIN_FROZEN_DPS, MIN_FROZEN_TILT_DEG = 20.0, 20.0  # movement that an attitude can't have missed
+MAX_SENSORS_IN_TURN = 6
+# How far apart sensors must be, and in what share of the rows; an accelerometer also shakes.
+TURN_TAKING = {"attitude": (3.0, 0.3), "accelerometer": (10.0, 0.6)}
+MAX_MISSED_DEG = 15.0  # from one gyro sample to the next, by how much the rate changes in that time
+MAX_DIP_SWING_DEG = 7.0  # RMS; a calibrated magnetometer indoors stays within 3 or 4
+
+_MOTION: tuple[Quantity, ...] = ("degrees", "attitude", "vertical")
+
+
+def find_faults(excerpt: Excerpt, accel_g: Floats | None, verdict: Verdict) -> None:
+    if len(excerpt) < MIN_ROWS:
+        return
+    if verdict.form:
+        _of_attitude(excerpt, np.asarray(verdict.form.attitude(excerpt.attitude[-RECENT_ROWS:])), accel_g, verdict)
+    elif excerpt.gyro and verdict.gyro:
+        _of_raw(excerpt, excerpt.gyro.values * verdict.gyro.factor, accel_g, verdict)
+
+
+def _of_attitude(excerpt: Excerpt, attitude: Floats, accel_g: Floats | None, verdict: Verdict) -> None:
+    usable = attitude[:, np.isfinite(attitude).all(axis=0)]
+    if excerpt.kind == "euler" and verdict.form:
+        sizes_deg = np.degrees(np.abs(np.nan_to_num(excerpt.attitude))) * verdict.form.angle_scale
+        if np.median(np.sort(sizes_deg, axis=1)[:, 1]) > MAX_TILT_ANGLE_DEG:
+            message = (
+                f"values such as {np.median(sizes_deg.max(axis=1)):.3g}° are no angles: "
+                "check how the device prints them, or give their size with --angle-unit"
+            )
+            verdict.doubt("angle_unit", _MOTION, message, "angle_unit", contradicted=True)
+            return
+    elif excerpt.kind == "quaternion" and _share_of_odd_length(excerpt) > 0.5:
+        message = "most quaternions are rejected for their length, so the rest may be garbage too: check the device"
+        verdict.doubt("samples", ("samples", *_MOTION), message, None, contradicted=True)
+        return
+    if usable.shape[1] < MIN_ROWS:
+        return
+    if not np.ptp(excerpt.attitude[np.isfinite(excerpt.attitude).all(axis=1)], axis=0).any():
+        if _moves(excerpt, accel_g, verdict):
+            message = (
+                "the attitude never changes while the sensor moves: pick only gyro and accelerometer with --columns"
+            )
+            verdict.doubt("attitude", _MOTION, message, "columns", contradicted=True)
+        return
+    steps = np.array(step_deg(usable[:, :-1], usable[:, 1:])).T
+    _taking_turns(np.cumsum(steps, axis=0), "attitude", verdict)
+
+
+def _of_raw(excerpt: Excerpt, gyro_dps: Floats, accel_g: Floats | None, verdict: Verdict) -> None:
+    if not gyro_dps.any() and (accel_g is None or _moves(excerpt, accel_g, verdict)):
+        verdict.doubts.clear()
+        message = "the gyro reads zero throughout, as a chip does that is asleep or not connected: check its wiring"
+        verdict.doubt("zeros", _MOTION, message, None, contradicted=True)
+        return
+    changes_deg = length(np.diff(gyro_dps, axis=0)) * excerpt.step_s
+    if np.percentile(changes_deg, 95) > MAX_MISSED_DEG:
+        message = f"at {1 / excerpt.step_s:.3g} samples a second the gyro misses much of this motion: sample faster"
+        verdict.doubt("sample_rate", _MOTION, message, None)
+    if accel_g is None:
+        return
+    _taking_turns(np.degrees(unit(accel_g[-RECENT_ROWS:])), "accelerometer", verdict)
+    if excerpt.mag and _dip_swing_deg(excerpt, excerpt.mag.values, accel_g) > MAX_DIP_SWING_DEG:
+        message = (
+            "the magnetometer's field does not keep its angle to gravity, so north is unsure: "
+            "calibrate it, and give it the accelerometer's axes"
+        )
+        verdict.doubt("magnetometer", ("heading", "attitude"), message, None, contradicted=True)
+
+
+def _share_of_odd_length(excerpt: Excerpt) -> float:
+    return float(np.isnan(excerpt.attitude[excerpt.has_attitude, 0]).mean()) if excerpt.has_attitude.any() else 0.0
+
+
+def _moves(excerpt: Excerpt, accel_g: Floats | None, verdict: Verdict) -> bool:
+    if excerpt.gyro and verdict.gyro and verdict.settled["gyro_unit"].basis != "assumed":
+        rates = windowed(excerpt.gyro.values, min(excerpt.window_rows, len(excerpt))).mean(axis=1)
+        if np.ptp(rates, axis=0).max() * verdict.gyro.factor > MIN_FROZEN_DPS:
+            return True
+    return accel_g is not None and tilt_range_deg(excerpt, accel_g) > MIN_FROZEN_TILT_DEG
+
+
+def _taking_turns(path_deg: Floats, witness: str, verdict: Verdict) -> None:
+    """Each row is far from the one before, and back where it was a fixed number of rows earlier."""
+    least_deg, least_share = TURN_TAKING[witness]
+    steps_deg = length(np.diff(path_deg, axis=0))
+    for count in range(2, MAX_SENSORS_IN_TURN + 1):
+        returns_deg, step = length(path_deg[count:] - path_deg[:-count]), steps_deg[count - 1 :]
+        if ((step > least_deg) & (returns_deg < step / 3)).mean() > least_share:
+            message = (
+                f"the {witness} returns every {count} rows, as if several sensors took turns under one name: "
+                "print a name or a number with each"
+            )
+            verdict.doubt("sensors", ("samples", *_MOTION), message, None, contradicted=True)
+            return
+
+
+def _dip_swing_deg(excerpt: Excerpt, mag: Floats, accel_g: Floats) -> float:
+    rows = min(excerpt.window_rows, len(mag))
+    gravity, field = windowed(accel_g, rows).mean(axis=1), windowed(mag, rows).mean(axis=1)
+    calm = np.abs(np.log(length(gravity))) < np.log(GRAVITY_SLACK) / 4
+    return float(angle_deg(np.einsum("ij,ij->i", unit(gravity), unit(field))[calm]).std()) if calm.any() else 0.0

@@ -1,0 +1,88 @@
+"""How a source is to be read, on what basis, and what is still in doubt."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from imu_drivers.claims import Doubt, Quantity
+from imu_drivers.readings import Floats
+from imu_service.core.convention import Convention, Setting
+from imu_service.core.judge.forms import Form
+from imu_service.core.options import flag_name
+
+SAME_SCALE = 0.05  # a measured scale moves by less from one look to the next, which is no news
+SAME_OFFSET_DPS = 10.0  # the default least rate of a spin: a smaller offset has made none
+
+PLAIN_UP = Doubt("up", ("vertical",), "nothing shows which way is up, so +z was assumed: set --up or --frame", "--up")
+
+
+class Scale(NamedTuple):
+    """From a gyro's or an accelerometer's numbers to °/s or g."""
+
+    factor: float = 1.0
+    wrap: float = 0.0  # 2**16 or 2**32, where negative counts are printed as unsigned numbers
+    offset: tuple[float, ...] = ()  # in the source's unit
+
+    def applied(self, vectors: Floats) -> Floats:
+        if self.wrap:
+            vectors = np.where(vectors >= self.wrap / 2, vectors - self.wrap, vectors)
+        return (vectors - self.offset if self.offset else vectors) * self.factor
+
+
+@dataclass
+class Verdict:
+    """Filled in by one review, and not changed afterwards."""
+
+    form: Form | None = None  # None where the attitude is fused here
+    convention: Convention = field(default_factory=Convention)
+    gyro: Scale | None = field(default_factory=Scale)  # None where it is left out
+    accel: Scale | None = field(default_factory=Scale)
+    clock: dict[str, float] = field(default_factory=dict)  # `tick_s` or `hz`, in place of the Description's
+    settled: dict[str, Setting] = field(default_factory=dict)  # by the name of the option that would say so
+    checked: list[str] = field(default_factory=list)
+    doubts: dict[str, Doubt] = field(default_factory=dict)
+    resolved: set[str] = field(default_factory=set)  # doubts of drivers and other stages that no longer hold
+    notes: list[str] = field(default_factory=list)  # worth knowing, though no number is in doubt
+    evidence: object = field(default=None, compare=False)  # stands for the samples that it is about
+    wants_more: bool = False  # other motion could still settle or confirm something
+
+    def doubt(
+        self, about: str, affects: tuple[Quantity, ...], message: str, option: str | None, contradicted: bool = False
+    ) -> None:
+        self.doubts[about] = Doubt(about, affects, message, option and flag_name(option), contradicted)
+
+    def overturns(self, earlier: Verdict) -> bool:
+        """Whether the attitudes or times that the earlier verdict gave can't be continued by this one's."""
+        if (self.form, self.convention.up) != (earlier.form, earlier.convention.up):
+            return True
+        if self.clock.keys() != earlier.clock.keys() or any(
+            _differ(value, earlier.clock[name]) for name, value in self.clock.items()
+        ):
+            return True
+        if self.form or not (self.gyro and earlier.gyro):
+            return False
+        offsets = [np.multiply(gyro.offset or 0.0, gyro.factor) for gyro in (self.gyro, earlier.gyro)]
+        return bool(
+            _differ(self.gyro.factor, earlier.gyro.factor)
+            or np.abs(offsets[0] - offsets[1]).max() > SAME_OFFSET_DPS
+            or self.gyro.wrap != earlier.gyro.wrap
+            or (self.accel and self.accel.wrap) != (earlier.accel and earlier.accel.wrap)
+        )
+
+    def knows_as_much(self, other: Verdict) -> bool:
+        return self.doubts.keys() <= other.doubts.keys() and set(self.checked) >= set(other.checked)
+
+
+def as_flags(values: dict[str, str | float | bool]) -> str:
+    return " ".join(
+        flag_name(name if value else f"no_{name}") if isinstance(value, bool) else f"{flag_name(name)} {value}"
+        for name, value in values.items()
+    )
+
+
+def _differ(a: float, b: float) -> bool:
+    return not math.isclose(a, b, rel_tol=SAME_SCALE)
