@@ -20,6 +20,7 @@ from starlette.types import ASGIApp
 from imu_drivers.errors import InputError
 from imu_service.api.access import Access
 from imu_service.api.app import create_app
+from imu_service.api.upload import stop_uploads
 from imu_service.live.service import Service
 
 MAX_CONNECTIONS = 512  # of every kind
@@ -127,6 +128,6 @@ class Server(HttpServer):
         await super().startup(sockets)
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
-        await asyncio.to_thread(self._service.stop)
+        await asyncio.gather(asyncio.to_thread(stop_uploads), asyncio.to_thread(self._service.stop))
         await asyncio.sleep(LAST_WORDS_S)
         await super().shutdown(sockets)

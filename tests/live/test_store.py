@@ -105,7 +105,7 @@ def test_version_1_is_read_as_it_is_and_migrates_whole(tmp_path):
     expected = [spin | {"about": "body"} for spin in json.loads((V1 / "spins.json").read_text())]
     assert list(read_events(folder, "spin", Query(limit=None))) == expected
     assert list(read_events(folder, "trick", Query())) == []
-    assert (folder / STORE_NAME).read_bytes() == (V1 / STORE_NAME).read_bytes()
+    assert [path.read_bytes() for path in folder.iterdir()] == [(V1 / STORE_NAME).read_bytes()]
     with closing(Store(folder)) as store:
         assert [event for _, event in store.events_after(0, 9)] == [{"type": "spin_end", **spin} for spin in expected]
         assert [(row.topic, row.value["kind"]) for row in store.kept("wheel")] == [("tare", "heading")]

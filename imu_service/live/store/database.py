@@ -118,7 +118,7 @@ def open_read_only(folder: Path) -> Database:
     with _explained(path), ExitStack() as opened:
         if not path.exists():
             raise InputError(f"there is no store in {folder}: give --data the folder that `serve` names at its start")
-        connection = _connect_read_only(path, unchanging=not os.access(folder, os.W_OK))
+        connection = _connect_read_only(path, unchanging=not (os.access(folder, os.W_OK) and os.access(path, os.W_OK)))
         opened.callback(connection.close)
         _refuse_if_not_ours(connection, path)
         opened.pop_all()
@@ -130,9 +130,12 @@ def _connect(database: str | Path, opened: ExitStack) -> sqlite3.Connection:
 
 
 def _connect_read_only(path: Path, unchanging: bool) -> sqlite3.Connection:
-    """A file that nobody can change, and that has no log, is read without making a log and its index beside it."""
-    mode = "immutable=1" if unchanging and not Path(f"{path}-wal").exists() else "mode=ro"
-    return sqlite3.connect(f"{sqlite_uri(path.resolve())}?{mode}", uri=True, timeout=BUSY_TIMEOUT_S)
+    """It leaves no log and index beside a file that has none, as SQLite's own read-only mode would."""
+    has_log = Path(f"{path}-wal").exists()
+    mode = "mode=ro" if has_log else "immutable=1" if unchanging else "mode=rw"
+    connection = sqlite3.connect(f"{sqlite_uri(path.resolve())}?{mode}", uri=True, timeout=BUSY_TIMEOUT_S)
+    connection.execute("PRAGMA query_only = ON")
+    return connection
 
 
 def _migrate(connection: sqlite3.Connection) -> None:
