@@ -65,9 +65,9 @@ def press(page, name):
     page.get_by_role("button", name=name, exact=True).click()
 
 
-def look(page, viewpoint, canvas="#stage canvas"):
+def look(page, viewpoint):
     press(page, viewpoint)
-    return Picture(page, canvas)
+    return Picture(page, "#stage canvas")
 
 
 def overflowing(page):

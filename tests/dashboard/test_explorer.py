@@ -9,7 +9,7 @@ import pytest
 from playwright.sync_api import expect
 from scipy.spatial.transform import Rotation
 
-from tests.dashboard.looking import Picture, download, look, number, overflowing, press, wait_for_figures
+from tests.dashboard.looking import Picture, download, number, overflowing, press, wait_for_figures
 from tests.dashboard.motions import HZ, spin, write_csv
 from tests.support.cli import summaries, until
 from tests.support.explorer import view
@@ -142,6 +142,7 @@ def test_two_events_are_laid_over_each_other_from_their_starts(page, explorer):
     page.keyboard.press(" ")
     expect(page.locator("#overlay-words")).to_contain_text("720°")
     (from_t, to_t), width = span_in_view(page), page.locator("#charts").bounding_box()["width"]
+    press(page, "Side")
     page.hover("#charts", position={"x": 46 + (width - 90) * (1.25 - from_t) / (to_t - from_t), "y": 60})
 
     def pair(name):
@@ -149,7 +150,7 @@ def test_two_events_are_laid_over_each_other_from_their_starts(page, explorer):
 
     until(lambda: pair("yaw") + pair("roll") == pytest.approx([90, 0, 0, 90], abs=8), "both are a quarter turn in")
     assert pair("turns") == pytest.approx([0.25, 0], abs=0.03)
-    assert look(page, "Side", "#other-board").direction("--y") == pytest.approx([0, 1], abs=0.2)
+    assert Picture(page, "#other-board").direction("--y") == pytest.approx([0, 1], abs=0.2)
 
 
 @pytest.mark.parametrize("expected_errors", [["422"]])

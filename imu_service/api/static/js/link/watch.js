@@ -6,6 +6,7 @@ import { sensorPath, tryToGet } from "./api.js";
 import { MAX_EVENTS, Stream, newestEvents } from "./stream.js";
 
 const REFILL_EVERY_MS = 500;
+const EVENTS_EVERY_MS = 50; // a burst of events rebuilds the table once
 
 export class Watch {
   state = null;
@@ -18,6 +19,7 @@ export class Watch {
   #stateAtMs = 0;
   #sensorAtMs = 0;
   #refillAtMs = 0;
+  #news = null; // events that are not in the rows yet
 
   /** `listeners` has `state(previous)`, `events()`, `alert()` and `sensor()`, called after each changes. */
   constructor(sensor, listeners) {
@@ -113,8 +115,16 @@ export class Watch {
   }
 
   #addEvents(spins, tricks) {
-    this.spins = merged(this.spins, spins);
-    this.tricks = merged(this.tricks, tricks);
+    if (!this.#news) setTimeout(() => this.#takeNews(), EVENTS_EVERY_MS);
+    this.#news ??= { spins: [], tricks: [] };
+    this.#news.spins.push(...spins);
+    this.#news.tricks.push(...tricks);
+  }
+
+  #takeNews() {
+    this.spins = merged(this.spins, this.#news.spins);
+    this.tricks = merged(this.tricks, this.#news.tricks);
+    this.#news = null;
     this.rows = rowsOfRuns(this.spins, this.tricks).slice(-MAX_EVENTS);
     this.#listeners.events?.();
   }

@@ -116,14 +116,25 @@ export function paintSeries(surface, { x, y }, { key, colour }, runs, maxStep = 
     const wraps = isBand && maxStep < Infinity && piece.some(({ high }) => high[key] > 180);
     for (const shift of wraps ? [0, -360] : [0]) {
       context.moveTo(x(piece[0].t) - 0.1, y(piece[0][key] + shift)); // a lone point shows as a dot
-      for (const point of piece) context.lineTo(x(point.t), y(point[key] + shift));
+      lineThrough(context, piece, (point) => x(point.t), (point) => y(point[key] + shift));
       if (!isBand) continue;
-      for (const point of piece.toReversed()) context.lineTo(x(point.t), y(point.high[key] + shift));
+      lineThrough(context, piece.toReversed(), (point) => x(point.t), (point) => y(point.high[key] + shift));
       context.closePath();
     }
   }
   Object.assign(context, { strokeStyle: surface.colours[colour], lineWidth: isBand ? 1.2 : 1.5 }).stroke();
   if (isBand) Object.assign(context, { fillStyle: translucent(surface.colours[colour], 0.55) }).fill();
+}
+
+/** Leaves out points within a pixel of the last one drawn. */
+function lineThrough(context, points, xOf, yOf) {
+  let [lastX, lastY] = [Infinity, Infinity];
+  for (const point of points) {
+    const [x, y] = [xOf(point), yOf(point)];
+    if (Math.abs(x - lastX) + Math.abs(y - lastY) < 1 && point !== points.at(-1)) continue;
+    context.lineTo(x, y);
+    [lastX, lastY] = [x, y];
+  }
 }
 
 /** Splits a run at wraps, and where the series has no value. */

@@ -13,6 +13,9 @@ import { MAX_SPAN_S, unbrokenRuns } from "./trace.js";
 
 const KEY_STEPS = { ArrowLeft: -0.01, ArrowRight: 0.01 }; // in shares of the width
 const LONG_REFRESH_MS = 2000; // ten minutes move by about a pixel in this time
+const FRAME_MS = 1000 / 60;
+const REST_FACTOR = 4;
+const MAX_REST_MS = 400;
 const NO_POINTS = { points: [], runs: [] };
 
 export class LivePlots {
@@ -21,7 +24,8 @@ export class LivePlots {
   #long = { ...NO_POINTS, dueMs: 0 };
   #frozen = null;
   #cursorShare = null;
-  #pending = false;
+  #isStale = false;
+  #isPainting = false;
 
   constructor() {
     byId("plot-span").addEventListener("change", () => {
@@ -52,13 +56,19 @@ export class LivePlots {
     return state?.spin ? [...rows, { ...makeRow(null, state.spin, 0), end_t: state.t }] : rows;
   }
 
-  #invalidate() {
-    if (this.#pending) return;
-    this.#pending = true;
-    requestAnimationFrame(() => {
-      this.#pending = false;
+  /** After a slow paint the plots rest for a while, so that on a weak machine the board stays smooth. */
+  async #invalidate() {
+    this.#isStale = true;
+    if (this.#isPainting) return;
+    this.#isPainting = true;
+    while (this.#isStale) {
+      this.#isStale = false;
       this.#update();
-    });
+      const startMs = await new Promise(requestAnimationFrame);
+      const lateMs = (await new Promise(requestAnimationFrame)) - startMs - FRAME_MS;
+      if (lateMs > 1) await new Promise((resolve) => setTimeout(resolve, Math.min(REST_FACTOR * lateMs, MAX_REST_MS)));
+    }
+    this.#isPainting = false;
   }
 
   #update() {
