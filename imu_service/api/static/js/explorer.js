@@ -49,7 +49,9 @@ async function navigate() {
 
 /** If the file can't be read with the change, what is on the screen stays, and the promise rejects. */
 function change(changed) {
-  return read({ ...changesById.get(current), ...changed }, !byId("viewer").hidden);
+  const changes = { ...changesById.get(current), ...changed };
+  if (byId("viewer").hidden) changesById.set(current, changes); // it may take several before the file can be read
+  return read(changes, !byId("viewer").hidden);
 }
 
 async function read(changes, inPlace) {

@@ -22,7 +22,7 @@ export class Overlay {
   plotted(beneath, chosen, from, to, pixels) {
     const shiftS = chosen.start_t - this.row.start_t;
     const own = this.take.plotted(from - shiftS, to - shiftS, pixels);
-    const shiftTurns = turnsAt(beneath, chosen.start_t) - turnsAt(this.take, this.row.start_t);
+    const shiftTurns = this.#shiftTurns(beneath, chosen);
     const shifted = (point) => ({
       ...point,
       t: point.t + shiftS,
@@ -32,8 +32,16 @@ export class Overlay {
     return { points: own.points.map(shifted), runs: own.runs.map((run) => run.map(shifted)) };
   }
 
-  sampleAt(sinceStartS) {
-    return this.take.sampleAt(this.row.start_t + sinceStartS);
+  /** As `Take.sampleAt`, for a time of `beneath`. */
+  sampleAt(beneath, chosen, t) {
+    const sample = this.take.sampleAt(this.row.start_t + t - chosen.start_t);
+    if (!sample) return null;
+    const turns = sample.point.turns + this.#shiftTurns(beneath, chosen);
+    return { ...sample, point: sample.inBreak ? {} : { ...sample.point, turns } };
+  }
+
+  #shiftTurns(beneath, chosen) {
+    return turnsAt(beneath, chosen.start_t) - turnsAt(this.take, this.row.start_t);
   }
 }
 

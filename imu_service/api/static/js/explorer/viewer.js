@@ -4,7 +4,6 @@ import { byId, fill, onClick } from "../common/dom.js";
 import { moment } from "../common/format.js";
 import { direction, size, turns } from "../events/words.js";
 import { Charts } from "../plots/charts.js";
-import { nearest } from "../plots/points.js";
 import { View } from "../scene/view.js";
 import { EventList } from "./event-list.js";
 import { Overlay } from "./overlay.js";
@@ -103,9 +102,8 @@ export class Viewer {
     this.#showEvent(take.rows.find((row) => t >= row.start_t && t <= row.end_t && !row.tricksInside) ?? null);
     const sample = take.sampleAt(t);
     if (!sample) return;
-    const other = this.#isCompared() ? this.#overlay.sampleAt(t - this.#chosen.start_t) : null;
-    const otherPoint = other && nearest(this.#charts.view.overlay?.points ?? [], t);
-    this.#charts.showValues(sample.inBreak ? {} : sample.point, otherPoint && { ...other.point, turns: otherPoint.turns });
+    const other = this.#isCompared() ? this.#overlay.sampleAt(take, this.#chosen, t) : null;
+    this.#charts.showValues(sample.inBreak ? {} : sample.point, other?.point);
     fill({ staleness: sample.inBreak ? "No data here" : "" });
     this.#view.show(poseOf(take, sample), { beside: other && poseOf(this.#overlay.take, other) });
   }
@@ -139,7 +137,7 @@ export class Viewer {
     byId("stage").classList.toggle("paired", isCompared);
     const name = overlay?.describe(this.take) ?? "";
     fill({
-      "overlay-words": isCompared ? `Dashed, and after the bar: ${name}` : `Now click another event, to compare it with ${name}`,
+      "overlay-words": isCompared ? `Dashed lines and second values: ${name}` : `Now click another event, to compare it with ${name}`,
       "other-name": isCompared ? name : "",
     });
   }

@@ -17,6 +17,7 @@ export function showDoubts(doubts, settle, locked = []) {
       element("p", {}, element("b", { className: "doubt-mark", ariaLabel: "Doubt" }, "?"), ...withCode(message)),
       ...(name ? [makeSettler(name, settle)] : [])));
   for (const target of document.querySelectorAll("[data-doubted]")) mark(target, doubts);
+  document.body.dataset.doubts = doubts.flatMap(({ affects }) => affects).join(" "); // for the marks that CSS adds
 }
 
 function makeSettler(name, settle) {
