@@ -103,8 +103,7 @@ class LocalSensor(Sensor):
         with self.lock:
             self._link = link
             if self.keeper.meet({"protocol": link.protocol, "device": link.device}):
-                self._tracking.measure_turns_from_here()
-                self._follow_options()
+                self.publish(self._tracking.change_options(self.options, same_device=False))
 
     # What its source calls.
 
@@ -277,7 +276,7 @@ class LocalSensor(Sensor):
 
     def _follow_level_axis(self, states: States) -> None:
         frame = (
-            getattr(self._tracking.pipeline, "source_up", states.up),
+            self._tracking.pipeline.source_up,
             self._tracking.options.mount,
             self.tare.kind == "full",
         )

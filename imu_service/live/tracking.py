@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import secrets
 from collections import Counter
@@ -39,7 +40,7 @@ class Tracking:
         """`seq` and `segment` start above those of `after`."""
         self.options, self.key_prefix = options, key_prefix or new_key_prefix()
         self.pipeline = Pipeline(options, sensor, key_prefix=self.key_prefix)
-        self._sensor = sensor
+        self._sensor, self._changes = sensor, itertools.count(1)
         self._last: States | None = None
         self._last_arrival_s: float | None = None
         self._first_seq = self._first_segment = 0
@@ -62,12 +63,16 @@ class Tracking:
     def finish(self) -> Step:
         return self._step(self.pipeline.finish())
 
-    def change_options(self, options: Options) -> Step:
-        """A break, after which they apply. Time, turns and numbering go on."""
+    def change_options(self, options: Options, same_device: bool = True) -> Step:
+        """A break, after which they apply. Time, turns and numbering go on, and so does the evidence on a device."""
         step = self.finish()
         self._earlier_rejected.update(self.pipeline.rejected)
-        self.options, self.key_prefix = options, new_key_prefix()
-        self.pipeline = Pipeline(options, self._sensor, key_prefix=self.key_prefix)
+        self.options = options
+        if same_device:  # its keys keep their start, so that overturning a guess flags the earlier events too
+            self.pipeline = self.pipeline.with_options(options, f"{self.key_prefix}{next(self._changes)}-")
+        else:
+            self.key_prefix = new_key_prefix()
+            self.pipeline = Pipeline(options, self._sensor, key_prefix=self.key_prefix)
         if self._last:
             self._number_after(self._last)
             self._first_t, self._turns_at_zero = None, self._last.turns.item(-1)

@@ -1,0 +1,44 @@
+"""A live sensor is judged from its samples so far, and what it said under a wrong guess is marked afterwards."""
+
+import itertools
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from imu_service.api import schemas
+from tests.support.server import messages, serve
+
+
+def push(server, first_t, rotations, **vectors):
+    samples = [
+        {
+            "t": first_t + row / 100,
+            "quaternion": quaternion,
+            **{name: each[row].tolist() for name, each in vectors.items()},
+        }
+        for row, quaternion in enumerate(rotations.as_quat(scalar_first=True).tolist())
+    ]
+    server.call("POST", "/v1/sensors/imu0/samples", json=samples)
+
+
+def test_evidence_that_overturns_a_guess_is_announced_and_flags_what_was_stored():
+    """The world has y up. Until the accelerometer tells, +z is assumed, and a level turn reads as a flip."""
+    turn = Rotation.from_rotvec(np.outer(np.interp(range(400), [50, 150], [0, 360]), [0, 1, 0]), degrees=True)
+    t = np.arange(3000) / 100
+    sway = Rotation.from_rotvec(np.sin(np.outer(t, [1.1, 0.7, 1.7])) * [30, 40, 30], degrees=True)
+    with serve("push") as server, server.stream("hz=0") as stream:
+        push(server, 0, turn)
+        server.call("PATCH", "/v1/sensors/imu0/settings", json={"min_rate": 20})
+        assert [doubt["about"] for doubt in server.sensor()["doubts"]] == ["up"]
+        assert [spin["flags"] for spin in server.get("/v1/spins")["spins"]] == [[]]
+
+        push(server, 4, sway, accel_g=sway.inv().apply([0, 1, 0]))
+        rest = Rotation.concatenate([sway[-1] * Rotation.identity(100), turn * sway[-1]])
+        push(server, 34, rest, accel_g=rest.inv().apply([0, 1, 0]))
+        announced = next(itertools.dropwhile(lambda message: not message.get("checked"), messages(stream)))
+        schemas.Sensor.model_validate(announced)
+        assert (announced["convention"]["up"], announced["checked"], announced["doubts"]) == ("+y", ["gravity"], [])
+        assert len(announced["warnings"]) == 1
+        for kind in ("spins", "tricks"):
+            events = server.get(f"/v1/{kind}")[kind]
+            assert [(round(each["vertical"]), each["flags"]) for each in events] == [(0, ["doubtful"]), (1, [])]
