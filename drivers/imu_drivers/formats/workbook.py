@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import re
 import zipfile
-from contextlib import suppress
 from pathlib import Path
 from typing import IO
 from xml.parsers import expat
@@ -23,10 +22,6 @@ MAX_TEXT_BYTES = 1 << 30  # shared texts are stored once, and copied into each c
 _REFERENCE = re.compile(r"\$?([A-Za-z]{0,7})\$?(\d{0,10})")
 
 
-class _NotOfInterestError(Exception):
-    """Ends the walk through a part that is no sheet and no list of texts."""
-
-
 class _Extent:
     """How far the filled cells of one part reach, and how long its texts are."""
 
@@ -37,22 +32,19 @@ class _Extent:
         self._row = self._column = self._text = 0
         self._parser = expat.ParserCreate()
         self._parser.StartElementHandler = self._start_root
-        with suppress(_NotOfInterestError):
-            try:
-                self._parser.ParseFile(part)
-            except (expat.ExpatError, ValueError, LookupError):
-                if self._parser.StartElementHandler != self._start_root:  # pictures and the like are no XML at all
-                    raise expat.ExpatError from None
+        try:
+            self._parser.ParseFile(part)
+        except (expat.ExpatError, ValueError, LookupError):
+            if self._parser.StartElementHandler != self._start_root:  # pictures and the like are no XML at all
+                raise expat.ExpatError from None
 
     def _start_root(self, name: str, attributes: dict[str, str]) -> None:
-        kind = name.rpartition(":")[2]
-        if kind == "sst":
+        """Any other part may be used as a sheet, whatever it calls itself."""
+        if name.rpartition(":")[2] == "sst":
             self._parser.StartElementHandler = self._start_text
             self._parser.CharacterDataHandler = self._add_text
-        elif kind.endswith("sheet") and kind != "styleSheet":
-            self._parser.StartElementHandler = self._start_cell
         else:
-            raise _NotOfInterestError
+            self._parser.StartElementHandler = self._start_cell
 
     def _start_text(self, name: str, attributes: dict[str, str]) -> None:
         if name.rpartition(":")[2] == "si":
@@ -68,7 +60,7 @@ class _Extent:
             self._column += 1
             self._move_to(attributes.get("r", ""))
             self.text_cells += attributes.get("t") == "s"
-        elif kind in ("v", "is"):  # a cell that only has a colour takes no room
+        elif kind in ("v", "is", "f"):  # a cell that only has a colour takes no room
             self.filled_cells += 1
             if self._row > self.rows or self._column > self.columns:
                 self.rows, self.columns = max(self.rows, self._row), max(self.columns, self._column)
