@@ -8,6 +8,7 @@ from pathlib import Path
 
 import accuracy
 import decoders
+import explorer
 import files
 import fleet
 import maths
@@ -17,6 +18,7 @@ from results import print_table
 AGAINST_PEERS = {
     "maths": maths.measure,
     "files": files.measure,
+    "explorer": explorer.measure,
     "latency": serving.measure_one,
     "load": serving.measure_many,
     "start": serving.measure_start,

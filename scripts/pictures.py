@@ -25,7 +25,7 @@ SPIN, TRICK, RATE = "#f29d0c", "#c2309a", "#7452d6"
 AXIS_COLOURS = {"x": "#dc3d4b", "y": "#148a55", "z": "#2f6be6"}  # as on the page
 PANEL_PX, PX_PER_UNIT = 260, 62
 # The viewer stands to the body's right, a little ahead and above. Rows: to the right, up, towards the viewer.
-VIEW = rotation.to_matrix(rotation.from_euler("XZ", np.radians([-66, -24])))
+VIEW = rotation.to_matrix(rotation.from_euler("XZX", np.radians([-66, -24, 0])))
 BOAT = [(1.2, 0), (0.5, 0.5), (-0.9, 0.5), (-0.9, -0.5), (0.5, -0.5)]
 CHIP = [(0.55, 0), (0.35, 0.28), (-0.35, 0.28), (-0.35, -0.28), (0.35, -0.28)]
 
@@ -62,8 +62,17 @@ class Panel:
         self.parts = [line(self._pixels(ground), "none", fill="#f2f4f7")]
         self.parts += [text(self._centre[0], 262, title, size=16), text(self._centre[0], 282, caption, MUTED, 13)]
 
-    def slab(self, outline: Sequence[tuple[float, float]], half_height: float, attitude: Floats, colour: str, lift: ArrayLike = 0) -> None:
-        top, bottom = (rotation.rotate(attitude, [(x, y, z) for x, y in outline]) + lift for z in (half_height, -half_height))
+    def slab(
+        self,
+        outline: Sequence[tuple[float, float]],
+        half_height: float,
+        attitude: Floats,
+        colour: str,
+        lift: ArrayLike = 0,
+    ) -> None:
+        top, bottom = (
+            rotation.rotate(attitude, [(x, y, z) for x, y in outline]) + lift for z in (half_height, -half_height)
+        )
         sides = [np.array([top[n - 1], bottom[n - 1], bottom[n], top[n]]) for n in range(len(top))]
         for face in (top, bottom[::-1], *sides):
             outward = np.cross(face[1] - face[0], face[2] - face[1])
@@ -75,8 +84,11 @@ class Panel:
             start, tip = self._pixels(np.outer([0, length], rotation.rotate(attitude, direction)) + origin)
             along = (tip - start) / np.linalg.norm(tip - start)
             across = along[::-1] * [4, -4]
-            self.parts += [line([start, tip], colour), line([tip + across, tip + 9 * along, tip - across], colour, 1, colour)]
-            x, y = tip + 20 * along
+            self.parts += [
+                line([start, tip], colour),
+                line([tip + across, tip + 9 * along, tip - across], colour, 1, colour),
+            ]
+            x, y = tip + along * [16 + 4 * len(name), 20]
             self.parts.append(text(x, y + 5, name, colour))
 
     def _pixels(self, points: ArrayLike) -> Floats:
@@ -118,14 +130,26 @@ def mounting() -> Iterator[str]:
 def spins_tricks_and_turns() -> Iterator[str]:
     with tempfile.TemporaryDirectory() as scratch:
         path = Path(scratch, "skater.csv")
-        subprocess.run([sys.executable, "-m", "imu_service", "simulate", "skater", "--duration", "16", "--out", path], check=True)
+        subprocess.run(
+            [sys.executable, "-m", "imu_service", "simulate", "skater", "--duration", "14", "--out", path], check=True
+        )
         summary = imu_service.replay(path)
     states, left, px_per_s = summary.states[::4], 110, 660 / summary.duration_s
     for top, name, values, colour in ((20, "rate", states.rate_dps, RATE), (210, "turns", states.turns, INK)):
         span = np.ptp([0, *values])
         y = top + 80 - (values - min(0, values.min())) / span * 80
-        yield from (text(left - 14, top + 45, name, anchor="end"), line(np.column_stack([left + states.t * px_per_s, y]), colour))
-    yield text(left + 660, 305, f"{summary.turns:.1f} turns about the vertical, in {summary.duration_s:.0f} s", MUTED, 13, "end")
+        yield from (
+            text(left - 14, top + 45, name, anchor="end"),
+            line(np.column_stack([left + states.t * px_per_s, y]), colour),
+        )
+    yield text(
+        left + 660,
+        305,
+        f"{summary.turns:.1f} turns about the vertical, in {summary.duration_s:.0f} s",
+        MUTED,
+        13,
+        "end",
+    )
     yield from (text(left - 14, y, name, anchor="end") for y, name in ((132, "tricks"), (182, "spins")))
     for trick in summary.tricks:
         yield box(left + trick.start_t * px_per_s, 118, trick.duration_s * px_per_s, 18, TRICK)
@@ -150,7 +174,9 @@ def main() -> None:
     save("axes", 4 * PANEL_PX, 300, axes_and_signs())
     save("mounting", 3 * PANEL_PX, 300, mounting())
     save("events", 800, 320, spins_tricks_and_turns())
-    save("raspberry-pi", 560, 210, wiring("Raspberry Pi", ["pin 1, 3.3 V", "pin 6, ground", "pin 3, SDA", "pin 5, SCL"]))
+    save(
+        "raspberry-pi", 560, 210, wiring("Raspberry Pi", ["pin 1, 3.3 V", "pin 6, ground", "pin 3, SDA", "pin 5, SCL"])
+    )
     save("arduino", 560, 210, wiring("Arduino", ["3.3 V", "GND", "SDA (A4 on an Uno)", "SCL (A5 on an Uno)"]))
 
 

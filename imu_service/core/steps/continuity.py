@@ -141,7 +141,7 @@ class Continuity:
             self._log.warn(_JUMPS)
             return Verdict.MENDED
         if NEAR_HALF_TURN_DEG < length(samples[STEP, row]) <= 180:
-            self._log.doubt(_NEAR_HALF_TURN)
+            self._log.doubt(_NEAR_HALF_TURN, samples.item(T, row))
         return Verdict.SOUND
 
     def _mend_jumps(self, samples: Block, row: int, before: int | None, final: bool) -> bool | None:
@@ -154,7 +154,7 @@ class Continuity:
         samples[STEP, rows] = 0
         samples[FLAGS, rows] += JUMP
         if not has(samples, GYRO):
-            self._log.doubt(_ISOLATED_STEPS)
+            self._log.doubt(_ISOLATED_STEPS, samples.item(T, row))
         return True
 
 

@@ -182,7 +182,7 @@ class StampReader:
         elif self._after_break or self._wrap(tick):
             return False
         elif len(following) and following[0] < tick:
-            self._log.doubt(_BACKWARDS)
+            self._log.doubt(_BACKWARDS, self._recent_s.item(-1))
             return True
         else:
             returns = following >= last
