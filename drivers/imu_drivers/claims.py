@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 Quantity = Literal["time", "attitude", "vertical", "heading", "degrees", "samples"]
 ClaimBasis = Literal["given", "declared", "guessed"]
@@ -51,3 +51,9 @@ class Claim:
     about: str
     basis: ClaimBasis
     doubt: Doubt | None = None  # what stands unless the judge can settle the matter
+
+
+def guess(about: str, affects: str, message: str, flag: str | None = None) -> Claim:
+    """`affects` holds Quantities with spaces between them."""
+    quantities = tuple(each for each in get_args(Quantity) if each in affects.split())
+    return Claim(about, "guessed", Doubt(about, quantities, message, flag))

@@ -42,6 +42,7 @@ class Description:
     polled: bool = False  # each sample is taken when the host asks, so its arrival is its time
     processed: bool = False  # our own output: already timed, screened and in its final convention
     angle_to_rad: float = 1.0  # what the angles as sent were multiplied by, to give `Readings.euler_rad`
+    euler_signs: tuple[int, int, int] = (1, 1, 1)  # and then each of them by this
     claims: tuple[Claim, ...] = ()  # on what basis the values above, and the columns' roles, were chosen
     checked: tuple[str, ...] = ()  # in our own output: what the judge confirmed when it was written
     fused: bool = False  # in our own output: we had fused its attitude

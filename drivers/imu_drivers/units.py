@@ -106,6 +106,6 @@ ACCEL = Units(
         "ft/s2": (0.3048 * G_PER_M_S2, word("ft_s(?:ec)?(?:_?2|_s)?|fps2")),
         "m/s2": (G_PER_M_S2, word("m_s(?:ec)?(?:_?2|_s)?|ms_?2|mps(?:2|s)?|mss")),
         "mg": (1e-3, word("mg|milli_?gs?")),
-        "g": (1.0, word("gs?")),
+        "g": (1.0, word("gs?|gforce")),
     },
 )

@@ -61,7 +61,7 @@ def test_rare_frames_in_noise_are_no_sensor():
 
 def test_an_unknown_protocol_is_told_with_the_known_ones():
     with pytest.raises(InputError, match="--protocol takes one of text, witmotion"):
-        load_protocol("nmea")
+        load_protocol("morse")
 
 
 def test_a_missing_extra_is_named_and_spoils_no_other_protocol(tmp_path):
@@ -75,7 +75,7 @@ def test_a_missing_extra_is_named_and_spoils_no_other_protocol(tmp_path):
     assert summary["samples"] == 30
 
 
-@pytest.mark.parametrize("name", PROTOCOL_NAMES)
+@pytest.mark.parametrize("name", [name for name in PROTOCOL_NAMES if name != "text"])
 def test_a_capture_is_a_recording_read_in_blocks(name, tmp_path, monkeypatch):
     monkeypatch.setattr(capture, "CHUNK_BYTES", 700)
     data = b"".join(messages(name, 200))
@@ -84,7 +84,11 @@ def test_a_capture_is_a_recording_read_in_blocks(name, tmp_path, monkeypatch):
     first = next(recording.blocks)
     assert len(first) < 100
     Decoded([first, *recording.blocks]).assert_same_as(decode(name, data))
-    assert (recording.format, recording.progress(), capture.detect(data, Hints())) == (name, 1, name)
+    assert (recording.format, recording.progress(), capture.detect(data, Hints())) == (
+        name,
+        1,
+        (load_protocol(name), True),
+    )
 
 
 def test_a_log_saved_as_utf_16_is_read(tmp_path):
@@ -93,46 +97,50 @@ def test_a_log_saved_as_utf_16_is_read(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("head", "protocol"),
+    ("content", "format"),
     [
-        (b"t,qw,qx,qy,qz\n" + b"1,0.5,0.5,0.5,0.5\n" * 9, None),
-        (b"imu0,0.5,0.5,0.5,0.5\n" * 9, None),
-        (b'{"w":0.5,"x":0.5,"y":0.5,"z":0.5}\n' * 9, None),
-        (b"12:01:02.345 -> 0.5,0.5,0.5,0.5\n" * 9, "text"),
-        (b"Output in form i, j, k, real, accuracy\n" + b"0.16,-0.20,0.43,0.87,0.05\n" * 9, "text"),
+        (b"t,qw,qx,qy,qz\n" + b"1,0.5,0.5,0.5,0.5\n" * 9, "csv"),
+        (b"imu0,0.5,0.5,0.5,0.5\n" * 9, "csv"),
+        (b'{"w":0.5,"x":0.5,"y":0.5,"z":0.5}\n' * 9, "jsonl"),
+        (b"12:01:02.345 -> 0.5,0.5,0.5,0.5\n" * 9, "csv"),
         (LINE * 9, "text"),
         (LINE, "text"),
         (b"one:0.5 two:0.5 three:0.5 four:0.5\n" * 9, "text"),
     ],
 )
-def test_tables_are_left_to_their_own_reader(head, protocol):
-    assert capture.detect(head, Hints()) == protocol
+def test_text_is_reported_by_its_kind(tmp_path, content, format):
+    (tmp_path / "log").write_bytes(content)
+    assert open_recording(tmp_path / "log", Hints()).format == format
 
 
-def test_lines_that_columns_explain_are_no_table():
-    hints = Hints(columns={"yaw": "A", "pitch": "B", "roll": "C"})
-    assert capture.detect(b"A: 10 B: 20 C: 30\n" * 9, hints) == "text"
-    assert capture.detect(b"A,B,C\n" + b"10,20,30\n" * 9, hints) is None
-
-
-def test_only_a_stock_sketch_outranks_a_table_of_bare_numbers(tmp_path):
+def test_a_banner_behind_a_serial_monitors_time_names_the_columns(tmp_path):
     rows = b"".join(b"12:01:02.%03d -> 0.16,-0.20,0.43,0.87,0.05,\n" % (100 + 50 * row) for row in range(9))
-    path = tmp_path / "log.txt"
-    path.write_bytes(rows)
-    assert open_recording(path, Hints()).format == "csv"
-    path.write_bytes(b"12:01:02.000 -> Output in form i, j, k, real, accuracy\n" + rows)
-    block = next(block for block in open_recording(path, Hints()).blocks if len(block))
-    assert (block.description.order, block.quaternion[0].tolist()) == ("wxyz", [0.87, 0.16, -0.2, 0.43])
+    (tmp_path / "log.txt").write_bytes(b"12:01:02.000 -> Output in form i, j, k, real, accuracy\n" + rows)
+    block = next(block for block in open_recording(tmp_path / "log.txt", Hints()).blocks if len(block))
+    assert (block.description.order, block.description.claims) == ("xyzw", ())
+    assert block.quaternion[0].tolist() == [0.16, -0.2, 0.43, 0.87]
+
+
+def test_valid_frames_with_no_attitude_are_named(tmp_path):
+    temperature = bytes.fromhex("fa ff 36 07 08 10 04 41 c8 00 00")
+    (tmp_path / "capture").write_bytes((temperature + bytes([-sum(temperature[1:]) % 256])) * 30)
+    with pytest.raises(InputError, match="valid xsens frames, but no attitude"):
+        open_recording(tmp_path / "capture", Hints())
 
 
 def test_every_real_capture_is_detected_and_no_real_table_is(test_data):
     def protocol_of(path):
         with path.open("rb") as file:
-            return capture.detect(file.read(capture.HEAD_BYTES), Hints())
+            protocol, has_samples = capture.detect(file.read(capture.HEAD_BYTES), Hints())
+        return protocol.name if has_samples else None
 
     entries = json.loads((test_data / "captures/manifest.json").read_text(encoding="utf-8"))
     for entry in entries:
-        wanted = None if entry["form"] == "decoded_csv" else entry["file"].partition("/")[0]
+        wanted = (
+            None
+            if entry["form"] == "decoded_csv" or entry["file"].startswith("text")
+            else entry["file"].partition("/")[0]
+        )
         assert protocol_of(test_data / "captures" / entry["file"]) == wanted, entry["file"]
     tables = list((test_data / "corpus").rglob("*.csv"))
     assert entries and tables

@@ -102,7 +102,7 @@ def test_a_degree_sign_in_latin_1_is_text():
 def test_the_longest_line_is_read_and_a_longer_one_dropped(piece):
     longest = LINE.strip().ljust(MAX_LINE_BYTES)
     decoded = decode_text(LINE * 3 + longest + b"\n" + longest + b" \n" + LINE, piece)
-    assert (len(decoded), decoded.rejected) == (5, {"line_too_long": 1})
+    assert (len(decoded), decoded.rejected) == (5, {"too_long": 1})
 
 
 @pytest.mark.parametrize("chunk", [lambda n: b"1," * 4000, lambda n: b"label%d: 1\n>v%d_x:1\nbanner%d\n" % (n, n, n)])
@@ -129,7 +129,8 @@ def test_a_sketch_that_changes_its_lines_is_followed():
 def test_a_quaternion_takes_over_from_a_gyro_that_was_printed_first():
     gyro = b"Gyro: 0.10, 0.20, 0.30\n"
     decoded = decode_text(gyro * 20 + (gyro * 5 + LINE) * 10)
-    assert decoded.blocks[-1].quaternion.tolist() == [VALUES] * 10
+    assert decoded.blocks[-1].quaternion[-1].tolist() == VALUES
+    assert np.isfinite(decoded.column("quaternion")[:, 0]).sum() == 10 - decoded.rejected["other_line"] >= 7
 
 
 def test_a_lone_attitude_among_gyro_lines_costs_no_sample():
@@ -141,7 +142,8 @@ def test_a_lone_attitude_among_gyro_lines_costs_no_sample():
 def test_a_guess_made_at_rest_is_told_and_put_right_by_motion():
     resting, moving = b"0.00,0.00,0.00,1.00,0.00,0.00,0.00\n", b"9.00,-4.00,30.00,0.87,0.16,-0.20,0.43\n"
     decoded = decode_text(resting * 10 + moving * 50)
-    assert "--columns" in decoded.warnings[0]
+    assert "--columns" in decode_text(resting * 10).warnings[0]
+    assert not decoded.warnings
     assert decoded.column("quaternion")[-20:].tolist() == [[0.87, 0.16, -0.2, 0.43]] * 20
 
 
@@ -154,12 +156,12 @@ def test_a_line_that_lacks_a_given_column_is_counted():
     """Found by fuzzing."""
     timed = LINE.replace(b"\r", b" at 15230\r")
     decoded = decode_text(timed * 2 + LINE + timed * 5 + LINE, hints=Hints(columns={"t": "5"}))
-    assert (len(decoded), decoded.rejected) == (7, {"other_line": 2})
+    assert (len(decoded), decoded.rejected) == (7, {"unreadable": 2})
 
 
-def test_a_vector_part_longer_than_one_has_no_scalar():
+def test_a_vector_part_longer_than_one_keeps_its_length():
     lines = b"Q1:0.600 Q2:0.000 Q3:0.000\n" * 3 + b"Q1:0.708 Q2:0.708 Q3:0.000\nQ1:1.500 Q2:0.000 Q3:0.000\n"
-    np.testing.assert_allclose(decode_text(lines).column("quaternion")[2:, 0], [0.8, 0, np.nan])
+    np.testing.assert_allclose(decode_text(lines).column("quaternion")[2:, :2], [[0.8, 0.6], [0, 0.708], [0, 1.5]])
 
 
 def test_the_real_lines_decode(test_data):

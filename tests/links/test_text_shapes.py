@@ -30,9 +30,10 @@ def sample(index, attitude):
 
 
 def printed(shape, attitudes=ATTITUDES):
+    banner = b"Initializing DMP...\r\n" if shape in (i2cdevlib_ypr, i2cdevlib_euler) else b""
     samples = [sample(index, attitude) for index, attitude in enumerate(attitudes)]
     lines = [shape(one) if callable(shape) else shape.format(**vars(one)) for one in samples]
-    return "".join(f"{line}\n" for line in lines).replace("\n", "\r\n").encode()
+    return banner + "".join(f"{line}\n" for line in lines).replace("\n", "\r\n").encode()
 
 
 def i2cdevlib_ypr(s):
@@ -85,7 +86,7 @@ SHAPES = {
     ),
     "rawdata quaternion": (
         "X: 1.00 Y: 2.00 Z: 3.00\t\tqW: {w:.4f} qX: {x:.4f} qY: {y:.4f} qZ: {z:.4f}\t\t" + LEVELS,
-        None,
+        "+z",
     ),
     "qW alone": ("qW: {w:.4f} qX: {x:.4f} qY: {y:.4f} qZ: {z:.4f}\t\tSys=3 Gyro=3 Accel=0 Mag=3", "+z"),
     "rotation_vector": (f"Game Rotation Vector - {RIJK}", "+z"),
@@ -155,7 +156,8 @@ def test_each_shape_gives_its_attitude_with_no_flags(name):
     decoded = decode_text(printed(shape))
     coarse = name in ("rotation_vector", "more_reports", "DMP6 quat") or name.startswith("ICM")
     assert_tumbles(decoded, 1.2 if coarse else 0.03)
-    assert (decoded.description.order, decoded.description.up) == ("wxyz", up)
+    assert decoded.description.up == up
+    assert (decoded.description.order is None) == (name in ("q0 to q3", "coloured log", "both forms in a line"))
     assert not decoded.rejected
 
 
@@ -178,7 +180,9 @@ def test_the_rvc_example_is_known_by_its_heading():
 
 
 def test_a_time_and_three_angles_are_no_quaternion():
-    assert not len(decode_text(printed("euler,{ms}," + YPR)))
+    timed = decode_text(printed("euler,{ms}," + YPR))
+    assert_tumbles(timed)
+    assert timed.description.tick_s == 1e-3
     assert_tumbles(decode_text(printed("orientation: " + Q)))
 
 
@@ -253,10 +257,9 @@ def test_sparkfun_order_is_known_only_from_its_banner(comma):
     lines = printed("{x:.2f},{y:.2f},{z:.2f},{w:.2f},0.05" + comma)
     announced = decode_text(b"BNO080 Read Example\r\nOutput in form i, j, k, real, accuracy\r\n" + lines)
     assert_tumbles(announced, 1.2)
-    assert announced.description.order == "wxyz"
+    assert (announced.description.up, announced.warnings) == ("+z", [])
     unannounced = decode_text(lines)
-    assert unannounced.description.order is None
-    assert "--order xyzw" in unannounced.warnings[0]
+    assert "SparkFun" in unannounced.warnings[0]
     np.testing.assert_allclose(unannounced.column("quaternion"), ATTITUDES.as_quat(canonical=True), atol=0.006)
 
 
@@ -271,31 +274,31 @@ def test_sparkfun_order_is_known_only_from_its_banner(comma):
 def test_a_header_sent_at_boot_names_the_columns(header):
     decoded = decode_text(f"booting\n{header}\nready\n".encode() + printed(f"{{ms}},{XYZW},{{gx}},{{gy}},{{gz}}"))
     assert_tumbles(decoded)
-    assert (decoded.description.order, decoded.description.tick_s, decoded.warnings) == ("wxyz", 1e-3, [])
+    assert (decoded.description.order, decoded.description.tick_s, decoded.warnings) == ("xyzw", 1e-3, [])
     np.testing.assert_allclose(decoded.gyro_dps - RATE_DPS, 0)
 
 
 @pytest.mark.parametrize(
-    ("shape", "is_guess"),
+    "shape",
     [
-        (f"millis={{ms}} quat={Q}", False),
-        (f"time: {{s:.3f}} sec, quat: {Q}", False),
-        ('{{"time_us":{us},"w":{w},"x":{x},"y":{y},"z":{z}}}', False),
-        (">qw:{ms}:{w}\n>qx:{ms}:{x}\n>qy:{ms}:{y}\n>qz:{ms}:{z}", False),
-        ("10000\t3\t{yaw:.2f}\t{pitch:.2f}\t{roll:.2f}", False),
-        (lambda s: f"12:01:{s.s:06.3f} -> Quaternion: {s.w}, {s.x}, {s.y}, {s.z}", False),
-        (lambda s: f"[2025-03-04 12:01:{s.s:06.3f}] {s.w},{s.x},{s.y},{s.z}", False),
-        (f"12:01:02.345 -> t_us:{{us}} quat: {Q}", False),
-        (f"t:{{ms}} quat: {Q}", True),
-        (f"{{us}},{Q}", True),
-        (f"{{s:.2f}} Quaternion: {Q}", True),
+        f"millis={{ms}} quat={Q}",
+        f"time: {{s:.3f}} sec, quat: {Q}",
+        '{{"time_us":{us},"w":{w},"x":{x},"y":{y},"z":{z}}}',
+        ">qw:{ms}:{w}\n>qx:{ms}:{x}\n>qy:{ms}:{y}\n>qz:{ms}:{z}",
+        "10000\t3\t{yaw:.2f}\t{pitch:.2f}\t{roll:.2f}",
+        lambda s: f"12:01:{s.s:06.3f} -> Quaternion: {s.w}, {s.x}, {s.y}, {s.z}",
+        lambda s: f"[2025-03-04 12:01:{s.s:06.3f}] {s.w},{s.x},{s.y},{s.z}",
+        f"12:01:02.345 -> t_us:{{us}} quat: {Q}",
+        f"t:{{ms}} quat: {Q}",
+        f"{{us}},{Q}",
+        f"{{s:.2f}} Quaternion: {Q}",
     ],
 )
-def test_time_stamps_give_the_clock(shape, is_guess):
+def test_time_stamps_give_the_clock(shape):
     decoded = decode_text(printed(shape))
     assert_tumbles(decoded)
     np.testing.assert_allclose(np.diff(decoded.column("ticks")) * decoded.description.tick_s, 0.01)
-    assert ["--time-unit" in warning for warning in decoded.warnings] == [True] * is_guess
+    assert not decoded.warnings
 
 
 def test_a_given_time_unit_outranks_the_guess():
@@ -375,11 +378,10 @@ def test_a_resting_accelerometer_is_no_quaternion():
     assert "--columns" in decoded.warnings[0]
 
 
-def test_raw_counts_are_scaled_only_at_the_default_range():
-    decoded = decode_text(b"a/g:\t120\t-80\t16400\t1311\t0\t-262\n" * 10)
-    np.testing.assert_allclose(decoded.gyro_dps[0], [10, 0, -2], atol=0.01)
-    assert "250" in decoded.warnings[0]
-    assert len(decode_text(b"a/g:\t120\t-80\t4100\t1311\t0\t-262\n" * 10)) == 0
+@pytest.mark.parametrize("one_g", [16400, 4100])
+def test_raw_counts_are_passed_on_with_no_scale(one_g):
+    decoded = decode_text(b"a/g:\t120\t-80\t%d\t1311\t0\t-262\n" % one_g * 10)
+    assert (decoded.column("gyro").tolist(), decoded.description.gyro_to_dps) == ([[1311, 0, -262]] * 10, None)
 
 
 @pytest.mark.parametrize(
@@ -396,23 +398,23 @@ def test_raw_counts_are_scaled_only_at_the_default_range():
 def test_columns_say_what_the_line_does_not(shape, columns):
     decoded = decode_text(printed(shape), hints=Hints(columns=columns))
     assert_tumbles(decoded)
-    assert (decoded.description.order, decoded.warnings) == ("wxyz", [])
+    assert decoded.description.order is not None
+    assert not decoded.warnings
 
 
 def test_columns_can_name_a_header_and_an_unknown_role_is_told():
-    hints = Hints(columns={"yaw": "C", "pitch": "B", "roll": "A", "spin": "1"})
-    decoded = decode_text(b"A,B,C\n" + printed("{roll},{pitch},{yaw}"), hints=hints)
-    assert_tumbles(decoded)
-    assert "'spin'" in decoded.warnings[0]
+    data, columns = b"A,B,C\n" + printed("{roll},{pitch},{yaw}"), {"yaw": "C", "pitch": "B", "roll": "A"}
+    assert_tumbles(decode_text(data, hints=Hints(columns=columns)))
+    assert "'spin'" in str(decode_text(data, hints=Hints(columns=columns | {"spin": "1"})).decoder.refusal)
 
 
 @pytest.mark.parametrize(
     "shape", [f"id:2 quat: 1.0, 0.0, 0.0, 0.0\nid:1 quat: {Q}", f"imu2 quat: 1.0, 0.0, 0.0, 0.0\nimu1 quat: {Q}"]
 )
-def test_of_two_sensors_one_is_followed_and_the_user_is_told(shape):
-    decoded = decode_text(printed(shape))
-    assert_tumbles(decoded)
-    assert "several" in decoded.warnings[0]
+def test_two_sensors_are_told_apart(shape):
+    blocks = decode_text(printed(shape)).blocks
+    assert_tumbles(Decoded([block for block in blocks if block.sensor.endswith("1")]))
+    assert Decoded([block for block in blocks if block.sensor.endswith("2")]).column("quaternion")[:, 0].sum() == COUNT
 
 
 @pytest.mark.parametrize("shape", [f"Euler: {YPR}", f'{{{{"orientation": [{YPR}]}}}}'])

@@ -59,6 +59,11 @@ def assert_truth(got, rows=slice(None), timed=True, degrees=0.01):
         np.testing.assert_allclose(got.t, T[rows] - T[rows][0], atol=2e-6)
 
 
+def doubts_of(description):
+    """The message of each doubt that stands unless the judge settles it, by what it is about."""
+    return {claim.about: claim.doubt.message for claim in description.claims if claim.doubt}
+
+
 class _Joined(SimpleNamespace):
     @property
     def rotation(self):
@@ -73,7 +78,8 @@ def _joined(format, blocks):
     filled = [block for block in blocks if len(block)]
     got = _Joined(format=format, description=(filled or blocks)[0].description, rows=sum(map(len, blocks)))
     got.rejected = dict(sum((Counter(block.rejected) for block in blocks), Counter()))
-    got.warnings = " ".join(warning for block in blocks for warning in block.warnings)
+    got.doubts = doubts_of((filled or blocks)[-1].description)
+    got.warnings = " ".join([*(warning for block in blocks for warning in block.warnings), *got.doubts.values()])
     for name in ("ticks", "quaternion", "euler_rad", "matrix", "gyro", "accel", "mag", "segment", "unix"):
         parts = [getattr(block, name) for block in filled]
         setattr(got, name, np.concatenate(parts) if parts and parts[0] is not None else None)

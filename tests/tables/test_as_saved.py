@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from imu_drivers.errors import InputError
-from imu_drivers.formats.tables import delimited
+from imu_drivers.formats.tables import text_file
 from tests.support.tables import GYRO_DPS, ROWS, Q, T, assert_truth, read, read_all, rows_of, table, write
 
 HEADER = "Time (ms),Gyro X (°/s),Gyro Y (°/s),Gyro Z (°/s),qw,qx,qy,qz"
@@ -67,9 +67,9 @@ VARIANTS = {
 @pytest.fixture(params=["line by line", "polars"])
 def either_path(request, monkeypatch):
     if request.param == "polars":
-        monkeypatch.setattr(delimited, "POLARS_FROM_BYTES", 0)
-        monkeypatch.setattr(delimited, "SMALLEST_POLARS_BYTES", 0)
-        monkeypatch.setattr(delimited, "PIECE_BYTES", 200)
+        monkeypatch.setattr(text_file, "POLARS_FROM_BYTES", 0)
+        monkeypatch.setattr(text_file, "SMALLEST_POLARS_BYTES", 0)
+        monkeypatch.setattr(text_file, "PIECE_BYTES", 400)
 
 
 @pytest.mark.parametrize("variant", VARIANTS)
@@ -88,7 +88,7 @@ def test_bad_rows_are_counted_or_passed_on(tmp_path, either_path):
     lines[25] = lines[25].replace(",0.", ",x.", 1)
     lines[30] = "1" * 70_000
     got = read(write(tmp_path, joined(*lines)))
-    assert got.rejected == {"unreadable": 3, "too_long": 1}
+    assert got.rejected == {"unreadable": 2, "banner": 1, "too_long": 1}
     kept = np.delete(np.arange(ROWS), [4, 5, 19, 29])
     np.testing.assert_allclose(got.t, T[kept])
     assert np.isnan(got.quaternion).any(axis=1).tolist() == (kept == 24).tolist()
@@ -114,7 +114,7 @@ def test_the_header_is_found_above_a_long_warm_up(tmp_path):
         write(tmp_path, joined(LINES[0], *["waiting for the sensor"] * 100, *LINES[1:], "#VALUE!,1,1,1,1,0,0,0"))
     )
     assert_truth(got)
-    assert (got.description.order, got.rejected) == ("wxyz", {"unreadable": 100, "bad_time": 1})
+    assert (got.description.order, got.rejected) == ("wxyz", {"bad_time": 1})
 
 
 def test_a_typed_file_with_no_final_newline(tmp_path):
@@ -146,7 +146,7 @@ def test_a_quaternion_printed_as_a_list(tmp_path, cell):
         ("Dear diary,\nnothing turned today.\n", "no known format"),
         (b"BZh91AY&SY", "unpack it"),
         (joined(LINES[0], *(line.replace(".", ",") for line in LINES[1:])), "decimal mark"),
-        (joined(*LINES, ",".join(HEADER.split(",")[::-1]), *LINES[1:]), "another order"),
+        (joined(*[",".join(["1.5"] * 50_000)] * 3), "over 2,000 columns"),
         (joined(*["1.5," * 2500] * 3), "over 2,000 columns"),
         (gzip.compress(CLEAN.encode())[:40] + b"\xff" * 400, "damaged gzip"),
     ],

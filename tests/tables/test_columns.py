@@ -68,10 +68,11 @@ def test_quaternion_columns(tmp_path, names, values, order):
         ("phi [rad],theta [rad],psi [rad]", np.radians(YPR_DEG[:, ::-1]), ""),
         ("Roll X (deg),Pitch Y (deg),Yaw Z (deg)", YPR_DEG[:, ::-1], ""),
         ("ypr_deg[0],ypr_deg[1],ypr_deg[2]", YPR_DEG, ""),
-        ("DesRoll,DesPitch,DesYaw,Roll,Pitch,Yaw", np.hstack([POSITION, YPR_DEG[:, ::-1]]), "as degrees"),
-        ("yaw,pitch,roll", np.radians(YPR_DEG), "as radians"),
+        ("DesRoll,DesPitch,DesYaw,Roll,Pitch,Yaw", np.hstack([POSITION, YPR_DEG[:, ::-1]]), ""),
+        ("Ptch(rad),Roll(rad),Yaw(rad)", np.radians(YPR_DEG[:, [1, 2, 0]]), ""),
+        ("true_heading (deg),pitch (deg),roll (deg)", YPR_DEG, "--up +z"),
         ("euler_x (deg),euler_y (deg),euler_z (deg)", YPR_DEG[:, ::-1], "ZYX"),
-        ("heading_deg,pitch_deg,roll_deg", YPR_DEG, "right-handed"),
+        ("heading_deg,pitch_deg,roll_deg", YPR_DEG, "--up +z"),
         ("r11,r12,r13,r21,r22,r23,r31,r32,r33", MATRIX, ""),
         (",".join(f"Mat[{r}][{c}]" for c in "012" for r in "012"), TRUTH.inv().as_matrix().reshape(-1, 9), ""),
         ("XX,XY,XZ,YX,YY,YZ,ZX,ZY,ZZ", MATRIX, ""),
@@ -84,10 +85,10 @@ def test_other_forms_of_attitude(tmp_path, names, values, warning):
     assert warning in got.warnings if warning else not got.warnings
 
 
-def test_degrees_are_not_taken_for_radians_after_a_long_rest(tmp_path):
-    yaw = np.concatenate([np.full(20_000, 0.5), [90.0]])
-    got = read(write(tmp_path, table("yaw,pitch,roll", yaw, 0 * yaw, 0 * yaw)))
-    assert got.euler_rad[-1, 0] == pytest.approx(np.pi / 2)
+def test_small_angles_with_no_unit_are_degrees_under_a_doubt(tmp_path):
+    got = read(write(tmp_path, table("yaw,pitch,roll", YPR_DEG / 100)))
+    np.testing.assert_allclose(got.euler_rad / got.description.angle_to_rad, YPR_DEG / 100, atol=1e-6)
+    assert (got.description.angle_to_rad, list(got.doubts)) == (np.pi / 180, ["angle_unit"])
 
 
 @pytest.mark.parametrize(
@@ -181,8 +182,7 @@ def test_the_unnamed_run_of_unit_length(tmp_path, delimiter):
     status = np.tile([0, 3, 0], (ROWS, 1))
     got = read(write(tmp_path, table("", T, status, Q, NOISE, delimiter=delimiter)))
     assert_truth(got)
-    assert got.description.order is None
-    assert "--time-unit" in got.warnings
+    assert (got.description.order, got.warnings) == (None, "")
 
 
 def test_flags_beside_a_level_sensor_are_not_part_of_its_quaternion(tmp_path):

@@ -66,8 +66,8 @@ def test_a_long_json_array_is_read_in_pieces(tmp_path):
 def test_bad_json_lines_are_counted_or_passed_on(tmp_path):
     lines = ['{"w":1,"x":0,"y":0,"z":0}'] * 4 + ['{"w":nan,"x":0,"y":0,"z":0}', "reset", '{"w":"?"}', '{"w":1,"x":0,"y']
     got = read(write(tmp_path, "\n".join(lines)))
-    assert np.isnan(got.quaternion[:, 0]).tolist() == [False] * 4 + [True] * 2
-    assert got.rejected == {"unreadable": 1, "cut_off": 1}
+    assert np.isnan(got.quaternion[:, 0]).tolist() == [False] * 4 + [True]
+    assert got.rejected == {"banner": 1, "unreadable": 1, "cut_off": 1}
 
 
 def test_a_cut_off_json_array(tmp_path):

@@ -57,8 +57,8 @@ def test_a_bno055s_registers_are_known_by_their_sixteenths(tmp_path, names):
     registers = np.column_stack([-YPR_DEG[:, 0] % 360, -YPR_DEG[:, 1:]]) + 0.04
     got = read(write(tmp_path, table(f"t,{names}", T, ((16 * registers).round() / 16).round(2))))
     assert_truth(got, degrees=0.15)
-    assert "BNO055" in got.warnings
-    assert "BNO055" not in read(write(tmp_path, table(f"t,{names}", T, registers))).warnings
+    assert "bno055" in got.doubts
+    assert "bno055" not in read(write(tmp_path, table(f"t,{names}", T, registers))).doubts
 
 
 def test_an_xsens_set_to_ned_has_z_down(tmp_path):
@@ -92,11 +92,11 @@ def test_a_sensor_that_lies_upside_down_keeps_its_quaternion(tmp_path):
     assert got.quaternion[0].tolist() == [0, 1, 0, 0]
 
 
-def test_an_mpu6050s_counts_are_scaled_with_a_warning(tmp_path):
+def test_counts_are_passed_on_with_no_scale(tmp_path):
     counts = (np.hstack([ACCEL_G * 16384, GYRO_DPS * 131.072])).round().astype(int)
     got = read(write(tmp_path, table("t,AcX,AcY,AcZ,GyX,GyY,GyZ", T, counts)))
-    np.testing.assert_allclose(np.hstack([got.accel_g, got.gyro_dps]), np.hstack([ACCEL_G, GYRO_DPS]), atol=0.01)
-    assert "--gyro-unit" in got.warnings
+    np.testing.assert_array_equal(np.hstack([got.accel, got.gyro]), counts)
+    assert (got.description.gyro_to_dps, got.description.accel_to_g) == (None, None)
 
 
 def test_apples_gravity_is_never_taken_to_point_up(tmp_path):

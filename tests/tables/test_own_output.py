@@ -29,7 +29,7 @@ def test_our_table_keeps_each_sensors_convention_and_segments(tmp_path):
 
 def test_a_newer_version_is_refused(tmp_path):
     with pytest.raises(InputError, match="newer imu-service"):
-        read(write(tmp_path, TABLE.replace(",1\n", ",2\n")))
+        read(write(tmp_path, TABLE.replace(",1\n", ",3\n")))
 
 
 def test_messages_from_the_websocket(tmp_path):

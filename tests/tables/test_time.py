@@ -41,7 +41,7 @@ def test_the_unit_from_magnitudes(tmp_path, start_s, per_second, is_unix):
     got = timed(tmp_path, "timestamp", ticks)
     assert_truth(got)
     assert got.ticks.tolist() == ticks.tolist()
-    assert "--time-unit" in got.warnings
+    assert not got.warnings
     assert (got.description.unix_origin_s == 0) == is_unix
 
 

@@ -1,50 +1,32 @@
-"""A file of the bytes that a device sent, in any wire protocol, as blocks of readings."""
+"""A file of the bytes that a device sent, in a wire protocol with frames of its own."""
 
 from __future__ import annotations
 
-import codecs
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Generator, Iterable
 
 from imu_drivers.errors import InputError
 from imu_drivers.hints import Hints
-from imu_drivers.protocols.base import Decoder
+from imu_drivers.protocols.base import Decoder, Protocol
 from imu_drivers.protocols.detection import Detector
-from imu_drivers.protocols.registry import all_protocols
-from imu_drivers.protocols.text.decoder import TextDecoder
+from imu_drivers.protocols.registry import PROTOCOL_NAMES, load_protocol
 from imu_drivers.readings import Readings
 
 HEAD_BYTES = 64 * 1024  # the protocol must show within these
 CHUNK_BYTES = 512 * 1024  # decoded at a time, so that memory stays flat
 
-_UTF_16_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 
-
-def detect(head: bytes, hints: Hints, is_bare_table: bool = False) -> str | None:
-    """The protocol in a file's first bytes. None also for text that is a table, which has a reader of its own.
-
-    `is_bare_table`: that reader has made sense of the numbers, so only a stock sketch knows better.
-    """
-    detector = Detector(all_protocols(), hints)
-    detection = detector.feed(b"".join(_as_sent([head[:HEAD_BYTES]]))) or detector.finish()
-    if not detection and detector.missing_extra:
+def detect(head: bytes, hints: Hints) -> tuple[Protocol | None, bool]:
+    """The protocol whose frames a file's first bytes hold, and whether they give samples. Text is not tried."""
+    detector = Detector([load_protocol(name) for name in PROTOCOL_NAMES if name != "text"], hints)
+    if detection := detector.feed(head[:HEAD_BYTES]) or detector.finish():
+        return detection.protocol, True
+    if detector.missing_extra:
         raise InputError(detector.missing_extra)
-    if detection and isinstance(text := detection.decoder, TextDecoder):
-        is_stock = text.choice is not None and text.choice.plan.is_stock
-        if text.is_table or (is_bare_table and not is_stock):
-            return None
-    return detection.protocol.name if detection else None
+    leader = detector.leader
+    return leader.protocol if leader and leader.is_recognised else None, False
 
 
 def decoded(chunks: Iterable[bytes], decoder: Decoder) -> Generator[Readings, None, None]:
-    for chunk in _as_sent(chunks) if isinstance(decoder, TextDecoder) else chunks:
+    for chunk in chunks:
         yield from decoder.feed(chunk)
     yield from decoder.flush()
-
-
-def _as_sent(chunks: Iterable[bytes]) -> Iterator[bytes]:
-    """PowerShell and Notepad save a log as UTF-16."""
-    utf_16 = None
-    for index, chunk in enumerate(chunks):
-        if not index and chunk.startswith(_UTF_16_MARKS) and chunk[:64].count(0) > 16:
-            utf_16 = codecs.getincrementaldecoder("utf-16")(errors="replace")
-        yield utf_16.decode(chunk).encode() if utf_16 else chunk

@@ -10,7 +10,10 @@ from collections.abc import Generator, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
+from imu_drivers.columns.interpreter import layout_of, no_attitude
+from imu_drivers.columns.table import TableError, check_width
 from imu_drivers.errors import InputError, printable
 from imu_drivers.formats import sensor_logger
 from imu_drivers.formats.archives import Members, folder_members, zip_members
@@ -18,31 +21,52 @@ from imu_drivers.formats.members import chained, choose
 from imu_drivers.formats.recording import Recording
 from imu_drivers.formats.signatures import log_reader, why_unread
 from imu_drivers.formats.source import Pipe, Source
-from imu_drivers.formats.tables.json_records import begins_as_json
-from imu_drivers.formats.tables.layout import Layout
-from imu_drivers.formats.tables.names import find_groups
-from imu_drivers.formats.tables.opening import recording_of, text_table
-from imu_drivers.formats.tables.planner import layout_of, no_attitude
-from imu_drivers.formats.tables.table import Table
+from imu_drivers.formats.tables.json_document import is_json_document
+from imu_drivers.formats.tables.opening import open_text, recording_of
+from imu_drivers.formats.tables.stacked import stacked_streams
 from imu_drivers.formats.tables.text import Text
-from imu_drivers.formats.tables.unnamed import numeric_columns
+from imu_drivers.formats.tables.text_file import TextFile
 from imu_drivers.hints import Hints
+from imu_drivers.protocols.text.dialect import names_motion
+from imu_drivers.protocols.text.lines import MAX_LINE_BYTES
 from imu_drivers.readings import Readings
 
-PATIENCE_ROWS = 20  # of a pipe, before a layout that more rows might change is settled
+if TYPE_CHECKING:
+    import polars as pl
+
+    from imu_drivers.formats.tables.frames import FrameTable
+
 HOPELESS_ROWS = 200  # of a pipe, before a table with no attitude is refused
 
 _PARQUET_MAGIC, _ZIP_MAGIC = b"PAR1", b"PK\x03\x04"
 
 
-def open_recording(path: Path, hints: Hints) -> Recording:
-    """A file, a folder, or `-` for stdin. Raises InputError, now or while the blocks are read."""
+def open_recording(path: Path, hints: Hints, share: tuple[int, int] = (0, 1)) -> Recording:
+    """A file, a folder, or `-` for stdin. Raises InputError, now or while the blocks are read.
+
+    `share` (k, n) takes only the k-th of n parts of a folder's sensors. A single recording falls to the last part.
+    """
     try:
         with ExitStack() as cleanup:
-            recording = _Opener(hints, cleanup).path(path)
+            recording = _Opener(hints, cleanup).path(path, share)
             return replace(recording, blocks=_cleaned_up(recording.blocks, cleanup.pop_all(), path))
     except OSError as error:
         raise _unreadable(path, error) from None
+
+
+def open_frame(frame: pl.DataFrame, hints: Hints, label: str = "the frame") -> Recording:
+    """A table in memory. Raises InputError, now or while the blocks are read."""
+    from imu_drivers.formats.tables.frames import FrameTable
+
+    source = Source.of_bytes(label, b"")
+    with _naming(source):
+        return _named(source, _frame_recording(source, FrameTable(frame.lazy(), "frame"), hints))
+
+
+def _frame_recording(source: Source, frame: FrameTable, hints: Hints) -> Recording:
+    if not (layout := layout_of(frame.table, hints) if frame.table.sample else None):
+        raise no_attitude(frame.table)
+    return replace(recording_of(source, frame.table, layout, hints, frame.read), progress=frame.progress)
 
 
 def _cleaned_up(
@@ -64,12 +88,14 @@ class _Opener:
     def __init__(self, hints: Hints, cleanup: ExitStack) -> None:
         self._hints, self._cleanup = hints, cleanup
 
-    def path(self, path: Path) -> Recording:
+    def path(self, path: Path, share: tuple[int, int]) -> Recording:
+        if path.is_dir() or (path.name == "metadata.yaml" and path.is_file()):
+            return self._members(str(path), folder_members(path if path.is_dir() else path.parent), share)
+        if share[0] < share[1] - 1:
+            return _nothing()
         if str(path) == "-":
             # Unbuffered, so that a read returns what has come, and holds no lock when the program ends.
             return self._pipe(Pipe("stdin", lambda: open(sys.stdin.fileno(), "rb", buffering=0, closefd=False)))
-        if path.is_dir() or (path.name == "metadata.yaml" and path.is_file()):
-            return self._members(str(path), folder_members(path if path.is_dir() else path.parent))
         if path.is_char_device():
             raise InputError(f"{path} is a device, not a recording: use serve or record for a serial port")
         if path.is_fifo():
@@ -77,81 +103,96 @@ class _Opener:
         return self._source(Source.of_file(path))
 
     def _source(self, source: Source) -> Recording:
+        with _naming(source):
+            return _named(source, self._recognised(source))
+
+    def _recognised(self, source: Source) -> Recording:
         head = source.head
         if not head.strip():
             raise source.error("is empty: check that the logger wrote to it")
-        if self._hints.protocol:
+        if self._hints.protocol and self._hints.protocol != "text":
             return self._capture(source, self._hints.protocol)
         if head.startswith(_ZIP_MAGIC):
             return self._members(source.label, zip_members(source, self._on_disk(source)))
         if head.startswith(_PARQUET_MAGIC):
-            return self._parquet(source)
+            from imu_drivers.formats.tables.frames import open_parquet
+
+            return _frame_recording(source, open_parquet(source, self._on_disk(source)), self._hints)
         if reader := log_reader(head):
             return self._log(source, reader)
         if remedy := why_unread(head):
             raise source.error(remedy)
         if sensor_logger.is_json_export(source):
             return self._members(source.label, sensor_logger.members(source, self._temporary_folder()))
-        table = text_table(source)
-        layout = self._layout(table)
-        if recording := self._table_or_capture(source, table, layout):
+        file = open_text(source, self._hints)
+        if streams := stacked_streams(file):
+            return self._members(source.label, streams)
+        if recording := self._text_or_capture(source, file):
             return recording
-        raise no_attitude(table) if table else source.error(_why_unrecognised(head))
+        raise self._refusal(file)
 
-    def _layout(self, table: Table | None) -> Layout | None:
-        return layout_of(table, self._hints) if table and not self._names_labels(table) else None
-
-    def _names_labels(self, table: Table | None) -> bool:
-        """Whether --columns is meant for lines such as `A: 10 B: 20`: its labels or places fit no table's numbers."""
-        if table is None or not self._hints.columns:
-            return bool(self._hints.columns)
-        numbers = {str(column + 1) for column in numeric_columns(table)}
-        given = {name for role, name in self._hints.columns.items() if role not in ("t", "time", "sensor")}
-        return not any(table.names[1:]) and len(numbers) < len(table.names) and not given <= numbers
-
-    def _table_or_capture(self, source: Source, table: Table | None, layout: Layout | None) -> Recording | None:
-        """Names make a table. Where there are none, a protocol may know better."""
-        if not (layout and layout.named):
+    def _text_or_capture(self, source: Source, file: TextFile) -> Recording | None:
+        """A header or JSON's keys make a table. Where there are none, a protocol with frames may know better."""
+        found = file.found
+        if not (
+            self._hints.protocol or (found and found.layout and found.layout.is_named and found.tokenizer.has_header)
+        ):
             from imu_drivers.formats.capture import detect
 
-            if protocol := detect(source.head, self._hints, bool(table and layout and _is_bare(table, layout))):
-                return self._capture(source, protocol)
-        return recording_of(table, layout, self._hints, source.progress) if table and layout else None
+            protocol, has_samples = detect(source.head, self._hints)
+            if protocol and has_samples:
+                return self._capture(source, protocol.name)
+        if not (found and found.layout and found.is_ready):
+            return None
+        return recording_of(file.source, found.table, found.layout, self._hints, file.read)
+
+    def _refusal(self, file: TextFile) -> TableError:
+        from imu_drivers.formats.capture import detect
+
+        if not self._hints.protocol and (protocol := detect(file.source.head, self._hints)[0]):
+            remedy = protocol.no_attitude_remedy or "set the device to send its attitude"
+            return TableError(f"holds valid {protocol.name} frames, but no attitude: {remedy}")
+        if file.found:
+            return file.found.refusal or no_attitude(file.found.table)
+        first_line = file.source.head.partition(b"\n")[0]
+        if len(first_line) > MAX_LINE_BYTES:
+            check_width(len(re.findall(rb"[\w.][,;\t ]", first_line)) if first_line.isascii() else 0)
+        if file.lines and names_motion(file.lines[0]):
+            return TableError("has a header, but no rows with three or more numbers: check that the logger wrote them")
+        return TableError(
+            "holds no rows of numbers and no known format or protocol: see docs/formats.md, or give --protocol"
+        )
 
     def _pipe(self, pipe: Pipe) -> Recording:
         """Starts as soon as the bytes so far settle the format, so that a live stream is not held up."""
-        if self._hints.protocol:
+        if self._hints.protocol and self._hints.protocol != "text":
             return self._capture(pipe, self._hints.protocol)
         next_try_bytes = 0
         while pipe.wait_for_more():
             if len(pipe.head) >= next_try_bytes:
                 next_try_bytes = len(pipe.head) * 9 // 8 if len(pipe.head) > 4096 else 0  # keeps the work linear
-                if recording := self._early(pipe):
-                    return recording
+                with _naming(pipe):
+                    if recording := self._early(pipe):
+                        return _named(pipe, recording)
         if pipe.head_is_whole:
             return self._source(Source.of_bytes(pipe.label, pipe.head))
-        if _is_json_document(pipe):
+        with _naming(pipe):
+            needs_all_rows = is_json_document(Text(pipe).head) or TextFile(pipe, self._hints).needs_all_rows
+        if needs_all_rows:
             copy = Source.of_file(self._on_disk(pipe))
             copy.label = pipe.label
             return self._source(copy)
         return self._source(pipe)
 
     def _early(self, pipe: Pipe) -> Recording | None:
-        if _needs_a_file(pipe.head) or _is_json_document(pipe):
+        if _needs_a_file(pipe.head) or why_unread(pipe.head) or is_json_document(Text(pipe).head):
             return None
-        table = text_table(pipe)
-        rows = len(table.sample) if table else 0
-        try:
-            layout = self._layout(table)
-        except InputError:
-            if rows >= PATIENCE_ROWS:
-                raise
+        file = TextFile(pipe, self._hints)
+        if file.needs_all_rows:
             return None
-        if table and layout and rows < _rows_to_settle(table, layout):
-            return None
-        recording = self._table_or_capture(pipe, table, layout)
-        if table and not recording and rows >= HOPELESS_ROWS:
-            raise no_attitude(table)
+        recording = self._text_or_capture(pipe, file)
+        if not recording and file.found and not file.found.layout and len(file.found.table.sample) >= HOPELESS_ROWS:
+            raise self._refusal(file)
         return recording
 
     def _capture(self, source: Source, name: str) -> Recording:
@@ -161,29 +202,14 @@ class _Opener:
         decoder = load_protocol(name).decoder(self._hints)
         return Recording(name, decoded(source.chunks(CHUNK_BYTES), decoder), source.progress)
 
-    def _parquet(self, source: Source) -> Recording:
-        from imu_drivers.formats.tables.parquet import ParquetFile
-
-        file = ParquetFile(source, self._on_disk(source))
-        layout = layout_of(file.table, self._hints)
-        if layout is None:
-            raise no_attitude(file.table)
-        return recording_of(file.table, layout, self._hints, file.progress)
-
     def _log(self, source: Source, name: str) -> Recording:
         path = self._on_disk(source)
         with _naming(source, path):
-            recording: Recording = importlib.import_module(f"{__package__}.{name}").read(path, self._hints)
-
-        def blocks() -> Generator[Readings, None, None]:
-            with _naming(source, path):
-                yield from recording.blocks
-
-        return replace(recording, blocks=blocks())
+            return _named(source, importlib.import_module(f"{__package__}.{name}").read(path, self._hints), path)
 
     def _on_disk(self, source: Source) -> Path:
         """For readers that need to seek."""
-        if source.path and not source.gzipped:
+        if source.path and not source.packed:
             return source.path
         path = self._temporary_folder() / "recording"
         with path.open("wb") as file:
@@ -194,53 +220,50 @@ class _Opener:
     def _temporary_folder(self) -> Path:
         return Path(self._cleanup.enter_context(tempfile.TemporaryDirectory(prefix="imu-service-")))
 
-    def _members(self, label: str, members: Members) -> Recording:
+    def _members(self, label: str, members: Members, share: tuple[int, int] = (0, 1)) -> Recording:
+        part, parts = share
         if len(members) == 1 and not (only := next(iter(members.values()))).head.startswith(_ZIP_MAGIC):
-            return self._source(only)
-        return chained(choose(label, members, self._rank), self._source)
+            return self._source(only) if part == parts - 1 else _nothing()
+        chosen = choose(label, members, self._rank)
+        sensors = list(dict.fromkeys(each.sensor for each in chosen))
+        mine = set(sensors[len(sensors) * part // parts : len(sensors) * (part + 1) // parts])
+        return chained([each for each in chosen if each.sensor in mine], self._source) if mine else _nothing()
 
     def _rank(self, member: Source) -> int | None:
         if _needs_a_file(member.head):
             return None if member.head.startswith(_ZIP_MAGIC) else 0
-        if sensor_logger.is_json_export(member):
-            return 1  # after the same recording's Orientation.csv
-        layout = self._layout(text_table(member))
-        return layout.tracks[0].rank if layout else None
+        with _naming(member):
+            if sensor_logger.is_json_export(member):
+                return 1  # after the same recording's Orientation.csv
+            found = None if why_unread(member.head) else open_text(member, self._hints).found
+            if found and found.refusal:
+                raise found.refusal
+        return found.layout.tracks[0].rank if found and found.layout else None
 
 
 @contextmanager
-def _naming(source: Source, copy: Path) -> Iterator[None]:
+def _naming(source: Source, copy: Path | None = None) -> Iterator[None]:
     """Errors name the user's file, and not a temporary copy of it."""
     try:
         yield
+    except TableError as error:
+        raise source.error(str(error)) from None
     except InputError as error:
-        raise InputError(str(error).replace(str(copy), printable(source.label))) from None
+        raise (InputError(str(error).replace(str(copy), printable(source.label))) if copy else error) from None
+
+
+def _named(source: Source, recording: Recording, copy: Path | None = None) -> Recording:
+    def blocks() -> Generator[Readings, None, None]:
+        with _naming(source, copy):
+            yield from recording.blocks
+
+    return replace(recording, blocks=blocks())
+
+
+def _nothing() -> Recording:
+    blocks: list[Readings] = []
+    return Recording("", (block for block in blocks))
 
 
 def _needs_a_file(head: bytes) -> bool:
     return bool(log_reader(head)) or head.startswith((_PARQUET_MAGIC, _ZIP_MAGIC))
-
-
-def _is_json_document(pipe: Pipe) -> bool:
-    return begins_as_json(Text(pipe).head) and not text_table(pipe)
-
-
-def _is_bare(table: Table, layout: Layout) -> bool:
-    """Whether every column but the time holds numbers."""
-    plain = {*numeric_columns(table), *layout.wanted}
-    return all(column in plain or not any(table.texts(column)) for column in range(len(table.names)))
-
-
-def _rows_to_settle(table: Table, layout: Layout) -> int:
-    clock = layout.tracks[0].clock
-    if clock is None and len(layout.wanted) < len(table.names):
-        return PATIENCE_ROWS  # one of the other columns may yet turn out to be a clock
-    if not layout.named or layout.tracks[0].is_raw:
-        return 5  # the numbers must be judged, and a sensor's first may be zeros
-    return 3 if clock and clock.warning else 1
-
-
-def _why_unrecognised(head: bytes) -> str:
-    if find_groups(re.split(r"[,;\t]", head[:4096].decode(errors="replace").partition("\n")[0])):
-        return "has a header, but no rows with three or more numbers: check that the logger wrote them"
-    return "holds no rows of numbers and no known format or protocol: see docs/formats.md, or give --protocol"

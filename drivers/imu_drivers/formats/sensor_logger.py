@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import csv
+import json
 import re
 from contextlib import ExitStack, closing
 from pathlib import Path, PurePosixPath
 
 from imu_drivers.formats.archives import Members, as_neighbours
 from imu_drivers.formats.source import Source
-from imu_drivers.formats.tables.json_records import array_records
+from imu_drivers.formats.tables.json_document import array_lines
 from imu_drivers.formats.tables.text import Text
 
 _USED = (
@@ -28,11 +29,11 @@ def members(source: Source, folder: Path) -> Members:
     """Writes a CSV file for each sensor into the folder, so that memory stays flat."""
     text = Text(source)
     writers: dict[str, csv.DictWriter[str]] = {}
-    with ExitStack() as files, closing(array_records(text, text.head.index("[") + 1)) as blocks:
-        for record in (record for block in blocks for record in block):
-            if record == "cut_off":
+    with ExitStack() as files, closing(array_lines(text, text.head.index("[") + 1)) as blocks:
+        for line in (line for block in blocks for line in block):
+            if not line.endswith("\n"):
                 source.warnings.append("the file is cut off: it was read as far as it goes")
-            elif isinstance(record, dict) and (name := record.pop("sensor", None)) in _USED:
+            elif isinstance(record := json.loads(line), dict) and (name := record.pop("sensor", None)) in _USED:
                 if name not in writers:
                     file = files.enter_context(
                         (folder / name).open("w", encoding="utf-8", errors="replace", newline="")

@@ -1,5 +1,5 @@
-"""Recordings in rows and columns.
+"""Recordings in rows and columns: the containers. They give a Table, and `imu_drivers.columns` says what it means.
 
-A container (`delimited`, `json_records`, `parquet`) makes a `Table`. `layout` works out what its columns mean, from
-`names`, `vendors`, `clocks` and, where names say nothing, `unnamed`. `reader` turns its rows into Readings.
+`text_file` reads text with the same decoder as a port, and hands regular stretches of a large file to polars (`bulk`).
+`json_document` and `stacked` rewrite a file as such text. `frames` reads Parquet and frames in memory.
 """

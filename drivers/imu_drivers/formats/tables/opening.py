@@ -1,41 +1,88 @@
-"""From a source to a table, and from a table to a recording."""
+"""From a table and its layout to a recording."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
 from dataclasses import replace
 
-from imu_drivers.formats.recording import Recording
+from imu_drivers.columns.layout import Layout
+from imu_drivers.columns.table import Table, TableError
+from imu_drivers.formats.recording import BLOCK_ROWS, Recording
 from imu_drivers.formats.source import Source
-from imu_drivers.formats.tables.delimited import open_delimited
-from imu_drivers.formats.tables.json_records import begins_as_json, open_json_document, open_json_lines
-from imu_drivers.formats.tables.layout import Layout
-from imu_drivers.formats.tables.reader import read_rows
+from imu_drivers.formats.tables.json_document import as_json_lines, is_json_document
 from imu_drivers.formats.tables.siblings import find_siblings, joined
-from imu_drivers.formats.tables.table import Table
 from imu_drivers.formats.tables.text import Text
+from imu_drivers.formats.tables.text_file import TextFile
 from imu_drivers.hints import Hints
 from imu_drivers.readings import Readings
 
+MAX_REVERSED_ROWS = 2_000_000  # a file that is sorted newest first is held in memory
 
-def text_table(source: Source) -> Table | None:
-    """None where the source holds no rows of numbers, or is a pipe that holds one JSON document."""
-    text = Text(source)
-    if table := open_json_lines(text):
-        return table
-    if begins_as_json(text.head):
-        return open_json_document(text) if source.rereadable else None
-    return open_delimited(text)
+Blocks = Generator[Readings, None, None]
 
 
-def recording_of(table: Table, layout: Layout, hints: Hints, progress: Callable[[], float | None]) -> Recording:
-    siblings = find_siblings(table, layout, hints, text_table)
+def open_text(source: Source, hints: Hints) -> TextFile:
+    if not source.rereadable or not is_json_document(Text(source).head):
+        return TextFile(source, hints)
+    files = []
+    for lines in as_json_lines(source):
+        try:
+            files.append(TextFile(lines, hints))
+        except TableError:
+            if not files:
+                raise
+        if _wealth(files[-1]) > 1:
+            break
+    return max(files, key=_wealth)
+
+
+def _wealth(file: TextFile) -> int:
+    """0 for no attitude, 1 for a gyro alone."""
+    layout = file.found.layout if file.found else None
+    return 0 if not layout else 1 if layout.tracks[0].columns.keys() == {"gyro"} else 2
+
+
+def recording_of(
+    source: Source, table: Table, layout: Layout, hints: Hints, read: Callable[[Layout], Blocks]
+) -> Recording:
+    def open_table(other: Source) -> Table | None:
+        found = open_text(other, Hints()).found
+        return found.table if found else None
+
     clock = layout.tracks[0].clock
+    is_reversed = bool(clock and clock.is_falling and table.reread)
+    siblings = find_siblings(source, table, layout, hints, open_table)
+    layout.keeps_order = bool(siblings)
 
-    def blocks() -> Generator[Readings, None, None]:
-        with closing(read_rows(table, layout)) as rows, closing(joined(rows, siblings)) as whole:
+    def blocks() -> Blocks:
+        block = None
+        with (
+            closing(read(layout)) as rows,
+            closing(joined(_reversed(rows) if is_reversed else rows, siblings)) as whole,
+        ):
             for block in whole:
-                yield replace(block, ticks=None) if clock and clock.only_orders else block
+                if siblings and clock and clock.only_orders:
+                    block.ticks = None
+                parts = -(-len(block) // BLOCK_ROWS)
+                yield from (
+                    [block]
+                    if parts < 2
+                    else (block[len(block) * n // parts : len(block) * (n + 1) // parts] for n in range(parts))
+                )
+        if source.warnings:
+            empty = (
+                Readings(layout.tracks[0].description) if block is None else Readings(block.description, block.sensor)
+            )
+            yield replace(empty, warnings=tuple(dict.fromkeys(source.warnings)))
 
-    return Recording(layout.format, blocks(), progress)
+    return Recording(layout.format, blocks(), source.progress)
+
+
+def _reversed(blocks: Iterator[Readings]) -> Iterator[Readings]:
+    held, rows = [], 0
+    for block in blocks:
+        held.append(block)
+        if (rows := rows + len(block)) > MAX_REVERSED_ROWS:
+            raise TableError(f"is sorted newest first, and has over {MAX_REVERSED_ROWS:,} rows: sort it by time")
+    yield from (block[::-1] for block in reversed(held))

@@ -5,21 +5,20 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Generator, Iterator
 from contextlib import ExitStack, closing, suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from imu_drivers.columns.clocks import is_readable
+from imu_drivers.columns.interpreter import Interpreter
+from imu_drivers.columns.layout import Layout, Track
+from imu_drivers.columns.names import quantity_in
+from imu_drivers.columns.table import Table
 from imu_drivers.errors import InputError
 from imu_drivers.formats.neighbours import SIBLING_WORDS, neighbours_by_word
 from imu_drivers.formats.source import Source
-from imu_drivers.formats.tables.clocks import is_readable
-from imu_drivers.formats.tables.layout import Layout, Track
-from imu_drivers.formats.tables.names import quantity_in
-from imu_drivers.formats.tables.planner import Planner
-from imu_drivers.formats.tables.reader import read_rows
-from imu_drivers.formats.tables.table import Table
 from imu_drivers.hints import Hints
 from imu_drivers.readings import Floats, Readings
 
@@ -29,30 +28,31 @@ MAX_STEPS_BRIDGED = 5  # across a longer gap in a sibling, its values are unknow
 
 @dataclass
 class Sibling:
-    table: Table
+    name: str
+    read: Callable[[Layout], Generator[Readings, None, None]]
     track: Track  # with only the vectors that it contributes
 
 
 def find_siblings(
-    table: Table, layout: Layout, hints: Hints, open_table: Callable[[Source], Table | None]
+    source: Source, table: Table, layout: Layout, hints: Hints, open_table: Callable[[Source], Table | None]
 ) -> list[Sibling]:
     """Also adds to the layout what they declare. A sibling that can't be used is left out."""
     track = layout.tracks[0]
     lacking = {"gyro", "accel", *(["mag"] if track.is_raw else [])} - track.columns.keys()
     if not track.clock or len(layout.tracks) > 1 or layout.sensor_column is not None:
         return []
-    by_word = neighbours_by_word(table.source)
+    by_word = neighbours_by_word(source)
     with suppress(InputError, OSError):
         _apply_vendor_files(layout, by_word)
     siblings = []
     for other in SIBLING_WORDS:
         with suppress(InputError, OSError):
-            if lacking and other in by_word and (found := open_table(by_word[other])):
-                companion = Planner(found, Hints(time_unit=hints.time_unit), quantity_in(other)).companion()
+            if lacking and other in by_word and (found := open_table(by_word[other])) and found.reread:
+                companion = Interpreter(found, Hints(time_unit=hints.time_unit), quantity_in(other)).companion()
                 companion.columns = {field: at for field, at in companion.columns.items() if field in lacking}
                 if companion.columns and _share_a_clock(table, track, found, companion):
                     lacking -= companion.columns.keys()
-                    siblings.append(Sibling(found, companion))
+                    siblings.append(Sibling(found.file_name, found.reread, companion))
                     _adopt_units(track, companion)
     return siblings
 
@@ -72,7 +72,7 @@ def _apply_vendor_files(layout: Layout, by_word: dict[str, Source]) -> None:
     if layout.format == "x-imu" and "registers" in by_word:
         stream = b"InertialAndMag" if track.is_raw else b"Quaternion"
         code = re.search(rb",(10|[1-9]),\w*,%bDataRate" % stream, by_word["registers"].head)
-        track.description = replace(track.description, hz=2.0 ** (int(code[1]) - 1) if code else None)
+        track.declare(hz=2.0 ** (int(code[1]) - 1) if code else None)
     if layout.format == "sensor-logger":
         by_word.pop("accelerometer", None)  # it has gravity taken out
         gravity = by_word.pop("gravity", None)  # which way it points depends on the phone
@@ -80,7 +80,7 @@ def _apply_vendor_files(layout: Layout, by_word: dict[str, Source]) -> None:
         if gravity and (platform := re.search(rb"\b(ios|android)\b", metadata)):
             by_word["gravity"] = gravity
             if platform[1] == b"ios" and not (b"standardi" in metadata and b"true" in metadata):
-                track.description = replace(track.description, accel_sign=-1)
+                track.declare(accel_sign=-1)
 
 
 def _share_a_clock(table: Table, track: Track, other_table: Table, other: Track) -> bool:
@@ -98,7 +98,7 @@ def _adopt_units(track: Track, companion: Track) -> None:
     for field in companion.columns.keys() & {"gyro", "accel"}:
         unit = {"gyro": "gyro_to_dps", "accel": "accel_to_g"}[field]
         if scale := getattr(companion.description, unit):
-            track.description = replace(track.description, **{unit: scale})
+            track.declare(**{unit: scale})
 
 
 class _Follower:
@@ -106,8 +106,8 @@ class _Follower:
 
     def __init__(self, sibling: Sibling) -> None:
         self._fields = list(sibling.track.columns)
-        self._blocks = read_rows(sibling.table, Layout("", [sibling.track]))
-        self._name = sibling.table.source.name
+        self._blocks = sibling.read(Layout("", [sibling.track], keeps_order=True))
+        self._name = sibling.name
         self._origin: Any = None  # integer ticks are taken from it before they become floats
         self._latest = -np.inf  # of the recording
         self._times: Floats = np.empty(0)

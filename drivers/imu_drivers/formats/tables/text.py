@@ -1,82 +1,60 @@
-"""Text in any encoding and with any line ending, as blocks of whole lines."""
+"""A source's text, in any encoding, as bytes in one that extends ASCII."""
 
 from __future__ import annotations
 
 import codecs
+import io
 import re
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing
-from typing import NamedTuple
 
 from imu_drivers.formats.source import CHUNK_BYTES, Source
+from imu_drivers.protocols.text.lines import CHINESE_HEADER
 
-MAX_LINE_BYTES = 1 << 16  # a longer line is no row of a recording
-
-_PADDING = b"\0\x1a\xff"  # what a logger's memory card or DOS leaves after the last line
 _WIDE_BOMS = {b"\xff\xfe\0\0": "utf-32", b"\0\0\xfe\xff": "utf-32", b"\xff\xfe": "utf-16", b"\xfe\xff": "utf-16"}
-_CHINESE_HEADER = re.compile("时间|角度|速度|四元数")
 _FOREIGN_WORD = re.compile(rb"[\x80-\xff]{4}")
 
 
-class Lines(NamedTuple):
-    data: bytes  # whole lines, each with its line feed
-    too_long: int = 0  # lines that were dropped before these
-    unfinished: bytes = b""  # the last line of a file that does not end with a line feed
-
-
 class Text:
-    """Bytes in an encoding that extends ASCII are passed on as they are; UTF-16 and UTF-32 become UTF-8."""
+    """UTF-16 and UTF-32 become UTF-8; all else is passed on as it is."""
 
     def __init__(self, source: Source) -> None:
         self.source = source
         self._wide_encoding = _wide_encoding(source.head)
-        head = b"".join(self._narrow([source.head]))
-        self._line_end = b"\r" if head.count(b"\r") > 2 * head.count(b"\n") + 1 or b"\n" not in head else b"\n"
-        self._legacy_encoding = _legacy_encoding(head)
-        self.head = self.decode(head.replace(self._line_end, b"\n").rstrip(_PADDING))
+        self.head_bytes = b"".join(self._narrow([source.head]))
+        self.legacy_encoding = _legacy_encoding(self.head_bytes)
+        self.head = self.head_bytes.decode(self.legacy_encoding, "replace")
 
-    def head_lines(self) -> list[str]:
-        """The lines of the head, less one that goes on beyond it."""
-        lines = self.head.split("\n")
-        return [line.rstrip("\r") for line in (lines if self.source.head_is_whole else lines[:-1])]
-
-    def decode(self, data: bytes) -> str:
-        try:
-            text = data.decode()
-        except UnicodeDecodeError as error:
-            cut_in_a_character = error.reason == "unexpected end of data"
-            text = data.decode("utf-8" if cut_in_a_character else self._legacy_encoding, "replace")
-        return text.replace("\ufeff", "")  # files that were joined have a byte-order mark in the middle too
+    def chunks(self, size: int = CHUNK_BYTES) -> Generator[bytes, None, None]:
+        with closing(self.source.chunks(size)) as chunks:
+            yield from self._narrow(chunks)
 
     def pieces(self, size: int) -> Generator[str, None, None]:
         """All the text, cut anywhere."""
-        decoder = codecs.getincrementaldecoder(self._legacy_encoding)("replace")
-        with closing(self.source.chunks(size)) as chunks:
-            yield from map(decoder.decode, self._narrow(chunks))
-
-    def blocks(self, size: int = CHUNK_BYTES) -> Generator[Lines, None, None]:
-        carry, dropping = b"", False
-        with closing(self.source.chunks(size)) as chunks:
-            for chunk in self._narrow(chunks):
-                data = chunk if self._line_end == b"\n" else chunk.replace(self._line_end, b"\n")
-                if dropping:
-                    _, line_end, data = data.partition(b"\n")
-                    dropping = not line_end
-                if end := data.rfind(b"\n") + 1:
-                    yield Lines(b"".join((carry, memoryview(data)[:end])))
-                    carry = b""
-                carry += data[end:]
-                if len(carry) > MAX_LINE_BYTES:
-                    yield Lines(b"", too_long=1)
-                    carry, dropping = b"", True
-        if last := carry.rstrip(_PADDING):
-            yield Lines(b"", unfinished=last)
+        with closing(self.chunks(size)) as chunks:
+            yield from map(codecs.getincrementaldecoder(self.legacy_encoding)("replace").decode, chunks)
 
     def _narrow(self, chunks: Iterable[bytes]) -> Iterator[bytes]:
         decoder = codecs.getincrementaldecoder(self._wide_encoding)("replace") if self._wide_encoding else None
         for index, chunk in enumerate(chunks):
             narrow = decoder.decode(chunk).encode() if decoder else chunk
             yield narrow if index else narrow.removeprefix(codecs.BOM_UTF8)
+
+
+class Rewritten(Source):
+    """Lines that are made from another source while it is read."""
+
+    def __init__(self, source: Source, label: str, lines: Callable[[], Generator[list[str], None, None]]) -> None:
+        super().__init__(label, io.BytesIO, source.size)
+        self.warnings, self.neighbours, self.table_format = source.warnings, source.neighbours, source.table_format
+        self._source, self._lines = source, lines
+
+    def chunks(self, size: int = CHUNK_BYTES) -> Generator[bytes, None, None]:
+        with closing(self._lines()) as blocks:
+            yield from ("".join(lines).encode(errors="replace") for lines in blocks if lines)
+
+    def progress(self) -> float | None:
+        return self._source.progress()
 
 
 def _wide_encoding(head: bytes) -> str | None:
@@ -97,7 +75,7 @@ def _legacy_encoding(head: bytes) -> str:
         pass
     else:
         return "utf-8"
-    if _CHINESE_HEADER.search(head.decode("gb18030", "replace")):
+    if CHINESE_HEADER.search(head.decode("gb18030", "replace")):
         return "gb18030"
     worded = [line for line in head.splitlines() if _FOREIGN_WORD.search(line)]
     if not worded or b"\0" in head:

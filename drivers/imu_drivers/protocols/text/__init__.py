@@ -1,8 +1,8 @@
-"""Lines of text, as hobby sketches print them. No checksum, and no standard but what the labels say.
+"""Text, from a port or a file: delimited rows, JSON lines, and labelled lines as hobby sketches print them.
 
-A line is cut into its numbers and the texts between them (`lines`). The texts give its layout (`labels`), which is
-read once for each shape of line. A survey of the first lines picks the report that carries the attitude (`survey`),
-and from then on that report's numbers go straight into rows (`rows`).
+Bytes become lines (`lines`). A tokenizer cuts them into rows under names, and guesses no meaning: `delimited`,
+`json_lines` or `records`, perhaps inside `tagged`. The `survey` tries each on the first lines, and keeps the one whose
+Table the interpreter (`imu_drivers.columns`) can read. The `decoder` then streams the rows through that layout.
 """
 
 from __future__ import annotations

@@ -1,198 +1,212 @@
-"""Routes each line: to the survey at first, and then to the rows or to a count of what was rejected."""
+"""Streams lines through the tokenizer and the layout that the survey chose.
+
+A file's first lines are surveyed before it is read. A port's are surveyed as soon as they allow a first attitude, and
+again as they grow to the same number, so both end with the same layout. After that only three things bring a new
+survey: another header, many lines of a strange kind, and a layout that waits for the sensor to move.
+"""
 
 from __future__ import annotations
 
-import math
 from collections import Counter, deque
-from dataclasses import replace
+from contextlib import suppress
 
+from imu_drivers.columns.cells import Batch, Row, batch_of
+from imu_drivers.columns.layout import Layout
+from imu_drivers.columns.reader import RowReader
+from imu_drivers.columns.table import TableError
 from imu_drivers.hints import Hints
 from imu_drivers.protocols.base import Decoder
-from imu_drivers.protocols.text.columns import Columns
-from imu_drivers.protocols.text.fragments import Fragment, Joiner, fragment_of
-from imu_drivers.protocols.text.labels import CALIBRATION, Layout, read_layout
-from imu_drivers.protocols.text.lines import (
-    MAX_NUMBERS,
-    NUMBER,
-    LineSplitter,
-    after_noise,
-    decimals,
-    is_plain,
-    split_stamp,
-)
-from imu_drivers.protocols.text.plan import Form
-from imu_drivers.protocols.text.rows import Rows
-from imu_drivers.protocols.text.survey import MAX_HELD_LINES, Choice, Line, Survey
+from imu_drivers.protocols.text.lines import LineSplitter, ends_whole
+from imu_drivers.protocols.text.survey import Survey, Window, survey
+from imu_drivers.protocols.text.tokenizer import BANNER, NEW_HEADER, OTHER_LINE, Tokenizer
 from imu_drivers.readings import Description, Readings
 
-MAX_SHAPE_BYTES = 32 * 1024  # of text in the shapes that are remembered; a stream has a handful
-MAX_BANNERS = 16  # the latest lines without numbers, kept since one may be a header
-MAX_STRANGE_LINES = 25  # with no sample between them: the sketch now prints something else
+RECENT_LINES = 64  # what a later survey goes by
+STRANGE_LINES = 3  # bring a survey; twice as many each time that it finds nothing better
+PROVISIONAL_LINES = 16  # between two surveys of a layout that waits for motion
 MIN_FRAME_BYTES = 4  # shorter lines turn up in noise
 
-_NO_SAMPLES = Description()
+
+class RowStream:
+    """One tokenizer and one layout at work."""
+
+    def __init__(self, tokenizer: Tokenizer, layout: Layout, heading: list[str]) -> None:
+        self.reader = RowReader(layout)
+        self.tokenizer = tokenizer.started(self.reader.wanted)
+        self.layout, self.heading = layout, heading
+        self.lines_to_skip = tokenizer.first_line
+        self.rows: list[Row] = []
+        self.has_begun = False  # what comes before the first row is no lost sample
+
+    def take(self, rejected: Counter[str]) -> list[Readings]:
+        batch = batch_of(self.rows, self.reader.wanted)
+        batch.rejected, self.rows = rejected, []
+        return self.reader.read(batch)
 
 
 class TextDecoder(Decoder):
-    def __init__(self, hints: Hints) -> None:
+    def __init__(self, hints: Hints, encoding: str = "cp1252") -> None:
         super().__init__(hints)
-        self.choice: Choice | None = None
         self.last_line = b""  # to show the user what the device says
+        self.refusal: TableError | None = None  # why the lines so far can't be read, such as a wrong --columns
+        self.stream: RowStream | None = None
         self._rejected: Counter[str] = Counter()
-        self._splitter = LineSplitter(self._rejected)
-        self._shapes: dict[tuple[bytes, ...], tuple[Layout, Fragment | None]] = {}
-        self._shape_bytes = 0
-        self._joiner = Joiner()
-        self._banners: deque[str] = deque(maxlen=MAX_BANNERS)
-        self._survey = Survey(hints)
-        self._rows: Rows | None = None
+        self._splitter = LineSplitter(self._rejected, encoding)
+        self._window: Window | None = Window()
+        self._recent: deque[str] = deque(maxlen=RECENT_LINES)
         self._done: list[Readings] = []
-        self._calibration: dict[str, int] | None = None
-        self._strange_lines = 0
+        self._adapts = True
+        self._is_over = False
+        self._strange_lines = self._lines_without_row = 0
+        self._patience = STRANGE_LINES
+
+    def start(self, found: Survey, layout: Layout, lines: list[str], adapts: bool) -> None:
+        """Begin with the survey of these first lines, which are still to be fed. Unless it adapts, the layout stays."""
+        self._adopt(found, layout, lines)
+        self._window = Window(len(lines)) if found.table.is_growing else None
+        self._adapts = adapts
 
     @property
-    def is_table(self) -> bool:
-        """The lines are bare columns or JSON, with nothing that only this protocol understands."""
-        if not self.choice or not self.choice.plan.is_told:
-            return True
-        return self.choice.plan.layout.texts[0].startswith("{") and not self.choice.has_monitor_stamps
+    def is_settled(self) -> bool:
+        """Whether plain rows may pass this decoder by, as a Batch."""
+        stream = self.stream
+        return bool(stream and stream.has_begun and not (self._window or self._is_over or stream.layout.is_provisional))
 
     def feed(self, data: bytes) -> list[Readings]:
-        for line in self._splitter.feed(data):
-            if line:
-                self._read(line)
+        lines = self._splitter.feed(data)
+        for line in lines:
+            if len(line) >= MIN_FRAME_BYTES and (line.isascii() or line.isprintable()):
+                self.frames += 1
+                self.frame_bytes += len(line) + 1
+            self._read(line)
+        if lines:
+            self.last_line = lines[-1].encode()
         return self._take()
+
+    def feed_batch(self, batch: Batch) -> list[Readings]:
+        return self.stream.reader.read(batch) if self.stream else []
 
     def flush(self) -> list[Readings]:
-        if tail := self._splitter.take_tail().strip():
-            if self._ends_whole(tail):
-                self._read(tail)
+        if tail := self._splitter.take_tail():
+            stream, above = self.stream, self._window.lines if self._window else self._recent
+            may_be_cut = stream.tokenizer.may_be_cut(tail, stream.reader.wanted) if stream else len(above) > 1
+            if may_be_cut and not ends_whole(tail, list(above)[-RECENT_LINES:]) and not tail.startswith("#"):
+                self._rejected["cut_off"] += 1
             else:
-                self._rejected["partial_line"] += 1
-        if not self.choice:
-            self._end_survey(self._survey.conclude(self._banners, is_short=self.frames <= MAX_BANNERS))
+                self.frames += 1
+                self.frame_bytes += len(tail)
+                self._read(tail)
+        if self._window and not self.stream:
+            self._survey_window(self._window, has_ended=True)
+        if self.stream:
+            self.stream.rows += self.stream.tokenizer.flush()
         return self._take()
 
-    def _ends_whole(self, line: bytes) -> bool:
-        """A last line with no line end may have lost digits: its last number must be as long as the one before."""
-        parts, before = NUMBER.split(line), NUMBER.split(self.last_line)
-        if len(parts) == 1 or parts[-1].strip(b" \t,.-") or len(before) == 1:
-            return True
-        measure = decimals if b"." in before[-2] else len
-        return measure(parts[-2].lstrip(b"-")) >= measure(before[-2].lstrip(b"-"))
-
-    def _read(self, line: bytes) -> None:
-        if not is_plain(line) and not (line := self._salvage(line)):
+    def _read(self, line: str) -> None:
+        if self._is_over:
             return
-        if len(line) >= MIN_FRAME_BYTES:
-            self.frames += 1
-            self.frame_bytes += len(line) + 1
-            self.last_line = line
-        stamp_ms = math.nan
-        if line[2:3] == b":" or line[0] == ord("["):
-            stamp_ms, line = split_stamp(line)
-        parts = NUMBER.split(line, MAX_NUMBERS)
-        if len(parts) > 1:
-            self._route(tuple(parts[::2]), parts[1::2], stamp_ms)
-        elif line.strip():
-            self._rejected["banner"] += 1
-            self._banners.appendleft(line.decode())
+        self._recent.append(line)
+        if self.stream:
+            self._cut(self.stream, line)
+        if self._window and self._window.add(line, is_searching=not self.stream):
+            self._survey_window(self._window, has_ended=False)
 
-    def _salvage(self, line: bytes) -> bytes:
-        """What follows noise is good only from the label with which the samples begin."""
-        text, had_noise = after_noise(line)
-        if not had_noise:
-            return text
-        self._rejected["garbled"] += 1
-        if not self.choice:
-            return text if text[:1].isalpha() and NUMBER.search(text) else b""
-        layout = self.choice.plan.layout
-        start = text.find(layout.texts[0].encode()) if layout.labels[0].words else -1
-        return text[start:] if start >= 0 else b""
-
-    def _route(self, texts: tuple[bytes, ...], numbers: list[bytes], stamp_ms: float, is_joined: bool = False) -> None:
-        layout, fragment = self._shapes.get(texts) or self._learn(texts)
-        if fragment and not is_joined:
-            for joined in self._joiner.add(fragment, numbers):
-                self._route(*joined, stamp_ms, is_joined=True)
-        else:
-            self._place(layout, numbers, stamp_ms)
-
-    def _learn(self, texts: tuple[bytes, ...]) -> tuple[Layout, Fragment | None]:
-        if self._shape_bytes > MAX_SHAPE_BYTES:
-            self._shapes.clear()
-            self._shape_bytes = 0
-        self._shape_bytes += sum(map(len, texts)) + 16 * len(texts)
-        layout = read_layout([text.decode() for text in texts])
-        if self.hints.columns:  # they may name a place that a shorter line of the report lacks
-            layout = replace(layout, report=f"{layout.report}{len(texts)}")
-        shape = self._shapes[texts] = layout, fragment_of(layout, Columns(self.hints.columns))
-        return shape
-
-    def _place(self, layout: Layout, numbers: list[bytes], stamp_ms: float) -> None:
-        choice, rows = self.choice, self._rows
-        if not choice or not rows:
-            self._hold(Line(layout, numbers, stamp_ms))
-        elif self._is_outdated(choice, layout):
+    def _cut(self, stream: RowStream, line: str) -> None:
+        if stream.lines_to_skip:
+            stream.lines_to_skip -= 1
+            return
+        cut = stream.tokenizer.cut(line)
+        if isinstance(cut, list):
+            if cut:
+                stream.rows += cut
+                stream.has_begun, self._lines_without_row = True, 0
+            if stream.layout.is_provisional:
+                self._note_strange(stream)
+        elif cut == NEW_HEADER:
             self._collect()
-            self.choice = self._rows = None
-            self._hold(Line(layout, numbers, stamp_ms))
-        else:
-            self._use(choice, rows, layout, numbers, stamp_ms)
+            self._is_over = not self._adapts
+            self.stream, self._window = (None, Window()) if self._adapts else (stream, None)
+        elif stream.has_begun:
+            self._rejected[cut] += 1
+            if cut != BANNER:
+                self._lines_without_row += 1
+                self._note_strange(stream)
 
-    def _is_outdated(self, choice: Choice, layout: Layout) -> bool:
-        """The lines have changed, or an attitude has turned up where there was only a gyro."""
-        if self._strange_lines >= MAX_STRANGE_LINES:
-            return True
-        return choice.plan.form is Form.RAW and layout.has_attitude and not self.hints.columns
-
-    def _use(self, choice: Choice, rows: Rows, layout: Layout, numbers: list[bytes], stamp_ms: float) -> None:
-        has_levels = "system" in layout.roles
-        if has_levels:
-            self._note_calibration(layout, numbers)
-        if layout.report != choice.plan.layout.report:
-            rows.note_vectors(layout, numbers)
-            if layout.report not in choice.companions and (layout.has_attitude or not has_levels):
-                self._strange_lines += 1
-                self._rejected["other_line"] += 1
-        elif choice.sensor_id is None or numbers[choice.plan.roles["sensor"]] == choice.sensor_id:
-            rows.add(numbers, stamp_ms)
-            self._strange_lines = self._strange_lines + 1 if choice.plan.is_doubtful and rows.last_is_no_unit else 0
-
-    def _note_calibration(self, layout: Layout, numbers: list[bytes]) -> None:
-        levels = [numbers[layout.roles[name]] for name in CALIBRATION]
-        if all(level in (b"0", b"1", b"2", b"3") for level in levels):
-            self._calibration = dict(zip(CALIBRATION, map(int, levels), strict=True))
-
-    def _hold(self, line: Line) -> None:
-        choice = self._survey.add(line, self._banners)
-        if choice or len(self._survey.lines) >= MAX_HELD_LINES:
-            self._end_survey(choice)
-
-    def _end_survey(self, choice: Choice | None) -> None:
-        survey, self._survey = self._survey, Survey(self.hints)
-        if not choice:
-            self._rejected.update("other_line" for _ in survey.lines)
+    def _note_strange(self, stream: RowStream) -> None:
+        """The sketch may have changed its lines, or begun to print its attitude."""
+        self._strange_lines += 1
+        if self._strange_lines < self._patience or not self._adapts:
             return
-        self.choice, self._rows = choice, Rows(choice)
-        cut_line = survey.cut_line(choice)
-        for line in survey.lines:
-            if line is cut_line:
-                self._rejected["partial_line"] += 1
-            else:
-                self._use(choice, self._rows, *line)
+        has_changed = self._lines_without_row >= self._strange_lines
+        recent = list(self._recent)
+        lines = recent[-self._lines_without_row :] if has_changed else stream.heading + recent
         self._strange_lines = 0
+        self._patience = PROVISIONAL_LINES if stream.layout.is_provisional else 2 * self._patience
+        found = self._survey(lines, is_growing=False)
+        if not found or not (layout := found.layout) or len(found.table.sample) < 3:
+            return
+        is_better = layout.is_named and (has_changed or layout.tracks[0].rank < stream.layout.tracks[0].rank)
+        if is_better or (stream.layout.is_provisional and not layout.is_provisional):
+            self._switch(found, layout, lines)
+            self._window, self._patience = None, STRANGE_LINES
+
+    def _survey(self, lines: list[str], is_growing: bool) -> Survey | None:
+        try:
+            found = survey(lines, self.hints, is_growing)
+        except TableError as error:
+            self.refusal = error
+            return None
+        self.refusal = found.refusal if found and not self.stream else None
+        return found
+
+    def _survey_window(self, window: Window, has_ended: bool) -> None:
+        is_last = has_ended or window.is_full
+        found = self._survey(window.lines, is_growing=not is_last)
+        if found and found.layout and found.is_ready:
+            self._switch(found, found.layout, window.lines)
+        elif self.stream and not self.stream.layout.is_named and not (found and found.layout):
+            self._collect()  # a guess from a few rows that more rows have overturned
+            self.stream = None
+        if is_last:
+            self._window = None if self.stream else Window()
+            if not self.stream and window.lines:
+                self._rejected[OTHER_LINE] += len(window.lines)
+
+    def _switch(self, found: Survey, layout: Layout, lines: list[str]) -> None:
+        """Reads the lines with a new layout. Where they have been read before, that only brings it up to date."""
+        is_again = self.stream is not None
+        self._collect()
+        kept, adapts, self._adapts = self._rejected.copy(), self._adapts, False
+        stream = self._adopt(found, layout, lines)
+        for line in lines:
+            self._cut(stream, line)
+        self._adapts, self._is_over = adapts, False
+        self._strange_lines = 0
+        if is_again:
+            with suppress(TableError):
+                stream.take(Counter())
+            self._rejected.clear()
+            self._rejected.update(kept)
+
+    def _adopt(self, found: Survey, layout: Layout, lines: list[str]) -> RowStream:
+        heading = lines[: found.tokenizer.first_line][-RECENT_LINES:]
+        self.stream = RowStream(found.tokenizer, layout, heading)
+        if found.tokenizer.is_first_cut:
+            self._rejected["cut_off"] += 1
+        return self.stream
 
     def _collect(self) -> None:
-        if self._rows and (readings := self._rows.take(self._calibration)) is not None:
-            self._done.append(readings)
+        if self.stream and self.stream.rows:
+            try:
+                self._done += self.stream.take(Counter())
+            except TableError as error:
+                self.refusal = error
 
     def _take(self) -> list[Readings]:
         self._collect()
         done, self._done = self._done, []
         if self._rejected:
-            if not done:
-                done.append(Readings(self.choice.plan.description if self.choice else _NO_SAMPLES))
-            done[0].rejected = dict(self._rejected)
+            done = done or [self.stream.reader.empty() if self.stream else Readings(Description())]
+            done[0].rejected = dict(self._rejected + Counter(done[0].rejected))
             self._rejected.clear()
         return done

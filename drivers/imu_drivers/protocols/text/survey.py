@@ -1,189 +1,152 @@
-"""Holds a stream's first lines until it is clear which report to follow."""
+"""Tries each tokenizer on the first lines of a text, and keeps the one whose table the interpreter can read."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 
+from imu_drivers.claims import guess
+from imu_drivers.columns.interpreter import layout_of
+from imu_drivers.columns.layout import Layout
+from imu_drivers.columns.table import SAMPLE_ROWS, Table, TableError
 from imu_drivers.hints import Hints
-from imu_drivers.protocols.text.guesses import COUNTS_PER_G, DEFAULT_RANGE_DPS, Numbers
-from imu_drivers.protocols.text.labels import CALIBRATION, VECTORS, Layout
-from imu_drivers.protocols.text.lines import MS_PER_DAY, value_of
-from imu_drivers.protocols.text.plan import Form, Plan, plan_report
-from imu_drivers.readings import DEGREES_PER_RADIAN, G_PER_M_S2
+from imu_drivers.protocols.text.delimited import open_delimited
+from imu_drivers.protocols.text.json_lines import open_json_lines
+from imu_drivers.protocols.text.lines import skeleton
+from imu_drivers.protocols.text.records import Records, open_records
+from imu_drivers.protocols.text.tagged import with_tags
+from imu_drivers.protocols.text.tokenizer import NEW_HEADER, UNREADABLE, Tokenizer
 
-MAX_HELD_LINES = 400  # a survey that finds nothing in these starts again
-LINES_FOR_LABELS = 3  # a cut line never comes twice, and by the third every interleaved report has had its turn
-LINES_FOR_GUESSES = 6
-LINES_JUDGED = 12  # the latest of each report
-LINES_FOR_SLOWER_REPORT = 96  # how long to wait for more of a better report that comes less often
+WINDOW_LINES = 1024  # a layout is worked out from this many lines, of a file and of a port alike
+WINDOW_CHARS = 1 << 18  # or from fewer, where they are long
+ROWS_FOR_LABELS = 3  # a cut line never comes twice, and by the third round every kind of line has had its turn
+ROWS_FOR_GUESSES = 5  # the numbers must be judged, and a sensor's first may be zeros
 
-_DPS_PER_UNIT = {"deg/s": 1.0, "rad/s": DEGREES_PER_RADIAN}
-_G_PER_UNIT = {"g": 1.0, "mg": 1e-3, "m/s2": G_PER_M_S2}
-_MIN_GRAVITY_COUNTS = 1500  # more than gravity in any physical unit
-
-
-class Line(NamedTuple):
-    layout: Layout
-    numbers: list[bytes]
-    stamp_ms: float  # a serial monitor's, or NaN
+_FEW_LINES = 16  # among no more than these, a line that comes only once is no chance
+_UNREADABLE_SHARE = 0.25  # more than a bad cable or a restart explains
+_MOST_KINDS = 16  # of recurring lines that each bring a survey forward
 
 
 @dataclass
-class Choice:
-    plan: Plan
-    sources: dict[str, Layout]  # for each vector that comes on lines of its own, their layout
-    companions: set[str]  # the other reports that recur, which are no fault
-    sensor_id: bytes | None  # where lines of several sensors share the report
-    has_monitor_stamps: bool
-
-
 class Survey:
-    def __init__(self, hints: Hints) -> None:
-        self._hints = hints
-        self.lines: list[Line] = []
-        self._reports: dict[str, list[Line]] = {}
+    tokenizer: Tokenizer
+    table: Table
+    layout: Layout | None = None
+    refusal: TableError | None = None
 
-    def add(self, line: Line, banners: Iterable[str]) -> Choice | None:
+    @property
+    def is_ready(self) -> bool:
+        """Whether a stream has sent enough rows to start on."""
+        if not self.layout:
+            return False
+        track = self.layout.tracks[0]
+        is_told = self.layout.is_named and not (track.clock and track.clock.claim) and not track.is_raw
+        has_unused = len(self.table.names) > len(self.layout.wanted)  # which may yet be a clock, or name sensors
+        needed = ROWS_FOR_GUESSES if has_unused or not is_told else 1 if self.tokenizer.has_header else ROWS_FOR_LABELS
+        rows = sum(map(bool, self.table.texts(next(iter(track.columns.values()))[0])))
+        return rows >= needed or not self.table.is_growing
+
+
+def survey(
+    lines: list[str], hints: Hints, is_growing: bool, prepare: Callable[[Survey], None] = lambda _: None
+) -> Survey | None:
+    """Names outrank numbers. Where no table has a layout, the first is returned; None if there is none.
+
+    `prepare` adds to a table what only its source knows. Raises TableError for text that is beyond a limit.
+    """
+    tried: list[Survey] = []
+    for tokenizer in _tokenizers(lines, hints, is_growing):
+        table, unreadable = _table(tokenizer, lines, is_growing)
+        if tagged := with_tags(tokenizer, table.sample):
+            tokenizer, table = tagged, _table(tagged, lines, is_growing)[0]
+        if not table.sample:
+            continue
+        prepare(one := Survey(tokenizer, table))
+        try:
+            one.layout = layout_of(table, hints)
+        except TableError as error:
+            one.refusal = error
+        if len(unreadable) > max(ROWS_FOR_GUESSES, _UNREADABLE_SHARE * (len(unreadable) + len(table.sample))):
+            _doubt_lines(one, unreadable[0])
+        if one.layout and one.layout.is_named:
+            return one
+        if not (tried and tried[0].tokenizer.has_header):  # not against a header
+            tried.append(one)
+    return min(tried, key=lambda one: (not one.layout, not one.refusal), default=None)
+
+
+def _tokenizers(lines: list[str], hints: Hints, is_growing: bool) -> Iterator[Tokenizer]:
+    if json_lines := open_json_lines(lines):
+        yield json_lines
+        return
+    if not hints.columns and 2 * sum(bool(re.match(r"\$.*\*\w\w$", line)) for line in lines) > len(lines):
+        return  # NMEA sentences are full of ones and zeros
+    if delimited := open_delimited(lines):
+        yield delimited
+    yield from open_records(lines, least=1 if len(lines) <= _FEW_LINES and not is_growing and not delimited else 2)
+    if delimited and len(lines) <= _FEW_LINES and not is_growing:
+        yield from open_records(lines, least=1)
+
+
+def _table(tokenizer: Tokenizer, lines: list[str], is_growing: bool) -> tuple[Table, list[str]]:
+    """And the lines that it could not read."""
+    reader = tokenizer.started(range(len(tokenizer.names)))
+    rows, unreadable = [], []
+    for line in lines[tokenizer.first_line :]:
+        cut = reader.cut(line)
+        if cut == NEW_HEADER or len(rows) >= SAMPLE_ROWS:
+            break
+        if isinstance(cut, list):
+            rows += cut
+        elif cut == UNREADABLE:
+            unreadable.append(line)
+    rows += [] if is_growing else reader.flush()
+    sample = [[str(cell).strip() for cell in row] for row in rows[:SAMPLE_ROWS]]
+    table = Table(tokenizer.format, tokenizer.names, sample, tokenizer.notes, tokenizer.names_lacking)
+    table.is_sparse, table.is_growing = tokenizer.is_sparse, is_growing
+    return table, unreadable
+
+
+def _doubt_lines(one: Survey, example: str) -> None:
+    message = f"many lines are unreadable, such as {example.strip()[:60]!r}: print each number plainly, as in -3.32"
+    if not one.layout:
+        one.refusal = one.refusal or (
+            TableError(f"has no attitude, and {message}") if re.search(r"\.-\d", example) else None
+        )
+    for track in one.layout.tracks if one.layout and isinstance(one.tokenizer, Records) else ():
+        track.claim(guess("lines", "samples degrees", message))
+
+
+class Window:
+    """The first lines of a stream. They are surveyed as soon as some recur, and again whenever their number doubles."""
+
+    def __init__(self, surveyed_lines: int = 0) -> None:
+        self.lines: list[str] = []
+        self._chars = 0
+        self._surveyed_lines = surveyed_lines
+        self._seen: Counter[bytes] = Counter()
+        self._recurring = 0
+
+    @property
+    def is_full(self) -> bool:
+        return len(self.lines) >= WINDOW_LINES or self._chars >= WINDOW_CHARS
+
+    def add(self, line: str, is_searching: bool) -> bool:
+        """Whether a survey is due. Noise never recurs, so it costs none."""
         self.lines.append(line)
-        report = self._reports.setdefault(line.layout.report, [])
-        report.append(line)
-        count = len(report)
-        if count < LINES_FOR_LABELS or (count > LINES_JUDGED and count % LINES_JUDGED):
-            return None
-        if not self._plan(report, banners) or not (plan := self._best_plan(banners, least_lines=2)):
-            return None
-        is_early = len(self._reports[plan.layout.report]) < _lines_needed(plan)
-        may_improve = plan.form is Form.RAW and any(lines[0].layout.has_attitude for lines in self._reports.values())
-        if (is_early or may_improve) and count < LINES_FOR_SLOWER_REPORT:
-            return None
-        return self._choice(plan)
-
-    def conclude(self, banners: Iterable[str], is_short: bool) -> Choice | None:
-        """The best that the lines allow, now that there will be no more. Among many lines, a lone one is chance."""
-        plan = self._best_plan(banners, least_lines=2)
-        if not plan and is_short:
-            plan = self._best_plan(banners, least_lines=1)
-        return self._choice(plan) if plan else None
-
-    def cut_line(self, choice: Choice) -> Line | None:
-        """The first sample, if it may be only the end of a line."""
-        first, *later = self._reports[choice.plan.layout.report]
-        if start := first.layout.texts[0].strip(" \t."):  # "Rotation Vector" is also how "Game Rotation Vector" ends
-            others = (lines[0].layout.texts[0].strip() for lines in self._reports.values())
-            return (
-                first
-                if first is self.lines[0] and any(other.endswith(start) and other != start for other in others)
-                else None
+        self._chars += len(line) + 1
+        count = len(self.lines)
+        is_due = count >= 2 * self._surveyed_lines and count & (count - 1) == 0
+        if is_searching:
+            seen = 0
+            if (len(re.findall(r"\d+", line[:80])) and line.isascii()) or "°" in line or "§" in line:
+                self._seen[shape := skeleton(line)] += 1
+                seen = self._seen[shape]
+            self._recurring += seen == ROWS_FOR_LABELS
+            is_due = (is_due and self._recurring > 0) or (seen == 1 and count <= ROWS_FOR_LABELS)
+            is_due |= (
+                seen in (ROWS_FOR_LABELS, ROWS_FOR_GUESSES, 2 * ROWS_FOR_LABELS) and self._recurring <= _MOST_KINDS
             )
-        return None if _begins_like(first, later[:LINES_JUDGED]) else first
-
-    def _best_plan(self, banners: Iterable[str], least_lines: int) -> Plan | None:
-        plans = [
-            plan
-            for lines in self._reports.values()
-            if len(lines) >= least_lines and (plan := self._plan(lines, banners))
-        ]
-        # By title, not by which came first, so that every connection picks the same: "Rotation Vector" before "Game…".
-        return min(
-            plans, key=lambda plan: (plan.form, not plan.layout.has_attitude, _by_title(plan.layout)), default=None
-        )
-
-    def _plan(self, lines: list[Line], banners: Iterable[str]) -> Plan | None:
-        with_calibration = any(report[0].layout.has(CALIBRATION) for report in self._reports.values())
-        plan = plan_report(lines[-1].layout, _numbers(lines), banners, with_calibration, self._hints)
-        return plan if plan and self._settle_units(plan) else None
-
-    def _sources(self, plan: Plan) -> dict[str, Layout]:
-        layouts = sorted((lines[-1].layout for lines in self._reports.values()), key=_by_title, reverse=True)
-        return {
-            family: layout
-            for layout in layouts
-            for family, roles in VECTORS.items()
-            if layout.has(roles)
-            and not plan.has(roles)
-            and not layout.has_attitude
-            and layout.title != plan.layout.title
-        }
-
-    def _settle_units(self, plan: Plan) -> bool:
-        """False for a gyro that is the only source of attitude, in counts of unknown size."""
-        sources = self._sources(plan)
-        gyro_to_dps = _DPS_PER_UNIT.get(sources.get("gyro", plan.named).unit(VECTORS["gyro"]) or "")
-        accel_to_g = _G_PER_UNIT.get(sources.get("accel", plan.named).unit(VECTORS["accel"]) or "")
-        numbers, roles = plan.numbers, plan.roles
-        if source := sources.get("accel"):
-            numbers, roles = _numbers(self._reports[source.report]), dict(source.roles)
-        places = [roles[role] for role in VECTORS["accel"] if role in roles]
-        if plan.form is Form.RAW and not gyro_to_dps and min(numbers.lengths(places), default=0) > _MIN_GRAVITY_COUNTS:
-            if numbers.g_per_unit(places) != 1 / COUNTS_PER_G:
-                return False
-            gyro_to_dps, accel_to_g = DEFAULT_RANGE_DPS / 2**15, 1 / COUNTS_PER_G
-            plan.description = replace(plan.description, gyro_range_dps=DEFAULT_RANGE_DPS)
-            plan.warnings.append(
-                f"the gyro's counts were taken to span ±{DEFAULT_RANGE_DPS}°/s, an MPU6050's default; "
-                "at another range, make the sketch print deg/s and give --gyro-unit"
-            )
-        declared = plan.description
-        plan.description = replace(
-            declared, gyro_to_dps=declared.gyro_to_dps or gyro_to_dps, accel_to_g=declared.accel_to_g or accel_to_g
-        )
-        return True
-
-    def _choice(self, plan: Plan) -> Choice:
-        lines = self._reports[plan.layout.report]
-        has_stamps = not math.isnan(lines[-1].stamp_ms)
-        plan.is_told |= has_stamps
-        if has_stamps and plan.description.tick_s is None:
-            plan.roles.pop("t", None)
-            plan.description = replace(plan.description, tick_s=1e-3, wrap_ticks=(MS_PER_DAY,))
-        companions = {
-            report
-            for report, others in self._reports.items()
-            if len(others) >= min(2, len(lines)) and others[0].layout.title not in ("", plan.layout.title)
-        }
-        rivals = [others[0].layout for report, others in self._reports.items() if report in companions]
-        if plan.form is Form.QUATERNION and any("w" in rival.roles for rival in rivals):
-            plan.warnings.append(f"of several quaternions, the one after '{plan.layout.texts[0].strip()[:40]}' is used")
-        return Choice(plan, self._sources(plan), companions, _sensor_id(plan, lines), has_stamps)
-
-
-def _begins_like(first: Line, later: list[Line]) -> bool:
-    """A number that has lost its sign or its first digits is far from those in the next lines."""
-    value, *others = (value_of(line.numbers[0]) for line in (first, *later))
-    if len(others) < 2 or math.isnan(value):
-        return True
-    step = abs(others[1] - others[0])
-    return any(abs(value - other) <= max(0.02 * abs(other), 2 * step) for other in others)
-
-
-def _numbers(lines: list[Line]) -> Numbers:
-    width = min(len(line.numbers) for line in lines[-LINES_JUDGED:])
-    return Numbers([line.numbers[:width] for line in lines[-LINES_JUDGED:]])
-
-
-def _by_title(layout: Layout) -> tuple[int, str]:
-    return len(layout.title), layout.title
-
-
-def _lines_needed(plan: Plan) -> int:
-    is_plain = (
-        plan.layout.has_attitude
-        and plan.layout.labels[0].words
-        and plan.layout.roles.keys().isdisjoint({"t", "sensor"})
-    )
-    return LINES_FOR_LABELS if is_plain or len(plan.layout.labels) == 4 else LINES_FOR_GUESSES
-
-
-def _sensor_id(plan: Plan, lines: list[Line]) -> bytes | None:
-    """The lowest id, where a few whole numbers take turns; one that only rises counts samples."""
-    place = plan.roles.get("sensor")
-    if place is None or plan.numbers.decimals(place) or min(plan.numbers.steps(place), default=1) > 0:
-        return None
-    ids = {line.numbers[place] for line in lines}
-    lowest = min(ids, key=lambda number: (value_of(number), number))
-    if len(ids) > 1:
-        plan.warnings.append(f"lines of several sensors share the stream, and only sensor {lowest.decode()} is used")
-    return lowest
+        return is_due or self.is_full

@@ -7,19 +7,22 @@ import re
 from collections import Counter
 from dataclasses import dataclass, field, replace
 
-from imu_drivers.formats.tables.names import find_groups
-from imu_drivers.formats.tables.table import MAX_COLUMNS, SAMPLE_ROWS, number_in
+from imu_drivers.columns.cells import number_in
+from imu_drivers.columns.names import find_groups
+from imu_drivers.columns.table import MAX_COLUMNS
+from imu_drivers.protocols.text.lines import PREFIX_COLUMN, split_prefix
 
 COMMENT_MARKS = ("#", "//", "%", "```")
 MIN_NUMBERS = 3  # the fewest that can hold an attitude or a rate
-MONITOR_PREFIX = re.compile(r"(\d\d:\d\d:\d\d[.:]\d{3}) -?> ?")  # from Arduino's or PlatformIO's serial monitor
-MONITOR_COLUMN = "received"  # the name that we give to its time
 
 _DELIMITERS = ("\t", ";", ",", "|", " ")
-_PROBED_LINES = 60
+_PROBED_PAIRS = 20  # of lines; pairs, since rows of two kinds may take turns
 _HEADER_REACH = 20  # how many lines from the top, or above the first row, the header may be
 _COMMA_DECIMAL = re.compile(r"[-+−]?(0,\d+|[\d. ]*\d,(\d{1,2}|\d{4,})|\d{4,},\d+|\d+,\d+(?=[eE]))([eE][-+]?\d+)?")
 _POINT_DECIMAL = re.compile(r"[-+−]?(0\.\d+|[\d, ]*\d\.(\d{1,2}|\d{4,})|\d{4,}\.\d+)([eE][-+]?\d+)?")
+_DIGIT = re.compile(r"\d")
+_PLAIN_NUMBER = re.compile(r"\s*-?\d+(\.\d*)?")
+_SPACE_IN_STAMP = re.compile(r"(?<=\d:\d\d:\d\d) (?=\d{3}\b(?!\.))|(?<=\d[-/.]\d\d) (?=\d\d?:\d\d)")
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 _BEFORE_NAMES = re.compile(
     r"^(\s*(#+|//|%) ?)?([\w ]{0,20}((columns|fields|format|header) ?[:=]|in form) *)?", re.IGNORECASE
@@ -33,13 +36,16 @@ _UNIT = re.compile(
 class Dialect:
     delimiter: str  # a space stands for any run of white space
     decimal_comma: bool = False
-    monitor: bool = False  # lines begin `12:01:02.345 -> `, which becomes the first cell
+    monitor: bool = False  # lines begin with a time, such as `12:01:02.345 -> `, which becomes the first cell
+    joins_stamps: bool = False  # a space within a date and time separates nothing
     packed: dict[int, int] = field(default_factory=dict)  # cells such as `[1, 0, 0, 0]`, and the size of each
 
     def cells(self, line: str) -> list[str]:
+        if self.joins_stamps:
+            line = _SPACE_IN_STAMP.sub("_", line)
         if self.monitor:
-            prefix = MONITOR_PREFIX.match(line)
-            cells = [prefix[1], *self._split(line[prefix.end() :])] if prefix else ["", *self._split(line)]
+            stamp, rest = split_prefix(line)
+            cells = [stamp, *self._split(rest)]
         else:
             cells = self._split(line)
         for column in sorted(self.packed, reverse=True):
@@ -49,7 +55,7 @@ class Dialect:
         return cells
 
     def count_numbers(self, line: str) -> int:
-        return sum(number_in(cell, decimal_comma=True) is not None for cell in self.cells(line)[: 2 * MAX_COLUMNS])
+        return sum(map(is_number, self.cells(line)[self.monitor : 2 * MAX_COLUMNS]))
 
     def _split(self, line: str) -> list[str]:
         if '"' not in line:
@@ -66,19 +72,33 @@ class Dialect:
 class Outline:
     dialect: Dialect
     names: list[str]  # empty without a header
-    first_line: int  # the first after the header
+    first_line: int  # the first after the header, or else the first row
     width: int  # the usual number of cells in a row
-    rows: list[list[str]]  # the first of them
+    rows: list[list[str]]  # a few of that width
 
 
 def is_comment(line: str) -> bool:
     return line.lstrip(' \t"').startswith(COMMENT_MARKS) and not _SPREADSHEET_ERROR.match(line)
 
 
+def is_number(cell: str) -> bool:
+    """With either decimal mark."""
+    return bool(_PLAIN_NUMBER.fullmatch(cell)) or number_in(cell, decimal_comma=True) is not None
+
+
+def names_motion(line: str) -> bool:
+    """Whether a line is a header, with any separator."""
+    if re.search(r"(?:^|[,;\t ])[-+]?\d+\.?\d*(?:$|[,;\t])|\d\.\d", split_prefix(line)[1]):
+        return False
+    cells = re.split(r"[,;\t|]" if re.search(r"[,;\t|]", line) else " +", line, maxsplit=MAX_COLUMNS)
+    return bool(find_groups(cells))
+
+
 def outline_of(lines: list[str]) -> Outline | None:
     """None where the lines hold no rows of numbers."""
-    written = [line for line in lines if line.strip() and not is_comment(line)]
-    probed = written[:: 1 + len(written) // _PROBED_LINES]
+    written = [line for line in lines if _DIGIT.search(line) and not is_comment(line)]
+    stride = 2 + len(written) // _PROBED_PAIRS
+    probed = [line for start in range(0, len(written), stride) for line in written[start : start + 2]]
     if not probed:
         return None
     dialect = _dialect(probed)
@@ -96,13 +116,18 @@ def outline_of(lines: list[str]) -> Outline | None:
     first_row = next(index for index, line in enumerate(lines) if is_row(line))
     header_width = width - sum(size - 1 for size in dialect.packed.values())
     names, first_line = _header(lines[:first_row], replace(dialect, packed={}), header_width)
-    rows = [dialect.cells(line) for line in lines[first_row : first_row + SAMPLE_ROWS] if not is_comment(line)]
+    if (
+        dialect.delimiter == " "
+        and len(names) == len(replace(dialect, joins_stamps=True).cells(lines[first_row])) < width
+    ):
+        dialect, width = replace(dialect, joins_stamps=True), len(names)
+    rows = [cells for cells in map(dialect.cells, filter(is_row, probed)) if len(cells) == width]
     dialect = replace(dialect, decimal_comma=_has_decimal_commas(rows, dialect.delimiter))
-    return Outline(dialect, _with_packed(names, dialect.packed), first_line, width, rows)
+    return Outline(dialect, _with_packed(names, dialect.packed), first_line or first_row, width, rows)
 
 
 def _dialect(lines: list[str]) -> Dialect:
-    monitor = 2 * sum(bool(MONITOR_PREFIX.match(line)) for line in lines) > len(lines)
+    monitor = 2 * sum(bool(split_prefix(line)[0]) for line in lines) > len(lines)
 
     def candidate(delimiter: str) -> Dialect:
         cells = Dialect(delimiter, monitor=monitor).cells(lines[len(lines) // 2])
@@ -115,7 +140,8 @@ def _dialect(lines: list[str]) -> Dialect:
         cells = sum(bool(cell.strip()) for line in lines for cell in dialect.cells(line))
         return numbers * numbers / (cells or 1) * (0.6 if dialect.delimiter == " " else 1)
 
-    return max(map(candidate, _DELIMITERS), key=merit)
+    used = [delimiter for delimiter in _DELIMITERS if any(delimiter in line for line in lines)]
+    return max(map(candidate, used or _DELIMITERS[:1]), key=merit)
 
 
 def _has_decimal_commas(rows: list[list[str]], delimiter: str) -> bool:
@@ -165,13 +191,13 @@ def _header(above: list[str], dialect: Dialect, width: int) -> tuple[list[str], 
         at += 1
         units = [unit.strip("()[]") for unit in rows[at]] + [""] * len(names)
         names = [f"{name} ({unit})" if unit else name for name, unit in zip(names, units, strict=False)]
-    return ([MONITOR_COLUMN, *names[1:]] if dialect.monitor else names), written[at] + 1
+    return ([PREFIX_COLUMN, *names[1:]] if dialect.monitor else names), written[at] + 1
 
 
 def _header_cells(line: str, dialect: Dialect, width: int) -> list[str]:
     """A header may stand behind a comment mark or a few words, and have another separator than the rows."""
-    line = _BEFORE_NAMES.sub("", line)
-    splits = [replace(dialect, delimiter=delimiter).cells(line) for delimiter in (dialect.delimiter, ",", "\t")]
+    line = _BEFORE_NAMES.sub("", split_prefix(line)[1])
+    splits = [replace(dialect, delimiter=delimiter).cells(line) for delimiter in (dialect.delimiter, ",", "\t", ";")]
     splits.append(replace(dialect, delimiter=" ").cells(re.sub(r"(?<! ) +(?=[(\[])", "", line)))
     own_fits = len(splits[0]) > 1 + dialect.monitor and dialect.delimiter != " "
     cells = splits[0] if own_fits else next((split for split in splits if len(split) == width), splits[-1])

@@ -11,9 +11,11 @@ import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Literal
 
-from imu_drivers.readings import DEGREES_PER_RADIAN, G_PER_M_S2
+from imu_drivers import units
+from imu_drivers.units import Units, word
 
 MAX_NAME_LENGTH = 200  # what follows in a longer name is ignored
 
@@ -39,45 +41,22 @@ class Group:
         words = re.sub(keyword, "_", self.stem, flags=re.IGNORECASE).split("_")
         return "_".join(word for word in words if word and word.lower() not in _FILLERS)
 
-    def scale(self, units: dict[str, float]) -> float | None:
-        """The factor for the unit in brackets, or else for the one that the name itself holds."""
-        return scale_of(self.unit, units) or scale_of(self.stem, units)
+    def size(self, known: Units) -> float | None:
+        """Of the unit in brackets, or else of the one that the name itself holds."""
+        return known.size_in(self.unit) or known.size_in(self.stem)
 
-
-def word(pattern: str) -> str:
-    """Match only between underscores, digits or the ends of a name."""
-    return rf"(?<![a-z])(?:{pattern})(?![a-z])"
-
-
-_DEGREES = word("deg(?:ree)?s?|grad") + "|°|度"
-DEGREES_PER_ANGLE_UNIT = {word("rad(?:ian)?s?"): DEGREES_PER_RADIAN, word("cdeg"): 0.01, _DEGREES: 1.0}
-DPS_PER_GYRO_UNIT = {
-    word("mdps|mdeg_s"): 1e-3,
-    word("rpm"): 6.0,
-    word("mrad_s"): DEGREES_PER_RADIAN / 1000,
-    word("rad(?:ian)?s?(?:ps|sec|persec)?"): DEGREES_PER_RADIAN,
-    word("dps|deg(?:ree)?s?(?:ps|sec|persec)?|grad") + r"|°|^[^\0-\x7f]+_s$|^o_s$": 1.0,
-}
-G_PER_ACCEL_UNIT = {word("m_s(?:ec)?|ms_?2|mps|mss"): G_PER_M_S2, word("mg"): 1e-3, word("gs?"): 1.0}
-SECONDS_PER_TIME_UNIT = {
-    word("ns|nsecs?|nano(?:s|secs?|seconds?)?"): 1e-9,
-    word(r"us|usecs?|μs(?:ec)?|micro(?:s|secs?|seconds?)?") + r"|^[^\0-\x7f]s$": 1e-6,
-    word("ms|msecs?|milli(?:s|secs?|seconds?)?") + "|毫秒": 1e-3,
-    word("s|secs?|seconds?|sek") + "|秒": 1.0,
-    word("min|minutes?"): 60.0,
-}
 
 _KEYWORDS: dict[Quantity, str] = {
-    "quaternion": r"quaternions?|quat|orientation|attitude|rotation(?:_?vector)?|四元数|element|"
-    + word("q|ori|att|rot|rv|qt"),
+    "quaternion": r"quaternions?|quat|orient(?:ation)?|attitude|rotation(?:_?vector)?|四元数|element|"
+    + word("q|ori|att|rot|rv|qt|wxyz|xyzw"),
     "matrix": r"(?:rotation_?|rot_?)?mat(?:rix)?|dcm|rotation|element|" + word("rot|r|m|c"),
     "gyro": r"gyroscope|gyro?|giro|ang(?:ular|le)?_?(?:vel(?:ocity)?|rate|speed)|rot(?:ation)?_?rate|omega|"
     + "角速度|陀螺仪?|"
     + word("g|gy|w|as|rate|ω"),
     "gravity": r"grav(?:ity)?",
-    "accel": r"accelerometer|acceleration|accel|acc|acel|(?<!角)加速度|" + word("a|ac|gf"),
-    "mag": r"magnetometer|magnetic(?:_?field)?|magn?|compass|磁场|" + word("m|h"),
-    "euler": r"euler(?:_?angles?)?|angles?|orientation|attitude|角度|" + word("ang|eul|ypr|rpy"),
+    "accel": r"accelerometer|acceleration|accel|acc|acel|g_?force|beschl\w*|(?<!角)加速度|" + word("a|ac|gf"),
+    "mag": r"magnetometer|magnetic(?:_?field)?|magn?|compass|mafi|磁场|" + word("m|h"),
+    "euler": r"euler(?:_?angles?)?|angles?|orient(?:ation)?|attitude|角度|" + word("ang|eul|ypr|rpy|orie?|att"),
 }
 _ROTATION_VECTOR = "rotation_?vector|" + word("rv")
 _FILE_KEYWORDS: dict[str, Quantity] = {
@@ -87,28 +66,39 @@ _FILE_KEYWORDS: dict[str, Quantity] = {
     "acc": "accel",
     "mag": "mag",
 }
-_FILLERS = {"deg", "rad", "dps", "s", "g", "field", "cal"}
+_FILLERS = {"deg", "rad", "dps", "s", "g", "field", "cal", "data"}
 # Things that have the shape of a measurement, and are its error, its target or its change.
 _DERIVED = r"covar|bias|offset|sigma|error|accuracy|desired|target|setpoint|delta|oriinc|velinc|^b_[wa]_|" + word(
-    "cov|std|var|err|des|sp|cmd|dq|dv|inc"
+    "cov|std|var|err|des|sp|cmd|command|dq|dv|inc|rc|pid|stick|servo|trim|min|max"
 )
 _GRAVITY_REMOVED = r"free|user|earth|world|global|angular"
-_LINEAR = r"linear|linacc|" + word("lin")
+_LINEAR = r"linear|linacc|^l_?acc|" + word("lin")
 _G_AFTER_AXIS = re.compile(r"(.+[xyz])_?(m?g)", re.IGNORECASE)
 _ANGLE_SYNONYMS = re.compile(r"(?:^[xyz]_)?(roll|pitch|yaw)(?:_(?:phi|theta|psi|[xyz])(?![a-z]))*", re.IGNORECASE)
+_ANGLE_SPELLINGS = {
+    "roll": word("bank|rll|rol|roulis") + "|横滚角?|滚转角?",
+    "pitch": word("ptch|pit|nick|tangage") + "|俯仰角?",
+    "yaw": word("gier|lacet") + "|偏航角?|航向角?",
+    "heading": word("hdg"),
+}
+_YAW = re.compile("yaw|heading|azimuth")
+_NOT_OWN_YAW = f"{_DERIVED}|gps|gnss|wind|course|home|acc"
 _RATE = r"rate|speed|vel|gyr|" + word("dot|dps")
 
+_LONE_YAW = ("roll", "pitch", "other yaw")
 _MATRIX_SHAPES = [tuple(row + column for row in axes for column in axes) for axes in ("012", "123", "xyz")]
 _SHAPES = [  # the more telling first, since a column joins only one group
     *_MATRIX_SHAPES,
     *[(scalar, *vector) for scalar in ("w", "real", "scalar", "cos") for vector in ("xyz", "ijk")],
     tuple("rijk"),
     *[("roll", "pitch", yaw) for yaw in ("yaw", "heading", "azimuth")],
+    _LONE_YAW,
     ("phi", "theta", "psi"),
     *map(tuple, ("xyz", "ijk", "pqr", "rph", "rpy", "012345678", "0123", "1234", "012", "123")),
 ]
 
 
+@lru_cache(maxsize=4096)
 def label_and_unit(name: str) -> tuple[str, str]:
     """`Gyro X (deg/s)` gives `Gyro_X` and `deg_s`; `Mat[0][1]` gives `Mat_01`."""
     text = unicodedata.normalize("NFKC", name[:MAX_NAME_LENGTH].replace("º", "°").replace("˚", "°"))
@@ -116,28 +106,50 @@ def label_and_unit(name: str) -> tuple[str, str]:
     text = re.sub(r"[(\[](\d|[wxyzWXYZ])[)\]]", r"_\1_", text)
     label, unit = re.split(r"[(\[{]", text + "(", maxsplit=1)
     label = re.sub(r"(?<![0-9])(\d)_(\d)$", r"\1\2", _words(label))
+    for name, spellings in _ANGLE_SPELLINGS.items():
+        label = re.sub(spellings, name, label, flags=re.IGNORECASE)
     return _ANGLE_SYNONYMS.sub(r"\1", label), _words(unit).lower()
 
 
-def scale_of(text: str, units: dict[str, float]) -> float | None:
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", "_", text).lower()
-    return next((scale for pattern, scale in units.items() if re.search(pattern, spaced)), None)
+def labels_of(names: Sequence[str]) -> list[str]:
+    """In lower case, without units or punctuation."""
+    return [label_and_unit(name)[0].lower() for name in names]
 
 
 def find_groups(names: Sequence[str]) -> list[Group]:
     """Every group of columns, in the order of the table."""
+    return list(_groups(tuple(name[:MAX_NAME_LENGTH] for name in names)))
+
+
+@lru_cache(maxsize=64)  # a stream's names are interpreted again as its sample grows
+def _groups(names: tuple[str, ...]) -> tuple[Group, ...]:
     parsed = [_with_g_apart(*label_and_unit(name)) for name in names]
     free = {column: label for column, (label, _) in enumerate(parsed) if label}
     groups = []
     for shape in _SHAPES:
-        for stem, columns in _sets_of(shape, free):
-            unit = parsed[columns[-1]][1]
+        for stem, columns in list(_with_lone_yaw(free) if shape == _LONE_YAW else _sets_of(shape, free)):
+            unit = next(filter(None, (parsed[column][1] for column in columns[::-1])), "")
             quantity = _quantity(shape, stem, unit)
             if quantity and all(column in free for column in columns):
                 groups.append(Group(quantity, columns, stem, unit, shape))
                 for column in columns:
                     del free[column]
-    return sorted(groups, key=lambda group: min(group.columns))
+    for start in list(free):  # whatever they are numbered or lettered with
+        run = tuple(range(start, start + 4))
+        if all(re.fullmatch(r"(?i)quat(ernion)?_?\w?", free.get(column, "")) for column in run):
+            groups.append(Group("quaternion", run, "quat", components=tuple("0123")))
+            free = {column: label for column, label in free.items() if column not in run}
+    return tuple(sorted(groups, key=lambda group: min(group.columns)))
+
+
+def _with_lone_yaw(labels: dict[int, str]) -> Iterator[tuple[str, tuple[int, ...]]]:
+    """Roll and pitch, and the nearest yaw that is named in another way, such as `compass_heading`."""
+    lowered = {column: label.lower() for column, label in labels.items()}
+    yaws = [
+        at for at, label in lowered.items() if _YAW.search(label) and not re.search(f"{_NOT_OWN_YAW}|{_RATE}", label)
+    ]
+    for stem, (roll, pitch) in _sets_of(("roll", "pitch"), labels) if yaws else ():
+        yield stem, (roll, pitch, min(yaws, key=lambda column: abs(column - roll)))
 
 
 def quantity_in(text: str) -> Quantity | None:
@@ -176,9 +188,10 @@ def _sets_of(shape: tuple[str, ...], labels: dict[int, str]) -> Iterator[tuple[s
             key = before.lower(), after.lower(), seen[label.lower()]
             members[key][match[1].lower()] = column
             stems[key] = f"{before}_{after}".strip("_")
-    for key, columns in members.items():
-        if len(columns) == len(shape):
-            yield stems[key], tuple(columns[name] for name in shape)
+    # In `imu0_q0`, the last digit is the component.
+    for key in sorted(members, key=lambda key: len(key[1]) if shape[0].isdigit() else 0):
+        if len(members[key]) == len(shape):
+            yield stems[key], tuple(members[key][name] for name in shape)
 
 
 def _quantity(shape: tuple[str, ...], stem: str, unit: str) -> Quantity | None:
@@ -197,12 +210,12 @@ def _quantity(shape: tuple[str, ...], stem: str, unit: str) -> Quantity | None:
     if shape[0] == "p":  # the body rates of flight mechanics
         return "gyro" if not stem or re.search(_RATE, stem) or _is_rate(stem) else None
     if shape[0] == "r":
-        return "euler" if re.search(_KEYWORDS["euler"], stem) else None
+        return "euler" if not stem or re.search(_KEYWORDS["euler"], stem) else None
     return _vector_quantity(shape, stem, unit)
 
 
 def _is_rate(unit: str) -> bool:
-    return bool(re.fullmatch(r"dps|(rad|deg|degrees|°)_s(ec|_1)?", unit))
+    return bool(re.fullmatch(r"m?dps|(rad|deg|degrees|°)_s(ec|_1)?", unit))
 
 
 def _vector_quantity(shape: tuple[str, ...], stem: str, unit: str) -> Quantity | None:
@@ -210,7 +223,7 @@ def _vector_quantity(shape: tuple[str, ...], stem: str, unit: str) -> Quantity |
         return "quaternion"  # with w left out
     if _is_rate(unit):
         return "gyro"
-    if scale_of(unit, G_PER_ACCEL_UNIT) and re.search("^g$|^(axis)?$", stem):
+    if units.ACCEL.size_in(unit) and re.search("^g$|^(axis)?$", stem):
         return "gravity" if stem == "g" else "accel" if re.search("2|g", unit) else "other"
     vectors: tuple[Quantity, ...] = ("euler", "gravity", "gyro", "accel", "mag")
     spelled_out = (q for q in vectors[1:] if re.search(_KEYWORDS[q].partition("|(?<![a-z])")[0], stem))
@@ -222,5 +235,5 @@ def _vector_quantity(shape: tuple[str, ...], stem: str, unit: str) -> Quantity |
     if quantity == "accel" and re.search(_LINEAR, stem):
         return "linear"
     if shape[0].isdigit():
-        return None if quantity == "euler" and not re.search("ypr|rpy", stem) else quantity
-    return quantity or ("xyz" if stem in ("", "axis", "value", "values") else None)
+        return quantity
+    return quantity or ("xyz" if stem in ("", "axis", "value", "values", "3dof", "data") else None)

@@ -9,7 +9,7 @@ from datetime import date
 import numpy as np
 from numpy.typing import NDArray
 
-from imu_drivers.formats.tables.table import NO_INTEGER
+from imu_drivers.columns.cells import NO_INTEGER
 
 _DAY_S = 86_400
 _EPOCH_DAY = date(1970, 1, 1).toordinal()
@@ -21,7 +21,7 @@ _STAMP = re.compile(
         | (?P<minutes>\d{1,3}):(?P<seconds>\d\d)(?=[.,])
         | (?P<packed_date>\d{8})[T_ -]?(?P<packed_time>\d{6})
         )
-        (?:(?P<point>[.,:_])(?P<fraction>\d+))?
+        (?:(?P<point>[.,:_ ])(?P<fraction>\d+))?
         (?P<suffix>\s*(?P<half>[AP]\.?M\.?)?\s*(?P<zone>Z|UTC|GMT)?(?P<offset>[-+]\d{1,2}(?::?\d\d)?)?)""",
     re.VERBOSE | re.IGNORECASE,
 )
@@ -30,9 +30,9 @@ _STAMP = re.compile(
 class StampReader:
     """Reads one column from its first row on: a time with no date is taken to be near the one before it."""
 
-    def __init__(self, whole_milliseconds: bool = False) -> None:
+    def __init__(self, fraction_digits: int = 0) -> None:
         self.is_unix = False  # the stamps have had a sure date and a time zone
-        self._whole_milliseconds = whole_milliseconds  # `5.67` is 5 s and 67 ms
+        self._fraction_digits = fraction_digits  # where leading zeros were lost: with 3, `5.67` is 5 s and 67 ms
         self._whole: tuple[str, ...] = ()
         self._whole_s: int | None = None
         self._latest_s: int | None = None
@@ -51,8 +51,8 @@ class StampReader:
         if self._whole_s is None:
             return NO_INTEGER
         point, fraction = stamp.group("point", "fraction")
-        if fraction and (self._whole_milliseconds or point == ":"):
-            fraction = fraction.zfill(3)
+        if fraction:
+            fraction = fraction.zfill(self._fraction_digits or 3 * (point in ": "))
         return self._whole_s * 10**9 + (int(fraction[:9].ljust(9, "0")) if fraction else 0)
 
     def _seconds(self, stamp: re.Match[str]) -> int | None:

@@ -1,0 +1,329 @@
+"""Which column tells the time, and in what unit.
+
+A clock is a column whose name speaks of time and whose values advance. Of several, the finest wins, and the device's
+before the host's. With none, the first unnamed column that rises will do, then a column of intervals, then a counter.
+A unit that nothing states is the one that makes the stamps a date of our time, or their steps a plausible rate.
+"""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from imu_drivers import units
+from imu_drivers.claims import Claim, guess
+from imu_drivers.columns.cells import NO_INTEGER, Batch, Kind
+from imu_drivers.columns.names import label_and_unit, labels_of
+from imu_drivers.columns.stamps import StampReader
+from imu_drivers.columns.table import RECEIVED, Table, TableError
+from imu_drivers.hints import Hints
+from imu_drivers.readings import Floats
+from imu_drivers.units import word
+
+if TYPE_CHECKING:
+    from imu_drivers.columns.known import Known
+
+PLAUSIBLE_HZ = (0.9, 4200.0)  # from a slow logger to the fastest usual gyro
+USUAL_HZ = 50.0  # of two plausible units, the one that gives a rate nearer to this is taken
+
+_UNIX_RANGE_S = (9e8, 4.2e9)  # 1998 to 2103
+_SPREADSHEET_DAYS = (36_000, 74_000)  # the same years, as a date that has lost its format
+_MAX_DATED_STEP_S = 5.0  # stamps that look like dates are none if their rows would be further apart
+_MAX_BACKWARD_SHARE = 0.05  # of a steady clock's steps; one wrap is always allowed
+_BURST_ROWS = 32  # stamps that come in bursts even out over this many rows
+_TIME = re.compile(
+    r"time|stamp|epoc|elapsed|millis|micros|nanos|seconds|clock|zeit|tiempo|temps|tempo|tijd|时间|時間|時刻|время|"
+    + word("t|ts|tick|ticks|date|unix|utc|secs?|[mun]s|[mun]sec|t[mun]s")
+    + f"|^s$|^{RECEIVED}$"
+)
+_INTERVAL = re.compile(
+    r"(delta|diff)_?t|time_?(delta|diff|step)|interval|period|(loop|cycle)_?time|" + word("dt([mu]s)?")
+)
+_NOT_TIME = re.compile(r"delta|diff|duration|step|zone|(?<!since_)(?<!since)start|temperat|coarse|" + word("end|temp"))
+_COUNTER = re.compile(r"count|packet|sample|frame$|index|" + word("idx|seq|n|i|no|nr|row"))
+_GLUED_UNIT = re.compile(r"(?:^d?t|time|stamp)([mun]s|sec)$|(millis|micros|nanos|seconds)")
+_ROUNDED_STAMP = re.compile(r"\d(\.\d{1,5})?[eE]\+?\d+")  # as a spreadsheet shows a long number
+
+
+@dataclass(frozen=True)
+class Clock:
+    column: int
+    kind: Kind  # "text" is a date or a clock time
+    tick_s: float | None  # None for a counter
+    is_unix: bool = False
+    nanoseconds_column: int | None = None  # ROS splits a stamp in two
+    fraction_digits: int = 0  # of a written time whose fraction has lost its leading zeros
+    is_interval: bool = False  # each row holds the time since the one above
+    is_falling: bool = False  # the newest row comes first
+    only_orders: bool = False  # it lines rows up with those of a sibling file, and is not passed on
+    claim: Claim | None = None
+
+    @property
+    def wanted(self) -> dict[int, Kind]:
+        return {column: self.kind for column in (self.column, self.nanoseconds_column) if column is not None}
+
+
+class TickReader:
+    """One pass over a clock's column. `is_readable` tells which of its ticks are good."""
+
+    def __init__(self, clock: Clock, places: Mapping[int, int]) -> None:
+        self._clock, self._place = clock, places.get(clock.column)
+        self._stamps = StampReader(clock.fraction_digits)
+        self._elapsed = 0.0
+
+    def read(self, batch: Batch) -> NDArray[Any]:
+        clock = self._clock
+        cells = batch.others[clock.column] if self._place is None else batch.numbers[:, self._place]
+        if clock.nanoseconds_column is not None:
+            fine = batch.others[clock.nanoseconds_column]
+            return np.where(is_readable(cells) & is_readable(fine), cells * 10**9 + fine, NO_INTEGER)
+        if clock.is_interval:
+            sums = np.cumsum(np.append(self._elapsed, np.nan_to_num(cells).clip(0, 2**53)))
+            self._elapsed = sums[-1]
+            return sums[1:]
+        return self._stamps.read(cells) if clock.kind == "text" else cells
+
+
+def is_readable(ticks: NDArray[Any]) -> NDArray[np.bool_]:
+    return np.asarray(ticks != NO_INTEGER) if ticks.dtype == np.int64 else np.isfinite(ticks)
+
+
+def rises_steadily(ticks: Floats) -> bool:
+    steps = np.diff(ticks[np.isfinite(ticks)])
+    wraps = (steps < 0).sum()
+    return bool((steps > 0).sum() > max(2 * wraps - 1, 0) and wraps <= max(1, _MAX_BACKWARD_SHARE * len(steps)))
+
+
+class ClockFinder:
+    """Judges columns by their names, and by one sensor's rows of the sample."""
+
+    def __init__(self, table: Table, known: Known, hints: Hints, rows: NDArray[np.bool_]) -> None:
+        self._table, self._known, self._hints, self._rows = table, known, hints, rows
+        self._labels = labels_of(table.names)
+        self._samples: dict[Clock, Floats] = {}
+        self.claim: Claim | None = None  # why there is no clock, although there are stamps
+
+    def given(self, column: int) -> Clock:
+        clock = self._clock(column)
+        if clock is None:
+            example = next(filter(None, self._table.texts(column)), "")
+            raise TableError(
+                f"has no readable time in {self._table.title(column)} ({example[:40]!r}): "
+                "give numbers or times such as 2024-01-31 12:00:00.25, or set a rate with --hz"
+            )
+        if self._advances(clock) and not _INTERVAL.search(self._labels[column]):
+            return clock
+        return self._falling(clock) or self._interval(column) or clock
+
+    def find(self, taken: Collection[int], owner: str = "") -> tuple[Clock | None, Clock | None]:
+        """The best clock or counter, and a wall clock beside it."""
+        free = [column for column in range(len(self._labels)) if column not in taken]
+        intervals = [column for column in free if _INTERVAL.search(self._labels[column])]
+        named = [column for column in free if column not in intervals and self._is_named_as_time(column)]
+        found = [clock for column in named if (clock := self._clock(column)) and not self._is_rounded(clock)]
+        clocks = list(filter(self._advances, found)) or list(filter(None, map(self._falling, found)))
+        if all(self._labels[clock.column] == RECEIVED for clock in clocks):  # the device's own clock is better
+            clocks += filter(None, [self._unnamed([column for column in free if column not in intervals + named])])
+            clocks += filter(None, map(self._interval, intervals[:1] if len(clocks) < 2 else []))
+        if not clocks:
+            return self._counter(free, named), None
+        finest = max(map(self._fineness, clocks))
+        best = max(clocks, key=lambda clock: (2 * self._fineness(clock) >= finest, self._merit(clock, owner)))
+        walls = (clock for clock in clocks if clock.is_unix and not best.is_unix)
+        return best, max(walls, key=lambda clock: clock.kind != "text", default=None)
+
+    def _is_named_as_time(self, column: int) -> bool:
+        label, (spelled, unit) = self._labels[column], label_and_unit(self._table.names[column])
+        if _NOT_TIME.search(label) or unit in ("c", "°c", "degc"):
+            return False
+        if spelled == "T" or (unit in ("ms", "us", "ns", "s") and not _TIME.search(label)):  # a temperature, a delay?
+            values = self._table.values(column)[self._rows]
+            return rises_steadily(values) and 2 * len(set(values)) > len(values)
+        return bool(_TIME.search(label))
+
+    def _unnamed(self, free: list[int]) -> Clock | None:
+        """The first column, or one with no name, if it rises and does more than count the rows."""
+        for column in free:
+            label = self._labels[column]
+            if _COUNTER.search(label) or (column and label and not label.endswith("_0")):
+                continue
+            clock = self._clock(column)
+            if not clock or not self._advances(clock) or not rises_steadily(self._sample(clock)):
+                continue
+            if clock.kind == "text" or clock.is_unix:
+                return clock
+            if self._is_measured(clock) or (self._counts_rows(clock) and not self._hints.time_unit):
+                continue
+            message = f"{self._table.title(column)} rises, and was taken for the time: if it is not, give --columns t=N"
+            is_first = not any(np.isfinite(self._table.values(before)).any() for before in range(column))
+            is_sure = not label and (is_first or self._is_even(clock))
+            return clock if is_sure else replace(clock, claim=guess("clock", "time", message, "--columns"))
+        return None
+
+    def _is_measured(self, clock: Clock) -> bool:
+        """An angle or a position rises too, but it comes with two others that are written like it."""
+        columns = range(clock.column, min(clock.column + 3, len(self._labels)))
+        decimals = [self._table.decimals(column) for column in columns]
+        stands = 2 * (np.diff(self._sample(clock)) > 0).sum() < self._rows.sum() - 1
+        if not decimals[0]:
+            return bool(stands and np.ptp(self._sample(clock)) < self._rows.sum())  # a level or a state
+        return len(set(decimals)) == 1 and (
+            stands or not self._is_even(clock) or _usual_step(self._sample(clock)) > 0.2
+        )
+
+    def _is_even(self, clock: Clock) -> bool:
+        steps = np.diff(self._sample(clock))
+        return bool(np.median(np.abs(steps - np.median(steps))) < np.median(steps) / 2)
+
+    def _counter(self, free: list[int], named: list[int]) -> Clock | None:
+        for column in free:
+            if _COUNTER.search(self._labels[column]) or not column or not self._labels[column]:
+                counter = Clock(column, "number", None)
+                steps = np.diff(self._sample(counter))
+                if column not in named and rises_steadily(self._sample(counter)) and (steps > 0).mean() > 0.5:
+                    return replace(counter, only_orders=not self._counts_rows(counter))
+        for column in named:
+            if not self._hints.hz and any(re.search(r"\d", text) for text in self._table.texts(column)):
+                self.given(column)  # refuses time that is written in a way we can't read
+        return None
+
+    def _interval(self, column: int) -> Clock | None:
+        steps = self._table.values(column)[self._rows]
+        steps = steps[np.isfinite(steps)]
+        if not len(steps) or (steps < 0).any() or not np.median(steps):
+            return None
+        clock = Clock(column, "number", self._stated_tick_s(column), is_interval=True)
+        return clock if clock.tick_s else self._with_likely_unit(clock, 0, float(np.median(steps)))
+
+    def _falling(self, clock: Clock) -> Clock | None:
+        steps = np.diff(self._sample(clock))
+        is_falling = len(steps) > 1 and (steps < 0).sum() > 1 + 10 * (steps > 0).sum()
+        return replace(clock, is_falling=True) if is_falling else None
+
+    def _is_rounded(self, clock: Clock) -> bool:
+        texts = set(self._table.texts(clock.column))
+        if 2 * len(texts) > len(self._table.sample) or not all(map(_ROUNDED_STAMP.fullmatch, texts)):
+            return False
+        if clock.is_unix and not self._hints.hz:
+            message = (
+                f"a spreadsheet has cut the stamps in {self._table.title(clock.column)} to six digits, "
+                "so they are not used: replay the original file, or give --hz"
+            )
+            self.claim = guess("clock", "time", message, "--hz")
+        return clock.is_unix
+
+    def _clock(self, column: int) -> Clock | None:
+        table = self._table
+        values = table.values(column)
+        stamps = StampReader()
+        if is_readable(stamps.read(table.texts(column))).sum() >= max(1, np.isfinite(values).sum()):
+            return self._written_clock(Clock(column, "text", 1e-9, stamps.is_unix))
+        if not np.isfinite(values).any():
+            return None
+        size = float(np.median(values[np.isfinite(values)]))
+        fine = re.sub("sec(ond)?s?$", "(nsecs?|nanosecs?|nanos(econds)?)", re.escape(self._labels[column]))
+        partners = [at for at, label in enumerate(self._labels) if at != column and label and re.fullmatch(fine, label)]
+        if partners and fine.endswith(")"):
+            return Clock(column, "integer", 1e-9, _is_unix(size), nanoseconds_column=partners[0])
+        clock = Clock(column, "integer" if size > 2**53 else "number", self._stated_tick_s(column))
+        ticks = self._sample(clock)
+        step = _usual_step(-ticks if self._falling(clock) else ticks)
+        known = (tick_s for name, tick_s in self._known.clocks.items() if re.fullmatch(name, self._labels[column]))
+        # Converters copy a vendor's header, and not always its unit.
+        if not clock.tick_s and (tick_s := next(known, None)) and (step * tick_s * PLAUSIBLE_HZ[0] <= 1 or tick_s == 1):
+            clock = replace(clock, tick_s=tick_s)
+        clock = clock if clock.tick_s else self._with_likely_unit(clock, size, step)
+        return replace(clock, is_unix=_is_unix(size * (clock.tick_s or 0)))
+
+    def _with_likely_unit(self, clock: Clock, size: float, step: float) -> Clock:
+        sizes = {unit: units.TIME.sizes[unit] for unit in ("s", "ms", "us", "ns")}
+        if _SPREADSHEET_DAYS[0] < size < _SPREADSHEET_DAYS[1] and 0 < step < 1 / 80_000:  # or over 80 kHz, in seconds
+            return replace(clock, tick_s=units.TIME.sizes["days"])
+        for tick_s in sizes.values():
+            if _is_unix(size * tick_s) and step * tick_s < _MAX_DATED_STEP_S:
+                return replace(clock, tick_s=tick_s)
+        rates = {unit: 1 / ((step or 1 / USUAL_HZ) * tick_s) for unit, tick_s in sizes.items()}
+        best, second, *_ = sorted(rates, key=lambda unit: abs(math.log(rates[unit] / USUAL_HZ)))
+        if step and [unit for unit, hz in rates.items() if PLAUSIBLE_HZ[0] <= hz <= PLAUSIBLE_HZ[1]] == [best]:
+            return replace(clock, tick_s=sizes[best])
+        message = (
+            f"{self._table.title(clock.column)} names no unit and was read in {best}, but may be in {second}: "
+            "give --time-unit"
+        )
+        return replace(clock, tick_s=sizes[best], claim=guess("time_unit", "time", message, "--time-unit"))
+
+    def _written_clock(self, clock: Clock) -> Clock:
+        """`5.67` may be 5 s and 67 ms. The reading that runs backwards less often is right, else the vendor's."""
+        widths = {len(cut[1]) for text in self._table.texts(clock.column) if (cut := re.search(r"[.,:](\d+)$", text))}
+        digits = dict.fromkeys((self._known.fraction_digits, 0, *([max(3, *widths)] if len(widths) > 1 else [])))
+        readings = (replace(clock, fraction_digits=count) for count in digits)
+        return min(readings, key=lambda reading: int((np.diff(self._sample(reading)) < 0).sum()))
+
+    def _stated_tick_s(self, column: int) -> float | None:
+        if self._hints.time_unit:
+            return units.TIME.size_of(self._hints.time_unit)
+        label, unit = label_and_unit(self._table.names[column])
+        glued = "_".join("".join(parts) for parts in _GLUED_UNIT.findall(label.lower()))
+        return next(filter(None, map(units.TIME.size_in, (unit, label, glued))), None)
+
+    def _sample(self, clock: Clock) -> Floats:
+        """The readable ticks of the sample."""
+        if clock not in self._samples:
+            ticks: NDArray[Any] = self._table.values(clock.column)
+            if clock.kind == "text":
+                ticks = StampReader(clock.fraction_digits).read(self._table.texts(clock.column))
+            elif clock.nanoseconds_column is not None:
+                ticks = ticks * 1e9 + self._table.values(clock.nanoseconds_column)
+            ticks = ticks[self._rows & is_readable(ticks)].astype(np.float64)
+            self._samples[clock] = np.cumsum(ticks) if clock.is_interval else ticks
+        return self._samples[clock]
+
+    def _advances(self, clock: Clock) -> bool:
+        steps = np.diff(self._sample(clock))
+        if 2 * (len(steps) + 1) < self._rows.sum():
+            return False
+        return not len(steps) or (
+            bool((steps > 0).sum() > max(0, 2 * (steps < 0).sum() - 2)) and not self._falling(clock)
+        )
+
+    def _counts_rows(self, clock: Clock) -> bool:
+        ticks = self._sample(clock)
+        return bool((np.diff(ticks) == 1).mean() > 0.5 and (ticks == ticks.round()).all())
+
+    def _fineness(self, clock: Clock) -> float:
+        """The share of rows that have a stamp of their own."""
+        return len(set(self._sample(clock))) / max(1, int(self._rows.sum()))
+
+    def _merit(self, clock: Clock, owner: str) -> tuple[float, ...]:
+        """The vendor's choice, the sensor's own, the finest, the device's before the host's, the leftmost."""
+        label = self._labels[clock.column]
+        ranks = (-rank for rank, name in enumerate(self._known.clocks) if re.fullmatch(name, label))
+        return (
+            next(ranks, -len(self._known.clocks)),
+            bool(owner) and f"_{owner.lower()}_" in f"_{label}_",
+            round(self._fineness(clock), 1),
+            not clock.claim,
+            not re.search("host|receiv|arriv|" + word("pc|rx"), label),
+            bool(re.search("device|sensor|header|" + word("imu|mcu|hw"), label)),
+            clock.kind != "text",
+            bool(self._stated_tick_s(clock.column)),
+            -clock.column,
+        )
+
+
+def _is_unix(seconds: float) -> bool:
+    return _UNIX_RANGE_S[0] < seconds < _UNIX_RANGE_S[1]
+
+
+def _usual_step(ticks: Floats) -> float:
+    """Taken over many rows at a time, since stamps may come in bursts. Wraps add nothing."""
+    elapsed = np.cumsum(np.diff(ticks, prepend=ticks[:1]).clip(0))
+    lag = max(1, min(_BURST_ROWS, len(ticks) - 3))  # of three spans, a stray first or last stamp spoils only one
+    spans = elapsed[lag:] - elapsed[:-lag]
+    return float(np.median(spans[spans > 0])) / lag if (spans > 0).any() else 0.0
