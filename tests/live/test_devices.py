@@ -1,5 +1,6 @@
 """Live sources through a real pseudo-terminal and a real pipe."""
 
+import itertools
 import subprocess
 import threading
 import time
@@ -132,3 +133,29 @@ def test_a_fault_in_one_sensor_spares_the_others_and_passes(tmp_path, monkeypatc
         assert (gone.status, "gone.csv" in gone.message) == ("ended", True)
         assert frail.latest.batch.last()["segment"] == 1
     assert "ZeroDivisionError" in caplog.text
+
+
+@pytest.mark.parametrize(("given", "labels"), [("", ["手首", "腰部"]), ("体=", ["体", "体.腰部"])])
+def test_sensors_that_a_stream_names_in_another_script_keep_their_labels(given, labels, tmp_path):
+    def sensors():
+        terminal.write(
+            "".join(f"sensor: {name} qw: 1.0 qx: 0.0 qy: 0.0 qz: 0.0\n" for name in ("手首", "腰部")).encode()
+        )
+        return sum(bool(sensor.latest) for sensor in service.local_sensors) == 2 and service.local_sensors
+
+    with closing(PseudoTerminal(tmp_path / "tty")) as terminal, started(f"{given}{tmp_path}/tty") as service:
+        described = [sensor.describe() for sensor in until(sensors, "both sensors")]
+    assert sorted(sensor["label"] for sensor in described) == sorted(labels)
+    assert all(sensor["name"].isascii() for sensor in described)
+
+
+def test_a_new_time_unit_reaches_the_decoder(tmp_path):
+    def has_rate(hz):
+        terminal.write(b"t: %d qw: 1.0 qx: 0.0 qy: 0.0 qz: 0.0\n" % next(stamps))
+        return service.local_sensors[0].hz == pytest.approx(hz)
+
+    stamps = itertools.count(1000, 20)
+    with closing(PseudoTerminal(tmp_path / "tty")) as terminal, started(tmp_path / "tty") as service:
+        until(lambda: has_rate(50), "milliseconds")
+        service.local_sensors[0].change_settings({"time_unit": "0.002"})
+        until(lambda: has_rate(25), "the given unit")

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 
 PROFILES = (WITMOTION, MOVELLA_DOT, MOVESENSE, THINGY, NORDIC_UART, HM10)  # a sensor may have a serial service too
 MAX_SIGHTINGS = 1024  # phones change their address every few minutes; the oldest are forgotten
+MAX_SCAN_S = 5.0  # a newcomer starts an older scan anew: it ends unnoticed when the adapter is turned off and on
 CALL_TIMEOUT_S = 10.0  # for the system's Bluetooth service to start or stop a scan
 
 Result = TypeVar("Result")
@@ -54,7 +55,7 @@ class Radio:
         self.connecting = asyncio.Lock()  # an adapter makes one connection at a time
         self._switching = asyncio.Lock()
         self._scanner: BleakScanner | None = None
-        self._watchers = 0
+        self._watchers, self._scan_start_s = 0, 0.0
         self._loop = asyncio.new_event_loop()
         threading.Thread(target=self._loop.run_forever, name="bluetooth", daemon=True).start()
 
@@ -65,20 +66,20 @@ class Radio:
     async def scanning(self) -> AsyncIterator[None]:
         """`sightings` fills while anyone is in here. A scan takes air time from the sensors that are streaming."""
         async with self._switching:
+            if time.monotonic() - self._scan_start_s > MAX_SCAN_S:
+                await self._stop_scan()
             if not self._scanner:
                 scanner = self.bleak.BleakScanner(self._note)
                 await asyncio.wait_for(scanner.start(), CALL_TIMEOUT_S)
-                self._scanner = scanner
+                self._scanner, self._scan_start_s = scanner, time.monotonic()
             self._watchers += 1
         try:
             yield
         finally:
             self._watchers -= 1
             async with self._switching:
-                if self._scanner and not self._watchers:
-                    scanner, self._scanner = self._scanner, None
-                    with suppress(Exception):  # the adapter is gone, which the next scan will tell
-                        await asyncio.wait_for(scanner.stop(), CALL_TIMEOUT_S)
+                if not self._watchers:
+                    await self._stop_scan()
 
     def seen_since(self, since_s: float) -> list[Sighting]:
         """Known sensors first, then serial adapters; among each, the nearest first."""
@@ -95,6 +96,12 @@ class Radio:
             for profile in PROFILES
             for device in await adapter.get_connected_devices([profile.service])
         ]
+
+    async def _stop_scan(self) -> None:
+        scanner, self._scanner = self._scanner, None
+        if scanner:
+            with suppress(Exception):  # the adapter is gone, which the next scan will tell
+                await asyncio.wait_for(scanner.stop(), CALL_TIMEOUT_S)
 
     def _note(self, device: BLEDevice, advertisement: AdvertisementData) -> None:
         name = advertisement.local_name or device.name or ""

@@ -71,11 +71,10 @@ class Session:
     async def _find(self) -> Sighting:
         try:
             connected = next(filter(self._fits, await self._radio.left_connected()), None)
-            found = connected if connected and self._is_meant(connected) else await self._scan()
+            found = self._claim(connected) if connected and self._is_meant(connected) else await self._scan()
         except Exception as error:  # each system's backend has errors of its own
             raise ChannelError(why_no_bluetooth(error)) from error
         if found:
-            self._radio.taken.add(found.address)
             return found
         if connected:
             raise ChannelError(
@@ -94,10 +93,13 @@ class Session:
             while (waited_s := time.monotonic() - since_s) < SEARCH_S:
                 found = next(filter(self._fits, self._radio.seen_since(since_s)), None)
                 if found and (waited_s >= SURVEY_S or self._is_meant(found)):
-                    self._radio.taken.add(found.address)  # now, before another session looks
-                    return found
+                    return self._claim(found)
                 await asyncio.sleep(LOOK_EVERY_S)
         return None
+
+    def _claim(self, sighting: Sighting) -> Sighting:
+        self._radio.taken.add(sighting.address)
+        return sighting
 
     def _fits(self, sighting: Sighting) -> bool:
         if self._address:
@@ -146,16 +148,14 @@ class Session:
         connection = self._connection = _Connection(client, profile, self._listener)
         self._listener.on_connected(sighting, profile)
         await profile.start(connection, self._hz)
-        while not lost.is_set() and client.is_connected:
-            connection.heard.clear()
-            with suppress(TimeoutError):
-                await asyncio.wait_for(lost.wait(), SILENCE_S)
-            if profile.is_imu and not connection.heard.is_set() and not lost.is_set():
+        while client.is_connected and not await _is_set_within(lost, SILENCE_S):
+            if profile.is_imu and not connection.heard.is_set():
                 raise ChannelError(f"{name} is connected, but silent: charge it, or turn it off and on")
             if not (self._wanted or profile.is_imu or self._listener.has_had_samples):
                 self._dismissed.append(sighting.address)
                 self._address = None
                 raise ChannelError(f"{name} sends no attitude, and was let go: name it if it is the sensor")
+            connection.heard.clear()
         raise ChannelError(f"{name} is out of reach, or off: waiting for it to return")
 
 
@@ -182,6 +182,10 @@ class _Connection:
         await asyncio.wait_for(self._client.write_gatt_char(uuid, data, response=is_confirmed), CALL_TIMEOUT_S)
 
     async def hears_within(self, seconds: float) -> bool:
-        with suppress(TimeoutError):
-            await asyncio.wait_for(self.heard.wait(), seconds)
-        return self.heard.is_set()
+        return await _is_set_within(self.heard, seconds)
+
+
+async def _is_set_within(event: asyncio.Event, seconds: float) -> bool:
+    with suppress(TimeoutError):
+        await asyncio.wait_for(event.wait(), seconds)
+    return event.is_set()
