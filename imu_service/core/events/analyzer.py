@@ -5,13 +5,16 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
+from imu_drivers.hints import Axis
 from imu_drivers.readings import Floats
 from imu_service.core.block import ACCEL, GYRO, NORM, QUATERNION, UNIX, Block, T, has, size
 from imu_service.core.convention import Convention
 from imu_service.core.events.buffer import RotationBuffer
+from imu_service.core.events.keyframes import Keyframes
 from imu_service.core.events.spin import Spin, SpinEvent
 from imu_service.core.events.spins.detector import SpinDetector
 from imu_service.core.events.spins.rules import SpinRules
@@ -24,6 +27,13 @@ from imu_service.rotation import components
 from imu_service.rotation.series import anywhere, as_series, shifted
 
 RECENT_S = 5.0  # over which a live sensor's sample rate is taken
+DETECT_EVERY_S = 0.035  # live samples gather for this long: looking at a few costs the detectors no more than at one
+
+
+class _Detectors(NamedTuple):
+    keyframes: Keyframes
+    spins: SpinDetector
+    tricks: TrickDetector
 
 
 class MotionAnalyzer:
@@ -34,10 +44,11 @@ class MotionAnalyzer:
             max(self._rules.memory_s, options.rate_window, RECENT_S, 2 * options.max_trick + CONTEXT_S)
         )
         self._options, self._trick_keys = options, (f"{key_prefix}t{number}" for number in itertools.count(1))
-        self._detectors: tuple[SpinDetector, TrickDetector] | None = None  # None between segments
+        self._detectors: _Detectors | None = None  # None between segments
         self._last_quaternion: list[float] | None = None
         self._segment = -1
         self._measured_s = self._last_s = 0.0  # the time inside segments, and the latest sample's
+        self._detect_s = -math.inf  # when the detectors next look
         self.turns = TurnCounter()
         self.samples = 0
         self._tricks: list[Trick] = []
@@ -48,13 +59,10 @@ class MotionAnalyzer:
         count, up = size(block), convention.up
         if not self._detectors:
             self._buffer.clear()
+            self._detect_s = -math.inf
             self._segment, self._last_s = self._segment + 1, block.item(T, 0)
         self._buffer.add(block)
-        spins, tricks = self._detectors = self._detectors or (
-            SpinDetector(self._rules, self._buffer, self._sensor, up, self._keys),
-            TrickDetector(self._options, self._buffer, self._sensor, up, self._trick_keys),
-        )
-        self._tricks += tricks.feed(block.item(T, -1))
+        detectors = self._detectors = self._detectors or self._new_detectors(up)
         states = States(
             sensor=self._sensor,
             up=up,
@@ -73,15 +81,21 @@ class MotionAnalyzer:
         )
         self.samples += count
         self._measured_s, self._last_s = self._measured_s + (block.item(T, -1) - self._last_s), block.item(T, -1)
-        return states, spins.feed(block)
+        if self._last_s < self._detect_s:
+            return states, []
+        self._detect_s = self._last_s + DETECT_EVERY_S
+        detectors.keyframes.update()
+        self._tricks += detectors.tricks.feed()
+        return states, detectors.spins.feed()
 
     def flush(self) -> list[SpinEvent]:
         self.turns.flush()
         if not self._detectors:
             return []
-        (spins, tricks), self._detectors = self._detectors, None
-        self._tricks += tricks.flush()
-        return spins.flush()
+        detectors, self._detectors = self._detectors, None
+        detectors.keyframes.update()
+        self._tricks += detectors.tricks.flush()
+        return detectors.spins.flush()
 
     def take_tricks(self) -> list[Trick]:
         """Those found since the last call."""
@@ -90,13 +104,18 @@ class MotionAnalyzer:
 
     @property
     def spin(self) -> Spin | None:
-        return self._detectors[0].spin if self._detectors else None
+        return self._detectors.spins.spin if self._detectors else None
 
     def hz(self, recent: bool) -> float | None:
         if recent and self._buffer.end > 1:
             return self._buffer.hz(RECENT_S)
         # Rounded, since the sum's last digits depend on the blocks.
         return round((self.samples - self._segment - 1) / self._measured_s, 6) if self._measured_s else None
+
+    def _new_detectors(self, up: Axis) -> _Detectors:
+        keyframes = Keyframes(self._buffer, self._options.max_trick + CONTEXT_S)
+        spins = SpinDetector(self._rules, keyframes, self._sensor, up, self._keys)
+        return _Detectors(keyframes, spins, TrickDetector(self._options, keyframes, self._sensor, up, self._trick_keys))
 
     def _lifted(self, quaternion: Floats) -> Floats:
         """With signs chosen so that none changes between samples."""

@@ -1,4 +1,4 @@
-"""The recent course of C, the running sum of body steps. Rates are its slope, and spins its straight runs."""
+"""The latest samples, with C, the running sum of body steps. Rates are its slope, and body spins its straight runs."""
 
 from __future__ import annotations
 

@@ -16,8 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from imu_service.core.events.buffer import SUM, RotationBuffer, T
-from imu_service.core.events.spins.edges import EdgeFinder
-from imu_service.core.events.spins.keyframes import (
+from imu_service.core.events.keyframes import (
     KEYFRAME_DEG,
     PATH,
     SAMPLE,
@@ -28,6 +27,7 @@ from imu_service.core.events.spins.keyframes import (
     chord,
     chord_deg,
 )
+from imu_service.core.events.spins.edges import EdgeFinder
 from imu_service.core.events.spins.measures import BodySpin
 from imu_service.core.events.spins.rules import (
     MAX_SKIPPED_KEYFRAMES,

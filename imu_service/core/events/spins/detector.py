@@ -14,11 +14,10 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from imu_drivers.hints import Axis
-from imu_service.core.block import Block
-from imu_service.core.events.buffer import RotationBuffer, T, flags_between, unix_of
+from imu_service.core.events.buffer import T, flags_between, unix_of
+from imu_service.core.events.keyframes import MIN_KEPT, PATH, SAMPLE, Keyframes, chord_deg
 from imu_service.core.events.spin import Spin, SpinEvent
 from imu_service.core.events.spins.body import BodySpinFinder, Report
-from imu_service.core.events.spins.keyframes import MIN_KEPT, PATH, SAMPLE, Keyframes, chord_deg
 from imu_service.core.events.spins.measures import BodySpin, Figures, wobble_deg
 from imu_service.core.events.spins.rules import SpinRules
 from imu_service.core.events.spins.world import Twist, WorldSpin, recent_twist
@@ -51,10 +50,10 @@ class _Pending:
 
 
 class SpinDetector:
-    def __init__(self, rules: SpinRules, samples: RotationBuffer, sensor: str, up: Axis, keys: Iterator[str]) -> None:
-        """The buffer holds the segment's first block."""
+    def __init__(self, rules: SpinRules, keyframes: Keyframes, sensor: str, up: Axis, keys: Iterator[str]) -> None:
+        samples = keyframes.samples
         self._rules, self._samples, self._sensor, self._up, self._keys = rules, samples, sensor, AXIS_VECTORS[up], keys
-        self._keyframes = Keyframes(samples)
+        self._keyframes = keyframes
         self._first_s, self._last_s = samples.kept.item(T, 0), float("inf")  # of the segment
         self._body = BodySpinFinder(rules, samples, self._keyframes, 0, 0)
         self._pending: list[_Pending] = []
@@ -64,14 +63,14 @@ class SpinDetector:
         self._search_path_deg = rules.min_world_deg
         self._events: list[SpinEvent] = []
 
-    def feed(self, block: Block) -> list[SpinEvent]:
-        """Take the block that the buffer has just taken."""
-        self._keyframes.add(block)
+    def feed(self) -> list[SpinEvent]:
+        """Look at the samples and keyframes that have come."""
         self._advance()
         events, self._events = self._events, []
         return events
 
     def flush(self) -> list[SpinEvent]:
+        self._advance()
         self._last_s = self._samples.latest_s
         while True:
             if not self._world:

@@ -9,7 +9,7 @@ import numpy as np
 
 from imu_drivers.readings import Floats
 from imu_service.core.events.buffer import SUM, RotationBuffer, T
-from imu_service.core.events.spins.keyframes import (
+from imu_service.core.events.keyframes import (
     SAMPLE,
     T_BEFORE,
     Keyframe,

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from imu_drivers.readings import Floats
 from imu_service.core.events.buffer import SUM, RotationBuffer, T
-from imu_service.core.events.spins.keyframes import (
+from imu_service.core.events.keyframes import (
     KEYFRAME_DEG,
     PATH,
     QUATERNION,

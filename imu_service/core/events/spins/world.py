@@ -15,7 +15,7 @@ import numpy as np
 
 from imu_drivers.readings import Floats
 from imu_service.core.events.buffer import QUATERNION, SUM, RotationBuffer, T
-from imu_service.core.events.spins.keyframes import (
+from imu_service.core.events.keyframes import (
     KEYFRAME_DEG,
     PATH,
     SAMPLE,
@@ -26,7 +26,8 @@ from imu_service.core.events.spins.keyframes import (
     as_keyframe,
     chord,
 )
-from imu_service.core.events.spins.measures import Figures, Peak
+from imu_service.core.events.peak import Peak
+from imu_service.core.events.spins.measures import Figures
 from imu_service.core.events.spins.rules import MAX_SKIPPED_KEYFRAMES, SpinRules
 from imu_service.core.events.twist import AxisPair, closest_axes, matrices, twist_and_swing, twist_between_deg
 from imu_service.rotation import components

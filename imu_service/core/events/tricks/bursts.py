@@ -1,7 +1,7 @@
 """Cuts the angular speed into bursts that stand out from the motion around them.
 
-From a tick at `--trick-rate` the speed is followed, and its peak noted, until it has fallen to half of that peak. What
-lies above the half is the burst's core. The motion just outside the core is the background, taken for each side on its
+From a tick at `--trick-rate` the speed is followed, and its peak noted, until it has fallen to 30% of that peak. What
+lies above that is the burst's core. The motion just outside the core is the background, taken for each side on its
 own: a jump may start from a glide and end at rest. The background sets the level down to which that side is followed:
 nearly to nothing from rest, and well clear of a skater's curve. Short dips are bridged, unless the body turns back in
 them. A burst that runs into a higher peak is only that peak's shoulder, and is dropped.
@@ -15,21 +15,21 @@ from typing import NamedTuple
 from imu_service.core.events.tricks.speeds import Speeds, ticks_in
 from imu_service.core.options import Options
 
-CORE_SHARE = 0.5  # of the peak
+CORE_SHARE = 0.3  # of the peak: the speed within a cartwheel falls nearly this far
 DIP_TICKS = ticks_in(0.1)  # a take-off or a catch checks the rotation for about this long
 BACKGROUND_TICKS = ticks_in(1.1)  # as long as announcing a trick within 1.5 s allows
 MIN_BACKGROUND_TICKS = ticks_in(0.1)  # with less before the segment's edge, that side is unknown
 BACKGROUND_QUANTILE = 0.3  # under the median, since the burst's own slope and its neighbours lie in that time too
+STAND_OUT = 3.75  # the least peak over the background: single skating jumps reach 4.5 or more, turns on the ice about 4
+CLEARANCE = 3.5  # the level over the background, where that is slight
 REST_SHARE = 0.02  # of the peak: the level from rest, which loses under 1% of the degrees
-MOTION_SHARE = 0.3  # of the peak: the level amid other motion. At a half, a fifth of real skating jumps fall short
-CLEARANCE = 3.5  # times the background: the level between those two
-MIN_CLEARANCE = 1.8  # times the background: the least level. If that lies inside the core, nothing stands out
+# Amid brisk motion the level is that at which a run-up ends: this speed, or this share of a high peak.
+RUN_UP_DPS, RUN_UP_SHARE = 225.0, 0.22
 
 
 class Burst(NamedTuple):
     first: int
     last: int
-    peak_dps: float
 
 
 class _UndecidedError(Exception):
@@ -61,7 +61,7 @@ class BurstFinder:
         self.next_tick = self._free_tick = burst.last + 1
 
     def _next_peak(self) -> int | None:
-        """The highest tick before the speed falls to half of it, or before a trick would have had to end."""
+        """The highest tick before the speed leaves its core, or before a trick would have had to end."""
         dps, first, least_dps = self._speeds.dps, self._speeds.first, self._least_dps
         start = max(self.next_tick - first, 0)
         peak = next((index for index in range(start, len(dps)) if dps[index] >= least_dps), len(dps))
@@ -88,13 +88,13 @@ class BurstFinder:
         before = _background_dps(dps[max(core_first - BACKGROUND_TICKS - offset, 0) : core_first - offset])
         after = _background_dps(dps[core_last + 1 - offset : core_last + 1 + BACKGROUND_TICKS - offset])
         known = [side for side in (before, after) if side is not None]
-        if not known or MIN_CLEARANCE * max(known) > CORE_SHARE * peak_dps:
+        if not known or STAND_OUT * max(known) > peak_dps:
             return None, core_last
         first = self._reach(core_first, -1, _level_dps(peak_dps, before), peak_dps, peak)
         last = self._reach(core_last, 1, _level_dps(peak_dps, after), peak_dps, peak)
         if last - first > self._max_ticks or max(dps[first - offset], dps[last - offset]) > peak_dps:
             return None, core_last
-        return Burst(first, last, peak_dps), core_last
+        return Burst(first, last), core_last
 
     def _reach(self, start: int, way: int, level_dps: float, peak_dps: float, peak: int | None = None) -> int:
         """The furthest tick that way before the speed stays under the level; or the first that tops the peak."""
@@ -123,6 +123,5 @@ def _background_dps(dps: list[float]) -> float | None:
 
 
 def _level_dps(peak_dps: float, background_dps: float | None) -> float:
-    background_dps = background_dps or 0.0
-    usual_dps = min(CLEARANCE * background_dps, MOTION_SHARE * peak_dps)
-    return max(REST_SHARE * peak_dps, usual_dps, MIN_CLEARANCE * background_dps)
+    run_up_dps = min(max(RUN_UP_DPS, RUN_UP_SHARE * peak_dps), CORE_SHARE * peak_dps)
+    return max(REST_SHARE * peak_dps, min(CLEARANCE * (background_dps or 0.0), run_up_dps))

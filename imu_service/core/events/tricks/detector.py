@@ -1,4 +1,4 @@
-"""Finds one segment's tricks. It looks only five times a second, so a live sample costs it one comparison."""
+"""Finds one segment's tricks. It looks only five times a second, since a trick need not be announced at once."""
 
 from __future__ import annotations
 
@@ -7,7 +7,9 @@ from collections.abc import Iterator
 
 from imu_drivers.hints import Axis
 from imu_drivers.readings import Floats
-from imu_service.core.events.buffer import SUM, RotationBuffer, T, flags_between, unix_of
+from imu_service.core.events.buffer import SUM, T, flags_between, unix_of
+from imu_service.core.events.keyframes import Keyframes
+from imu_service.core.events.peak import Peak
 from imu_service.core.events.trick import Trick
 from imu_service.core.events.tricks.axes import Size, size_about_fixed_axis, size_of
 from imu_service.core.events.tricks.bursts import Burst, BurstFinder
@@ -27,16 +29,16 @@ ROUNDING = 1 - 1e-6  # exactly --min-degrees is enough
 
 
 class TrickDetector:
-    def __init__(self, options: Options, samples: RotationBuffer, sensor: str, up: Axis, keys: Iterator[str]) -> None:
-        """The buffer holds the segment's first block."""
+    def __init__(self, options: Options, keyframes: Keyframes, sensor: str, up: Axis, keys: Iterator[str]) -> None:
+        samples, self._keyframes = keyframes.samples, keyframes
         self._options, self._samples, self._sensor, self._up, self._keys = options, samples, sensor, up, keys
         self._speeds = Speeds(samples)
         self._finder = BurstFinder(options, self._speeds)
         self._due_s = self._speeds.time_s(0) + LOOK_EVERY_S
 
-    def feed(self, now_s: float) -> list[Trick]:
-        """Look at the samples that the buffer has taken, up to this time."""
-        if now_s < self._due_s:
+    def feed(self) -> list[Trick]:
+        """Look at the samples and keyframes that have come."""
+        if (now_s := self._samples.latest_s) < self._due_s:
             return []
         self._due_s = now_s + LOOK_EVERY_S
         return self._search(self._speeds.tick_at(now_s - REACH_S), final=False)
@@ -79,6 +81,11 @@ class TrickDetector:
         size = size_about_fixed_axis(samples) if is_fixed else size_of(samples)
         if max(size.degrees, size.twist_degrees) < max(least_deg, longest_deg / MAX_STEP_SHARE):
             return None
+        peak = Peak(self._keyframes.index_after(first[T]))
+        peak.measure(self._keyframes, self._keyframes.index_after(last[T]) - 1)
+        peak_dps = max(peak.rate_dps, size.degrees / (last[T] - first[T]))
+        if peak_dps < ROUNDING * self._options.trick_rate:  # the ticks' speed ripples where values are held
+            return None
         cut = min(start_s - speeds.time_s(0), self._samples.latest_s - end_s) <= CUT_WITHIN_S
         vertical = components.dot(size.world_axis, AXIS_VECTORS[self._up])
         return Trick(
@@ -95,7 +102,7 @@ class TrickDetector:
             twist_degrees=size.twist_degrees,
             body_axis=size.body_axis,
             label=_label(size, vertical),
-            peak_rate_dps=burst.peak_dps,
+            peak_rate_dps=peak_dps,
             flags=flags_between(first, last, cut),
         )
 

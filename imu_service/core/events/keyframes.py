@@ -1,4 +1,9 @@
-"""Keyframes on the buffer about every 5°. Noise moves C back and forth, and so sets none."""
+"""Keyframes: the samples at about every 5° of rotation, so that the detectors work alike at any speed and sample rate.
+
+A sample is a candidate each time the steps' lengths add up to 5° more. It becomes a keyframe if the body really is
+about that far from the last one. Noise moves the body back and forth, and so sets none. The straight line from one
+keyframe's running sum to another's is a chord.
+"""
 
 from __future__ import annotations
 
@@ -8,16 +13,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from imu_drivers.readings import Floats
-from imu_service.core import block as rows
-from imu_service.core.block import Block
 from imu_service.core.events import buffer
 from imu_service.core.events.buffer import QUATERNION, SUM, Columns, RotationBuffer
 from imu_service.rotation import components
-from imu_service.rotation.series import as_series, last, running_sum, store
+from imu_service.rotation.series import as_series, store
 
 KEYFRAME_DEG = 5.0
 STRAIGHTNESS = 0.95  # a chord this close to the way travelled is motion, even if it is short of KEYFRAME_DEG
-MIN_KEPT, MAX_KEPT, KEEP_S = 512, 1 << 14, 1.0
+MIN_KEPT, MAX_KEPT = 512, 1 << 15  # the most is 5 s at 90 turns a second
 
 # A keyframe has its sample's rows from the buffer, and then these.
 PATH = buffer.HEIGHT  # the sum of the chords' lengths
@@ -29,43 +32,38 @@ Keyframe = list[float]
 
 
 class Keyframes(Columns):
-    """One segment's keyframes. Its first sample is keyframe 0."""
+    """One segment's keyframes. Its first sample, which the buffer holds by now, is keyframe 0."""
 
-    def __init__(self, samples: RotationBuffer) -> None:
-        super().__init__(T_BEFORE + 1, KEEP_S, MIN_KEPT, MAX_KEPT)
-        self._samples = samples
+    def __init__(self, samples: RotationBuffer, keep_s: float) -> None:
+        super().__init__(T_BEFORE + 1, keep_s, MIN_KEPT, MAX_KEPT)
+        self.samples = samples
         first = self.extend(1)[:, 0]
         first[: buffer.HEIGHT], first[buffer.HEIGHT :] = samples.kept[:, 0], 0
+        self._seen = 1  # samples
         self._travelled_deg = 0.0  # the sum of the steps' lengths, noise and all
-        self._keyframe_at_deg: float | None = None  # its value at the last candidate, if that became a keyframe
+        self._keyframe_at_deg = -math.inf  # its value at the last candidate, if that became a keyframe
 
     def index_at_path(self, path_deg: float) -> int:
         """The first keyframe that is this far along, or `end`."""
         return self.first + int(self.kept[PATH].searchsorted(path_deg))
 
-    def add(self, block: Block) -> None:
-        """Look at the block that the buffer has just taken.
-
-        Candidates come each time the steps' lengths add up to 5° more. In real motion all are keyframes, and NumPy
-        settles them at once; the others are measured one by one from the last keyframe.
-        """
-        count, steps, before_deg = rows.size(block), as_series(block[rows.STEP]), self._travelled_deg
-        travelled_deg = running_sum(before_deg, components.length(steps))
-        self._travelled_deg = last(travelled_deg)
-        if math.floor(before_deg / KEYFRAME_DEG) == math.floor(self._travelled_deg / KEYFRAME_DEG):
-            return
-        travelled_deg = np.concatenate(([before_deg], travelled_deg), axis=None)
+    def update(self) -> None:
+        """Look at the samples that the buffer has taken since the last call."""
+        offset, self._seen = self._seen - 1, self.samples.end
+        latest = self.samples.between(offset, self._seen)
+        steps = latest[SUM, 1:] - latest[SUM, :-1]
+        travelled_deg = np.concatenate(([self._travelled_deg], components.length(steps))).cumsum()
+        self._travelled_deg = travelled_deg.item(-1)
         laps = np.floor(travelled_deg / KEYFRAME_DEG)
-        candidates = (laps[1:] > laps[:-1]).nonzero()[0]
-        samples = self._samples
-        latest = samples.kept[:, -count:]
-        chosen = candidates[self._choose(latest[SUM, candidates], travelled_deg.take(candidates + 1))]
+        if laps[0] == laps[-1]:
+            return
+        candidates = (laps[1:] > laps[:-1]).nonzero()[0] + 1
+        chosen = candidates[self._choose(latest[SUM].take(candidates, axis=1), travelled_deg.take(candidates))]
         if not len(chosen):
             return
         new = self.extend(len(chosen))
         new[: buffer.HEIGHT] = latest[:, chosen]
-        new[SAMPLE] = chosen + (samples.end - count)
-        new[T_BEFORE] = samples.kept[buffer.T].take(chosen - count - 1)
+        new[SAMPLE], new[T_BEFORE] = chosen + offset, latest[buffer.T].take(chosen - 1)
         summed = self.kept[:, -len(chosen) - 1 :]
         chords = as_series(summed[SUM, 1:] - summed[SUM, :-1])
         new[PATH] = components.length(chords)
@@ -73,23 +71,19 @@ class Keyframes(Columns):
         summed[PATH : WORLD_SUM.stop].cumsum(axis=1, out=summed[PATH : WORLD_SUM.stop])
 
     def _choose(self, points: Floats, travelled_deg: Floats) -> NDArray[np.bool_]:
+        """In real motion all candidates are keyframes, settled at once. The others are measured from the last one."""
         points = np.concatenate((self.kept[SUM, -1:], points), axis=1)
-        before_deg = -np.inf if self._keyframe_at_deg is None else self._keyframe_at_deg
-        arcs_deg = travelled_deg - np.concatenate(([before_deg], travelled_deg[:-1]))
-        chords_deg = components.length(points[:, 1:] - points[:, :-1])
-        chosen: NDArray[np.bool_] = chords_deg >= np.maximum(
-            np.minimum(STRAIGHTNESS * arcs_deg, KEYFRAME_DEG), KEYFRAME_DEG / 2
-        )
+        arcs_deg = travelled_deg - np.concatenate(([self._keyframe_at_deg], travelled_deg[:-1]))
+        least_deg = np.maximum(np.minimum(STRAIGHTNESS * arcs_deg, KEYFRAME_DEG), KEYFRAME_DEG / 2)
+        chosen: NDArray[np.bool_] = components.length(points[:, 1:] - points[:, :-1]) >= least_deg
         settled = 0
         for start in (~chosen).nonzero()[0].tolist():
             if start >= settled:
-                settled = _first_far(
-                    points, start
-                )  # column i + 1 is candidate i, so column `start` is the last keyframe
+                settled = _first_far(points, start)  # candidate i is column i + 1, so `start` is the last keyframe
                 chosen[start:settled] = False
                 if settled < points.shape[1]:
                     chosen[settled - 1] = True
-        self._keyframe_at_deg = travelled_deg.item(-1) if chosen[-1] else None
+        self._keyframe_at_deg = travelled_deg.item(-1) if chosen[-1] else -math.inf
         return chosen
 
 
