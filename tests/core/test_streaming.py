@@ -1,5 +1,6 @@
 """Results do not depend on how the input is cut, and memory does not grow."""
 
+import itertools
 import json
 import tracemalloc
 
@@ -8,16 +9,36 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from imu_service import Tracker
-from tests.support.motions import Z, about, attitudes, eased, rest, steady, track, with_noise, wxyz
+from tests.support.motions import (
+    Y,
+    Z,
+    about,
+    attitudes,
+    body_steps,
+    eased,
+    nodding_turn,
+    progress,
+    rest,
+    steady,
+    track,
+    with_noise,
+    wxyz,
+)
 
 
 def troubled_take(rng):
-    """Spins, sway and rests, with a random choice of every fault."""
+    """Spins, nodding turns, somersaults, sway and rests, with a random choice of every fault."""
     pieces = []
     for _ in range(8):
         axis = Rotation.random(rng=rng).apply(Z)
         degrees, dps = rng.choice([40, 140, 400, 1500]), rng.choice([150, 600, 4000, 25000])
         turn = eased(axis, degrees, degrees / dps + 0.1) if rng.random() < 0.5 else steady(axis, dps / 2, dps)
+        if (kind := rng.random()) < 0.3:
+            shape = rng.uniform(250, 900), rng.uniform(10, 65), rng.integers(2, 8), rng.uniform(1, 4)
+            turn = body_steps(nodding_turn(*shape, rest_s=0))
+        elif kind < 0.4:
+            done = progress(rng.uniform(0.5, 2), rest_s=0)
+            turn = body_steps(about(axis, 540 * done) * about(Z, 720 * done))
         pieces += [turn, rest(rng.choice([0, 0.3, 0.8]))]
     gyro = np.vstack([[0, 0, 0], *pieces]) * 100
     q = wxyz(with_noise(attitudes(*pieces), rng.choice([0, 0.1, 0.5]), rng))
@@ -35,6 +56,17 @@ def troubled_take(rng):
     return (q * rng.choice([-1, 1], (count, 1)))[kept], t[kept], gyro[kept] if rng.random() < 0.5 else None
 
 
+def assert_spins_follow_each_other(run):
+    """Each start has its end, and no motion is in two spins, or in two tricks."""
+    assert [event.type for event in run.events] == ["spin_start", "spin_end"] * len(run.spins)
+    assert [event.spin.key for event in run.events[::2]] == [spin.key for spin in run.spins]
+    assert min(run.degrees, default=150) > 149.999
+    for found in (run.spins, run.tricks):
+        assert all(earlier.end_t <= later.start_t for earlier, later in itertools.pairwise(found))
+        assert len({each.key for each in found}) == len(found)
+        json.dumps([each.to_json() for each in found], allow_nan=False)
+
+
 @pytest.mark.parametrize("seed", range(12))
 def test_any_cut_gives_the_same_result(seed):
     rng = np.random.default_rng(seed)
@@ -43,11 +75,13 @@ def test_any_cut_gives_the_same_result(seed):
     assert len(whole.states) + sum(whole.tracker.rejected.values()) == len(q)
     assert (np.diff(whole.states.t) > 0).all()
     json.dumps([state.to_json() for state in whole.states], allow_nan=False)
+    assert_spins_follow_each_other(whole)
     for cuts in (np.arange(1, len(q)), np.sort(rng.integers(0, len(q), 25))):
         pieces = track(q, t, gyro, cuts)
         for column in ("seq", "segment", "t", "quaternion", "body_rate_dps", "turns"):
             np.testing.assert_array_equal(getattr(pieces.states, column), getattr(whole.states, column), column)
         assert pieces.events == whole.events
+        assert pieces.tricks == whole.tricks
         assert pieces.tracker.rejected == whole.tracker.rejected
         assert set(pieces.tracker.warnings) == set(whole.tracker.warnings)
 
@@ -64,3 +98,17 @@ def test_memory_stays_flat_at_rest_and_in_an_endless_spin(step_deg):
     assert max(used[30:]) < max(used[:30]) + 100_000
     degrees = [event.spin.degrees for event in tracker.finish().events]
     assert degrees == pytest.approx([299_999 * step_deg] if step_deg else [])
+
+
+def test_memory_stays_flat_in_an_endless_turn_with_a_nod():
+    tracker, degrees = Tracker(), np.arange(500) * 3.6
+    q = wxyz(about(Z, degrees) * about(Y, 40 * np.sin(np.radians(3 * degrees))))
+    tracemalloc.start()
+    used = []
+    for block in range(48):
+        tracker.feed((block * 500 + np.arange(500)) / 100, q)
+        used.append(tracemalloc.get_traced_memory()[0])
+    tracemalloc.stop()
+    assert max(used[24:]) < max(used[:24]) + 100_000
+    ((_, spin),) = tracker.finish().events
+    assert (spin.about, spin.degrees, spin.flags) == ("world", pytest.approx(23_999 * 3.6, abs=5), ("cut",))

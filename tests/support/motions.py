@@ -46,6 +46,23 @@ def attitudes(*pieces, start=None):
     return chain
 
 
+def progress(seconds, rest_s=2, hz=100, ramp=0.1):
+    """From 0 to 1 at an even pace but for a ramp at each end, between two rests."""
+    share = np.linspace(0, 1, round(seconds * hz))
+    pace = np.pad(np.sin(np.pi / 2 * np.minimum(1, np.minimum(share, 1 - share) / ramp)) ** 2, round(rest_s * hz))
+    return np.cumsum(pace) / pace.sum()
+
+
+def nodding_turn(degrees, nod_deg, nods, seconds, **shape):
+    """About the vertical, while the nose goes up and down."""
+    done = progress(seconds, **shape)
+    return about(Z, degrees * done) * about(Y, nod_deg * np.sin(2 * np.pi * nods * done))
+
+
+def body_steps(path):
+    return (path[:-1].inv() * path[1:]).as_rotvec(degrees=True)
+
+
 def with_noise(rotations, sigma_deg, seed=0):
     noise = np.random.default_rng(seed).normal(0, sigma_deg, (len(rotations), 3))
     return rotations * Rotation.from_rotvec(noise, degrees=True)
@@ -56,6 +73,7 @@ class Run:
     tracker: Tracker
     states: States
     events: list
+    tricks: list
 
     @property
     def spins(self):
@@ -75,4 +93,5 @@ def track(q, t=None, gyro=None, cuts=(), rate=100, **options):
     updates = [tracker.feed(t[rows], q[rows], None if gyro is None else gyro[rows]) for rows in blocks]
     updates.append(tracker.finish())
     states = States.concatenate([update.states for update in updates])
-    return Run(tracker, states, [event for update in updates for event in update.events])
+    events = [event for update in updates for event in update.events]
+    return Run(tracker, states, events, [trick for update in updates for trick in update.tricks])

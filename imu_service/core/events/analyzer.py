@@ -113,7 +113,7 @@ class MotionAnalyzer:
         return round((self.samples - self._segment - 1) / self._measured_s, 6) if self._measured_s else None
 
     def _new_detectors(self, up: Axis) -> _Detectors:
-        keyframes = Keyframes(self._buffer, self._options.max_trick + CONTEXT_S)
+        keyframes = Keyframes(self._buffer, self._options.max_trick + CONTEXT_S, self._rules.slow_chord_s)
         spins = SpinDetector(self._rules, keyframes, self._sensor, up, self._keys)
         return _Detectors(keyframes, spins, TrickDetector(self._options, keyframes, self._sensor, up, self._trick_keys))
 

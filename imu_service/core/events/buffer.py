@@ -68,6 +68,10 @@ class Columns:
         """The first column later than this time."""
         return self.first + int(self.kept[T].searchsorted(t, "right"))
 
+    def index_from(self, t: float) -> int:
+        """The first column at this time or later."""
+        return self.first + int(self.kept[T].searchsorted(t))
+
     def during(self, start_s: float, end_s: float) -> Floats:
         """The columns that span these times: from the last at or before the start, to the first at or after the end."""
         t = self.kept[T]

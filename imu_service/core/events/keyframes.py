@@ -14,19 +14,24 @@ from numpy.typing import NDArray
 
 from imu_drivers.readings import Floats
 from imu_service.core.events import buffer
-from imu_service.core.events.buffer import QUATERNION, SUM, Columns, RotationBuffer
+from imu_service.core.events.buffer import QUATERNION, SUM, WINDOW_SLACK_S, Columns, RotationBuffer, T
 from imu_service.rotation import components
 from imu_service.rotation.series import as_series, store
 
 KEYFRAME_DEG = 5.0
 STRAIGHTNESS = 0.95  # a chord this close to the way travelled is motion, even if it is short of KEYFRAME_DEG
 MIN_KEPT, MAX_KEPT = 512, 1 << 15  # the most is 5 s at 90 turns a second
+# A peak rate is taken over at least this much of both, so that neither jitter in the stamps nor noise makes one.
+PEAK_STRETCH_S, PEAK_STRETCH_DEG = 0.1, 30.0
 
 # A keyframe has its sample's rows from the buffer, and then these.
 PATH = buffer.HEIGHT  # the sum of the chords' lengths
 WORLD_SUM = slice(PATH + 1, PATH + 4)  # the sum of the chords, as seen from the world
 SAMPLE = PATH + 4  # its number in the buffer
 T_BEFORE = PATH + 5  # the time of the sample before it
+DIRECTION = slice(PATH + 6, PATH + 9)  # of the chord that leads to it; 0 if that came slowly
+STRETCH_START, STRETCH_DPS = PATH + 9, PATH + 10  # the keyframe from which a peak rate is taken to here, and that rate
+HEIGHT = PATH + 11
 
 Keyframe = list[float]
 
@@ -34,11 +39,12 @@ Keyframe = list[float]
 class Keyframes(Columns):
     """One segment's keyframes. Its first sample, which the buffer holds by now, is keyframe 0."""
 
-    def __init__(self, samples: RotationBuffer, keep_s: float) -> None:
-        super().__init__(T_BEFORE + 1, keep_s, MIN_KEPT, MAX_KEPT)
-        self.samples = samples
+    def __init__(self, samples: RotationBuffer, keep_s: float, slow_chord_s: float) -> None:
+        super().__init__(HEIGHT, keep_s, MIN_KEPT, MAX_KEPT)
+        self.samples, self._slow_chord_s = samples, slow_chord_s
         first = self.extend(1)[:, 0]
         first[: buffer.HEIGHT], first[buffer.HEIGHT :] = samples.kept[:, 0], 0
+        first[STRETCH_START] = -1
         self._seen = 1  # samples
         self._travelled_deg = 0.0  # the sum of the steps' lengths, noise and all
         self._keyframe_at_deg = -math.inf  # its value at the last candidate, if that became a keyframe
@@ -63,12 +69,25 @@ class Keyframes(Columns):
             return
         new = self.extend(len(chosen))
         new[: buffer.HEIGHT] = latest[:, chosen]
-        new[SAMPLE], new[T_BEFORE] = chosen + offset, latest[buffer.T].take(chosen - 1)
-        summed = self.kept[:, -len(chosen) - 1 :]
-        chords = as_series(summed[SUM, 1:] - summed[SUM, :-1])
-        new[PATH] = components.length(chords)
+        new[SAMPLE], new[T_BEFORE] = chosen + offset, latest[T].take(chosen - 1)
+        self._fill_in(len(chosen))
+
+    def _fill_in(self, count: int) -> None:
+        """The rows that follow from the chords, for the latest keyframes: all at once, and not spin by spin."""
+        kept = self.kept
+        new, summed = kept[:, -count:], kept[PATH : WORLD_SUM.stop, -count - 1 :]
+        span_s, *chords = as_series(new[: SUM.stop] - kept[: SUM.stop, -count - 1 : -1])
+        new[PATH] = lengths_deg = components.length(chords)
         store(new[WORLD_SUM], components.rotate(as_series(new[QUATERNION]), chords))
-        summed[PATH : WORLD_SUM.stop].cumsum(axis=1, out=summed[PATH : WORLD_SUM.stop])
+        summed.cumsum(axis=1, out=summed)
+        scale = (span_s < self._slow_chord_s) / lengths_deg
+        store(new[DIRECTION], [part * scale for part in chords])
+        long_enough = kept[T].searchsorted(new[T] - (PEAK_STRETCH_S - WINDOW_SLACK_S))
+        starts = np.minimum(long_enough, kept[PATH].searchsorted(new[PATH] - PEAK_STRETCH_DEG, "right")) - 1
+        span_s, *stretches = as_series(
+            new[: SUM.stop] - np.array([row.take(starts, mode="clip") for row in kept[: SUM.stop]])
+        )
+        new[STRETCH_START], new[STRETCH_DPS] = starts + self.first, components.length(stretches) / span_s
 
     def _choose(self, points: Floats, travelled_deg: Floats) -> NDArray[np.bool_]:
         """In real motion all candidates are keyframes, settled at once. The others are measured from the last one."""

@@ -15,8 +15,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from imu_service.core.events.buffer import SUM, RotationBuffer, T
+from imu_service.core.events.buffer import RotationBuffer, T
 from imu_service.core.events.keyframes import (
+    DIRECTION,
     KEYFRAME_DEG,
     PATH,
     SAMPLE,
@@ -33,6 +34,7 @@ from imu_service.core.events.spins.rules import (
     MAX_SKIPPED_KEYFRAMES,
     STOP_KEYFRAMES,
     SpinRules,
+    count_leading,
     gains,
     has_stopped,
     is_out_of_reach,
@@ -45,7 +47,7 @@ EDGE_ALLOWANCE_DEG = 35.0  # the most that moving a run's ends is expected to ad
 LEFTOVER_DEG = 2 * KEYFRAME_DEG  # a shorter first chord after a rest is partly from before it
 EARLY_REVIEW_DEG = 2 * KEYFRAME_DEG  # a run's true start may lie this far before its origin
 SETTLE_SLACK_DEG = 3 * KEYFRAME_DEG  # a start is settled this early, so that the spin is announced on time
-MIN_BULK_KEYFRAMES = 8  # for fewer, NumPy costs more than it saves
+MIN_BULK_KEYFRAMES = 4  # for fewer, NumPy costs more than it saves
 MAX_UNMEASURED_KEYFRAMES = 64  # so that the peak is taken before the keyframes are dropped
 
 
@@ -164,16 +166,19 @@ class BodySpinFinder:
         return self._review() if chord_deg(run.origin, keyframe) >= run.review_deg else None
 
     def _extend_in_bulk(self, until_path_deg: float) -> int:
-        """Move the tip over all the keyframes on which `_visit` would do nothing else, and count them."""
+        """Move the tip over keyframes on which `_visit` would do nothing else, and count them.
+
+        Chords within half the tolerance of the axis can't turn it further than that, so each is in the cone when its
+        turn comes. This makes a file with many spins about three times as fast as visiting every keyframe.
+        """
         run, keyframes = self._run, self._keyframes
-        ahead = keyframes.between(run.tip_index, min(keyframes.index_at_path(until_path_deg), self.next + 256))
-        axes = ahead[SUM] - np.array(run.origin[SUM])[:, None]
-        squares = np.add.reduce(axes * axes)
-        plain = self._rules.is_plain(ahead, axes[:, :-1], squares[:-1])
-        if run.review_deg < math.inf:
-            plain &= squares[1:] < max(run.review_deg - 1e-6, 0) ** 2
-        if taken := len(plain) if not len(plain) or plain[first := int(plain.argmin())] else first:
-            run.tip = run.foremost = ahead[:, taken].tolist()
+        axis = chord(run.origin, run.tip)
+        length_deg = math.hypot(*axis)
+        until_path_deg = min(until_path_deg, run.tip[PATH] + run.review_deg - length_deg - 1e-6)
+        ahead = keyframes.between(self.next, keyframes.index_at_path(until_path_deg))
+        taken = count_leading(np.dot(axis, ahead[DIRECTION]) > self._rules.half_cone_cosine * length_deg)
+        if taken:
+            run.tip = run.foremost = ahead[:, taken - 1].tolist()
             run.tip_index += taken
             run.inner_index = run.tip_index - 1
             self.next += taken
@@ -246,6 +251,6 @@ class BodySpinFinder:
         if run.state is not State.SPINNING and not (long_enough and (run.spin or self._is_spin(spin, end, 0))):
             return Report()
         spin.end = spin.reached = end if long_enough else spin.reached  # no less than was announced
-        spin.last_index, self._free_sample = run.tip_index, int(spin.end[SAMPLE])
+        self._free_sample = int(spin.end[SAMPLE])
         spin.peak.measure(self._keyframes, run.tip_index)
         return Report(started=None if run.state is State.SPINNING else spin, ended=spin)

@@ -119,7 +119,7 @@ class SpinDetector:
         index = self._body.next - 1
         path_deg = self._keyframes.item(PATH, index)
         if stopped:
-            self._free_index, self._search_path_deg = index, path_deg + self._rules.min_world_deg
+            self._free_index, self._search_path_deg = max(index, self._free_index), path_deg + self._rules.min_world_deg
         else:
             self._search_path_deg = path_deg + (
                 SEARCH_IN_SPIN_EVERY_DEG if self._is_in_one_spin() else SEARCH_EVERY_DEG
@@ -131,9 +131,9 @@ class SpinDetector:
     def _search(self, stopped: bool, new_axis_is_steady: bool) -> None:
         """Begin a world spin if there is one, and release the body spins that can no longer be part of one."""
         keyframes, pending, end = self._keyframes, self._pending, self._body.next
-        first = min(max(self._free_index, end - LOOK_BACK_KEYFRAMES), end - 1)
-        is_bent = wobble_deg(keyframes.at(first), keyframes.at(end - 1)) > STRAIGHT_WOBBLE_DEG
-        twist = recent_twist(self._rules, keyframes, first, end) if is_bent and end - first > 2 else None
+        first = max(self._free_index, end - LOOK_BACK_KEYFRAMES)
+        is_bent = end - first > 2 and wobble_deg(keyframes.at(first), keyframes.at(end - 1)) > STRAIGHT_WOBBLE_DEG
+        twist = recent_twist(self._rules, keyframes, first, end) if is_bent else None
         if twist and pending:
             if not pending[-1].spin.end:
                 pending[-1].spin.reached = self._body.reached()
@@ -178,7 +178,8 @@ class SpinDetector:
         spin = first.spin
         ended = self._described(spin.figures(spin.reached), first.opening.key, "body", ended=True)
         self._events.append(SpinEvent("spin_end", ended))
-        self._free_index, self._free_sample = max(self._free_index, spin.last_index), int(spin.reached[SAMPLE])
+        self._free_sample = int(spin.reached[SAMPLE])
+        self._free_index = max(self._free_index, min(self._keyframes.index_from(spin.reached[T]), self._body.next))
         if self._pending:
             self._pending[0].opening = replace(self._pending[0].opening, key=next(self._keys))
             self._events.append(SpinEvent("spin_start", self._pending[0].opening))

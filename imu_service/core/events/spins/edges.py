@@ -10,6 +10,7 @@ import numpy as np
 from imu_drivers.readings import Floats
 from imu_service.core.events.buffer import SUM, RotationBuffer, T
 from imu_service.core.events.keyframes import (
+    DIRECTION,
     SAMPLE,
     T_BEFORE,
     Keyframe,
@@ -23,6 +24,7 @@ from imu_service.core.events.spins.rules import (
     STOP_DEG,
     STOP_KEYFRAMES,
     SpinRules,
+    count_leading,
     gains,
     has_stopped,
     is_out_of_reach,
@@ -85,16 +87,12 @@ class EdgeFinder:
         return self._edge(inner_index, index, bound, [-component for component in axis], rate_dps, stopped)
 
     def _plain_since(self, first: int, tip_index: int, axis: components.Vector, earliest_sample: int) -> int:
-        """The earliest keyframe from which all up to the tip are plain."""
+        """The earliest keyframe from which all chords up to the tip came in the cone and in good time."""
         keyframes = self._keyframes.between(first, tip_index + 1)
-        oldest = max(
-            keyframes[SAMPLE].searchsorted(earliest_sample),
-            keyframes[T].searchsorted(keyframes[T, -1] - self._rules.look_back_s),
-        )
-        odd = (
-            ~self._rules.is_plain(keyframes[:, oldest:], np.array(axis)[:, None], components.dot(axis, axis))
-        ).nonzero()[0]
-        return min(tip_index, int(first + oldest + (odd[-1] + 1 if len(odd) else 0)))
+        oldest_s = keyframes.item(T, -1) - self._rules.look_back_s
+        oldest = max(keyframes[SAMPLE].searchsorted(earliest_sample), keyframes[T].searchsorted(oldest_s))
+        along = components.dot(keyframes[DIRECTION, oldest + 1 :], axis)
+        return tip_index - count_leading(along[::-1] > self._rules.cosine * math.hypot(*axis))
 
     def end(self, spin: BodySpin, inner_index: int, tip_index: int, last_sample: int, stopped: bool) -> Keyframe:
         """`inner_index` is the run's keyframe before its tip."""

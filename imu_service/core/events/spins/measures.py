@@ -33,7 +33,6 @@ class BodySpin:
     peak: Peak
     reached: Keyframe  # where it was when it was last reported
     end: Keyframe | None = None
-    last_index: int = 0  # of its last keyframe, once it has ended
 
     @classmethod
     def starting(cls, start: Keyframe, first_index: int) -> BodySpin:

@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from imu_drivers.readings import Floats
 from imu_service.core.events.buffer import SUM, RotationBuffer, T
 from imu_service.core.events.keyframes import (
     KEYFRAME_DEG,
@@ -43,23 +41,17 @@ class SpinRules:
         self.min_rate_dps = options.min_rate * ROUNDING
         self.max_pause_s = options.max_pause
         self.tolerance_rad = math.radians(options.axis_tolerance)
-        self._cosine = math.cos(self.tolerance_rad)
+        self.cosine = math.cos(self.tolerance_rad)
+        self.half_cone_cosine = math.cos(self.tolerance_rad / 2 * ROUNDING)
         self._longest_stop_s = max(options.max_pause, STOP_DEG / options.min_rate)
-        self._plain_step_s = min(options.max_pause, KEYFRAME_DEG / 2 / options.min_rate)
+        self.slow_chord_s = min(options.max_pause, KEYFRAME_DEG / 2 / options.min_rate)  # a quicker one is no stop
         self.look_back_s = 2 * self.settle_deg / options.min_rate
         self.memory_s = self.look_back_s + 6 * self._longest_stop_s
 
     def in_cone(self, step: components.Vector, axis: components.Vector) -> bool:
         (a, b, c), (x, y, z) = step, axis
         along = a * x + b * y + c * z
-        return bool(along * abs(along) > self._cosine**2 * ((a * a + b * b + c * c) * (x * x + y * y + z * z)))
-
-    def is_plain(self, keyframes: Floats, axes: Floats, axis_squares: Any) -> NDArray[np.bool_]:
-        """For each keyframe after the first: it came so clearly in the cone, and in time, that it needs no closer look."""
-        steps = keyframes[: SUM.stop, 1:] - keyframes[: SUM.stop, :-1]
-        moves = steps[SUM]
-        least = np.sqrt(np.add.reduce(moves * moves) * axis_squares) * (self._cosine / ROUNDING)
-        return (np.add.reduce(moves * axes) > least) & (steps[T] < self._plain_step_s)  # type: ignore[no-any-return]
+        return bool(along * abs(along) > self.cosine**2 * ((a * a + b * b + c * c) * (x * x + y * y + z * z)))
 
     def pause_s(self, rate_dps: float) -> float:
         """The longest wait for the next keyframe that is no stop, at this rate."""
@@ -106,3 +98,9 @@ def gains(start: Keyframe, end: Keyframe, axis: components.Vector) -> bool:
 def really_turns(start: Keyframe, end: Keyframe) -> bool:
     """Coning moves C though nothing turns; the sum of world steps then points the other way."""
     return bool(components.dot(world_chord(start, end), components.rotate(end[QUATERNION], chord(start, end))) > 0)
+
+
+def count_leading(mask: NDArray[np.bool_]) -> int:
+    """How many are true before the first that is false."""
+    first = int(mask.argmin()) if len(mask) else 0
+    return len(mask) if len(mask) and mask[first] else first

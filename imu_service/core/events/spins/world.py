@@ -33,6 +33,7 @@ from imu_service.core.events.twist import AxisPair, closest_axes, matrices, twis
 from imu_service.rotation import components
 
 MIN_SWING_COSINE = math.cos(math.radians(60))
+MIN_FOLLOWED_COSINE = math.cos(math.radians(66))  # allows for the error of axes that were fitted to one turn
 MAX_BACKSLIDE_DEG = 45.0  # a head or a hip may turn back this far while the body goes on round
 GAIN_DEG = KEYFRAME_DEG / 2  # less twist than this is no progress
 MIN_ROUND_SHARE = 0.15  # of the path that goes round the axis, in the wildest swing; stretches with less are left out
@@ -157,7 +158,7 @@ class WorldSpin:
         """False if the spin has ended before this keyframe."""
         world, body = components.unit(self._world_sum), components.unit(self._body_sum)
         before, seen = (components.rotate(components.conjugate(at[QUATERNION]), world) for at in (self._last, keyframe))
-        if (cosine := components.dot(seen, body)) <= MIN_SWING_COSINE:
+        if (cosine := components.dot(seen, body)) <= MIN_FOLLOWED_COSINE:
             return False
         step = chord(self._last, keyframe)
         step_deg = (_twist_deg(step, before, body) + _twist_deg(step, seen, body)) / 2

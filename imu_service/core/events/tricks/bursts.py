@@ -19,7 +19,7 @@ CORE_SHARE = 0.3  # of the peak: the speed within a cartwheel falls nearly this 
 DIP_TICKS = ticks_in(0.1)  # a take-off or a catch checks the rotation for about this long
 BACKGROUND_TICKS = ticks_in(1.1)  # as long as announcing a trick within 1.5 s allows
 MIN_BACKGROUND_TICKS = ticks_in(0.1)  # with less before the segment's edge, that side is unknown
-BACKGROUND_QUANTILE = 0.3  # under the median, since the burst's own slope and its neighbours lie in that time too
+BACKGROUND_QUANTILE = 0.3  # under the median, since the next burst may lie in that time too
 STAND_OUT = 3.75  # the least peak over the background: single skating jumps reach 4.5 or more, turns on the ice about 4
 CLEARANCE = 3.5  # the level over the background, where that is slight
 REST_SHARE = 0.02  # of the peak: the level from rest, which loses under 1% of the degrees
@@ -30,6 +30,12 @@ RUN_UP_DPS, RUN_UP_SHARE = 225.0, 0.22
 class Burst(NamedTuple):
     first: int
     last: int
+
+
+class _Side(NamedTuple):
+    is_known: bool
+    background_dps: float
+    ticks_to_rest: int | None  # where the slope falls all the way
 
 
 class _UndecidedError(Exception):
@@ -48,8 +54,9 @@ class BurstFinder:
         """Those that the ticks so far settle. `final` says that no more will come."""
         self._final = final
         try:
-            while (peak := self._next_peak()) is not None:
-                burst, core_last = self._cut(peak)
+            while found := self._next_peak():
+                peak, core_last = found
+                burst = self._cut(peak, core_last)
                 self.next_tick = core_last + 1
                 if burst:
                     yield burst
@@ -60,8 +67,8 @@ class BurstFinder:
         """It is a trick, so no later one may reach into it."""
         self.next_tick = self._free_tick = burst.last + 1
 
-    def _next_peak(self) -> int | None:
-        """The highest tick before the speed leaves its core, or before a trick would have had to end."""
+    def _next_peak(self) -> tuple[int, int] | None:
+        """The highest tick before the speed leaves its core or a trick would have had to end, and that core's last."""
         dps, first, least_dps = self._speeds.dps, self._speeds.first, self._least_dps
         start = max(self.next_tick - first, 0)
         peak = next((index for index in range(start, len(dps)) if dps[index] >= least_dps), len(dps))
@@ -71,30 +78,37 @@ class BurstFinder:
         while True:
             last = self._reach(first + peak, 1, CORE_SHARE * dps[peak], dps[peak]) - first
             if dps[last] <= dps[peak]:
-                return first + peak
+                return first + peak, first + last
             while last + 1 < len(dps) and dps[last + 1] > dps[last]:
                 last += 1
             peak, self.next_tick = last, first + last
 
-    def _cut(self, peak: int) -> tuple[Burst | None, int]:
-        """The burst about this peak, if it is one, and the last tick of its core."""
+    def _cut(self, peak: int, core_last: int) -> Burst | None:
+        """The burst about this peak, if it is one."""
         dps, offset = self._speeds.dps, self._speeds.first
         peak_dps = dps[peak - offset]
-        core_first, core_last = (self._reach(peak, way, CORE_SHARE * peak_dps, peak_dps) for way in (-1, 1))
+        core_first = self._reach(peak, -1, CORE_SHARE * peak_dps, peak_dps)
         if core_last - core_first > self._max_ticks or dps[core_first - offset] > peak_dps:
-            return None, core_last
+            return None
         if core_last + BACKGROUND_TICKS >= self._speeds.end and not self._final:
             raise _UndecidedError
-        before = _background_dps(dps[max(core_first - BACKGROUND_TICKS - offset, 0) : core_first - offset])
-        after = _background_dps(dps[core_last + 1 - offset : core_last + 1 + BACKGROUND_TICKS - offset])
-        known = [side for side in (before, after) if side is not None]
+        before = _side(dps[max(core_first - BACKGROUND_TICKS - offset, 0) : core_first - offset][::-1], peak_dps)
+        after = _side(dps[core_last + 1 - offset : core_last + 1 + BACKGROUND_TICKS - offset], peak_dps)
+        known = [side.background_dps for side in (before, after) if side.is_known]
         if not known or STAND_OUT * max(known) > peak_dps:
-            return None, core_last
-        first = self._reach(core_first, -1, _level_dps(peak_dps, before), peak_dps, peak)
-        last = self._reach(core_last, 1, _level_dps(peak_dps, after), peak_dps, peak)
+            return None
+        first, last = self._edge(core_first, -1, before, peak), self._edge(core_last, 1, after, peak)
         if last - first > self._max_ticks or max(dps[first - offset], dps[last - offset]) > peak_dps:
-            return None, core_last
-        return Burst(first, last), core_last
+            return None
+        return Burst(first, last)
+
+    def _edge(self, core_edge: int, way: int, side: _Side, peak: int) -> int:
+        if side.ticks_to_rest is not None:
+            return max(core_edge + way * side.ticks_to_rest, self._free_tick)
+        peak_dps = self._speeds.dps[peak - self._speeds.first]
+        run_up_dps = min(max(RUN_UP_DPS, RUN_UP_SHARE * peak_dps), CORE_SHARE * peak_dps)
+        level_dps = max(REST_SHARE * peak_dps, min(CLEARANCE * side.background_dps, run_up_dps))
+        return self._reach(core_edge, way, level_dps, peak_dps, peak)
 
     def _reach(self, start: int, way: int, level_dps: float, peak_dps: float, peak: int | None = None) -> int:
         """The furthest tick that way before the speed stays under the level; or the first that tops the peak."""
@@ -118,10 +132,12 @@ class BurstFinder:
         return reached + offset
 
 
-def _background_dps(dps: list[float]) -> float | None:
-    return sorted(dps)[int(BACKGROUND_QUANTILE * len(dps))] if len(dps) >= MIN_BACKGROUND_TICKS else None
-
-
-def _level_dps(peak_dps: float, background_dps: float | None) -> float:
-    run_up_dps = min(max(RUN_UP_DPS, RUN_UP_SHARE * peak_dps), CORE_SHARE * peak_dps)
-    return max(REST_SHARE * peak_dps, min(CLEARANCE * (background_dps or 0.0), run_up_dps))
+def _side(dps: list[float], peak_dps: float) -> _Side:
+    """From the speeds outside the core, going outwards. As long as they fall, they are the burst's own slope."""
+    rest_dps, foot = REST_SHARE * peak_dps, 0
+    while foot + 1 < len(dps) and dps[foot] >= rest_dps and dps[foot + 1] < dps[foot]:
+        foot += 1
+    if len(dps) < MIN_BACKGROUND_TICKS:
+        return _Side(False, 0.0, None)
+    beyond = sorted(dps[foot:])
+    return _Side(True, beyond[int(BACKGROUND_QUANTILE * len(beyond))], foot if dps[foot] < rest_dps else None)

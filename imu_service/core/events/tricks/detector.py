@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 
+import numpy as np
+
 from imu_drivers.hints import Axis
 from imu_drivers.readings import Floats
 from imu_service.core.events.buffer import SUM, T, flags_between, unix_of
@@ -34,6 +36,7 @@ class TrickDetector:
         self._options, self._samples, self._sensor, self._up, self._keys = options, samples, sensor, up, keys
         self._speeds = Speeds(samples)
         self._finder = BurstFinder(options, self._speeds)
+        self._free_s = -math.inf  # where the last trick ended
         self._due_s = self._speeds.time_s(0) + LOOK_EVERY_S
 
     def feed(self) -> list[Trick]:
@@ -56,6 +59,7 @@ class TrickDetector:
                 if trick := self._trick(burst):
                     finder.claim(burst)
                     tricks.append(trick)
+                    self._free_s = trick.end_t
             speeds.forget_before(finder.next_tick - finder.context_ticks)
         return tricks
 
@@ -72,7 +76,7 @@ class TrickDetector:
         if path_deg < least_deg / 2:
             return None
         start_s, end_s = speeds.time_s(burst.first), speeds.time_s(burst.last)
-        samples = self._samples.during(start_s, end_s)
+        samples = self._samples.during(max(start_s, self._free_s), end_s)
         first, last = samples[:, 0].tolist(), samples[:, -1].tolist()
         is_fixed = math.dist(first[SUM], last[SUM]) > FIXED_AXIS_STRAIGHTNESS * path_deg
         longest_deg = _longest_step_deg(samples)
@@ -109,7 +113,7 @@ class TrickDetector:
 
 def _longest_step_deg(samples: Floats) -> float:
     steps = samples[SUM, 1:] - samples[SUM, :-1]
-    return math.sqrt((steps * steps).sum(axis=0).max(initial=0))
+    return math.sqrt(np.maximum.reduce(np.add.reduce(steps * steps), initial=0))
 
 
 def _label(size: Size, vertical: float) -> str:
