@@ -14,8 +14,8 @@ from imu_service.core.events.event import Event
 from imu_service.live import store
 from imu_service.live.hub import Hub
 from imu_service.live.store import Query, Store
-from tests.support.cli import run, summaries, until
-from tests.support.server import messages, next_of, serve
+from tests.support.cli import summaries, until
+from tests.support.server import messages, next_of, refusal, serve
 from tests.support.turntable import Pusher, about_z
 
 
@@ -106,18 +106,16 @@ def foreign(path):
 @pytest.mark.parametrize(
     ("spoil", "cause"), [(newer, "newer"), (overwritten, "damaged"), (torn, "damaged"), (foreign, "not a store")]
 )
-def test_a_store_that_we_cannot_trust_is_refused_and_left_alone(tmp_path, spoil, cause):
+def test_a_store_that_we_cannot_trust_is_refused_and_left_alone(tmp_path, spoil, cause, capsys):
     with closing(Store(tmp_path)) as kept:
         kept.add(Event("spin_end", a_spin("a")))
     spoil(tmp_path / store.STORE_NAME)
     before = {path: path.read_bytes() for path in tmp_path.iterdir()}
-    done = run("serve", "push", "--port", 0, "--data", tmp_path)
-    assert (done.returncode, done.stderr.count("\n")) == (1, 1)
-    assert cause in done.stderr
+    assert cause in refusal(capsys, "push", "--port", 0, "--data", tmp_path)
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
 
 
-def test_a_held_store_a_busy_port_and_a_bad_folder_are_one_line_each(tmp_path):
+def test_a_held_store_a_busy_port_and_a_bad_folder_are_one_line_each(tmp_path, capsys):
     (tmp_path / "file").touch()
     with serve("push", "--data", tmp_path) as server:
         for port, data, cause in [
@@ -125,9 +123,7 @@ def test_a_held_store_a_busy_port_and_a_bad_folder_are_one_line_each(tmp_path):
             (server.port, tmp_path / "other", "in use"),
             (0, tmp_path / "file", "--data"),
         ]:
-            done = run("serve", "push", "--port", port, "--data", data)
-            assert (done.returncode, done.stderr.count("\n")) == (1, 1)
-            assert cause in done.stderr
+            assert cause in refusal(capsys, "push", "--port", port, "--data", data)
         Pusher(server).spin()
         with closing(sqlite3.connect(tmp_path / store.STORE_NAME)) as reader:
             assert reader.execute("SELECT round(spin ->> 'degrees') FROM spins").fetchall() == [(360,)]

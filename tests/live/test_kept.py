@@ -47,6 +47,7 @@ def test_settings_apply_as_a_break_are_kept_and_yield_to_flags(tmp_path):
             ({"mount": {"a": 1}}, 422, "--mount"),
             ({"protocol": "xsens"}, 422, "no setting"),
             ({"columns": "t=" + "x" * 5000}, 422, "long"),
+            ({"hz": 10**400}, 422, "long"),
             ([], 422, "JSON object"),
         ]:
             answer = server.http.patch(f"{SENSOR}/settings", json=body)

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 from websockets.exceptions import ConnectionClosed
 
-from tests.support.cli import run, summaries, until
-from tests.support.server import messages, next_of, serve
+from tests.support.cli import summaries, until
+from tests.support.server import messages, next_of, refusal, serve
 from tests.support.turntable import about_z
 
 PLAYBACK = "/v1/sensors/imu0/playback"
@@ -165,10 +165,9 @@ def test_sources_and_options_come_from_the_config_file_and_the_environment(take,
         (["sim:dance"], 2, "dance"),
         (["a=push", "a=push"], 2, "two sources"),
         (["--host", "0.0.0.0"], 2, "--token"),
+        (["--alert", "turns"], 2, "'turns>3'"),
         (["--token", ""], 2, "--token"),
     ],
 )
-def test_a_mistake_is_one_line(arguments, code, cause, tmp_path):
-    done = run("serve", *arguments, "--port", 0, "--data", tmp_path)
-    assert (done.returncode, done.stderr.count("\n")) == (code, 1)
-    assert cause in done.stderr
+def test_a_mistake_is_one_line(arguments, code, cause, tmp_path, capsys):
+    assert cause in refusal(capsys, *arguments, "--port", 0, "--data", tmp_path, code=code)

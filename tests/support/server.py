@@ -79,6 +79,15 @@ def serve(*args, env=None, **popen):
             process.wait()
 
 
+def refusal(capsys, *args, code=1):
+    """The one line with which `serve` refuses to start. It runs in this process, which is quicker."""
+    from imu_service.cli.main import main
+
+    assert main(["serve", *map(str, args)]) == code
+    [line] = capsys.readouterr().err.splitlines()
+    return line
+
+
 def messages(stream, timeout_s=30):
     """A websocket's messages, parsed. Raises TimeoutError once the time is up."""
     deadline = time.monotonic() + timeout_s

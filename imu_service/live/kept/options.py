@@ -6,6 +6,8 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
+import orjson
+
 from imu_service.core.options import OptionError, Options, flag_name
 
 # What a request may set. It is a list of its own, so that no new option opens a port or a file to requests unasked.
@@ -14,7 +16,7 @@ SETTINGS = (
     *("angle_unit", "gyro_unit", "accel_unit", "time_unit", "hz", "columns", "gyro_range"),
     *("rate_window", "axis_tolerance", "min_degrees", "min_rate", "max_pause", "trick_rate", "max_trick"),
 )
-MAX_SETTING_LENGTH = 1000  # of a value, as text
+MAX_SETTING_BYTES = 1000
 
 _ALSO_LOCKS = {"frame": ("up", "north"), "up": ("frame",), "north": ("frame",)}  # they set the same axes
 
@@ -47,8 +49,8 @@ class SensorOptions:
         for name, value in changes.items():
             if name not in SETTINGS:
                 raise OptionError(f"there is no setting {name[:40]!r}: the settings are {', '.join(SETTINGS)}")
-            if len(str(value)) > MAX_SETTING_LENGTH:
-                raise OptionError(f"{name} is over {MAX_SETTING_LENGTH} characters long: shorten it")
+            if not _can_be_kept(value):
+                raise OptionError(f"{name} is too long or garbled: send up to {MAX_SETTING_BYTES} bytes of plain JSON")
         parsed = Options.of(changes)
         for name in sorted(self.locked.intersection(changes)):
             if getattr(parsed, name) != getattr(self.in_force, name):
@@ -59,3 +61,11 @@ class SensorOptions:
         new = {name: None if value is None else getattr(parsed, name) for name, value in changes.items()}
         requested = {**self.requested, **{name: value for name, value in new.items() if name not in self.locked}}
         return self.requesting({name: value for name, value in requested.items() if value is not None})
+
+
+def _can_be_kept(value: Any) -> bool:
+    """Python reads more as JSON than the store can write: whole numbers of any size, and halves of characters."""
+    try:
+        return len(orjson.dumps(value, option=orjson.OPT_SERIALIZE_NUMPY)) <= MAX_SETTING_BYTES
+    except TypeError:
+        return False
