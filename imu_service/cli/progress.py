@@ -30,8 +30,8 @@ class ProgressBar:
         self._bar: Progress | None = None
         self._lock = threading.Lock()  # the thread that reads the file calls `update`
 
-    def update(self, label: str, fraction: float | None, at_once: bool = False) -> None:
-        if not sys.stderr.isatty() or (time.monotonic() < self._show_from and not at_once):
+    def update(self, label: str, fraction: float | None) -> None:
+        if not sys.stderr.isatty() or time.monotonic() < self._show_from:
             return
         with self._lock:
             self._bar = self._bar or _started_bar()

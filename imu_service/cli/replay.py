@@ -7,14 +7,12 @@ import glob
 import json
 import os
 import sys
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from imu_drivers.errors import printable
 from imu_service.cli.flags import add_sensor_flags, checked, sensor_options
 from imu_service.cli.progress import ProgressBar, tell, warn
 from imu_service.cli.stop_signals import exit_by_signal, on_stop_signals
@@ -62,11 +60,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     jobs, shared = _plan(args)
+    from imu_service.offline.batch import run_batch
     from imu_service.offline.job import write_results
 
     bar, failed = ProgressBar(), False
     kept: list[Outcome] = []
-    with on_stop_signals(exit_by_signal), closing(bar), closing(_outcomes(jobs, args.jobs, bar)) as outcomes:
+    with on_stop_signals(exit_by_signal), closing(bar), closing(run_batch(jobs, args.jobs, bar.update)) as outcomes:
         for index, outcome in enumerate(outcomes):
             bar.close()
             _show(outcome, args.json, first=index == 0)
@@ -109,21 +108,6 @@ def _matches(pattern: Path) -> list[Path]:
     """Windows shells leave `*.csv` to the program."""
     found = [] if os.path.lexists(pattern) else sorted(glob.glob(str(pattern)))  # noqa: PTH207
     return list(map(Path, found)) or [pattern]
-
-
-def _outcomes(jobs: Sequence[Job], workers: int | None, bar: ProgressBar) -> Generator[Outcome, None, None]:
-    from imu_service.offline.job import run_job
-    from imu_service.offline.workers import run_in_parallel, worker_count
-
-    if (count := worker_count(jobs, workers)) > 1:
-        with closing(run_in_parallel(jobs, count)) as outcomes:
-            for done in range(len(jobs)):
-                bar.update(f"{done} of {len(jobs)} files", done / len(jobs))
-                yield next(outcomes)
-        return
-    for index, job in enumerate(jobs, 1):
-        label = printable(job.path.name) + f" ({index} of {len(jobs)})" * (len(jobs) > 1)
-        yield run_job(job, partial(bar.update, label))
 
 
 def _show(outcome: Outcome, as_json: bool, first: bool) -> None:

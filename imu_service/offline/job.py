@@ -6,10 +6,12 @@ import traceback
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from imu_drivers.errors import InputError
+from imu_drivers.formats.registry import open_recording
 from imu_service.core.options import OptionError, Options
 from imu_service.offline.event_rows import rows_of_summary
 from imu_service.offline.replay import summarize
@@ -35,6 +37,7 @@ class Job:
     traced: bool = False  # a report is wanted, of this recording or of all
     span: Span = WHOLE
     name: str | None = None  # stands for the path in all that a user sees
+    share: tuple[int, int] = (0, 1)  # (k, n): only the k-th of n parts of a folder's sensors
 
 
 @dataclass
@@ -107,6 +110,7 @@ def _replay(outcome: Outcome, on_progress: Callable[[float | None], None]) -> No
             on_progress=on_progress,
             span=job.span,
             name=job.name,
+            opener=partial(open_recording, share=job.share),
         )
         if export:
             export.finish([event for summary in outcome.summaries for event in (*summary.spins, *summary.tricks)])

@@ -126,6 +126,8 @@ def _run(reader: _Reader, new_run: Callable[[str], SensorRun], span: Span) -> li
             while sum(run.held_rows for run in runs.values()) > MAX_HELD_ROWS:
                 next(run for run in runs.values() if run.held_rows).release()
     summaries = [run.finish(str(reader.path), reader.format) for run in runs.values()]
+    if not reader.format:  # a share of a folder, to which no sensor fell
+        return []
     if not any(summary.samples for summary in summaries):
         if ends := [run.end_t for run in runs.values() if run.end_t is not None]:
             advice = f"it ends at {max(ends):.2f} s; change --from or --to"
@@ -171,7 +173,8 @@ class _Reader:
         name = readings.sensor or UNNAMED
         self.names[name] = None
         if self.wanted is None and len(self.names) > MAX_SENSORS:
-            raise InputError(f"{self.path} names over {MAX_SENSORS} sensors: pick one with --sensor")
+            remedy = "pick one with --sensor" + f", or name its files, as in {self.path / '*.csv'}" * self.path.is_dir()
+            raise InputError(f"{self.path} names over {MAX_SENSORS} sensors: {remedy}")
         if len(self.names) > MAX_SENSORS and name != self.wanted:
             del self.names[name]  # only listed in a message
         return self.wanted in (None, name)

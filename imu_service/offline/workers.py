@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import multiprocessing
-import os
 import signal
 from collections import deque
 from collections.abc import Generator, Sequence
@@ -12,28 +11,7 @@ from multiprocessing.connection import Connection, wait
 
 from imu_service.core.options import OptionError
 from imu_service.offline.job import Job, Outcome, run_job
-from imu_service.offline.replay import is_stream
 from imu_service.outputs.files.output_file import discard_draft
-
-DEFAULT_MAX_WORKERS = 8  # each takes up to a few hundred MB
-# What a replay takes, as a share of the time that a worker takes to start. Both scale with the machine.
-FILES_WORTH_A_WORKER = 12
-BYTES_WORTH_A_WORKER = 20_000_000
-
-
-def worker_count(jobs: Sequence[Job], wanted: int | None) -> int:
-    """Unless the user says, as many as there are cores, and work enough to pay for their start."""
-    if any(is_stream(job.path) for job in jobs):
-        return 1
-    work = len(jobs) / FILES_WORTH_A_WORKER
-    for job in jobs:
-        with suppress(OSError):
-            work += job.path.stat().st_size / BYTES_WORTH_A_WORKER
-    return min(wanted or min(_cores(), DEFAULT_MAX_WORKERS, int(work)), len(jobs))
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def run_in_parallel(jobs: Sequence[Job], count: int) -> Generator[Outcome, None, None]:

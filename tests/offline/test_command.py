@@ -10,10 +10,11 @@ from pathlib import Path
 import pytest
 
 from imu_service.core.options import Options
+from imu_service.offline import batch
 from imu_service.offline import job as job_module
-from imu_service.offline import workers
+from imu_service.offline.batch import worker_count
 from imu_service.offline.job import Job
-from imu_service.offline.workers import run_in_parallel, worker_count
+from imu_service.offline.workers import run_in_parallel
 from imu_service.outputs.files.columns import SPIN_COLUMNS_V1
 from tests.support.cli import COMMAND, run, summaries, until
 from tests.support.takes import states_of, turning, write_states, write_take
@@ -255,7 +256,18 @@ def test_help_and_a_plain_replay_import_only_what_they_need(take):
 
 
 def test_workers_start_only_where_they_pay(take, monkeypatch):
-    monkeypatch.setattr(workers, "_cores", lambda: 4)
+    monkeypatch.setattr(batch, "_cores", lambda: 4)
     job, piped = Job(take, Options()), Job(Path("-"), Options())
     assert [max(1, worker_count([job] * files, None)) for files in (1, 2, 100)] == [1, 1, 4]
     assert (worker_count([job] * 3, 8), worker_count([job, piped], 8)) == (3, 1)
+
+
+@pytest.mark.parametrize("takes", [1, 5])
+def test_a_folder_gives_the_same_from_several_workers_as_from_one(command, tmp_path, takes):
+    (folder := tmp_path / "takes").mkdir()
+    for number in range(takes):
+        write_take(folder / f"{number}.csv", *turning(("z", 200 + 100 * number, 1)))
+    (folder / "empty.csv").touch()
+    alone, shared = (command(folder, "--json", "--jobs", jobs, "--spins", f"{jobs}.csv") for jobs in (1, 2))
+    assert (shared.code, shared.out, Path("2.csv").read_text()) == (0, alone.out, Path("1.csv").read_text())
+    assert [round(line["spins"][0]["degrees"]) for line in shared.lines] == [200, 300, 400, 500, 600][:takes]
