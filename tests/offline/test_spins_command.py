@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import time
 from dataclasses import replace
 from pathlib import Path
 
@@ -41,7 +42,8 @@ def test_a_released_store_is_listed_filtered_and_left_as_it_is(spins):
     assert [ids(spins("--json", flag, between)) for flag in ("--since", "--until")] == [[2], [1]]
     assert ids(spins("--json", "--since", "2020-01-01", "--until", "2099-01-01T00:00:00Z")) == [1, 2]
     first = " ".join(spins()[1].splitlines()[1].split())
-    assert first.startswith("1 2026-12-21 16:08:58 wheel spin 720° 2.00 2.00 s")
+    start = time.strftime("%Y-%m-%d %H:%M:%S", time.gmtime(STORED[0]["start_unix"]))
+    assert first.startswith(f"1 {start} wheel spin 720° 2.00 2.00 s")
     assert spins("--kind", "trick") == (0, "", "no stored trick matches\n")
     assert Path("spins.sqlite").read_bytes() == (V1 / "spins.sqlite").read_bytes()
 

@@ -1,6 +1,6 @@
 """The columns of the tables that we write. Programs read them by place, so new ones go last. Free of NumPy."""
 
-FORMAT_VERSION = 1  # of the table of states, and of the MCAP export
+FORMAT_VERSION = 2  # of the table of states, and of the MCAP export
 DECIMALS = 6  # of what follows from the attitude, and of gyro and accelerometer; times and quaternions keep every digit
 
 COUNT_COLUMNS = ("seq", "segment")
