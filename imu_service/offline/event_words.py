@@ -47,6 +47,7 @@ def figure_cells(row: Row, mark: Marker = lambda text, *quantities: text) -> tup
     """Under FIGURE_HEADINGS."""
     event, size_mark = row.subject, DOUBT_MARK * ("doubtful" in row.flags)
     mean = f"{row.spin.mean_rate_dps:,.0f}°/s" if row.spin and not row.trick else ""
+    axis = _describe_axis(row.spin.body_axis) if row.spin and row.spin.about == "body" else ""
     return (
         row.label,
         f"{event.degrees:,.0f}°{size_mark}",
@@ -55,7 +56,7 @@ def figure_cells(row: Row, mark: Marker = lambda text, *quantities: text) -> tup
         mark(f"{event.peak_rate_dps:,.0f}°/s", "time", "degrees"),
         mark(mean, "time", "degrees"),
         mark(describe_direction(event.vertical), "vertical"),
-        mark(_describe_axis(event.body_axis), "attitude"),
+        mark(axis, "attitude"),
         _notes(row),
     )
 

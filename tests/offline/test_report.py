@@ -127,7 +127,7 @@ def test_the_report_works_in_a_browser(command, tmp_path):
         for words in ("716°", "1.99", "clockwise from above", "Data quality", "200° or more", "time (s)"):
             assert words in page.inner_text("main")
         scrolls = "[...document.querySelectorAll('main div, html')].some(box => box.scrollWidth > box.clientWidth + 1)"
-        for width in (1200, 850, 360):
+        for width in (1200, 940, 360):
             page.set_viewport_size({"width": width, "height": 740})
             assert not page.evaluate(scrolls), width
         assert page.locator("code").evaluate_all("flags => flags.map(flag => flag.getClientRects().length)") == [1] * 4
