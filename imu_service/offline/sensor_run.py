@@ -10,11 +10,11 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from typing import TypeVar
 
 import numpy as np
 
 from imu_drivers.readings import Description, Readings
+from imu_service.core.doubts import doubtful
 from imu_service.core.events.spin import Spin
 from imu_service.core.events.trick import Trick
 from imu_service.core.options import Options
@@ -34,7 +34,6 @@ _MEASURING_OPTIONS = (
     *("trick_rate", "max_trick"),
 )
 _FINAL = Description(processed=True, inverse=False, tick_s=1.0, gyro_to_dps=1.0, accel_to_g=1.0)
-_Event = TypeVar("_Event", Spin, Trick)
 
 
 class SensorRun:
@@ -134,7 +133,7 @@ class SensorRun:
 
     def _doubt_events(self) -> None:
         """A doubt that arises late also concerns what was found before it."""
-        self._spins, self._tricks = list(map(_doubted, self._spins)), list(map(_doubted, self._tricks))
+        self._spins, self._tricks = list(map(doubtful, self._spins)), list(map(doubtful, self._tricks))
 
     def _warnings(self) -> Iterator[str]:
         pipeline, options = self._pipeline, self._options
@@ -153,7 +152,3 @@ class SensorRun:
             )
         if self._source.processed and any(doubt.flag and doubt.about != "up" for doubt in pipeline.doubts):
             yield "imu-service wrote this file with its doubts: the flags that they name apply to the original source"
-
-
-def _doubted(event: _Event) -> _Event:
-    return event if "doubtful" in event.flags else replace(event, flags=(*event.flags, "doubtful"))

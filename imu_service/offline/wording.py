@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Protocol
 
 from imu_drivers.claims import Doubt, Quantity
 from imu_service.core.convention import Convention
+from imu_service.core.doubts import is_plain_default
 
 if TYPE_CHECKING:
     from imu_service.offline.summary import Summary
@@ -42,8 +43,8 @@ def marker_of(doubted: set[Quantity]) -> Marker:
 
 
 def shown_doubts(summary: Summary) -> list[Doubt]:
-    """All but the plain default of +z up, which is not among the warnings: it shows beside the frame."""
-    return [doubt for doubt in summary.doubts if doubt.about != "up" or doubt.message in summary.warnings]
+    """All but the plain default of +z up, which shows beside the frame."""
+    return [doubt for doubt in summary.doubts if not is_plain_default(doubt)]
 
 
 def other_warnings(summary: Summary) -> list[str]:

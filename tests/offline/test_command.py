@@ -252,7 +252,7 @@ def test_help_and_a_plain_replay_import_only_what_they_need(take):
         return {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
 
     assert "numpy" not in imported("--help")
-    assert {"numpy", "rich", "mcap", "imu_service.offline.report"} & imported(take) == {"numpy"}
+    assert {"numpy", "rich", "mcap", "imu_service.offline.report", "xlsxwriter", "pandas"} & imported(take) == {"numpy"}
 
 
 def test_workers_start_only_where_they_pay(take, monkeypatch):

@@ -109,7 +109,17 @@ def test_the_report_works_in_a_browser(command, tmp_path):
     write_states(tmp_path / "a.csv", about_z(t, turn, sensor=name), about_z(t, -turn, sensor="other"))
     assert (
         command(
-            "a.csv", "--report", "report.html", "--min-degrees", 200, "--gyro-range", 2000, "--rate-window", 0.1
+            "a.csv",
+            "--report",
+            "report.html",
+            "--min-degrees",
+            200,
+            "--trick-rate",
+            1000,
+            "--gyro-range",
+            2000,
+            "--rate-window",
+            0.1,
         ).code
         == 0
     )
@@ -131,9 +141,7 @@ def test_the_report_works_in_a_browser(command, tmp_path):
             page.set_viewport_size({"width": width, "height": 740})
             assert not page.evaluate(scrolls), width
         assert page.locator("code").evaluate_all("flags => flags.map(flag => flag.getClientRects().length)") == [1] * 4
-        plot, band = (
-            page.locator(selector).first.bounding_box() for selector in (".plot > svg", "path.spin, path.trick")
-        )
+        plot, band = (page.locator(selector).first.bounding_box() for selector in (".plot > svg", "path.spin"))
         assert (band["x"] - plot["x"]) / plot["width"] == pytest.approx(0.25, abs=0.02)
         assert band["width"] / plot["width"] == pytest.approx(0.5, abs=0.02)
 
