@@ -99,11 +99,17 @@ class Recorder:
         most_rows = max(1, int(self._quota.file_bytes / ROW_BYTES)) if self._quota else MAX_WAITING_STATES
         runs = itertools.groupby(waiting, lambda each: (each[0].sensor, each[0].up, each[0].north, each[1]))
         for (sensor, _, _, provenance), run in runs:
-            past = self._past.setdefault(sensor, {doubt for doubt in provenance.doubts if doubt.about == OVERTURNED})
-            noted = replace(provenance, live=True, doubts=tuple(each for each in provenance.doubts if each not in past))
             states = States.concatenate([states for states, _ in run])
+            noted = self._as_recorded(provenance, states)
             states = replace(states[states.t <= self.until_t], sensor=self.labels.get(sensor, sensor))
             yield from ((states[start : start + most_rows], noted) for start in range(0, len(states), most_rows))
+
+    def _as_recorded(self, provenance: Provenance, states: States) -> Provenance:
+        """A guess that was overturned before the recording began concerns none of its rows."""
+        began_late = states.seq[0] > 0
+        overturned = {doubt for doubt in provenance.doubts if doubt.about == OVERTURNED and began_late}
+        past = self._past.setdefault(states.sensor, overturned)
+        return replace(provenance, live=True, doubts=tuple(doubt for doubt in provenance.doubts if doubt not in past))
 
     def _write(self, pieces: list[tuple[States, Provenance]]) -> None:
         """With no pieces, it only sees to it that there is a file with a header."""

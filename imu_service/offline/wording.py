@@ -61,7 +61,7 @@ def summary_facts(summary: Summary) -> dict[str, str]:
         + (f", from {start}" if start else ""),
         "Rejected": describe_losses(summary) if summary.rows > summary.samples else "",
         "Breaks": describe_breaks(summary) if summary.breaks else "",
-        "Attitude": mark(describe_origin(summary.fused), "attitude"),
+        "Attitude": describe_attitude(summary),
         "Checked": describe_checked(summary.checked),
         "Frame": describe_frame(summary),
         "Net turns": f"{mark(turns, 'vertical', 'degrees')} {sense}",
@@ -69,6 +69,11 @@ def summary_facts(summary: Summary) -> dict[str, str]:
         "Tricks": mark(f"{len(summary.tricks):,}" if summary.tricks else "none", "degrees"),
     }
     return {name: text for name, text in facts.items() if text}
+
+
+def describe_attitude(summary: Summary) -> str:
+    is_doubted = any("attitude" in doubt.affects for doubt in shown_doubts(summary))
+    return describe_origin(summary.fused) + ", and in doubt" * is_doubted
 
 
 def describe_origin(fused: bool) -> str:
@@ -82,9 +87,10 @@ def describe_checked(checked: Sequence[str]) -> str:
 
 
 def describe_frame(summary: Summary) -> str:
-    convention = summary.convention
-    world = describe_world(summary)
-    return world if summary.fused else f"{world}; {describe_quaternion(convention)} ({describe_basis(summary)})"
+    world, quaternion = describe_world(summary), describe_quaternion(summary.convention)
+    if any(map(is_plain_default, summary.doubts)):
+        return f"{world} (assumed: if it is not, give --up); {quaternion}"
+    return world if summary.fused else f"{world}; {quaternion} ({_BASIS_WORDS[summary.convention.basis]})"
 
 
 def describe_direction(vertical: float) -> str:
@@ -157,11 +163,6 @@ def describe_world(summary: Summary) -> str:
 
 def describe_quaternion(convention: Convention) -> str:
     return f"{convention.order}, {'world to body' if convention.inverse else 'body to world'}"
-
-
-def describe_basis(summary: Summary) -> str:
-    is_up_default = len(shown_doubts(summary)) < len(summary.doubts)
-    return "+z is assumed: if it is not up, give --up" if is_up_default else _BASIS_WORDS[summary.convention.basis]
 
 
 def describe_clock(summary: Summary) -> str:

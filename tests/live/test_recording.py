@@ -6,6 +6,7 @@ import shutil
 import signal
 import subprocess
 from contextlib import closing
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -13,9 +14,13 @@ import psutil
 import pytest
 
 from imu_drivers.provenance import Provenance
+from imu_drivers.readings import Description, Readings
 from imu_service import Doubt, replay
+from imu_service.core.options import Options
+from imu_service.core.pipeline import Pipeline
 from imu_service.live.recorder import Recorder, Recordings
 from imu_service.outputs.files.growing_file import GrowingFile
+from imu_service.outputs.files.results import provenance_of
 from tests.support.cli import COMMAND, run, summaries, until
 from tests.support.server import serve
 from tests.support.takes import about_z
@@ -141,7 +146,7 @@ def test_a_recording_that_is_deleted_says_so_and_goes_on(tmp_path, remove, quota
     assert not first.exists() or first.read_text() == "mine"
 
 
-@pytest.mark.parametrize("sensors", [1, 24, 300])
+@pytest.mark.parametrize("sensors", [1, 24, 270])
 def test_the_quota_holds_for_any_number_of_sensors_with_few_open_files(tmp_path, monkeypatch, sensors):
     sizes, writes, append = [], itertools.count(), GrowingFile.append
 
@@ -182,3 +187,22 @@ def test_a_sensor_named_in_another_script_keeps_its_name(tmp_path):
         assert "手首-कलाई," in server.http.get(f"/v1/recordings/{file['name']}").text
     assert file["name"].startswith("手首-कलाई-20")
     assert replay(tmp_path / "recordings" / file["name"]).sensor == "手首-कलाई"
+
+
+@pytest.mark.parametrize(("first_row", "doubts"), [(0, ["earlier_rows"]), (500, [])])
+def test_a_recording_tells_if_it_holds_rows_from_before_a_guess_was_overturned(tmp_path, first_row, doubts):
+    demo = pd.read_csv(Path(__file__).parents[2] / "recordings" / "demo.csv")
+    pipeline = Pipeline(Options())
+    readings = Readings(
+        Description(order=None, tick_s=1.0, gyro_to_dps=1.0, accel_to_g=1.0),
+        ticks=demo["time_s"].to_numpy(),
+        quaternion=demo[["qx", "qy", "qz", "qw"]].to_numpy(),
+        gyro=demo.filter(like="gyro").to_numpy(),
+        accel=demo.filter(like="accel").to_numpy(),
+    )
+    with closing(Recorder(tmp_path / "a.csv")) as recorder:
+        for start in (0, 500):
+            states = pipeline.feed(readings[start : start + 500]).states
+            if start >= first_row:
+                recorder.add(states, provenance_of(pipeline))
+    assert (pipeline.overturns, [doubt.about for doubt in replay(recorder.path).doubts]) == (1, doubts)

@@ -119,4 +119,4 @@ def test_memory_stays_flat_as_a_file_grows(tmp_path):
         finally:
             tracemalloc.stop()
 
-    assert peak_bytes(2_000_000) < 1.5 * peak_bytes(400_000)
+    assert peak_bytes(900_000) < 1.25 * peak_bytes(300_000)

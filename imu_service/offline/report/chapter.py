@@ -108,7 +108,7 @@ def _reading(summary: Summary, options: Options) -> str:
     )
     return markup.facts(
         {
-            "Attitude": wording.describe_origin(summary.fused),
+            "Attitude": wording.describe_attitude(summary),
             "Frame": wording.describe_frame(summary),
             "Clock": wording.describe_clock(summary),
             "A spin is": f"{options.min_degrees:g}° or more, at {options.min_rate:g}°/s or more, about an axis "

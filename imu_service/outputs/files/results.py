@@ -37,5 +37,7 @@ def provenance_of(pipeline: Pipeline) -> Provenance:
 def _overturned(count: int) -> Doubt:
     """The Pipeline no longer doubts its reading, but a file still holds the rows from before."""
     times = f" {count} times" * (count > 1)
-    message = f"later samples overturned{times} how the first were read: take only the last segment, with --from"
+    message = (
+        f"the data overturned a guess at how to read it{times}: trust only the rows after the break that this made"
+    )
     return Doubt(OVERTURNED, ("attitude", "vertical"), message)
