@@ -26,7 +26,8 @@ from results import COMMAND, Result, at_most, best_s, megabytes, seconds, within
 from websockets.asyncio.client import connect
 
 PEERS = str(Path(__file__).with_name("peers.py"))
-WARM_UP_S, RUN_S = 4, 20
+WARM_UP_S = 8  # the first seconds of each sensor go into finding its protocol and columns
+RUN_S = 20
 MIN_CLIENT_HZ = 55
 TAGS = 1000  # a sample's number, modulo this, rides in its quaternion's length
 SPIN_PERIOD_S = 4  # two turns in 2 s, then rest
