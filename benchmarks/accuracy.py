@@ -1,11 +1,22 @@
-"""The error of spin degrees on simulated sensors, beside a plain threshold detector."""
+"""The error of spin degrees on simulated sensors, beside a plain threshold detector; and real rotations, by sport.
+
+The real recordings are not in this repository: IMU_TEST_DATA names the folder that holds `sports/`.
+"""
 
 from __future__ import annotations
+
+import json
+import os
+from collections import Counter, defaultdict
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from imu_service import Tracker
+from imu_service import Spin, Tracker, Trick
+from imu_service.core.options import Options
+from imu_service.offline.replay import summarize
 from imu_service.simulation.source import simulated_readings
 from imu_service.simulation.truth import true_spins
 
@@ -54,7 +65,49 @@ def score(found: Found, truth: Found) -> str:
     return f"{len(errors_deg)}/{len(truth)} | {len(found) - len(used)} | {errors}"
 
 
+def is_right(label: dict[str, Any], found: list[Spin] | list[Trick]) -> bool:
+    """Just one of them is this rotation, and it rounds to the named half turn or is within 10% of the measured angle."""
+    least_s = (label["end_s"] - label["start_s"]) / 5
+    hits = [each for each in found if overlap_s(label, each) > min(least_s, each.duration_s / 2)]
+    slack_deg = label["degrees"] / 10 if label.get("measured") else 90
+    sizes = [max(hit.degrees, getattr(hit, "twist_degrees", 0)) for hit in hits]
+    return len(sizes) == 1 and abs(sizes[0] - label["degrees"]) < slack_deg
+
+
+def overlap_s(label: dict[str, Any], found: Spin | Trick) -> float:
+    return float(min(label["end_s"], found.start_t + found.duration_s) - max(label["start_s"], found.start_t))
+
+
+def print_real(sports: Path) -> None:
+    counts: defaultdict[str, Counter[str]] = defaultdict(Counter)
+    for entry in json.loads((sports / "manifest.json").read_text(encoding="utf-8")):
+        flags, labels = entry["flags"], entry["events"]
+        options = {flag[2:].replace("-", "_"): value for flag, value in zip(flags[::2], flags[1::2], strict=True)}
+        summary = summarize(sports / entry["file"], Options.of(options))[0]
+        hits = [(is_right(label, summary.tricks), is_right(label, summary.spins)) for label in labels]
+        counts[entry["activity"]].update(
+            {
+                "rotations": len(labels),
+                "right": sum(map(any, hits)),
+                "as a trick": sum(trick for trick, _ in hits),
+                "as a spin": sum(spin for _, spin in hits),
+                "tricks outside the labels": sum(
+                    all(overlap_s(label, trick) <= 0 for label in labels) for trick in summary.tricks
+                ),
+            }
+        )
+    names = list(next(iter(counts.values())))
+    print(f"| sport | {' | '.join(names)} |\n|---|" + "--:|" * len(names))
+    for sport, count in [*counts.items(), ("all", sum(counts.values(), Counter[str]()))]:
+        print(f"| {sport} | {' | '.join(str(count[name]) for name in names)} |")
+    print("\nThe windows are model-labelled, and a named jump's degrees are nominal.\n")
+
+
 def main() -> None:
+    if folder := os.environ.get("IMU_TEST_DATA"):
+        print_real(Path(folder, "sports"))
+    else:
+        print("Set IMU_TEST_DATA for the figures on real recordings.\n")
     print("| sensor | found | false | median error | worst | threshold: found | false | median error | worst |")
     print("|---|" + "--:|" * 8)
     for name, settings in SENSORS.items():
