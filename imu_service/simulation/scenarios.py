@@ -45,7 +45,7 @@ def _tumble(random: Random, rate_dps: float) -> Iterator[Move]:
 def _skater(random: Random) -> Iterator[Move]:
     for degrees in itertools.cycle([360, 540, 720, 900]):
         yield moves.glide(random.uniform(2, 3), CURVE_DPS)
-        yield moves.jump_on_a_curve(degrees, random.uniform(0.55, 0.7), CURVE_DPS)
+        yield moves.jump_on_a_curve(degrees, random.uniform(0.62, 0.68), CURVE_DPS)
 
 
 def _somersaults(random: Random) -> Iterator[Move]:

@@ -1,5 +1,8 @@
 """The Tracker finds each scenario's true spins, and no others."""
 
+import re
+from pathlib import Path
+
 import pytest
 
 from imu_service.core.options import Options
@@ -7,6 +10,7 @@ from imu_service.core.pipeline import Pipeline
 from imu_service.simulation.settings import SCENARIOS
 from imu_service.simulation.source import simulated_readings
 from imu_service.simulation.truth import true_spins, true_tricks
+from tests.support.cli import run
 
 DURATION_S = 60
 OF_TRICKS = ["skater", "somersault"]
@@ -56,3 +60,13 @@ def test_the_true_tricks_are_found(scenario, fault):
     for trick, true in zip(found, expected, strict=True):
         assert (trick.degrees, trick.twist_degrees) == pytest.approx((true.degrees, true.twist_degrees), abs=15)
         assert (trick.start_t, trick.end_t) == pytest.approx((true.start_t, true.end_t), abs=0.1)
+
+
+def test_the_how_to_on_jumps(tmp_path):
+    page = (Path(__file__).parents[2] / "docs/how-to/jumps.md").read_text(encoding="utf-8")
+    commands = re.findall(r"^imu-service (.*)", page, re.MULTILINE)
+    _, every, largest = (run(*command.split(), cwd=tmp_path).stdout for command in commands)
+    assert re.findall(r"(\d+) spin", every) == ["360", "540", "720", "900"]
+    assert "spin holding 4 tricks" in every
+    assert re.findall(r"(\d+) spin", largest) == ["720", "900"]
+    assert len((tmp_path / "jumps.csv").read_text(encoding="utf-8").splitlines()) == 5
