@@ -7,11 +7,12 @@ from urllib.parse import quote
 
 import pytest
 
+from imu_service.cli.main import main
 from imu_service.core.options import OptionError
 from imu_service.live.mqtt.broker import Login, own_node, parse_broker
 from tests.mqtt.fleet import keys, metric, wait_for_keys
 from tests.support.broker import Mosquitto, program
-from tests.support.cli import run, until
+from tests.support.cli import until
 from tests.support.server import serve
 from tests.support.turntable import Pusher
 
@@ -80,9 +81,11 @@ def test_what_keeps_a_service_out_is_named(guarded, url, authority, advice):
     ("args", "code", "advice"),
     [
         (["mqtt://me:s3cr3t@127.0.0.1:99999"], 2, "write a broker as"),
-        (["--publish", "me:s3cr3t@127.0.0.1"], 2, "write a broker as"),
+        (["--publish", "me:s3cr3t@127.0.0.1"], 2, "--publish takes mqtt://HOST"),
         (["--publish", "{url}", "--node", "a/b"], 2, "--node"),
         (["--publish", "{url}", "--mqtt-ca", "ca.pem"], 2, "write mqtts://"),
+        (["--publish", "{url}", "--mqtt-cert", "me.pem"], 2, "write mqtts://"),
+        (["--publish", "{tls}", "--mqtt-key", "me.key"], 2, "give --mqtt-cert too"),
         (["{url}", "--publish", "{url}"], 2, "a hub can't --publish"),
         (["{url}", "{url}/imu"], 2, "given twice"),
         (["{url}", "--record"], 2, "give --record to the edges"),
@@ -90,12 +93,12 @@ def test_what_keeps_a_service_out_is_named(guarded, url, authority, advice):
         (["--publish", "{tls}", "--mqtt-ca", __file__], 1, "holds no certificate"),
     ],
 )
-def test_a_wrong_call_is_refused_without_quoting_the_password(guarded, tmp_path, args, code, advice):
+def test_a_wrong_call_is_refused_without_quoting_the_password(guarded, tmp_path, capsys, args, code, advice):
     address = f"me:s3cr3t@127.0.0.1:{guarded.port}"
     args = [arg.format(url=f"mqtt://{address}", tls=f"mqtts://{address}") for arg in args]
-    done = run("serve", *args, "--port", 0, "--data", tmp_path)
-    assert (done.returncode, advice in done.stderr) == (code, True), done.stderr
-    assert not re.search("s3cr3t|Traceback", done.stdout + done.stderr)
+    returned, printed = main(["serve", *args, "--port=0", f"--data={tmp_path}"]), capsys.readouterr()
+    assert (returned, advice in printed.err) == (code, True), printed.err
+    assert "s3cr3t" not in printed.out + printed.err
 
 
 @pytest.mark.parametrize(

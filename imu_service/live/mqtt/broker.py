@@ -11,7 +11,7 @@ from urllib.parse import unquote
 
 from imu_drivers.errors import import_extra
 from imu_service.core.options import OptionError
-from imu_service.live.sources.spec import MAX_NAME_LENGTH, safe_name
+from imu_service.live.sources.spec import MAX_NAME_LENGTH
 
 DEFAULT_PREFIX = "imu"
 MAX_PREFIX_LENGTH = 200  # it is sent with every state
@@ -93,5 +93,6 @@ def parse_node(text: str) -> str:
 
 
 def own_node() -> str:
-    """This machine's name, without its domain."""
-    return safe_name(socket.gethostname().partition(".")[0])
+    """This machine's name, without its domain. It is in every topic, so the rule must not change."""
+    name = re.sub(r"[^\w-]+", "_", socket.gethostname().partition(".")[0], flags=re.ASCII)
+    return name.lstrip("_-")[:MAX_NAME_LENGTH] or "imu"
