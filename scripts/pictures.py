@@ -31,7 +31,8 @@ CHIP = [(0.55, 0), (0.35, 0.28), (-0.35, 0.28), (-0.35, -0.28), (0.35, -0.28)]
 
 
 def text(x: float, y: float, words: str, colour: str = INK, size: int = 14, anchor: str = "middle") -> str:
-    return f'<text x="{x:.0f}" y="{y:.0f}" fill="{colour}" font-size="{size}" text-anchor="{anchor}">{escape(words)}</text>'
+    style = f'fill="{colour}" font-size="{size}" text-anchor="{anchor}"'
+    return f'<text x="{x:.0f}" y="{y:.0f}" {style}>{escape(words)}</text>'
 
 
 def line(points: Iterable[Sequence[float]], colour: str, width: float = 2, fill: str = "none") -> str:
@@ -44,7 +45,8 @@ def box(x: float, y: float, width: float, height: float, colour: str, radius: fl
 
 
 def save(name: str, width: int, height: int, parts: Iterable[str]) -> None:
-    opening = f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {width} {height}" width="{width}" font-family="sans-serif">'
+    size = f'viewBox="0 0 {width} {height}" width="{width}"'
+    opening = f'<svg xmlns="http://www.w3.org/2000/svg" {size} font-family="sans-serif">'
     content = "\n".join([opening, box(0, 0, width, height, "#fff", 8), *parts, "</svg>\n"])
     (FOLDER / f"{name}.svg").write_text(content, encoding="utf-8")
 

@@ -37,7 +37,7 @@ class Source:
         self.path = path  # where it is on disk
         self.neighbours: Callable[[NameTest], Iterable[Source]] = lambda _: ()  # some files in the same folder
         self.warnings: list[str] = []
-        self.packed = self.gzipped = False
+        self.packed = False
         self._open_bytes = open_bytes
         self._position = 0
 
@@ -77,7 +77,7 @@ class Source:
             stored = self._stored(file, size)
             first = next(stored, b"")
             packing = packing_of(first)
-            self.packed = self.gzipped = packing is not None
+            self.packed = packing is not None
             whole = itertools.chain([first] if first else [], stored)
             yield from self._unpacked(*packing, whole, size) if packing else whole
 
