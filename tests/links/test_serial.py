@@ -141,6 +141,12 @@ def test_lines_without_attitude_are_quoted(listen, terminal, impatient):
     assert "--columns" in message
 
 
+def test_columns_that_the_lines_lack_are_named(listen, terminal, impatient):
+    device = terminal()
+    listener = listen(device.path, columns={"yaw": "Heading", "pitch": "B", "roll": "Tilt"})
+    listener.until_message("has no column", lambda: device.write(b"Heading: 1.5 B: 2.5 Roll: 3.5\r\n"))
+
+
 def test_the_one_line_of_a_sketch_that_gave_up_is_quoted(listen, terminal, impatient):
     device = terminal()
     listener = listen(device.path)

@@ -138,9 +138,7 @@ def test_a_fault_in_one_sensor_spares_the_others_and_passes(tmp_path, monkeypatc
 @pytest.mark.parametrize(("given", "labels"), [("", ["手首", "腰部"]), ("体=", ["体", "体.腰部"])])
 def test_sensors_that_a_stream_names_in_another_script_keep_their_labels(given, labels, tmp_path):
     def sensors():
-        terminal.write(
-            "".join(f"sensor: {name} qw: 1.0 qx: 0.0 qy: 0.0 qz: 0.0\n" for name in ("手首", "腰部")).encode()
-        )
+        terminal.write("".join(f"{name} qw: 1.0 qx: 0.0 qy: 0.0 qz: 0.0\n" for name in ("手首", "腰部")).encode())
         return sum(bool(sensor.latest) for sensor in service.local_sensors) == 2 and service.local_sensors
 
     with closing(PseudoTerminal(tmp_path / "tty")) as terminal, started(f"{given}{tmp_path}/tty") as service:

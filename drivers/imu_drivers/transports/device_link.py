@@ -199,6 +199,8 @@ class DeviceLink:
 def _no_attitude(source: str, protocol: Protocol, decoder: Decoder) -> str:
     what = f"valid {protocol.name} frames"
     if isinstance(decoder, TextDecoder):
+        if decoder.refusal:
+            return printable(f"{source} {decoder.refusal}")
         what = f"lines such as '{printable(decoder.last_line.decode()[:MAX_QUOTED_CHARACTERS])}'"
     remedy = protocol.no_attitude_remedy or "set the device to send its attitude"
     return f"{source} sends {what}, but no attitude: {remedy}"
