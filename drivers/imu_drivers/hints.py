@@ -9,7 +9,6 @@ from typing import Literal
 Axis = Literal["+x", "-x", "+y", "-y", "+z", "-z"]
 Order = Literal["wxyz", "xyzw"]
 
-SECONDS_PER_UNIT = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 
 
 @dataclass(frozen=True)

@@ -42,6 +42,7 @@ _ANDROID = Angles("ZXY", (-1, -1, 1), claim=guessed_angles("Android's, with a cl
 ANDROID_LEGACY = Angles("ZXY", (-1, -1, -1), degrees_per_unit=1.0)
 _LIKE_LEGACY = replace(ANDROID_LEGACY, claim=guessed_angles("Android's azimuth, pitch and roll, all reversed"))
 _LIKE_BNO055 = Angles(signs=(-1, -1, -1), claim=guessed_angles("a BNO055's heading, roll and pitch, all reversed"))
+_BROWSER = Angles("ZXY", claim=guessed_angles("a browser's alpha, beta and gamma, about z, x and y"))
 _BY_AXIS = Angles(claim=guessed_angles("roll about x, pitch about y and yaw about z, applied as ZYX"))
 _PLAIN = Angles(claim=Claim("euler", "guessed"))  # the usual meaning of these names: doubted only if contradicted
 _COMPASS = guess(
@@ -84,6 +85,8 @@ def _convention(group: Group, table: Table) -> tuple[Run, Angles]:
         return in_order, BNO055
     if spelled in (["heading", "roll", "pitch"], ["h", "r", "p"]):
         return in_order, _LIKE_BNO055
+    if "alpha" in spelled:
+        return (yaw, pitch, roll), _BROWSER
     if "azimuth" in table.names[yaw].lower():
         return ((yaw, roll, pitch) if spelled[0] == "x" else (yaw, pitch, roll)), _ANDROID
     if "ori" in stem and spelled == ["z", "x", "y"]:

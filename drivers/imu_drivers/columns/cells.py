@@ -5,9 +5,8 @@ from __future__ import annotations
 import math
 import re
 import unicodedata
-from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
@@ -37,7 +36,6 @@ class Batch:
     numbers: Floats  # those of the kind "number", side by side in the order in which they were asked for
     others: dict[int, NDArray[Any]]
     empty: NDArray[np.bool_] | None = None  # which of `numbers` were empty cells, if any were
-    rejected: Counter[str] = field(default_factory=Counter)  # lines that could not be cut into cells
 
     def __getitem__(self, rows: slice | NDArray[np.bool_]) -> Batch:
         others = {column: cells[rows] for column, cells in self.others.items()}

@@ -38,7 +38,7 @@ _MAX_DATED_STEP_S = 5.0  # stamps that look like dates are none if their rows wo
 _MAX_BACKWARD_SHARE = 0.05  # of a steady clock's steps; one wrap is always allowed
 _BURST_ROWS = 32  # stamps that come in bursts even out over this many rows
 _TIME = re.compile(
-    r"time|stamp|epoc|elapsed|millis|micros|nanos|seconds|clock|zeit|tiempo|temps|tempo|tijd|时间|時間|時刻|время|"
+    r"time|stamp|epoc|elapsed|millis|micros|nanos|second|clock|zeit|tiempo|temps|tempo|tijd|时间|時間|時刻|время|"
     + word("t|ts|tick|ticks|date|unix|utc|secs?|[mun]s|[mun]sec|t[mun]s")
     + f"|^s$|^{RECEIVED}$"
 )
@@ -48,6 +48,13 @@ _INTERVAL = re.compile(
 _NOT_TIME = re.compile(r"delta|diff|duration|step|zone|(?<!since_)(?<!since)start|temperat|coarse|" + word("end|temp"))
 _COUNTER = re.compile(r"count|packet|sample|frame$|index|" + word("idx|seq|n|i|no|nr|row"))
 _GLUED_UNIT = re.compile(r"(?:^d?t|time|stamp)([mun]s|sec)$|(millis|micros|nanos|seconds)")
+_STAMP_PARTS = (  # their names, their size in nanoseconds, and what they stay below
+    ("(hours?|hrs?|hh?)", 3600 * 10**9, 24),
+    ("(minutes?|mins?|mm)", 60 * 10**9, 60),
+    ("(ms|msecs?|milli(s|secs?|seconds?)?)", 10**6, 10**3),
+    ("(us|usecs?|micro(s|secs?|seconds?)?)", 10**3, 10**6),
+    ("(ns|nsecs?|nano(s|secs?|seconds?)?)", 1, 10**9),
+)
 _ROUNDED_STAMP = re.compile(r"\d(\.\d{1,5})?[eE]\+?\d+")  # as a spreadsheet shows a long number
 
 
@@ -57,7 +64,7 @@ class Clock:
     kind: Kind  # "text" is a date or a clock time
     tick_s: float | None  # None for a counter
     is_unix: bool = False
-    nanoseconds_column: int | None = None  # ROS splits a stamp in two
+    parts: tuple[tuple[int, int], ...] = ()  # of a stamp that is split: each column, and its unit in nanoseconds
     fraction_digits: int = 0  # of a written time whose fraction has lost its leading zeros
     is_interval: bool = False  # each row holds the time since the one above
     is_falling: bool = False  # the newest row comes first
@@ -66,28 +73,37 @@ class Clock:
 
     @property
     def wanted(self) -> dict[int, Kind]:
-        return {column: self.kind for column in (self.column, self.nanoseconds_column) if column is not None}
+        return dict.fromkeys([self.column, *dict(self.parts)], self.kind)
 
 
 class TickReader:
     """One pass over a clock's column. `is_readable` tells which of its ticks are good."""
 
     def __init__(self, clock: Clock, places: Mapping[int, int]) -> None:
-        self._clock, self._place = clock, places.get(clock.column)
+        self._clock, self._places, self._place = clock, places, places.get(clock.column)
         self._stamps = StampReader(clock.fraction_digits)
         self._elapsed = 0.0
 
     def read(self, batch: Batch) -> NDArray[Any]:
         clock = self._clock
         cells = batch.others[clock.column] if self._place is None else batch.numbers[:, self._place]
-        if clock.nanoseconds_column is not None:
-            fine = batch.others[clock.nanoseconds_column]
-            return np.where(is_readable(cells) & is_readable(fine), cells * 10**9 + fine, NO_INTEGER)
+        if clock.parts:
+            return _joined([(batch.numbers[:, self._places[column]], size) for column, size in clock.parts])
         if clock.is_interval:
             sums = np.cumsum(np.append(self._elapsed, np.nan_to_num(cells).clip(0, 2**53)))
             self._elapsed = sums[-1]
             return sums[1:]
         return self._stamps.read(cells) if clock.kind == "text" else cells
+
+
+def _joined(parts: list[tuple[Floats, int]]) -> NDArray[np.int64]:
+    """In integers, since a float can't hold a date's nanoseconds."""
+    is_good = np.all([np.abs(counts) < _UNIX_RANGE_S[1] * 1e9 / size for counts, size in parts], axis=0)
+    ticks = np.zeros(len(is_good), dtype=np.int64)
+    for counts, size in parts:
+        fraction, whole = np.modf(np.where(is_good, counts, 0))
+        ticks += whole.astype(np.int64) * size + np.round(fraction * size).astype(np.int64)
+    return np.where(is_good, ticks, NO_INTEGER)
 
 
 def is_readable(ticks: NDArray[Any]) -> NDArray[np.bool_]:
@@ -127,6 +143,8 @@ class ClockFinder:
         intervals = [column for column in free if _INTERVAL.search(self._labels[column])]
         named = [column for column in free if column not in intervals and self._is_named_as_time(column)]
         found = [clock for column in named if (clock := self._clock(column)) and not self._is_rounded(clock)]
+        pieces = {column for clock in found for column, _ in clock.parts[1:]}
+        found = [clock for clock in found if clock.column not in pieces]
         clocks = list(filter(self._advances, found)) or list(filter(None, map(self._falling, found)))
         if all(self._labels[clock.column] == RECEIVED for clock in clocks):  # the device's own clock is better
             clocks += filter(None, [self._unnamed([column for column in free if column not in intervals + named])])
@@ -162,7 +180,7 @@ class ClockFinder:
                 continue
             message = f"{self._table.title(column)} rises, and was taken for the time: if it is not, give --columns t=N"
             is_first = not any(np.isfinite(self._table.values(before)).any() for before in range(column))
-            is_sure = not label and (is_first or self._is_even(clock))
+            is_sure = (not label and is_first) or ((not label or label.endswith("_0")) and self._is_even(clock))
             return clock if is_sure else replace(clock, claim=guess("clock", "time", message, "--columns"))
         return None
 
@@ -227,10 +245,8 @@ class ClockFinder:
         if not np.isfinite(values).any():
             return None
         size = float(np.median(values[np.isfinite(values)]))
-        fine = re.sub("sec(ond)?s?$", "(nsecs?|nanosecs?|nanos(econds)?)", re.escape(self._labels[column]))
-        partners = [at for at, label in enumerate(self._labels) if at != column and label and re.fullmatch(fine, label)]
-        if partners and fine.endswith(")"):
-            return Clock(column, "integer", 1e-9, _is_unix(size), nanoseconds_column=partners[0])
+        if parts := self._parts(column):
+            return Clock(column, "number", 1e-9, _is_unix(size), parts)
         clock = Clock(column, "integer" if size > 2**53 else "number", self._stated_tick_s(column))
         ticks = self._sample(clock)
         step = _usual_step(-ticks if self._falling(clock) else ticks)
@@ -240,6 +256,19 @@ class ClockFinder:
             clock = replace(clock, tick_s=tick_s)
         clock = clock if clock.tick_s else self._with_likely_unit(clock, size, step)
         return replace(clock, is_unix=_is_unix(size * (clock.tick_s or 0)))
+
+    def _parts(self, column: int) -> tuple[tuple[int, int], ...]:
+        """Seconds, with hours and minutes or with their fraction in columns of their own, as ROS and clock chips give."""
+        seconds = re.fullmatch("(.*?)(?:sec(?:ond)?s?|ss)", self._labels[column])
+        parts = [(column, 10**9)]
+        for spellings, size, limit in _STAMP_PARTS if seconds else ():
+            named = (
+                at
+                for at, label in enumerate(self._labels)
+                if seconds and re.fullmatch(re.escape(seconds[1]) + spellings, label)
+            )
+            parts += [(at, size) for at in named if not (self._table.values(at) >= limit).any()][:1]
+        return tuple(parts) if len(parts) > 1 else ()
 
     def _with_likely_unit(self, clock: Clock, size: float, step: float) -> Clock:
         sizes = {unit: units.TIME.sizes[unit] for unit in ("s", "ms", "us", "ns")}
@@ -278,8 +307,8 @@ class ClockFinder:
             ticks: NDArray[Any] = self._table.values(clock.column)
             if clock.kind == "text":
                 ticks = StampReader(clock.fraction_digits).read(self._table.texts(clock.column))
-            elif clock.nanoseconds_column is not None:
-                ticks = ticks * 1e9 + self._table.values(clock.nanoseconds_column)
+            elif clock.parts:
+                ticks = _joined([(self._table.values(column), size) for column, size in clock.parts])
             ticks = ticks[self._rows & is_readable(ticks)].astype(np.float64)
             self._samples[clock] = np.cumsum(ticks) if clock.is_interval else ticks
         return self._samples[clock]

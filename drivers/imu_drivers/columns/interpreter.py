@@ -141,6 +141,8 @@ class Interpreter:
         while is_in_longer_list and group.quantity != "other" and self._begins_with_time(group):
             group = replace(group, columns=tuple(column + 1 for column in group.columns))
         numbers = table.numbers(group.columns)
+        if group.components == tuple("0123") and names.is_rotation_vector(stem) and not values.has_unit_length(numbers):
+            return replace(group, columns=group.columns[:3], components=tuple("xyz"))  # and an accuracy
         if group.quantity == "quaternion" and len(group.columns) == 3:
             spellings = f"q?_?(w|real|scalar|cos)|{re.escape(stem)}_?[04wrs]"
             scalar = [at for at, label in enumerate(self._labels) if re.fullmatch(spellings, label)]

@@ -94,6 +94,7 @@ _SHAPES = [  # the more telling first, since a column joins only one group
     *[("roll", "pitch", yaw) for yaw in ("yaw", "heading", "azimuth")],
     _LONE_YAW,
     ("phi", "theta", "psi"),
+    ("gamma", "beta", "alpha"),
     *map(tuple, ("xyz", "ijk", "pqr", "rph", "rpy", "012345678", "0123", "1234", "012", "123")),
 ]
 
@@ -207,6 +208,8 @@ def _quantity(shape: tuple[str, ...], stem: str, unit: str) -> Quantity | None:
         return None if shape[0].isdigit() else "maybe quaternion"
     if shape[0] in ("roll", "phi"):
         return "gyro" if re.search(_RATE, stem) or _is_rate(unit) else "other" if "acc" in stem else "euler"
+    if shape[0] == "gamma":  # a browser's angles; browsers disagree on the axes of its rates
+        return "other" if re.search(f"{_RATE}|rot", stem) else "euler"
     if shape[0] == "p":  # the body rates of flight mechanics
         return "gyro" if not stem or re.search(_RATE, stem) or _is_rate(stem) else None
     if shape[0] == "r":
@@ -234,6 +237,6 @@ def _vector_quantity(shape: tuple[str, ...], stem: str, unit: str) -> Quantity |
         return "other"
     if quantity == "accel" and re.search(_LINEAR, stem):
         return "linear"
-    if shape[0].isdigit():
+    if shape[0].isdigit() and (quantity or not stem):
         return quantity
     return quantity or ("xyz" if stem in ("", "axis", "value", "values", "3dof", "data") else None)

@@ -5,17 +5,17 @@ from __future__ import annotations
 import itertools
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from imu_drivers.columns.cells import Batch
 from imu_drivers.columns.clocks import TickReader, is_readable
 from imu_drivers.columns.layout import Layout, Track
 from imu_drivers.columns.own import OwnStates
 from imu_drivers.columns.table import TableError
-from imu_drivers.readings import Floats, Readings
+from imu_drivers.readings import Description, Floats, Readings
 
 MAX_SENSORS = 256  # more names than this mean that the column names something else
 MAX_HELD_ROWS = 100  # a number from a row of its own serves the samples in this many rows after it
@@ -30,29 +30,31 @@ class RowReader:
         numbered = (column for column, kind in self.wanted.items() if kind == "number")
         self._places = {column: place for place, column in enumerate(numbered)}
         self._sensors: dict[str, list[_SensorReader]] = {}  # by the cell that names them
-        self._latest: Readings | None = None  # of the first sensor
+        self._rejected: Counter[str] = Counter()
+        self._latest: tuple[Description, str | None] | None = None  # of the first sensor
 
     def read(self, batch: Batch) -> list[Readings]:
-        blocks = []
+        blocks, rejected = [], self._rejected
         for cell, rows in self._by_sensor(batch):
             if cell not in self._sensors:
                 if len(self._sensors) == MAX_SENSORS:
                     raise TableError(f"names over {MAX_SENSORS} sensors in one column: rename that column")
                 self._sensors[cell] = [_SensorReader(self.layout, t, cell, self._places) for t in self.layout.tracks]
             for sensor in self._sensors[cell]:
-                blocks += sensor.read(rows, batch.rejected)
+                blocks += sensor.read(rows, rejected)
         for block in blocks:
-            if self._latest is None or block.sensor == self._latest.sensor:
-                self._latest = Readings(block.description, block.sensor)
-        if batch.rejected:
+            if self._latest is None or block.sensor == self._latest[1]:
+                self._latest = block.description, block.sensor
+        if rejected:
             blocks = blocks or [self.empty()]
-            blocks[0].rejected = dict(batch.rejected)
+            blocks[0].rejected = dict(rejected)
+            rejected.clear()
         return blocks
 
     def empty(self) -> Readings:
         """A block for what belongs to no row. It goes to the first sensor."""
         track = self.layout.tracks[0]
-        return replace(self._latest) if self._latest is not None else Readings(track.description, track.name)
+        return Readings(*(self._latest or (track.description, track.name)))
 
     def _by_sensor(self, batch: Batch) -> Iterator[tuple[str, Batch]]:
         if self.layout.sensor_column is not None:
@@ -75,7 +77,7 @@ class _SensorReader:
         self._ticks, self._wall_ticks = (TickReader(c, places) if c else None for c in (track.clock, track.wall_clock))
         self._calibration: dict[str, int] | None = None
         self._held = np.full(len(places), np.nan)  # the latest number in each column
-        self._held_at = np.full(len(places), -1)  # and its row, counted from the next batch's first
+        self._held_at: int | NDArray[np.int64] = -1  # and its row, counted from the next batch's first
 
     def read(self, batch: Batch, rejected: Counter[str]) -> list[Readings]:
         track = self._track
@@ -86,7 +88,7 @@ class _SensorReader:
         fields: dict[str, Any] = {}
         if self._ticks and track.clock and (self._layout.keeps_order or not track.clock.only_orders):
             fields["ticks"] = ticks = self._ticks.read(batch)
-            if not track.clock.only_orders and not (timed := is_readable(ticks)).all():
+            if not track.clock.only_orders and np.count_nonzero(timed := is_readable(ticks)) < len(ticks):
                 rejected["bad_time"] += int((~timed).sum())
                 batch, fields["ticks"] = batch[timed], ticks[timed]
         if not len(batch.numbers):
@@ -111,8 +113,7 @@ class _SensorReader:
         """The rows that hold the attitude, with their empty cells filled from the rows above."""
         count = len(batch.numbers)
         if batch.empty is None:
-            self._held = batch.numbers[-1].copy()
-            self._held_at.fill(-1)
+            self._held, self._held_at = batch.numbers[-1], -1
             return batch
         numbers, lead_is_empty = batch.numbers, batch.empty[:, self._lead]
         if not self._own:

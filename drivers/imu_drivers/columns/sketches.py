@@ -128,6 +128,8 @@ SKETCHES = (
         names=dict(enumerate(("yaw", "pitch", "roll", "ax", "ay", "az", "gx", "gy", "gz"))),
         angles=_DEGREES,
     ),
+    _sketch("y#yp#pr#r$", Description(), names={0: "yaw", 1: "pitch", 2: "roll"}),  # for a viewer in Three.js
+    _sketch("w#wa#ab#bc#c$", Description(), names={0: "qw", 1: "qx", 2: "qy", 3: "qz"}),
     _sketch(r">3D\|", Description(order="xyzw")),  # Teleplot's shape
     _sketch(  # from a much-copied tutorial, for a viewer in Processing
         "#/#/#$",

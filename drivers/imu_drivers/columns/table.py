@@ -53,7 +53,7 @@ class Table:
         return np.stack([self.values(column) for column in columns], axis=1)
 
     def decimals(self, column: int) -> int:
-        return max((len(text.partition(".")[2]) for text in self.texts(column)), default=0)
+        return max((len(text.partition(".")[2]) for text in set(self.texts(column))), default=0)
 
     def title(self, *columns: int) -> str:
         """Some columns, as --columns would name them."""

@@ -38,10 +38,9 @@ class RowStream:
         self.rows: list[Row] = []
         self.has_begun = False  # what comes before the first row is no lost sample
 
-    def take(self, rejected: Counter[str]) -> list[Readings]:
-        batch = batch_of(self.rows, self.reader.wanted)
-        batch.rejected, self.rows = rejected, []
-        return self.reader.read(batch)
+    def take(self) -> list[Readings]:
+        rows, self.rows = self.rows, []
+        return self.reader.read(batch_of(rows, self.reader.wanted))
 
 
 class TextDecoder(Decoder):
@@ -184,7 +183,7 @@ class TextDecoder(Decoder):
         self._strange_lines = 0
         if is_again:
             with suppress(TableError):
-                stream.take(Counter())
+                stream.take()
             self._rejected.clear()
             self._rejected.update(kept)
 
@@ -198,7 +197,7 @@ class TextDecoder(Decoder):
     def _collect(self) -> None:
         if self.stream and self.stream.rows:
             try:
-                self._done += self.stream.take(Counter())
+                self._done += self.stream.take()
             except TableError as error:
                 self.refusal = error
 

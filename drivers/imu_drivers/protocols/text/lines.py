@@ -16,7 +16,7 @@ PREFIX_COLUMN = f"{RECEIVED} (ms)"  # its cells are clock times, or numbers in t
 _DATE, _CLOCK = r"\d{4}[-/]\d\d[-/]\d\d", r"\d\d:\d\d:\d\d"
 # `split` gives text, number, text … text. The digits of "Q1", "m/s^2", "0x68" and Teleplot's "3D|" belong to the text.
 NUMBER = re.compile(
-    rf"(?=[-+.\dnNiIo])(?:(?<![\w.^])|(?<=[A-Za-z])(?=-\d))(?!3D\||0x)"
+    rf"(?=[-+.\dnNiIo])(?:(?<![\w.^])|(?<=[A-Za-z])(?=-\d|\d+\.\d))(?!3D\||0x)"
     rf"({_DATE}(?:[T ]{_CLOCK}(?:\.\d+)?(?:Z|[-+]\d\d:\d\d)?)?|{_CLOCK}[.:]\d{{3,9}}"
     r"|[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|(?:nan|NaN|NAN|null|inf|Infinity|ovf)\b(?!\s*[:=])))"
 )
@@ -31,6 +31,7 @@ _PREFIX = re.compile(
     rf"|(?:\[ ?{_LEVEL}\] )?\[ *(?P<s>\d+\.\d+)\](?: \[[\w.]+\])?:?(?= ))"
     r" ?(?:[\w.-]+: (?=[-\d{]+[^a-z]*$|\{))?"  # a tag, where only numbers or JSON follow it
 )
+_PREFIX_STARTS = "[0123456789VDIWE"
 _COLOUR_OR_BOM = re.compile(r"\x1b\[[\d;]{0,16}m|\ufeff")
 _ASCII_TEXT = bytes(range(0x20, 0x7F)) + b"\t"
 _CONTROL = re.compile("(?s).*[\x00-\x08\x0a-\x1f\x7f]")
@@ -97,7 +98,7 @@ class LineSplitter:
 
 def split_prefix(line: str) -> tuple[str, str]:
     """The time that a serial monitor or a logger put before a line, or "", and the rest of the line."""
-    if not (prefix := _PREFIX.match(line)):
+    if line[:1] not in _PREFIX_STARTS or not (prefix := _PREFIX.match(line)):
         return "", line
     stamp = f"{1000 * float(prefix['s']):.3f}" if prefix["s"] else prefix["clock"] or prefix["ms"] or prefix["core_ms"]
     return stamp, line[prefix.end() :]

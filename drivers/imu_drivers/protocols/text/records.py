@@ -24,7 +24,7 @@ from imu_drivers.protocols.text.lines import MAX_NUMBERS, NUMBER, PREFIX_COLUMN,
 from imu_drivers.protocols.text.tokenizer import BANNER, OTHER_LINE, UNREADABLE, Tokenizer
 
 MAX_SHAPES = 256  # of lines whose labels are remembered; a stream has a handful
-MAX_SHAPE_CHARS = 4096  # of text in a line; more is prose
+MAX_LINE_CHARS = 8192  # a longer one is prose, or a table's row
 
 _TELEPLOT_POINTS = re.compile(r"(:)(;:)*|;+")  # between `>name:` and the end: values, or pairs of time and value
 _CHECKSUM = re.compile(r"\*[0-9A-Fa-f]{2}\s*$")
@@ -61,7 +61,7 @@ class _Lexer:
             texts, points = (texts[0], texts[-1]), [[value] for value in values]
             stamps = parts[1::4] if teleplot[1] else stamps * len(values)
         context, is_indented = self._context(text, is_title=len(texts) == 1) if self._titles else ("", False)
-        if len(texts) == 1 or len(text) - sum(map(len, parts[1::2])) > MAX_SHAPE_CHARS:
+        if len(texts) == 1 or len(text) > MAX_LINE_CHARS:
             return Line(None, texts, points, stamps, context, is_indented)
         if texts[0].strip() == "-" and context:
             self._items += 1
@@ -105,6 +105,7 @@ def open_records(lines: list[str], least: int) -> Iterator[Records]:
 class Records(Tokenizer):
     format = "text"
     is_sparse = True
+    _usual_line: re.Pattern[str] | None = None  # where there is only one kind: this reads it five times faster
 
     def __init__(
         self, lines: list[str], read: list[Line], counts: dict[Kind, int], titles: set[str], titled: set[Labels]
@@ -125,7 +126,10 @@ class Records(Tokenizer):
         if not used[0] and _lost_its_start(read[0], [line for line in read[1:40] if line.labels]):
             self.first_line, self.is_first_cut = 1, True
         cycle = [kind for kind in counts if 2 * counts[kind] > max(counts.values())]
-        self._cycle = min(self._rotations(cycle), key=lambda rotation: self._unsteadiness(rotation, lines))
+        rotations = self._rotations(cycle)
+        self._cycle = min(rotations, key=lambda one: self._unsteadiness(one, lines) if len(rotations) > 1 else 0)
+        if len(counts) == 1 and not (titled or self._has_stamps or read[used[0]].texts[0].startswith(">")):
+            self._usual_line = re.compile(r"(-?\d+(?:\.\d+)?)".join(map(re.escape, read[used[-1]].texts)) + r"\s*")
         self._lay_out([*self._cycle, *(kind for kind in counts if kind not in cycle)])
 
     def started(self, wanted: Collection[int]) -> Self:
@@ -134,6 +138,8 @@ class Records(Tokenizer):
         return fresh
 
     def cut(self, line: str) -> list[Row] | str:
+        if self._usual_line and (usual := self._usual_line.fullmatch(line)):
+            return [list(usual.groups())]
         read = self._lexer.read(line)
         if not (kind := _kind(read, self._titled)):
             return [] if read.texts[0].strip() in self._titles else BANNER
@@ -182,8 +188,6 @@ class Records(Tokenizer):
 
     def _unsteadiness(self, cycle: list[Kind], lines: list[str]) -> float:
         """Four values alone may be w x y z or x y z w. Those of two samples differ in length from row to row."""
-        if len(cycle) != 4:
-            return 0
         self._cycle = cycle
         self._reset()
         rows = [row for line in lines[:200] if isinstance(cut := self.cut(line), list) for row in cut if all(row[:4])]

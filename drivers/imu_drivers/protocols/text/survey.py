@@ -74,7 +74,7 @@ def survey(
             return one
         if not (tried and tried[0].tokenizer.has_header):  # not against a header
             tried.append(one)
-    return min(tried, key=lambda one: (not one.layout, not one.refusal), default=None)
+    return min(tried, key=lambda one: (not one.layout, not one.refusal, not any(one.table.names)), default=None)
 
 
 def _tokenizers(lines: list[str], hints: Hints, is_growing: bool) -> Iterator[Tokenizer]:
