@@ -59,7 +59,7 @@ def add_angles(track: Track, group: Group, table: Table, known: Known, hints: Hi
     if is_given or hints.euler or known.angles:
         columns = columns if group.components[0] == "0" else group.columns[::-1]
         angles = _PLAIN if hints.euler or not known.angles else known.angles
-        angles = _PLAIN if is_given and (angles.convert or -1 in angles.signs) else angles
+        angles = _PLAIN if is_given and (angles.claim or angles.convert or -1 in angles.signs) else angles
     elif angles is _PLAIN and re.search("heading|hdg|compass", table.names[columns[0]], re.IGNORECASE):
         track.declare(up="-z")
         track.claim(_COMPASS)

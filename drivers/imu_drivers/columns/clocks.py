@@ -225,16 +225,17 @@ class ClockFinder:
         return replace(clock, is_falling=True) if is_falling else None
 
     def _is_rounded(self, clock: Clock) -> bool:
-        texts = set(self._table.texts(clock.column))
-        if 2 * len(texts) > len(self._table.sample) or not all(map(_ROUNDED_STAMP.fullmatch, texts)):
+        """Six digits of a date are hours apart."""
+        if not all(map(_ROUNDED_STAMP.fullmatch, set(self._table.texts(clock.column)))):
             return False
-        if clock.is_unix and not self._hints.hz:
+        is_date = any(_is_unix(self._table.values(clock.column)[0] / 1000**power) for power in range(4))
+        if is_date and not self._hints.hz:
             message = (
                 f"a spreadsheet has cut the stamps in {self._table.title(clock.column)} to six digits, "
                 "so they are not used: replay the original file, or give --hz"
             )
             self.claim = guess("clock", "time", message, "--hz")
-        return clock.is_unix
+        return is_date
 
     def _clock(self, column: int) -> Clock | None:
         table = self._table
@@ -258,7 +259,7 @@ class ClockFinder:
         return replace(clock, is_unix=_is_unix(size * (clock.tick_s or 0)))
 
     def _parts(self, column: int) -> tuple[tuple[int, int], ...]:
-        """Seconds, with hours and minutes or with their fraction in columns of their own, as ROS and clock chips give."""
+        """Seconds with their fraction, or with hours and minutes, in other columns: from ROS, or a clock chip."""
         seconds = re.fullmatch("(.*?)(?:sec(?:ond)?s?|ss)", self._labels[column])
         parts = [(column, 10**9)]
         for spellings, size, limit in _STAMP_PARTS if seconds else ():
@@ -281,6 +282,8 @@ class ClockFinder:
         best, second, *_ = sorted(rates, key=lambda unit: abs(math.log(rates[unit] / USUAL_HZ)))
         if step and [unit for unit, hz in rates.items() if PLAUSIBLE_HZ[0] <= hz <= PLAUSIBLE_HZ[1]] == [best]:
             return replace(clock, tick_s=sizes[best])
+        if second == "s" and self._table.decimals(clock.column) > 1:  # as seconds are written, and milliseconds seldom
+            best, second = second, best
         message = (
             f"{self._table.title(clock.column)} names no unit and was read in {best}, but may be in {second}: "
             "give --time-unit"

@@ -184,13 +184,16 @@ class Interpreter:
         if not by_form or (len(by_form) == 1 and not gyros and len(by_form[0]) == 1):
             return by_form[0] if by_form else []
         # ROS drivers and others fill an attitude that they do not have with zeros or the identity.
+        # A stream's first rows may show the same for a sensor that lies level.
+        is_sure = not self._table.is_growing or any(
+            values.is_tilted(self._table.numbers(a.columns)) for a in self._of("accel")
+        )
         for groups in by_form:
-            may_be_identity = gyros and groups[0].quantity == "quaternion" and not self._table.is_growing
-            holds = _is_turned if may_be_identity else _is_not_zero
+            holds = _is_turned if gyros and is_sure and groups[0].quantity == "quaternion" else _is_not_zero
             if filled := [group for group in groups if values.anywhere(self._table, group.columns, holds)]:
                 return filled
             self._is_provisional = True
-        is_at_rest = self._table.is_growing and by_form[0][0].quantity == "euler"
+        is_at_rest = not is_sure and by_form[0][0].quantity == "euler"
         return [] if gyros and not is_at_rest else by_form[0]
 
     def _unnamed_quaternions(self) -> list[Group]:

@@ -22,6 +22,7 @@ _ROUGH_LENGTH = 0.05  # will do for four numbers that could be little else
 _STEADY_LENGTH = 3e-4  # an accelerometer at rest beside a small number is near 1 too, but noisier
 _GRAVITY_SLACK = 0.2  # an uncalibrated MPU6050 can read 0.84 g
 _GRAVITY_SHARE = 0.6  # of the rows; in the others the sensor may be thrown about
+_LEVEL_SINE = 0.2  # about 12°: more than a cheap accelerometer's offset
 _SIXTEENTH_SLACK = 0.13  # of a sixteenth of a degree, when it is cut to two decimals
 
 Run = tuple[int, ...]
@@ -50,6 +51,11 @@ def usual_length(vectors: Floats) -> float:
 def reads_gravity(vectors: Floats, one_g: Sequence[float] = ONE_G + ONE_G_IN_COUNTS) -> bool:
     lengths = _lengths(vectors)
     return len(lengths) > 0 and any((np.abs(lengths / g - 1) < _GRAVITY_SLACK).mean() > _GRAVITY_SHARE for g in one_g)
+
+
+def is_tilted(accel: Floats) -> bool:
+    """Whether gravity is usually well off the z axis."""
+    return usual_length(accel[:, :2]) > _LEVEL_SINE * usual_length(accel)
 
 
 def are_bno055_registers(angles: Floats, least_fine: int = 3) -> bool:
@@ -83,7 +89,9 @@ def unit_runs(table: Table, taken: Collection[int]) -> tuple[list[Group], tuple[
     rivals = None
     for run in sorted(misfits, key=lambda run: (misfits[run], -run[0] if run[0] < 2 else run[0])):
         rival = next((other for other in chosen if abs(other[0] - run[0]) < 4), None)
-        if rival is None and (not chosen or misfits[run][1] == 0):
+        if rival is None and (
+            not chosen or (misfits[run][1] == 0 and table.decimals(run[1]) >= table.decimals(chosen[0][1]) - 1)
+        ):
             chosen.append(run)
         elif rival and misfits[rival] == misfits[run]:
             rivals = rivals or (rival, run)

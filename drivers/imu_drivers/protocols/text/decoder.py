@@ -7,6 +7,7 @@ survey: another header, many lines of a strange kind, and a layout that waits fo
 
 from __future__ import annotations
 
+import re
 from collections import Counter, deque
 from contextlib import suppress
 
@@ -25,6 +26,8 @@ RECENT_LINES = 64  # what a later survey goes by
 STRANGE_LINES = 3  # bring a survey; twice as many each time that it finds nothing better
 PROVISIONAL_LINES = 16  # between two surveys of a layout that waits for motion
 MIN_FRAME_BYTES = 4  # shorter lines turn up in noise
+
+_DECIMAL = re.compile(r"[0-9][.,][0-9]")  # bytes at a wrong baud rate pass for Latin text, but hardly hold a number
 
 
 class RowStream:
@@ -74,7 +77,7 @@ class TextDecoder(Decoder):
     def feed(self, data: bytes) -> list[Readings]:
         lines = self._splitter.feed(data)
         for line in lines:
-            if len(line) >= MIN_FRAME_BYTES and (line.isascii() or line.isprintable()):
+            if len(line) >= MIN_FRAME_BYTES and (line.isascii() or self.stream or _DECIMAL.search(line)):
                 self.frames += 1
                 self.frame_bytes += len(line) + 1
             self._read(line)

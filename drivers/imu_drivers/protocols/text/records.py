@@ -227,11 +227,11 @@ def _titles(lines: list[str]) -> set[str]:
             places[text].append(at)
     titles = set()
     for text, seen in places.items():
-        for gap, count in Counter(after - before for before, after in pairwise(seen)).most_common(1):
-            if text.endswith(":") or (
-                2 * count >= len(seen) and 3 * gap * len(seen) > 2 * (len(lines) - seen[0]) and gap > 1
-            ):
-                titles.add(text)
+        gaps = Counter(after - before for before, after in pairwise(seen))
+        gap, count = gaps.most_common(1)[0] if gaps else (0, 0)
+        goes_on = 3 * gap * len(seen) > 2 * (len(lines) - seen[0])
+        if text.endswith(":") or (gap > 1 and 2 * count >= len(seen) and goes_on):
+            titles.add(text)
     return titles
 
 
