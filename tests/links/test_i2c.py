@@ -21,6 +21,7 @@ from imu_drivers.hints import Hints
 from imu_drivers.transports.connect import open_link
 from imu_drivers.transports.i2c import bus as i2c_bus
 from imu_drivers.transports.i2c import link as i2c_link
+from imu_drivers.transports.i2c import stream
 from imu_drivers.transports.i2c.bit_flips import BitFlipFilter
 from imu_drivers.transports.i2c.chip import Sample
 from imu_service.cli.main import main
@@ -154,8 +155,7 @@ def test_a_real_bno08x_packet_with_its_flipped_bit(buses, listen):
     assert listener.state.connections == 1
 
 
-def test_flipped_bits_make_no_motion_and_the_cure_is_named(buses, monkeypatch):
-    monkeypatch.setattr(i2c_link, "REVIEW_S", 0.5)
+def test_flipped_bits_make_no_motion_and_the_cure_is_named(buses):
     chance, motion, names = random.Random(1), Motion(), ("bno055", "bno08x", "mpu6050")
     buses.spoil = lambda data: bytes(byte ^ 0x80 * (chance.random() < 0.005) for byte in data)
     sources = [f"{name}=i2c:{buses.add({CHIPS[name][0]: CHIPS[name][1](motion)})}" for name in names]
@@ -169,6 +169,19 @@ def test_flipped_bits_make_no_motion_and_the_cure_is_named(buses, monkeypatch):
         motion.turn()
         for name in names:
             follower.assert_one_double_turn(name)
+
+
+def test_no_flip_passes_though_every_third_sample_has_one():
+    chance, flips, passed = random.Random(2), BitFlipFilter(), []
+    clean = (3, -2, 1, 40, -60, 2048, 9000, 10, -40, 13691)
+    for index in range(3000):
+        values = list(clean)
+        if index > 1 and chance.random() < 1 / 3:
+            place = chance.randrange(10)
+            values[place] ^= -0x8000 if place < 6 or chance.random() < 0.5 else 0x80
+        passed += flips.feed(Sample(index, *map(tuple, (values[:3], values[3:6], values[6:]))))
+    kept = [one.gyro + one.accel + one.quaternion for one in passed if isinstance(one, Sample)]
+    assert (set(kept), len(kept)) == ({clean}, pytest.approx(2000, abs=80))
 
 
 def test_a_real_step_is_not_taken_for_a_flip():
@@ -213,7 +226,7 @@ def test_sources_on_one_bus_share_out_its_chips(buses):
 
 
 def test_a_slow_bus_is_told_of(buses, listen, monkeypatch):
-    monkeypatch.setattr(i2c_link, "REVIEW_S", 0.3)
+    monkeypatch.setattr(stream, "REVIEW_S", 0.3)
     buses.spoil = lambda data: time.sleep(0.01) or data
     listener = listen(f"i2c:{buses.add({0x68: Mpu(Motion())})}")
     listener.until(lambda: "i2c_arm_baudrate=400000" in (listener.state.advice or ""))

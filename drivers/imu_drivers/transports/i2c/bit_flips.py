@@ -29,11 +29,15 @@ class BitFlipFilter:
         if self._trusted is None:
             return self._begin(sample)
         trusted = self._trusted
-        if _steps(trusted, sample) and len(self._held) < MAX_HELD:
+        if _steps(trusted, sample):
             self._held.append(sample)
-            return []
+            if len(self._held) <= MAX_HELD:
+                return []
+            if not set.intersection(*(_steps(trusted, one) for one in self._held)):  # no one value has stayed away
+                return [_judged(trusted, self._held.pop(0), self._held)]
+            self._held.pop()
         held, self._held, self._trusted = self._held, [], sample
-        return [*(BIT_FLIP if _has_returned(trusted, one, sample) else one for one in held), sample]
+        return [*(_judged(trusted, one, [sample]) for one in held), sample]
 
     def _begin(self, sample: Sample) -> list[Polled]:
         """The first sample may be damaged too, so two in a row must agree."""
@@ -46,20 +50,20 @@ class BitFlipFilter:
         return [*held, sample]
 
 
-def _steps(before: Sample, after: Sample) -> list[tuple[str, int]]:
+def _steps(before: Sample, after: Sample) -> set[tuple[str, int]]:
     """The values that have changed as if by a flip."""
-    return [
+    return {
         (field, axis)
         for field in ("gyro", "accel", "quaternion")
         for axis, (old, new) in enumerate(zip(getattr(before, field), getattr(after, field), strict=False))
         if abs(abs(new - old) - HIGH_STEP) < HIGH_SLACK
         or (field == "quaternion" and abs(abs(new - old) - LOW_STEP) < LOW_SLACK)
-    ]
+    }
 
 
-def _has_returned(before: Sample, suspect: Sample, after: Sample) -> bool:
+def _judged(before: Sample, suspect: Sample, later: list[Sample]) -> Polled:
     for field, axis in _steps(before, suspect):
-        old, odd, new = (getattr(sample, field)[axis] for sample in (before, suspect, after))
-        if abs(new - old) < abs(new - odd):
-            return True
-    return False
+        old, odd, *news = (getattr(sample, field)[axis] for sample in (before, suspect, *later))
+        if any(abs(new - old) < abs(new - odd) for new in news):
+            return BIT_FLIP
+    return suspect

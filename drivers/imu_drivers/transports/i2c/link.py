@@ -10,29 +10,17 @@ import math
 import os
 import threading
 import time
-from collections import Counter
 from contextlib import closing
 from dataclasses import replace
 from typing import ClassVar
 
-import numpy as np
-
 from imu_drivers.errors import printable
 from imu_drivers.hints import Hints
-from imu_drivers.readings import Description, Floats, Readings
 from imu_drivers.transports.channel import ChannelError
-from imu_drivers.transports.i2c.bit_flips import BitFlipFilter
 from imu_drivers.transports.i2c.bus import Bus, Target, bus_path, load_smbus2, parse_i2c_source
-from imu_drivers.transports.i2c.chip import (
-    BIT_FLIP,
-    QUATERNION_COUNTS,
-    Chip,
-    ChipRestartedError,
-    Counts,
-    Polled,
-    Sample,
-)
+from imu_drivers.transports.i2c.chip import Chip, ChipRestartedError, Polled
 from imu_drivers.transports.i2c.identities import USUAL_ADDRESSES, ChipFinder
+from imu_drivers.transports.i2c.stream import SampleStream
 from imu_drivers.transports.link import Arrival, LinkState
 from imu_drivers.transports.queued_link import QueuedLink
 
@@ -40,17 +28,6 @@ RETRY_S = 0.5
 TRIES_BEFORE_COMPLAINT = 2  # a chip that has just got power needs most of a second, and a bit may flip in its identity
 OUTAGE_S = 0.5  # of failed transfers, after which the chip is gone; a BNO055 is known to come back from 0.4 s
 CLOSE_TIMEOUT_S = 0.5
-REVIEW_S = 2.0  # the span over which the rate and the damage are counted
-FREQUENT_DAMAGE = 0.01  # of the samples
-MIN_DAMAGED = 3  # in one span: a hard knock can pass for a flip or two
-WANTED_HZ = 100
-SLOW_SHARE = 0.9  # of the wanted rate
-
-_STRETCHING = (
-    "the bus often flips a bit, as a Raspberry Pi's does when a chip stretches the clock: in /boot/firmware/config.txt "
-    "replace dtparam=i2c_arm=on by dtoverlay=i2c-gpio,bus=1,i2c_gpio_sda=2,i2c_gpio_scl=3, and reboot"
-)
-_FASTER = "put dtparam=i2c_arm_baudrate=400000 in /boot/firmware/config.txt and reboot, or give the machine less to do"
 
 
 class I2cLink(QueuedLink[Polled]):
@@ -68,7 +45,7 @@ class I2cLink(QueuedLink[Polled]):
         self._bus_key = os.path.realpath(self._path)
         if self._address:
             self._taken.add((self._bus_key, self._address))
-        self._stream: _Stream | None = None
+        self._stream: SampleStream | None = None
         self._closed = threading.Event()
         self._poller = threading.Thread(target=self._keep_streaming, name=source, daemon=True)
 
@@ -122,7 +99,7 @@ class I2cLink(QueuedLink[Polled]):
         source = printable(f"i2c:{self._bus_name}:{target.address:#04x}")
 
         def begin(state: LinkState) -> LinkState:
-            self._stream = _Stream(chip.description, self._hz)
+            self._stream = SampleStream(chip.description, self._hz)
             return replace(state.opened(), source=source, protocol=chip.name, device=f"i2c:{chip.name}")
 
         try:
@@ -152,55 +129,3 @@ class I2cLink(QueuedLink[Polled]):
 
     def _tell(self, message: str) -> None:
         self.change(lambda state: state if state.message == message and not state.connected else state.closed(message))
-
-
-class _Stream:
-    """Turns one connection's polls into Readings, and keeps an eye on their rate and damage."""
-
-    def __init__(self, description: Description, given_hz: float | None) -> None:
-        self.advice: str | None = None
-        self._description, self._wanted_hz, self._ticks_per_unit = description, given_hz or WANTED_HZ, 1.0
-        if given_hz and description.polled:  # --hz makes the clock count samples, so a late poll must count for more
-            self._description, self._ticks_per_unit = replace(description, polled=False), given_hz
-        self._filter = BitFlipFilter()
-        self._since_s: float | None = None
-        self._polls = self._flips = 0
-
-    def readings(self, packets: list[Polled], arrival_s: float) -> Readings:
-        polled = [
-            one for packet in packets for one in ([packet] if isinstance(packet, str) else self._filter.feed(packet))
-        ]
-        samples = [one for one in polled if isinstance(one, Sample)]
-        rejected = Counter(one for one in polled if isinstance(one, str))
-        self._review(len(polled), rejected[BIT_FLIP], arrival_s)
-        if not samples:
-            return Readings(self._description, rejected=rejected)
-        ticks, gyro, accel, quaternion, calibration = zip(*samples, strict=True)
-        return Readings(
-            self._description,
-            ticks=np.array(ticks, float) * self._ticks_per_unit,
-            quaternion=np.array(quaternion) / QUATERNION_COUNTS if quaternion[0] else None,
-            gyro=_vectors(gyro),
-            accel=_vectors(accel),
-            calibration=calibration[-1],
-            rejected=rejected,
-        )
-
-    def _review(self, polls: int, flips: int, now_s: float) -> None:
-        if self._since_s is None:
-            self._since_s = now_s
-            return
-        self._polls, self._flips = self._polls + polls, self._flips + flips
-        if now_s - self._since_s < REVIEW_S:
-            return
-        hz = self._polls / (now_s - self._since_s)
-        if self._flips >= max(MIN_DAMAGED, FREQUENT_DAMAGE * self._polls):
-            self.advice = _STRETCHING  # it stays, since the cure needs a reboot
-        elif self.advice != _STRETCHING:
-            slow = f"the chip is read only about {hz:.0f} times a second: {_FASTER}"
-            self.advice = (self.advice or slow) if hz < SLOW_SHARE * self._wanted_hz else None
-        self._since_s, self._polls, self._flips = now_s, 0, 0
-
-
-def _vectors(rows: tuple[Counts, ...]) -> Floats:
-    return np.array([row or (math.nan,) * 3 for row in rows], float)
