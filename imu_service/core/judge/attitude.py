@@ -1,295 +1,154 @@
-"""Chooses how to read an attitude, by scoring whole hypotheses against the gyro and the accelerometer.
-
-A hypothesis is a form (order, direction, sequence, signs, unit), a world axis that points up, and the axes that each
-instrument has. Its cost is how unlikely it was beforehand, plus how badly it misses each instrument. Those within
-MARGIN of the cheapest are all plausible, and the most ordinary of them is taken. Where they disagree, that is a doubt.
-"""
+"""From the chosen hypothesis to the verdict: what each fact rests on, what was checked, and what is in doubt."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Any
-
-import numpy as np
-from numpy.typing import NDArray
-
-from imu_drivers import units
 from imu_drivers.claims import Quantity
 from imu_drivers.readings import Floats
 from imu_service.core.convention import Basis, Setting, convention_of
-from imu_service.core.judge.candidates import candidates, is_guessed, up_costs
-from imu_service.core.judge.excerpt import Excerpt, angle_deg
-from imu_service.core.judge.fits import Fit, Measurement, Windows
-from imu_service.core.judge.forms import AXIS_MAPS, SAME_AXES, Euler
-from imu_service.core.judge.verdict import PLAIN_UP, Verdict, as_flags
-from imu_service.core.options import AXES, Options, flag_name
-from imu_service.rotation import components
+from imu_service.core.judge.candidates import SHIFTED_LABELS, is_guessed
+from imu_service.core.judge.excerpt import Excerpt
+from imu_service.core.judge.fits import Measurement
+from imu_service.core.judge.forms import SAME_AXES
+from imu_service.core.judge.hypotheses import MAX_GRAVITY_MISFIT_DEG, MAX_GYRO_MISFIT_DEG, Choice, Hypotheses
+from imu_service.core.judge.verdict import MOTION, PLAIN_UP, POSE, Verdict, as_flags
+from imu_service.core.options import Options, flag_name
 
-MARGIN = 2.5  # odds of one in twelve
-NOISE_DEG = 3.5  # misfits below this are all alike: no sensor is mounted or calibrated better
-ONE_POSE_WEIGHT, VARIED_WEIGHT = 1.5, 4.0  # among so many hypotheses, one fits a single direction by luck
-MAX_GYRO_MISFIT_DEG = 40.0  # real ones reach 20, and 36 beside a filter that is often corrected
-MAX_GRAVITY_MISFIT_DEG = 25.0  # a car in a tight circle reaches 15
 MAX_GYRO_STEP_S = 0.11  # a gyro that is sampled more slowly misses too much to be held against the attitude
-WRONG_GYRO_UNIT = 4.0  # for an angle unit under which a gyro of known unit turns far too much, or too little
-X_FOR_Z = 16.0  # a chip with x and z swapped looks just like the other order, which is far more common
-OTHER_AXES_THAN_GUESSED = 10.0
 MAX_SCALE_ERROR = 0.1  # up to this, gyro and attitude turn equally far, even if not about the same axes
-SAME_ATTITUDE_DEG = 10.0  # readings of angles that differ by less are not worth a doubt
+ENOUGH_VARIETY = 0.5  # with less, a wrong form may still pass
 
-# For a chip whose axes are not the attitude's. Most lie flat on their board, and few are mirrored.
-_CHIP_COSTS = 5.5 + 2.0 * (AXIS_MAPS[:, 2, 2] == 0) + 1.0 * (np.linalg.det(AXIS_MAPS) < 0)
-_CHIP_COSTS[SAME_AXES] = 0.0
-_INSTRUMENT_COSTS = _CHIP_COSTS + 1.0 * (_CHIP_COSTS > 0)  # rarer still: gyro and accelerometer differ from each other
-
-_AFFECTS: dict[str, tuple[Quantity, ...]] = {
-    "angle_unit": ("degrees", "attitude", "vertical"),
-    "up": ("vertical",),
+_AFFECTS: dict[str, tuple[Quantity, ...]] = {"angle_unit": MOTION, "up": ("vertical",)}
+_MATTER = {
+    "order": "the order of the quaternion's components",
+    "inverse": "whether the attitude maps body to world",
+    "euler": "the sequence and signs of the angles",
+    "angle_unit": "the unit of the angles",
+    "up": "which way is up",
 }
-_USUAL_AFFECTS: tuple[Quantity, ...] = ("attitude", "vertical")
-_OPEN = {
-    "order": "nothing shows the order of the quaternion's components",
-    "inverse": "the motion does not show whether the attitude maps body to world",
-    "euler": "the motion does not show the sequence and signs of the angles",
-    "angle_unit": "nothing shows the unit of the angles",
-    "up": "the accelerometer leaves open which way is up",
-}
-
-Mask = NDArray[np.bool_]
+_SHIFTED = "w, x, y, z under the labels x, y, z, w (see --columns)"
 
 
 def settle_attitude(excerpt: Excerpt, accel_g: Floats | None, options: Options, verdict: Verdict) -> Measurement | None:
     """Fills in the verdict, and gives the gyro's scale if the attitude shows it."""
-    hypotheses = _Hypotheses(excerpt, accel_g, options)
+    hypotheses = Hypotheses(excerpt, accel_g, options)
     choice = hypotheses.choose()
     verdict.form = hypotheses.candidates.forms[choice.place[0]]
-    _report_instruments(hypotheses, choice, verdict)
+    measured = hypotheses.windows.gyro_scale(choice.place[0])
+    turns_as_far = measured is not None and measured.error < MAX_SCALE_ERROR
+    _report_instruments(hypotheses, choice, turns_as_far, verdict)
     for name in hypotheses.facts:
         _report_fact(name, hypotheses, choice, verdict)
-    _report_changes(hypotheses, choice, verdict)
+    if choice.better:
+        _report_wrong_flag(hypotheses, choice.place, choice.better, verdict)
+    else:
+        _report_wrong_source(hypotheses, choice.place, verdict)
     verdict.convention = convention_of(verdict.settled, excerpt.description, options)
     if verdict.convention.north:
         verdict.settled["north"] = Setting(verdict.convention.north, "given" if options.world_axes[1] else "declared")
-    measured = hypotheses.windows.gyro_scale(choice.place[0])
-    return measured if measured and ("gyro" in verdict.checked or measured.error < MAX_SCALE_ERROR) else None
+    variety = max((fit.variety for fit in (hypotheses.gyro, hypotheses.gravity) if fit), default=0.0)
+    verdict.wants_more = bool(excerpt.gyro or excerpt.accel) and variety < ENOUGH_VARIETY
+    return measured if turns_as_far or "gyro" in verdict.checked else None
 
 
-@dataclass(frozen=True)
-class _Choice:
-    place: tuple[int, int]  # its form, and its up
-    plausible: Mask  # by form and up
-    favoured: Mask  # by the data alone, over the one chosen
-    gyro_map: int
-    accel_map: int
-    better: tuple[int, int] | None  # what the data prefers by far to the flags
-
-
-class _Hypotheses:
-    """Tables with a row for each form, and a column for each way up."""
-
-    def __init__(self, excerpt: Excerpt, accel_g: Floats | None, options: Options) -> None:
-        self.excerpt, self.candidates = excerpt, candidates(excerpt, options)
-        self.windows = Windows(excerpt, self.candidates)
-        gyro = excerpt.gyro and self.windows.gyro_fit(excerpt.gyro)
-        gravity = None if accel_g is None else self.windows.gravity_fit(accel_g)
-        # An instrument that no hypothesis explains says that something is wrong, but not what.
-        self.gyro = gyro if gyro and gyro.misfit_deg.min() <= MAX_GYRO_MISFIT_DEG else None
-        self.gravity = gravity if gravity and gravity.misfit_deg.min() <= MAX_GRAVITY_MISFIT_DEG else None
-        self.gyro_is_unexplained, self.gravity_is_unexplained = gyro is not self.gyro, gravity is not self.gravity
-
-        self.prior = self.candidates.costs[:, None] + up_costs(excerpt)
-        facts = {name: values[:, None] for name, values in self.candidates.facts.items()} | {"up": np.array(AXES)}
-        self.facts = {name: np.broadcast_to(values, self.prior.shape) for name, values in facts.items()}
-        self.given = {name: value for name, value in _given(excerpt, options).items() if name in facts}
-
-        count = len(self.candidates.forms)
-        self._gyro_costs = _costs(self.gyro, (count, len(AXIS_MAPS))) + self._unit_costs(options)
-        self._gravity_costs = _costs(self.gravity, (count, len(AXIS_MAPS), len(AXES)))
-        self.with_same_axes = self._gyro_costs[:, SAME_AXES, None] + self._gravity_costs[:, SAME_AXES]
-        # Angles of no stated convention have no axes of their own, so they are read in those of the instruments.
-        unlikelier = OTHER_AXES_THAN_GUESSED * (_CHIP_COSTS > 0) * (excerpt.kind == "euler" and is_guessed(excerpt))
-        unlikelier = unlikelier + X_FOR_Z * (AXIS_MAPS[:, 0, 2] * AXIS_MAPS[:, 2, 0] != 0) * ("order" in facts)
-        self._own_axes = _INSTRUMENT_COSTS + unlikelier / 2
-        self._as_one_chip = self._gyro_costs + _CHIP_COSTS + unlikelier  # by form, and by the accelerometer's axes
-        self._apart = (self._gyro_costs + self._own_axes).min(axis=1, keepdims=True) + self._own_axes
-        self._by_accel_map = self._gravity_costs + np.minimum(self._as_one_chip, self._apart)[..., None]
-
-    def choose(self) -> _Choice:
-        evidence = self._by_accel_map.min(axis=1)
-        allowed = np.ones(self.prior.shape, bool)
-        for name, value in self.given.items():
-            allowed &= self.facts[name] == value
-        prior = np.where(allowed, self.prior - self.prior[allowed].min(), np.inf)
-        total, free = prior + evidence, self.prior + evidence
-        plausible = total <= total.min() + MARGIN
-        form, up = _least(np.where(plausible, prior + total / 1000, np.inf))
-        accel_map = gyro_map = int(self._by_accel_map[form, :, up].argmin())
-        if self._apart[form, accel_map] < self._as_one_chip[form, accel_map]:
-            gyro_map = int((self._gyro_costs[form] + self._own_axes).argmin())
-        better = _least(free) if free.min() + MARGIN < total.min() else None
-        return _Choice((form, up), plausible, evidence < evidence[form, up] - MARGIN / 2, gyro_map, accel_map, better)
-
-    def rivals(self, name: str, choice: _Choice) -> Mask:
-        """Plausible hypotheses that differ in this fact, and in none that is listed before it."""
-        rivals = choice.plausible & self.differs(name, choice.place)
-        for earlier in list(self.facts)[: list(self.facts).index(name)]:
-            rivals &= ~self.differs(earlier, choice.place)
-        if name == "euler":
-            for form in np.flatnonzero(rivals.any(axis=1)):
-                rivals[form] &= self._reads_otherwise(form, choice.place[0])
-        return rivals
-
-    def differs(self, name: str, place: tuple[int, int]) -> Mask:
-        return np.asarray(self.facts[name] != self.facts[name][place])
-
-    def is_shown(self, name: str, choice: _Choice) -> bool:
-        """Whether the data alone, with no help from what is usual, rules out this fact's other values."""
-        if name == "up":
-            one_chip = choice.accel_map == SAME_AXES or (self.gyro and choice.accel_map == choice.gyro_map)
-            return bool(self.gravity and one_chip)
-        others = self.differs(name, choice.place)
-        for other in self.facts.keys() - {name, "up"}:
-            others &= ~self.differs(other, choice.place)
-        return bool(others.any() and self.with_same_axes[others].min() > self.with_same_axes[choice.place] + MARGIN)
-
-    def _reads_otherwise(self, form: int, chosen: int) -> bool:
-        """Where the driver is unsure, in the attitudes; else in the vertical or the turning, which all users need."""
-        sent = self.excerpt.attitude[self.windows.rows[:, 0]]
-        sent = sent[np.isfinite(sent).all(axis=1)]
-        pair = [np.asarray(self.candidates.forms[place].attitude(sent)) for place in (form, chosen)]
-        if not self.excerpt.claim_doubt("euler"):
-            apart = components.product(pair[0][:, :1], components.conjugate(pair[1][:, :1]))
-            heading = np.array([apart[0], 0 * apart[1], 0 * apart[2], apart[3]])
-            pair[1] = np.array(components.product(heading / np.sqrt(components.dot4(heading, heading)), pair[1]))
-        return not (2 * angle_deg(np.abs(components.dot4(*pair))) < SAME_ATTITUDE_DEG).all()
-
-    def _unit_costs(self, options: Options) -> Floats | float:
-        known = options.gyro_to_dps or self.excerpt.description.gyro_to_dps
-        scales = self.windows.gyro_scales()
-        if not (self.gyro and known) or scales is None:
-            return 0.0
-        return WRONG_GYRO_UNIT * (np.abs(np.log(scales / known)) > np.log(units.DEGREES_PER_RADIAN) / 2)[:, None]
-
-
-def _given(excerpt: Excerpt, options: Options) -> dict[str, Any]:
-    signs = getattr(excerpt.description, "euler_signs", (1, 1, 1))
-    given = {
-        "order": options.order,
-        "inverse": options.inverse,
-        "euler": options.euler and Euler.of_flag(options.euler).as_flag(signs),
-        "angle_unit": options.angle_unit,
-        "up": options.world_axes[0],
-    }
-    return {name: value for name, value in given.items() if value is not None}
-
-
-def _costs(fit: Fit | None, shape: tuple[int, ...]) -> Floats:
-    """Minus the log-likelihood for errors of unknown size: what counts is the ratio of two misfits."""
-    if not fit:
-        return np.zeros(shape)
-    weight = ONE_POSE_WEIGHT + (VARIED_WEIGHT - ONE_POSE_WEIGHT) * fit.variety
-    return weight * np.log1p((fit.misfit_deg / (NOISE_DEG + fit.noise_deg)) ** 2)
-
-
-def _least(table: Floats) -> tuple[int, int]:
-    return divmod(int(table.argmin()), table.shape[1])
-
-
-def _report_instruments(hypotheses: _Hypotheses, choice: _Choice, verdict: Verdict) -> None:
+def _report_instruments(hypotheses: Hypotheses, choice: Choice, turns_as_far: bool, verdict: Verdict) -> None:
+    """Each confirms the attitude, or has other axes, or speaks against it, or has nothing to say."""
     (form, up), gyro, gravity = choice.place, hypotheses.gyro, hypotheses.gravity
     foreign, against = [], []
-    if gyro and choice.gyro_map != SAME_AXES:
-        foreign.append("gyro")
-    elif gyro and gyro.misfit_deg[form, SAME_AXES] <= MAX_GYRO_MISFIT_DEG:
-        verdict.checked.append("gyro")
-    elif (gyro or hypotheses.gyro_is_unexplained) and hypotheses.excerpt.step_s <= MAX_GYRO_STEP_S:
-        against.append("gyro")
     if gravity and choice.accel_map != SAME_AXES:
         foreign.append("accelerometer")
+        verdict.accel = None
     elif gravity and gravity.misfit_deg[form, SAME_AXES, up] <= MAX_GRAVITY_MISFIT_DEG:
         verdict.checked.append("gravity")
     elif gravity or hypotheses.gravity_is_unexplained:
         against.append("accelerometer")
-    if "gravity" in verdict.checked and "gyro" in against:
-        against.remove("gyro")  # of two that disagree, it is the one that nothing confirms
-    verdict.gyro = None if "gyro" in foreign else verdict.gyro
-    verdict.accel = None if "accelerometer" in foreign else verdict.accel
-    if foreign and not choice.better:
+    if gyro and choice.gyro_map != SAME_AXES:
+        foreign.insert(0, "gyro")
+        verdict.gyro = None
+    elif gyro and gyro.misfit_deg[form, SAME_AXES] <= MAX_GYRO_MISFIT_DEG:
+        verdict.checked.insert(0, "gyro")
+    elif (gyro or hypotheses.gyro_is_unexplained) and hypotheses.excerpt.step_s <= MAX_GYRO_STEP_S:
+        against[:0] = [] if verdict.checked else ["gyro"]  # else it is the gyro that nothing confirms
+    if choice.better:
+        return
+    if foreign:
         verdict.notes.append(
             f"the axes of the {' and the '.join(foreign)} are not the attitude's, so those readings are left out"
         )
-    if against and not choice.better:
-        turns_as_far = (measured := hypotheses.windows.gyro_scale(form)) and measured.error < MAX_SCALE_ERROR
-        verdict.doubt(
-            "attitude",
-            (*_USUAL_AFFECTS, "degrees") if "gyro" in against and not turns_as_far else _USUAL_AFFECTS,
-            f"the attitude does not follow the {' or the '.join(against)}, however it is read: check with --columns "
-            "that they belong to one sensor, and that its filter works",
-            "columns",
-            contradicted=True,
+    if against:
+        message = (
+            f"the attitude does not follow the {' or the '.join(against)}, however it is read: "
+            "check that its filter works, and with --columns that they belong to one sensor"
         )
+        verdict.doubt("attitude", MOTION if "gyro" in against and not turns_as_far else POSE, message, "columns", True)
 
 
-def _report_fact(name: str, hypotheses: _Hypotheses, choice: _Choice, verdict: Verdict) -> None:
-    """Its value, its basis, and a doubt if it has rivals or is a bare guess."""
-    excerpt, value = hypotheses.excerpt, hypotheses.facts[name][choice.place].item()
-    source, guessed = excerpt.description, excerpt.claim_doubt(name)
-    expected = value == hypotheses.facts[name][_least(hypotheses.prior)]
-    stated = (
-        guessed is None and expected and (name not in ("order", "inverse", "up") or getattr(source, name) is not None)
-    )
-    rivals, shown = hypotheses.rivals(name, choice), hypotheses.is_shown(name, choice)
-    has_rivals = (rivals & choice.favoured if stated else rivals).any()
-    is_open = has_rivals or (name != "euler" and (choice.plausible & hypotheses.differs(name, choice.place)).any())
-    by_values = name == "angle_unit" and not hypotheses.differs(name, choice.place).any()
+def _report_fact(name: str, hypotheses: Hypotheses, choice: Choice, verdict: Verdict) -> None:
+    value, excerpt = hypotheses.values(choice.place)[name], hypotheses.excerpt
+    is_expected = value == hypotheses.values(hypotheses.expected)[name]
+    is_stated, rivals = is_expected and _is_stated(name, excerpt), hypotheses.rivals(name, choice)
+    has_rivals = (rivals & choice.favoured if is_stated else rivals).any()  # what is stated needs data against it
     basis: Basis = "assumed"
     if name in hypotheses.given:
         basis = "given"
-    elif not has_rivals and stated:
+    elif is_stated and not has_rivals:
         basis = "declared"
-    elif not is_open and (shown or by_values or not expected or (name == "order" and hypotheses.gravity)):
-        basis = "inferred"
-    if value != "zwxy":  # no value of --order
+    elif not has_rivals and (hypotheses.is_shown(name, choice) or not is_expected):
+        # Rivals that differ in an earlier fact too get no doubt of their own here, but they leave this one open.
+        is_open = name != "euler" and (choice.plausible & hypotheses.differs(name, choice.place)).any()
+        basis = "assumed" if is_open else "inferred"
+    if value != SHIFTED_LABELS:
         verdict.settled[name] = Setting(value, basis)
     if basis != "assumed" or (name == "euler" and verdict.checked and not has_rivals):
         verdict.resolved |= {name, "bno055"} if name == "euler" and basis != "declared" else {name}
-    elif (has_rivals or name == "up") and not (guessed and expected and name != "angle_unit"):
-        affects = _AFFECTS.get(name, _USUAL_AFFECTS)
-        if name == "up" and excerpt.claim_doubt("euler") is not None and "euler" not in hypotheses.given:
-            affects = _USUAL_AFFECTS if not verdict.checked else affects
-        opening = _OPEN[name] if name != "up" or hypotheses.gravity else "nothing shows which way is up"
-        message = f"{opening}, so {as_flags({name: value})} was assumed: set {flag_name(name)}"
-        if hypotheses.gyro or hypotheses.gravity:
-            message += ", or record the sensor while you tilt it about two axes"
-        is_plain = name == "up" and value == "+z" and not (has_rivals and hypotheses.gravity)
-        verdict.doubt(name, affects, PLAIN_UP.message if is_plain else message, name)
+    elif has_rivals or name == "up":
+        _doubt_fact(name, value, hypotheses, bool(has_rivals), verdict)
 
 
-def _report_changes(hypotheses: _Hypotheses, choice: _Choice, verdict: Verdict) -> None:
-    """Where the data goes against a flag, or against what the source states."""
-    facts, excerpt = hypotheses.facts, hypotheses.excerpt
-    if choice.better:
-        found = {name: facts[name][choice.better].item() for name in facts}
-        found = {name: value for name, value in found.items() if value != facts[name][choice.place]}
-        name = next(name for name in found if name in hypotheses.given)
-        advice = "other --columns" if found.get("order") == "zwxy" else as_flags(found)
-        message = f"{as_flags({name: hypotheses.given[name]})} is obeyed, but the gyro or accelerometer shows {advice}"
-        verdict.doubt(name, _AFFECTS.get(name, _USUAL_AFFECTS), f"{message}: leave the flag out", name, True)
-        return
-    expected = _least(hypotheses.prior)
-    changed = {
-        name: facts[name][choice.place].item()
-        for name in facts
-        if facts[name][choice.place] != facts[name][expected]
-        and name not in hypotheses.given
-        and excerpt.claim_doubt(name) is None
-        and getattr(excerpt.description, name, True) is not None
+def _doubt_fact(name: str, value: str | bool, hypotheses: Hypotheses, has_rivals: bool, verdict: Verdict) -> None:
+    has_evidence = bool(hypotheses.gyro or hypotheses.gravity)
+    affects = _AFFECTS.get(name, POSE)
+    if name == "up" and is_guessed(hypotheses.excerpt) and "euler" not in hypotheses.given and not verdict.checked:
+        affects = POSE  # angles that name no world don't say which way they count, either
+    message = (
+        f"{'the motion does not show' if has_evidence else 'nothing shows'} {_MATTER[name]}, so "
+        f"{as_flags({name: value})} was assumed: set {flag_name(name)}"
+        f"{', or record the sensor while you tilt it about two axes' if has_evidence else ''}"
+    )
+    is_plain = name == "up" and value == "+z" and not (has_rivals and hypotheses.gravity)
+    verdict.doubt(name, affects, PLAIN_UP.message if is_plain else message, name)
+
+
+def _report_wrong_flag(
+    hypotheses: Hypotheses, chosen: tuple[int, int], better: tuple[int, int], verdict: Verdict
+) -> None:
+    found = _changes(hypotheses, chosen, better)
+    name = next(name for name in found if name in hypotheses.given)
+    message = (
+        f"{as_flags({name: hypotheses.given[name]})} is obeyed, but the gyro or accelerometer shows "
+        f"{_SHIFTED if SHIFTED_LABELS in found.values() else as_flags(found)}: leave the flag out"
+    )
+    verdict.doubt(name, _AFFECTS.get(name, POSE), message, name, contradicted=True)
+
+
+def _report_wrong_source(hypotheses: Hypotheses, chosen: tuple[int, int], verdict: Verdict) -> None:
+    found = {
+        name: value
+        for name, value in _changes(hypotheses, hypotheses.expected, chosen).items()
+        if name not in hypotheses.given and _is_stated(name, hypotheses.excerpt)
     }
-    if changed:
-        advice = "w, x, y, z under the labels x, y, z, w (see --columns)" if "zwxy" in changed.values() else None
+    if found:
         verdict.notes.append(
-            f"the gyro or accelerometer contradicts what the source declares, so it is read as {advice}"
-            if advice
-            else "the gyro or accelerometer contradicts what the source declares, so it is read as with "
-            f"{as_flags(changed)}; a flag overrides that"
+            "the gyro or accelerometer contradicts what the source declares, so it is read as "
+            + (_SHIFTED if SHIFTED_LABELS in found.values() else f"with {as_flags(found)}; a flag overrides that")
         )
+
+
+def _changes(hypotheses: Hypotheses, before: tuple[int, int], after: tuple[int, int]) -> dict[str, str | bool]:
+    old = hypotheses.values(before)
+    return {name: value for name, value in hypotheses.values(after).items() if value != old[name]}
+
+
+def _is_stated(name: str, excerpt: Excerpt) -> bool:
+    if name == "euler":
+        return not is_guessed(excerpt)
+    return excerpt.claim_doubt(name) is None and getattr(excerpt.description, name, True) is not None

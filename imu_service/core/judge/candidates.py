@@ -20,6 +20,8 @@ from imu_service.core.judge.excerpt import ROUNDING, Excerpt
 from imu_service.core.judge.forms import Euler, Form, has_three_axes
 from imu_service.core.options import AXES, Options
 
+SHIFTED_LABELS = "zwxy"  # an order that --order can't give
+
 UNNAMED_XYZW = 0.5  # nearly as common as wxyz
 WRONG_LABELS = 6.0
 UNSTATED_INVERSE = 4.5
@@ -143,7 +145,10 @@ def _of_components(orders: tuple[tuple[int, float], ...], inverse: bool, stated:
     costs = {Form(w, way): cost + way_cost for w, cost in orders for way, way_cost in directions.items()}
     facts = {"inverse": np.array([form.inverse for form in costs])}
     if len(orders) > 1:
-        facts = {"order": np.array([{0: "wxyz", 3: "xyzw", 1: "zwxy"}[form.w_column] for form in costs]), **facts}
+        facts = {
+            "order": np.array([{0: "wxyz", 3: "xyzw", 1: SHIFTED_LABELS}[form.w_column] for form in costs]),
+            **facts,
+        }
     return Candidates(tuple(costs), np.array(list(costs.values())), facts)
 
 

@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from imu_drivers.claims import Quantity
 from imu_drivers.readings import Floats
 from imu_service.core.judge.accelerometer import GRAVITY_SLACK
 from imu_service.core.judge.excerpt import Excerpt, angle_deg, length, unit, windowed
 from imu_service.core.judge.tilts import tilt_range_deg
-from imu_service.core.judge.verdict import Verdict
+from imu_service.core.judge.verdict import MOTION, Verdict
 from imu_service.core.steps.steps import step_deg
 
 MIN_ROWS = 16  # a chip may send zeros while it wakes
@@ -21,8 +20,6 @@ MAX_SENSORS_IN_TURN = 6
 TURN_TAKING = {"attitude": (3.0, 0.3), "accelerometer": (10.0, 0.6)}
 MAX_MISSED_DEG = 15.0  # from one gyro sample to the next, by how much the rate changes in that time
 MAX_DIP_SWING_DEG = 7.0  # RMS; a calibrated magnetometer indoors stays within 3 or 4
-
-_MOTION: tuple[Quantity, ...] = ("degrees", "attitude", "vertical")
 
 
 def find_faults(excerpt: Excerpt, accel_g: Floats | None, verdict: Verdict) -> None:
@@ -43,11 +40,11 @@ def _of_attitude(excerpt: Excerpt, attitude: Floats, accel_g: Floats | None, ver
                 f"values such as {np.median(sizes_deg.max(axis=1)):.3g}° are no angles: "
                 "check how the device prints them, or give their size with --angle-unit"
             )
-            verdict.doubt("angle_unit", _MOTION, message, "angle_unit", contradicted=True)
+            verdict.doubt("angle_unit", MOTION, message, "angle_unit", contradicted=True)
             return
     elif excerpt.kind == "quaternion" and _share_of_odd_length(excerpt) > 0.5:
         message = "most quaternions are rejected for their length, so the rest may be garbage too: check the device"
-        verdict.doubt("samples", ("samples", *_MOTION), message, None, contradicted=True)
+        verdict.doubt("samples", ("samples", *MOTION), message, None, contradicted=True)
         return
     if usable.shape[1] < MIN_ROWS:
         return
@@ -56,7 +53,7 @@ def _of_attitude(excerpt: Excerpt, attitude: Floats, accel_g: Floats | None, ver
             message = (
                 "the attitude never changes while the sensor moves: pick only gyro and accelerometer with --columns"
             )
-            verdict.doubt("attitude", _MOTION, message, "columns", contradicted=True)
+            verdict.doubt("attitude", MOTION, message, "columns", contradicted=True)
         return
     steps = np.array(step_deg(usable[:, :-1], usable[:, 1:])).T
     _taking_turns(np.cumsum(steps, axis=0), "attitude", verdict)
@@ -66,12 +63,12 @@ def _of_raw(excerpt: Excerpt, gyro_dps: Floats, accel_g: Floats | None, verdict:
     if not gyro_dps.any() and (accel_g is None or _moves(excerpt, accel_g, verdict)):
         verdict.doubts.clear()
         message = "the gyro reads zero throughout, as a chip does that is asleep or not connected: check its wiring"
-        verdict.doubt("zeros", _MOTION, message, None, contradicted=True)
+        verdict.doubt("zeros", MOTION, message, None, contradicted=True)
         return
     changes_deg = length(np.diff(gyro_dps, axis=0)) * excerpt.step_s
     if np.percentile(changes_deg, 95) > MAX_MISSED_DEG:
         message = f"at {1 / excerpt.step_s:.3g} samples a second the gyro misses much of this motion: sample faster"
-        verdict.doubt("sample_rate", _MOTION, message, None)
+        verdict.doubt("sample_rate", MOTION, message, None)
     if accel_g is None:
         return
     _taking_turns(np.degrees(unit(accel_g[-RECENT_ROWS:])), "accelerometer", verdict)
@@ -106,7 +103,7 @@ def _taking_turns(path_deg: Floats, witness: str, verdict: Verdict) -> None:
                 f"the {witness} returns every {count} rows, as if several sensors took turns under one name: "
                 "print a name or a number with each"
             )
-            verdict.doubt("sensors", ("samples", *_MOTION), message, None, contradicted=True)
+            verdict.doubt("sensors", ("samples", *MOTION), message, None, contradicted=True)
             return
 
 

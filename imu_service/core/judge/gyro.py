@@ -11,14 +11,13 @@ import math
 import numpy as np
 
 from imu_drivers import units
-from imu_drivers.claims import Quantity
 from imu_drivers.readings import DEGREES_PER_RADIAN, Floats
 from imu_service.core.convention import Basis, Setting
 from imu_service.core.judge import tilts
 from imu_service.core.judge.accelerometer import nearest
 from imu_service.core.judge.excerpt import Excerpt, Vectors, length
 from imu_service.core.judge.fits import Measurement
-from imu_service.core.judge.verdict import Scale, Verdict
+from imu_service.core.judge.verdict import MOTION, Scale, Verdict
 from imu_service.core.options import Options
 from imu_service.core.timing.clock import ASSUMED_HZ
 
@@ -48,7 +47,6 @@ MIN_NOISE_DPS, USUAL_BIAS_DPS, MAX_BIAS_DPS, REST_SPREAD = 0.03, (0.02, 0.5), 3.
 MAX_USUAL_OFFSET_DPS = 20.0  # an MPU6050's tolerance; more is a fault, or a real spin
 
 _USUAL = (1.0, DEGREES_PER_RADIAN, MDPS)
-_FUSED: tuple[Quantity, ...] = ("degrees", "attitude", "vertical")
 _ADVICE = "give --gyro-unit, as a unit or as °/s per count"
 
 
@@ -83,7 +81,7 @@ def settle_raw_gyro(
         verdict.doubt("gyro_offset", ("degrees", "vertical"), message, None)
     if measured and has_other_axes:
         message = "the gyro's axes are not the accelerometer's, so the fusion is wrong: match them with --columns"
-        verdict.doubt("gyro_axes", _FUSED, message, "columns", contradicted=True)
+        verdict.doubt("gyro_axes", MOTION, message, "columns", contradicted=True)
     elif measured and not any(doubt.contradicted for doubt in verdict.doubts.values()):
         verdict.checked += ["gyro", "gravity"]
 
@@ -128,7 +126,7 @@ def _scale(excerpt: Excerpt, gyro: Vectors, measured: Measurement, options: Opti
         _settle(options.gyro_to_dps, "given", options, verdict)
         found = units.GYRO.name_of(named or _round(measured.to_dps))
         message = f"--gyro-unit {options.gyro_unit} is obeyed, but the motion shows {found}: leave the flag out"
-        verdict.doubt("gyro_unit", _FUSED if excerpt.kind == "raw" else ("time",), message, "gyro_unit", True)
+        verdict.doubt("gyro_unit", MOTION if excerpt.kind == "raw" else ("time",), message, "gyro_unit", True)
         return options.gyro_to_dps
     to_dps = named or _counts(excerpt, measured, verdict)
     _settle(
@@ -155,7 +153,7 @@ def _counts(excerpt: Excerpt, measured: Measurement, verdict: Verdict) -> float:
     if excerpt.kind == "raw" and not (chip and measured.error < TIGHT and excerpt.timed_by):
         verdict.doubt(
             "gyro_unit",
-            ("degrees",) if measured.error < LOOSE else _FUSED,
+            ("degrees",) if measured.error < LOOSE else MOTION,
             f"the gyro is in counts, about {chip or counts:.3g} for each °/s by the movement of gravity: {_ADVICE}",
             "gyro_unit",
         )
@@ -174,10 +172,10 @@ def _check_clock(excerpt: Excerpt, ratio: float, error: float, options: Options,
     rate = f"as if the sample rate were {1 / (excerpt.step_s * ratio):.3g} Hz"
     if excerpt.timed_by == "stamps" and excerpt.claim_doubt("clock") is None:
         message = f"{seen}, so by the clock the gyro's scale is wrong: {_ADVICE}, or --hz if the stamps are at fault"
-        verdict.doubt("gyro_unit", _FUSED if raw else ("time", "degrees"), message, "gyro_unit", contradicted=True)
+        verdict.doubt("gyro_unit", MOTION if raw else ("time", "degrees"), message, "gyro_unit", contradicted=True)
     else:
         message = f"{seen}, {rate}: {'correct' if options.hz else 'set'} --hz, or {_ADVICE}"
-        verdict.doubt("clock", ("time", *_FUSED) if raw else ("time",), message, "hz", contradicted=True)
+        verdict.doubt("clock", ("time", *MOTION) if raw else ("time",), message, "hz", contradicted=True)
 
 
 def _set_clock(excerpt: Excerpt, ratio: float, error: float, unit_is_stated: bool, verdict: Verdict) -> None:
@@ -229,7 +227,7 @@ def _guess(excerpt: Excerpt, gyro: Vectors, accel_g: Floats | None, options: Opt
         seen = f"the gyro's unit is not stated, and no tilt shows it, so {taken} was assumed"
     else:
         seen = f"the gyro looks like counts, and no tilt shows their scale, so {1 / to_dps:g} for each °/s were assumed"
-    verdict.doubt("gyro_unit", _FUSED, f"{seen}: {_ADVICE}", "gyro_unit", contradicted=bool(stated))
+    verdict.doubt("gyro_unit", MOTION, f"{seen}: {_ADVICE}", "gyro_unit", contradicted=bool(stated))
     return to_dps
 
 

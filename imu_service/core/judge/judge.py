@@ -24,7 +24,7 @@ LOOK_AHEAD_ROWS = 65_536  # eleven minutes at 100 Hz, in 8 MB
 MAX_LOOK_AHEAD_ROWS = 4 * LOOK_AHEAD_ROWS  # while something is still open
 MAX_LIVE_ROWS = 16_384  # 2 MB; when it is full, the older half goes
 ENOUGH_LIVE_ROWS = 4096  # from here on, a verdict with nothing open is final
-CHECK_ROWS = 16, 128  # the least and the most rows between two checks of whether a review is due
+CHECK_S, CHECK_ROWS = 1.0, (16, 1024)  # between two checks of whether a review is due; sooner at the start
 ROWS_GROWTH, MOVEMENT_GROWTH = 2.0, 1.5
 MAX_KINDS = 8  # of rows that one sensor sends by turns, each with samples of its own
 
@@ -38,12 +38,13 @@ class _Evidence:
         self.verdict: Verdict | None = None
         self.is_final = False
         self.seen = self.reviewed = self.checked = 0  # rows: in all, at the last review, at the last check
-        self.next_check = 1
+        self.next_check, self.check_rows = 1, CHECK_ROWS[0]
         self.movement, self.reviewed_movement = np.zeros(3), np.zeros(3)
 
     def review(self, options: Options) -> Verdict:
         verdict = review(self.table.rows, self.description, self.kind, options)
         verdict.evidence = self
+        self.check_rows = round(min(max(CHECK_S / verdict.step_s, CHECK_ROWS[0]), CHECK_ROWS[1]))
         # Rows that were dropped may have shown more than those that are left.
         is_sound = not self.verdict or self.table.count == self.seen or verdict.knows_as_much(self.verdict)
         if not self.verdict or (is_sound and verdict != self.verdict):
@@ -54,10 +55,10 @@ class _Evidence:
     def check(self, options: Options) -> None:
         self.movement = self.movement + self.table.movement(self.seen - self.checked)
         self.checked = self.seen
-        self.next_check = self.seen + min(max(self.seen // 8, CHECK_ROWS[0]), CHECK_ROWS[1])
         grew = self.seen >= min(ROWS_GROWTH * self.reviewed, self.reviewed + MAX_LIVE_ROWS // 2)
         if grew or (self.movement > MOVEMENT_GROWTH * self.reviewed_movement).any():
             self.is_final = not self.review(options).wants_more and self.seen >= ENOUGH_LIVE_ROWS
+        self.next_check = self.seen + min(max(self.seen // 8, CHECK_ROWS[0]), self.check_rows)
         if self.table.count > MAX_LIVE_ROWS - CHECK_ROWS[1] and not self.is_final:
             self.table.keep_last(MAX_LIVE_ROWS // 2)
 

@@ -47,7 +47,7 @@ def _confirms_clock(verdict: Verdict) -> bool:
 
 
 def _verdict(excerpt: Excerpt, options: Options) -> Verdict:
-    verdict = Verdict()
+    verdict = Verdict(step_s=excerpt.step_s)
     if not (excerpt.timed_by or excerpt.is_live or excerpt.has_stamps):
         message = f"there are no time stamps, so {ASSUMED_HZ:g} samples a second were assumed: set --hz"
         verdict.doubt("clock", ("time", "degrees", "attitude") if excerpt.kind == "raw" else ("time",), message, "hz")
@@ -65,7 +65,7 @@ def _verdict(excerpt: Excerpt, options: Options) -> Verdict:
         verdict.resolved.add("gyro_columns")
     instruments = {name for name, sent in (("gyro", excerpt.gyro), ("gravity", excerpt.accel)) if sent}
     open_doubts = verdict.doubts.keys() - (set() if excerpt.accel else {"up"})
-    verdict.wants_more = "angle_unit" in verdict.doubts or bool(
+    verdict.wants_more |= "angle_unit" in verdict.doubts or bool(
         instruments and (open_doubts or instruments - set(verdict.checked))
     )
     return verdict

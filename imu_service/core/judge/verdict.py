@@ -17,6 +17,8 @@ from imu_service.core.options import flag_name
 SAME_SCALE = 0.05  # a measured scale moves by less from one look to the next, which is no news
 SAME_OFFSET_DPS = 10.0  # the default least rate of a spin: a smaller offset has made none
 
+POSE: tuple[Quantity, ...] = ("attitude", "vertical")
+MOTION: tuple[Quantity, ...] = ("degrees", *POSE)
 PLAIN_UP = Doubt("up", ("vertical",), "nothing shows which way is up, so +z was assumed: set --up or --frame", "--up")
 
 
@@ -47,6 +49,7 @@ class Verdict:
     doubts: dict[str, Doubt] = field(default_factory=dict)
     resolved: set[str] = field(default_factory=set)  # doubts of drivers and other stages that no longer hold
     notes: list[str] = field(default_factory=list)  # worth knowing, though no number is in doubt
+    step_s: float = field(default=0.0, compare=False)  # from one sample to the next, as far as known
     evidence: object = field(default=None, compare=False)  # stands for the samples that it is about
     wants_more: bool = False  # other motion could still settle or confirm something
 
@@ -74,7 +77,17 @@ class Verdict:
         )
 
     def knows_as_much(self, other: Verdict) -> bool:
-        return self.doubts.keys() <= other.doubts.keys() and set(self.checked) >= set(other.checked)
+        """No new guess, and nothing unconfirmed or forgotten that the other had found."""
+        guesses = {about for about, doubt in self.doubts.items() if not doubt.contradicted}
+        forgets_offset = other.gyro and other.gyro.offset and not (self.gyro and self.gyro.offset)
+        found = [name for name, (_, basis) in other.settled.items() if basis == "inferred"]
+        return (
+            guesses <= other.doubts.keys()
+            and set(self.checked) >= set(other.checked)
+            and all(name in self.settled and self.settled[name].basis != "assumed" for name in found)
+            and bool(self.gyro) <= bool(other.gyro)
+            and not forgets_offset
+        )
 
 
 def as_flags(values: dict[str, str | float | bool]) -> str:
