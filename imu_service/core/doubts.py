@@ -15,7 +15,7 @@ from imu_service.core.judge.verdict import PLAIN_UP, Verdict
 from imu_service.core.options import Options
 
 MIN_REJECTED, MIN_REJECTED_SHARE = 10, 1 / 3  # fewer are a boot message, or the usual losses of a link
-HARMLESS_REJECTIONS = ("repeated",)
+HARMLESS_REJECTIONS = ("repeated", "banner", "other_line")  # no samples were lost in them
 
 Motion = TypeVar("Motion", Spin, Trick)
 

@@ -138,9 +138,10 @@ class Pipeline:
     def finish(self) -> Update:
         """End the segment: an open spin ends as cut. Feeding may go on."""
         self._release()
-        if verdict := self._judge.conclude():
-            self._adopt(self._source, verdict)
-        self._drain()
+        with np.errstate(over="ignore", invalid="ignore"):
+            if verdict := self._judge.conclude():
+                self._adopt(self._source, verdict)
+            self._drain()
         return self._update()
 
     def with_options(self, options: Options, key_prefix: str = "") -> Pipeline:

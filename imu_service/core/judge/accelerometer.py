@@ -42,7 +42,7 @@ def settle_accelerometer(excerpt: Excerpt, options: Options, verdict: Verdict) -
     if not shown and stated and 1 / GRAVITY_SLACK < np.median(length(accel)) * stated < MAX_LOAD_G:
         shown = stated
     if not shown and sizes and sizes[0] > (MIN_COUNTS_PER_G if excerpt.accel.are_whole else MAX_RANGE_M_S2):
-        shown = _per_count(sizes[0], excerpt, verdict)
+        shown = _per_count(sizes, excerpt, verdict)
     factor = options.accel_to_g or shown or stated or 1.0
     name = units.ACCEL.name_of(shown or factor)
     basis: Basis = "declared" if factor == stated else "inferred" if shown else "assumed"
@@ -76,10 +76,10 @@ def nearest(measured: Iterable[float], known: Iterable[float], slack: float) -> 
 
 
 def _sizes_of_gravity(excerpt: Excerpt, accel: Floats) -> list[float]:
-    """What 1 g may read, likeliest first: the usual size at rest, the first ones, and the usual one if it is steady."""
+    """What 1 g may read, likeliest first: at the first rest, at the usual one, at the start, and in steady motion."""
     _, quiet, means = quiet_windows(excerpt, accel)
     at_rest, sizes = length(means[quiet]), length(accel[accel.any(axis=1)])
-    found = [np.median(at_rest), at_rest[0]] if len(at_rest) else []
+    found = [at_rest[0], np.median(at_rest)] if len(at_rest) else []
     if len(means) > 1 and length(means[1] - means[0]) < RESTLESS * length(means[0]):
         found.append(length(means[:2].mean(axis=0)))
     if len(sizes) and np.median(np.abs(sizes / np.median(sizes) - 1)) < STEADY:
@@ -87,8 +87,8 @@ def _sizes_of_gravity(excerpt: Excerpt, accel: Floats) -> list[float]:
     return list(map(float, found))
 
 
-def _per_count(size: float, excerpt: Excerpt, verdict: Verdict) -> float:
-    counts = nearest([size], COUNTS_PER_G, COUNTS_SLACK)
+def _per_count(sizes: list[float], excerpt: Excerpt, verdict: Verdict) -> float:
+    size, counts = sizes[0], nearest(sizes, COUNTS_PER_G, COUNTS_SLACK)
     if not counts and excerpt.kind == "raw":
         verdict.doubt(
             "accel_unit",

@@ -67,7 +67,7 @@ def candidates(excerpt: Excerpt, options: Options) -> Candidates:
     given = options.euler and Euler.of_flag(options.euler)
     return _of_angles(
         source.euler_sequence,
-        getattr(source, "euler_signs", (1, 1, 1)),
+        source.euler_signs,
         source.angle_to_rad,
         tuple(angle_units(excerpt, options).items()),
         inverse=bool(source.inverse if options.inverse is None else options.inverse),

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from imu_drivers.readings import Floats
@@ -10,6 +12,7 @@ from imu_service.core.judge.excerpt import Excerpt, angle_deg, length, unit, win
 from imu_service.core.judge.tilts import tilt_range_deg
 from imu_service.core.judge.verdict import MOTION, Verdict
 from imu_service.core.steps.steps import step_deg
+from imu_service.rotation.components import dot4
 
 MIN_ROWS = 16  # a chip may send zeros while it wakes
 RECENT_ROWS = 4096  # plenty to show a fault that is in every row
@@ -55,8 +58,14 @@ def _of_attitude(excerpt: Excerpt, attitude: Floats, accel_g: Floats | None, ver
             )
             verdict.doubt("attitude", MOTION, message, "columns", contradicted=True)
         return
-    steps = np.array(step_deg(usable[:, :-1], usable[:, 1:])).T
-    _taking_turns(np.cumsum(steps, axis=0), "attitude", verdict)
+    path_deg = np.cumsum(step_deg(usable[:, :-1], usable[:, 1:]), axis=1).T
+
+    def apart_deg(rows: int) -> Floats:
+        """A fast spin also comes back every few rows, but by going round."""
+        went_round = length(path_deg[rows:] - path_deg[:-rows]) > 180
+        return np.where(went_round, 180, 2 * angle_deg(np.abs(dot4(usable[:, 1 + rows :], usable[:, 1:-rows]))))
+
+    _taking_turns(apart_deg, "attitude", verdict)
 
 
 def _of_raw(excerpt: Excerpt, gyro_dps: Floats, accel_g: Floats | None, verdict: Verdict) -> None:
@@ -71,7 +80,8 @@ def _of_raw(excerpt: Excerpt, gyro_dps: Floats, accel_g: Floats | None, verdict:
         verdict.doubt("sample_rate", MOTION, message, None)
     if accel_g is None:
         return
-    _taking_turns(np.degrees(unit(accel_g[-RECENT_ROWS:])), "accelerometer", verdict)
+    up = unit(accel_g[-RECENT_ROWS:])
+    _taking_turns(lambda rows: np.degrees(length(up[rows:] - up[:-rows])), "accelerometer", verdict)
     if excerpt.mag and _dip_swing_deg(excerpt, excerpt.mag.values, accel_g) > MAX_DIP_SWING_DEG:
         message = (
             "the magnetometer's field does not keep its angle to gravity, so north is unsure: "
@@ -92,12 +102,12 @@ def _moves(excerpt: Excerpt, accel_g: Floats | None, verdict: Verdict) -> bool:
     return accel_g is not None and tilt_range_deg(excerpt, accel_g) > MIN_FROZEN_TILT_DEG
 
 
-def _taking_turns(path_deg: Floats, witness: str, verdict: Verdict) -> None:
+def _taking_turns(apart_deg: Callable[[int], Floats], witness: str, verdict: Verdict) -> None:
     """Each row is far from the one before, and back where it was a fixed number of rows earlier."""
     least_deg, least_share = TURN_TAKING[witness]
-    steps_deg = length(np.diff(path_deg, axis=0))
+    steps_deg = apart_deg(1)
     for count in range(2, MAX_SENSORS_IN_TURN + 1):
-        returns_deg, step = length(path_deg[count:] - path_deg[:-count]), steps_deg[count - 1 :]
+        returns_deg, step = apart_deg(count), steps_deg[count - 1 :]
         if ((step > least_deg) & (returns_deg < step / 3)).mean() > least_share:
             message = (
                 f"the {witness} returns every {count} rows, as if several sensors took turns under one name: "

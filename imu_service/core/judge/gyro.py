@@ -7,6 +7,7 @@ Without one, the gyro's unit is taken on trust, and gives the rate. With both, t
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -54,24 +55,16 @@ def settle_raw_gyro(
     excerpt: Excerpt, gyro: Vectors, accel_g: Floats | None, options: Options, verdict: Verdict
 ) -> None:
     """The attitude is fused from it, so every number rests on its scale."""
-    measured, has_other_axes = (None, False) if accel_g is None else tilts.measure_scale(excerpt, gyro.values, accel_g)
-    if measured and has_other_axes and not nearest([measured.to_dps], _known(excerpt, options), AGREEMENT):
-        measured = None  # among 48 sets of axes, one may fit by luck
-    if measured and _peak(gyro) * measured.to_dps > MAX_GYRO_DPS:  # a swing on a long arm can mimic a far larger tilt
-        measured = None
-    trial = Verdict(accel=verdict.accel)
-    to_dps = (
-        _scale(excerpt, gyro, measured, options, trial) if measured else _guess(excerpt, gyro, accel_g, options, trial)
-    )
-    offset = None if accel_g is None else tilts.find_offset(excerpt, gyro.values, accel_g, to_dps)
-    if offset is not None and accel_g is not None:
-        corrected, other_axes = tilts.measure_scale(excerpt, gyro.values - offset, accel_g)
-        measured = corrected if corrected and other_axes == has_other_axes else measured
-    to_dps = (
-        _scale(excerpt, gyro, measured, options, verdict)
-        if measured
-        else _guess(excerpt, gyro, accel_g, options, verdict)
-    )
+    offset, (measured, has_other_axes) = None, _measure(excerpt, gyro, accel_g, options)
+    if accel_g is not None:
+        likely = measured.to_dps if measured else _guess(excerpt, gyro, accel_g, options, Verdict(accel=verdict.accel))
+        if (offset := tilts.find_offset(excerpt, gyro.values, accel_g, likely)) is not None:
+            again = _measure(excerpt, replace(gyro, values=gyro.values - offset), accel_g, options)
+            measured, has_other_axes = again if again[0] else (measured, has_other_axes)
+    if measured:
+        to_dps = _scale(excerpt, gyro, measured, options, verdict)
+    else:
+        to_dps = _guess(excerpt, gyro, accel_g, options, verdict)
     verdict.gyro = Scale(to_dps, gyro.wrap, () if offset is None else tuple(offset.tolist()))
     if offset is not None and (offset_dps := length(offset) * to_dps) > MAX_USUAL_OFFSET_DPS:
         message = (
@@ -109,6 +102,21 @@ def settle_gyro_beside_attitude(
         verdict.gyro = Scale(to_dps, gyro.wrap)
     else:
         del verdict.settled["gyro_unit"]
+
+
+def _measure(
+    excerpt: Excerpt, gyro: Vectors, accel_g: Floats | None, options: Options
+) -> tuple[Measurement | None, bool]:
+    """By gravity; and whether that takes other axes than the accelerometer's."""
+    if accel_g is None:
+        return None, False
+    measured, has_other_axes = tilts.measure_scale(excerpt, gyro.values, accel_g)
+    if not measured or _peak(gyro) * measured.to_dps > MAX_GYRO_DPS:  # a long arm's swing can mimic a far larger tilt
+        return None, False
+    stated = options.gyro_to_dps or excerpt.description.gyro_to_dps
+    known = [stated] if stated else [*_USUAL, *(1 / counts for counts in COMMON_COUNTS)]
+    is_luck = has_other_axes and not nearest([measured.to_dps], known, AGREEMENT)
+    return (None, False) if is_luck else (measured, has_other_axes)
 
 
 def _scale(excerpt: Excerpt, gyro: Vectors, measured: Measurement, options: Options, verdict: Verdict) -> float:
@@ -262,11 +270,6 @@ def _rests_in_degrees(gyro: Floats) -> bool:
 def _peak(gyro: Vectors) -> float:
     """Less a few garbled rows."""
     return float(np.percentile(np.abs(gyro.values).max(axis=1), 99.5, method="lower"))
-
-
-def _known(excerpt: Excerpt, options: Options) -> list[float]:
-    stated = options.gyro_to_dps or excerpt.description.gyro_to_dps
-    return [stated] if stated else [*_USUAL, *(1 / counts for counts in COMMON_COUNTS)]
 
 
 def _round(value: float) -> float:

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from imu_drivers import units
 from imu_drivers.readings import Floats
-from imu_service.core.judge.candidates import candidates, is_guessed, up_costs
+from imu_service.core.judge.candidates import WRONG_LABELS, candidates, is_guessed, up_costs
 from imu_service.core.judge.excerpt import Excerpt, angle_deg
 from imu_service.core.judge.fits import Fit, Windows
 from imu_service.core.judge.forms import AXIS_MAPS, SAME_AXES, Euler
@@ -28,15 +28,18 @@ ONE_POSE_WEIGHT, VARIED_WEIGHT = 1.5, 4.0  # among so many hypotheses, one fits 
 MAX_GYRO_MISFIT_DEG = 40.0  # real ones reach 20, and 36 beside a filter that is often corrected
 MAX_GRAVITY_MISFIT_DEG = 25.0  # a car in a tight circle reaches 15
 WRONG_GYRO_UNIT = 4.0  # for an angle unit under which a gyro of known unit turns far too much, or too little
-X_FOR_Z = 16.0  # a chip with x and z swapped looks just like the other order, which is far more common
-OTHER_AXES_THAN_GUESSED = 10.0
+ALL_WRONG = 10.0  # a source that is wrong about two things is hardly less likely to be wrong about a third
 SAME_ATTITUDE_DEG = 10.0  # readings of angles that differ by less are not worth a doubt
 
-# For a chip whose axes are not the attitude's. Most lie flat on their board, and few are mirrored.
-_CHIP_COSTS = 5.5 + 2.0 * (AXIS_MAPS[:, 2, 2] == 0) + 1.0 * (np.linalg.det(AXIS_MAPS) < 0)
-_CHIP_COSTS[SAME_AXES] = 0.0
-_INSTRUMENT_COSTS = _CHIP_COSTS + 1.0 * (_CHIP_COSTS > 0)  # rarer still: gyro and accelerometer differ from each other
+# Costs of instruments whose axes are not the attitude's.
+OTHER_AXES, ON_EDGE = 5.5, 2.0  # most chips lie flat on their board
+ALONE, MIRRORED = 1.0, 1.0  # gyro and accelerometer are mostly one chip, which no mounting can mirror
+X_FOR_Z = 16.0  # a chip with x and z swapped looks just like the other order, which is far more common
+OTHER_AXES_THAN_GUESSED = 10.0  # angles of no stated convention have no axes of their own: they take the instruments'
 
+_AXES_COSTS = (OTHER_AXES + ON_EDGE * (AXIS_MAPS[:, 2, 2] == 0)) * (np.arange(len(AXIS_MAPS)) != SAME_AXES)
+_MIRRORS = np.linalg.det(AXIS_MAPS) < 0
+_SWAPS_X_AND_Z = AXIS_MAPS[:, 0, 2] * AXIS_MAPS[:, 2, 0] != 0
 
 Mask = NDArray[np.bool_]
 
@@ -65,29 +68,31 @@ class Hypotheses:
         self.gyro_is_unexplained, self.gravity_is_unexplained = gyro is not self.gyro, gravity is not self.gravity
 
         self.prior = self.candidates.costs[:, None] + up_costs(excerpt)
+        if excerpt.kind != "euler":
+            self.prior = np.minimum(self.prior, ALL_WRONG + self.prior / 10)
         facts = {name: values[:, None] for name, values in self.candidates.facts.items()} | {"up": np.array(AXES)}
         self.facts = {name: np.broadcast_to(values, self.prior.shape) for name, values in facts.items()}
         self.expected = _least(self.prior)
         self.given = {name: value for name, value in _given(excerpt, options).items() if name in facts}
+        self._allowed = np.ones(self.prior.shape, bool)
+        for name, value in self.given.items():
+            self._allowed &= self.facts[name] == value
 
         count = len(self.candidates.forms)
         self._gyro_costs = _costs(self.gyro, (count, len(AXIS_MAPS))) + self._unit_costs(options)
         self._gravity_costs = _costs(self.gravity, (count, len(AXIS_MAPS), len(AXES)))
         self.with_same_axes = self._gyro_costs[:, SAME_AXES, None] + self._gravity_costs[:, SAME_AXES]
-        # Angles of no stated convention have no axes of their own, so they are read in those of the instruments.
-        unlikelier = OTHER_AXES_THAN_GUESSED * (_CHIP_COSTS > 0) * (excerpt.kind == "euler" and is_guessed(excerpt))
-        unlikelier = unlikelier + X_FOR_Z * (AXIS_MAPS[:, 0, 2] * AXIS_MAPS[:, 2, 0] != 0) * ("order" in facts)
-        self._own_axes = _INSTRUMENT_COSTS + unlikelier / 2
-        self._as_one_chip = self._gyro_costs + _CHIP_COSTS + unlikelier  # by form, and by the accelerometer's axes
+        guessed = OTHER_AXES_THAN_GUESSED * (_AXES_COSTS > 0) * (excerpt.kind == "euler" and is_guessed(excerpt))
+        axes_costs = _AXES_COSTS + X_FOR_Z * _SWAPS_X_AND_Z * ("order" in facts)
+        self._own_axes = axes_costs + (ALONE + MIRRORED * _MIRRORS) * (_AXES_COSTS > 0) + guessed / 2
+        # By form, and by the accelerometer's axes.
+        self._as_one_chip = self._gyro_costs + np.where(_MIRRORS, np.inf, axes_costs + guessed)
         self._apart = (self._gyro_costs + self._own_axes).min(axis=1, keepdims=True) + self._own_axes
         self._by_accel_map = self._gravity_costs + np.minimum(self._as_one_chip, self._apart)[..., None]
 
     def choose(self) -> Choice:
         evidence = self._by_accel_map.min(axis=1)
-        allowed = np.ones(self.prior.shape, bool)
-        for name, value in self.given.items():
-            allowed &= self.facts[name] == value
-        prior = np.where(allowed, self.prior - self.prior[allowed].min(), np.inf)
+        prior = np.where(self._allowed, self.prior - self.prior[self._allowed].min(), np.inf)
         total, free = prior + evidence, self.prior + evidence
         plausible = total <= total.min() + MARGIN
         form, up = _least(np.where(plausible, prior + total / 1000, np.inf))
@@ -117,13 +122,15 @@ class Hypotheses:
         """Whether the data alone, with no help from what is usual, rules out this fact's other values."""
         if name == "up":
             one_chip = choice.accel_map == SAME_AXES or (self.gyro and choice.accel_map == choice.gyro_map)
-            return bool(self.gravity and one_chip)
+            # In a single pose, an unstated order or direction may bring gravity onto another axis just as well.
+            unstated = (self.candidates.costs < WRONG_LABELS)[:, None] & (self.excerpt.kind != "euler")
+            as_good = self.with_same_axes <= self._by_accel_map[choice.place[0], :, choice.place[1]].min()
+            others = self.differs(name, choice.place) & unstated & self._allowed
+            return bool(self.gravity and one_chip and not (choice.accel_map == SAME_AXES and (others & as_good).any()))
         others = self.differs(name, choice.place)
         if name == "angle_unit" and not others.any():
             return True  # by the values themselves
-        if name == "order" and self.gravity:
-            return True  # any other order would need another up, and is a rival if that is plausible
-        for other in self.facts.keys() - {name, "up"}:
+        for other in self.facts.keys() - {name, "up", "inverse"}:
             others &= ~self.differs(other, choice.place)
         return bool(others.any() and self.with_same_axes[others].min() > self.with_same_axes[choice.place] + MARGIN)
 
@@ -147,7 +154,7 @@ class Hypotheses:
 
 
 def _given(excerpt: Excerpt, options: Options) -> dict[str, Any]:
-    signs = getattr(excerpt.description, "euler_signs", (1, 1, 1))
+    signs = excerpt.description.euler_signs
     given = {
         "order": options.order,
         "inverse": options.inverse,
