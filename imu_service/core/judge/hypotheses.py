@@ -130,7 +130,7 @@ class Hypotheses:
         others = self.differs(name, choice.place)
         if name == "angle_unit" and not others.any():
             return True  # by the values themselves
-        for other in self.facts.keys() - {name, "up", "inverse"}:
+        for other in self.facts.keys() - {name, "up", "inverse", "order"}:
             others &= ~self.differs(other, choice.place)
         return bool(others.any() and self.with_same_axes[others].min() > self.with_same_axes[choice.place] + MARGIN)
 
