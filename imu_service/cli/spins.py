@@ -15,6 +15,7 @@ from imu_service.cli.progress import tell, warn
 from imu_service.cli.stop_signals import exit_by_signal, on_stop_signals
 from imu_service.core.options import OptionError, number
 from imu_service.live.settings import default_data_folder, parse_instant
+from imu_service.live.sources.spec import safe_name
 from imu_service.outputs.files.destinations import TABLE_EXTENSIONS, check_destination
 
 PAGE_ROWS = 1000  # are lined up and printed at a time, so that memory stays flat
@@ -26,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add, instant = parser.add_argument, checked(parse_instant)
     add("--data", type=Path, metavar="DIR", help="the service's data folder (the one that serve takes by default)")
     add("--kind", choices=("spin", "trick"), default="spin", help="which events (spin)")
-    add("--sensor", metavar="NAME", help="only this sensor's")
+    add("--sensor", type=safe_name, metavar="NAME", help="only this sensor's, by its name or label")
     add("--since", type=instant, metavar="TIME", help="only those that start then or later: ISO 8601 or Unix seconds")
     add("--until", type=instant, metavar="TIME", help="only those that start up to then")
     add("--min-degrees", type=checked(number(0, 1e9)), metavar="DEG", help="only those of this size or more")

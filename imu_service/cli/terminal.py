@@ -116,6 +116,8 @@ def _changes(before: Json | None, sensor: Json) -> list[str]:
     still_open = {doubt["about"] for doubt in sensor["doubts"]}
     closed = [doubt["about"] for doubt in _shown_doubts(before) if doubt["about"] not in still_open] if before else []
     news = [line for line in _lines(sensor) if line not in said]
+    if sensor["recording"] and not (before and before["recording"]):  # a quota makes it change files often
+        news.append(f"recording to {sensor['recording']['name']}")
     return news + [f"no longer in doubt: {about.replace('_', ' ')}" for about in closed]
 
 
@@ -131,8 +133,6 @@ def _lines(sensor: Json) -> list[str]:
     lines += [f"warning: {f'{wording.DOUBT_MARK} ' * (warning in doubts)}{warning}" for warning in sensor["warnings"]]
     if sensor["tare"]:
         lines.append(f"a {sensor['tare']} tare is set")
-    if sensor["recording"]:
-        lines.append(f"recording to {sensor['recording']['name']}")
     return lines
 
 

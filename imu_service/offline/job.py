@@ -17,7 +17,7 @@ from imu_service.offline.event_rows import rows_of_summary
 from imu_service.offline.replay import summarize
 from imu_service.offline.sensor_run import Listener
 from imu_service.offline.span import WHOLE, Span
-from imu_service.offline.summary import Summary
+from imu_service.offline.summary import Summary, events_of
 from imu_service.outputs.files.destinations import Destinations
 from imu_service.outputs.files.event_table import write_event_table
 from imu_service.outputs.files.output_file import whole_file
@@ -75,7 +75,8 @@ def write_results(outcomes: Sequence[Outcome], destinations: Destinations, warn:
             with whole_file(path, kind, warn) as file:
                 write_event_table(file, path.suffix.lower(), kind, rows)
     if path := destinations.get("report"):
-        from imu_service.offline.report.page import Chapter, render_report
+        from imu_service.offline.report.chapter import Chapter
+        from imu_service.offline.report.page import render_report
 
         chapters = [
             Chapter(summary, options, each.envelopes.get(summary.sensor), each.job.span)
@@ -113,6 +114,6 @@ def _replay(outcome: Outcome, on_progress: Callable[[float | None], None]) -> No
             opener=partial(open_recording, share=job.share),
         )
         if export:
-            export.finish([event for summary in outcome.summaries for event in (*summary.spins, *summary.tricks)])
+            export.finish([event for summary in outcome.summaries for event in events_of(summary)])
             for summary in outcome.summaries:
                 summary.warnings += export.warnings(summary.sensor)

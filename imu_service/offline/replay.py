@@ -49,7 +49,8 @@ def replay(
     The options have the names of the flags: `replay("a.csv", frame="ned", min_degrees=90, from_=10)`. Where there are
     several sensors, `sensor` must name one. Raises InputError for input that can't be used, and OptionError.
     """
-    span, opener = Span(options.pop("from", from_), to), open_recording
+    span = Span.of(options.pop("from", from_), to)
+    opener: Opener = open_recording
     if not isinstance(path, str | os.PathLike):
         path, opener = frames.LABEL, frames.opener_of(path)
     blocks: list[States] = []
@@ -65,7 +66,8 @@ def replay(
 
 def summarize_upload(path: Path, name: str, options: Options, report: bool) -> dict[str, Any]:
     """The answer to an uploaded recording. `name` stands for the path, which is the server's own business."""
-    from imu_service.offline.report.page import Chapter, render_report
+    from imu_service.offline.report.chapter import Chapter
+    from imu_service.offline.report.page import render_report
     from imu_service.offline.report.trace import Tracer
 
     tracer = Tracer()

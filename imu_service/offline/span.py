@@ -27,14 +27,13 @@ class Span:
     to_t: float | None = None
 
     def __post_init__(self) -> None:
-        for name, flag in (("from_t", "--from"), ("to_t", "--to")):
-            try:
-                if (value := getattr(self, name)) is not None:
-                    object.__setattr__(self, name, parse_seconds(value))
-            except ValueError as error:
-                raise OptionError(f"{flag} takes {error}, not {value!r}") from None
         if self.to_t is not None and self.to_t <= (self.from_t or 0):
             raise OptionError(f"--to {self.to_t:g} must be later than --from {self.from_t or 0:g}")
+
+    @classmethod
+    def of(cls, from_t: object, to_t: object) -> Span:
+        """Like the constructor, from anything that the flags take."""
+        return cls(_parsed("--from", from_t), _parsed("--to", to_t))
 
     @property
     def is_whole(self) -> bool:
@@ -45,3 +44,10 @@ class Span:
 
 
 WHOLE = Span()
+
+
+def _parsed(flag: str, value: object) -> float | None:
+    try:
+        return None if value is None else parse_seconds(value)
+    except ValueError as error:
+        raise OptionError(f"{flag} takes {error}, not {value!r}") from None

@@ -98,5 +98,9 @@ class Summary:
         }
 
 
+def events_of(summary: Summary) -> list[Spin | Trick]:
+    return [*summary.spins, *summary.tricks]
+
+
 def why_not_strict(summary: Summary) -> list[Doubt]:
     return [doubt for doubt in summary.doubts if doubt.contradicted or STRICT_QUANTITIES.intersection(doubt.affects)]

@@ -10,7 +10,8 @@ from playwright.sync_api import sync_playwright
 
 from imu_service.core.options import Options
 from imu_service.offline.replay import summarize
-from imu_service.offline.report.page import STYLE, Chapter, render_report
+from imu_service.offline.report.chapter import Chapter
+from imu_service.offline.report.page import STYLE, render_report
 from imu_service.offline.report.plot import HEIGHT, WIDTH, figures
 from imu_service.offline.report.trace import MAX_SLOTS, Tracer
 from imu_service.offline.wording import marker_of

@@ -60,10 +60,10 @@ def test_an_export_replaces_only_its_own_kind(spins, name, read):
 
 
 def test_a_running_services_events_are_those_that_it_serves(spins, tmp_path):
-    with serve("sim:demo", "--speed", 20, "--data", tmp_path) as server:
+    with serve("手首=sim:demo", "--speed", 20, "--data", tmp_path) as server:
         for kind in ("spin", "trick"):
             served = until(lambda kind=kind: server.get(f"/v1/{kind}s")[f"{kind}s"], f"a {kind}")
-            assert json.loads(spins("--json", "--kind", kind)[1].splitlines()[0]) == served[0]
+            assert json.loads(spins("--json", "--kind", kind, "--sensor", "手首")[1].splitlines()[0]) == served[0]
             assert f"{served[0]['degrees']:,.0f}°" in spins("--kind", kind)[1]
             assert spins("--kind", kind, "--out", f"{kind}s.csv")[0] == 0
 

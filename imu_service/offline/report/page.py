@@ -14,6 +14,7 @@ from imu_service.offline import wording
 from imu_service.offline.report import markup
 from imu_service.offline.report.chapter import MAX_MESSAGES, Chapter, render_chapter
 from imu_service.offline.report.trace import MAX_PLOTTED, MAX_SLOTS
+from imu_service.offline.summary import events_of
 from imu_service.outputs.files.earlier_output import REPORT_TITLE_END
 
 MAX_BYTES = 1_900_000  # small enough to mail; what follows is cut down until it fits
@@ -77,7 +78,7 @@ def _page(chapters: Sequence[Chapter], errors: Sequence[str], share: float) -> s
 def _overview(chapters: Sequence[Chapter], shown: int, most_rows: int) -> str:
     rows = []
     for number, summary in enumerate(chapter.summary for chapter in chapters[:most_rows]):
-        largest = max((event.degrees for event in (*summary.spins, *summary.tricks)), default=0)
+        largest = max((event.degrees for event in events_of(summary)), default=0)
         mark, sensor = wording.marker(summary), markup.text(summary.sensor)
         rows.append(
             [

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import csv
 import json
-from collections.abc import Sequence
 from pathlib import Path
 
 from imu_drivers.provenance import TUM_COMMENT, UNKNOWN, Provenance
@@ -21,7 +20,7 @@ REPORT_TITLE_END = " · imu-service</title>"
 
 _MCAP_MAGIC, _PARQUET_MAGIC, _ZIP_MAGIC = b"\x89MCAP", b"PAR1", b"PK\x03\x04"
 _MCAP_HEADER_BYTES = 64
-_COLUMNS: dict[str, list[Sequence[str]]] = {kind: [names] for kind, names in columns.EVENT_COLUMNS.items()} | {
+_COLUMNS: dict[str, list[tuple[str, ...]]] = {kind: [names] for kind, names in columns.EVENT_COLUMNS.items()} | {
     "out": [columns.STATE_COLUMNS, columns.STATE_COLUMNS_V1],
     "spins": [columns.EVENT_COLUMNS["spins"], columns.SPIN_COLUMNS_V1],
 }

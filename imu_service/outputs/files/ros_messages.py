@@ -108,7 +108,7 @@ def _stamped(prefix: bytes, stamps_ns: NDArray[np.int64], names: bytes, numbers:
 
 
 def _with_covariance(values: Floats) -> tuple[Floats, Floats]:
-    known = np.isfinite(values).all(axis=1)
+    known = np.asarray(np.isfinite(values).all(axis=1))
     covariance = np.zeros((len(values), 9))
     covariance[~known, 0] = _ABSENT
     return np.where(known[:, None], values, 0.0), covariance
