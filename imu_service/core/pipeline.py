@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from imu_service.core.doubts import Motion, doubtful, is_plain_default, rejectio
 from imu_service.core.events.analyzer import MotionAnalyzer
 from imu_service.core.events.spin import Spin, SpinEvent
 from imu_service.core.events.trick import Trick
+from imu_service.core.fusion.vqf_filter import Fusion
 from imu_service.core.intake import Intake
 from imu_service.core.judge.judge import MAX_LOOK_AHEAD_ROWS, Judge
 from imu_service.core.judge.own_output import verdict_on_own_output
@@ -29,9 +30,6 @@ from imu_service.core.states import States
 from imu_service.core.steps.continuity import Continuity
 from imu_service.core.steps.steps import Stepper
 from imu_service.core.timing.clock import Clock, ClockKind
-
-if TYPE_CHECKING:
-    from imu_service.core.fusion.vqf_filter import Fusion
 
 CHUNK_ROWS = 16_384  # large blocks are worked in pieces that fit the processor's cache
 
@@ -306,8 +304,6 @@ class Pipeline:
 
     def _fuse(self, block: Block) -> None:
         if not self._fusion:
-            from imu_service.core.fusion.vqf_filter import Fusion
-
             self._fusion = Fusion()
         accel = block[ACCEL].T if self._has_accel and self._verdict.accel and has(block, ACCEL) else None
         mag = block[MAG].T if has(block, MAG) else None

@@ -76,6 +76,17 @@ def test_a_raw_gyro_with_other_axes_than_its_accelerometer(track, mixed):
     assert "vertical" in judged(track.readings(gyro=mixed(track.gyro_dps), **RAW)).doubts["gyro_axes"].affects
 
 
+def test_a_fusion_that_strays_from_gravity_is_doubted_though_no_set_of_axes_explains_it(track):
+    askew = Rotation.from_euler("XZ", [135, 45], degrees=True).apply(track.gyro_dps) * 2
+    assert "strays" in judged(track.readings(gyro=askew, **RAW)).doubts["gyro_axes"].message
+
+
+def test_a_lasting_acceleration_puts_a_fused_vertical_in_doubt():
+    track = turning(VERTICAL, 0)
+    pushed = track.accel_g + np.outer(track.t > 3, [2, 0, 0])
+    assert judged(track.readings(accel=pushed, **RAW)).doubted == {"attitude", "vertical"}
+
+
 def test_a_raw_gyro_that_is_sampled_too_slowly():
     assert (
         "degrees"

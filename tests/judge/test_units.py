@@ -141,6 +141,12 @@ def test_a_logger_at_rest_in_mdps_shows_no_spin():
     assert found(track, NO_UNITS, gyro=track.gyro_dps * 1000, **RAW).spins == []
 
 
+def test_a_gyro_beyond_every_unit_gets_a_scale_within_range():
+    track = turning(VERTICAL, 72)
+    result = found(track, NO_UNITS, gyro=(track.gyro_dps * 1e8).round(), accel=track.accel_g * 1e8, **RAW)
+    assert (result.spins[0].degrees, list(result.doubts)) == (pytest.approx(720), ["gyro_unit"])
+
+
 def test_an_impossible_rate_questions_the_declared_unit():
     assert found(turning(VERTICAL, 360), {"gyro_to_dps": RADIAN}, **RAW).doubts["gyro_unit"].contradicted
 

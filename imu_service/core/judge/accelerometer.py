@@ -25,7 +25,7 @@ MIN_COUNTS_PER_G = 50.0  # an accelerometer without gravity never reads so much,
 MAX_RANGE_M_S2 = 2000.0  # below it, a steady reading with decimals may be a launch
 COUNTS_SLACK = 1.12
 USUAL_UNITS = tuple(units.ACCEL.sizes[name] for name in ("g", "m/s2", "mg", "ft/s2"))
-COUNTS_PER_G = (*(2**bits for bits in range(6, 17)), 100, 10_000, 9806.65, 1e6)
+COUNTS_PER_G = (*(2**bits for bits in range(6, 17)), 100, *(10**power for power in range(4, 10)))
 
 
 def settle_accelerometer(excerpt: Excerpt, options: Options, verdict: Verdict) -> Floats | None:

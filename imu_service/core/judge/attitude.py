@@ -92,7 +92,7 @@ def _report_fact(name: str, hypotheses: Hypotheses, choice: Choice, verdict: Ver
         basis = "given"
     elif is_stated and not has_rivals:
         basis = "declared"
-    elif not has_rivals and (hypotheses.is_shown(name, choice) or not is_expected):
+    elif not has_rivals and (hypotheses.is_shown(name, choice) or not (is_expected or name == "up")):
         # Rivals that differ in an earlier fact too get no doubt of their own here, but they leave this one open.
         is_open = name != "euler" and (choice.plausible & hypotheses.differs(name, choice.place)).any()
         basis = "assumed" if is_open else "inferred"

@@ -7,12 +7,13 @@ from collections.abc import Callable
 import numpy as np
 
 from imu_drivers.readings import Floats
+from imu_service.core.fusion.vqf_filter import Fusion
 from imu_service.core.judge.accelerometer import GRAVITY_SLACK
 from imu_service.core.judge.excerpt import Excerpt, angle_deg, length, unit, windowed
 from imu_service.core.judge.tilts import tilt_range_deg
-from imu_service.core.judge.verdict import MOTION, Verdict
+from imu_service.core.judge.verdict import MOTION, POSE, Verdict
 from imu_service.core.steps.steps import step_deg
-from imu_service.rotation.components import dot4
+from imu_service.rotation.components import dot, dot4, matrix_row
 
 MIN_ROWS = 16  # a chip may send zeros while it wakes
 RECENT_ROWS = 4096  # plenty to show a fault that is in every row
@@ -22,6 +23,11 @@ MAX_SENSORS_IN_TURN = 6
 # How far apart sensors must be, and in what share of the rows; an accelerometer also shakes.
 TURN_TAKING = {"attitude": (3.0, 0.3), "accelerometer": (10.0, 0.6)}
 MAX_MISSED_DEG = 15.0  # from one gyro sample to the next, by how much the rate changes in that time
+MAX_FUSED_ROWS = 16_384
+AVERAGED_WINDOWS = 8  # two seconds, over which strides and swings cancel
+MIN_CARRIED_G, MAX_CARRIED_G = 0.85, 2.0
+MAX_STRAY_DEG, MIN_STRAYS, MIN_STRAY_SHARE = 25.0, 2, 1 / 8
+MAX_LASTING_G = 0.7  # from 1 g, for seconds on end
 MAX_DIP_SWING_DEG = 7.0  # RMS; a calibrated magnetometer indoors stays within 3 or 4
 
 
@@ -31,7 +37,7 @@ def find_faults(excerpt: Excerpt, accel_g: Floats | None, verdict: Verdict) -> N
     if verdict.form:
         _of_attitude(excerpt, np.asarray(verdict.form.attitude(excerpt.attitude[-RECENT_ROWS:])), accel_g, verdict)
     elif excerpt.gyro and verdict.gyro:
-        _of_raw(excerpt, excerpt.gyro.values * verdict.gyro.factor, accel_g, verdict)
+        _of_raw(excerpt, verdict.gyro._replace(wrap=0).applied(excerpt.gyro.values), accel_g, verdict)
 
 
 def _of_attitude(excerpt: Excerpt, attitude: Floats, accel_g: Floats | None, verdict: Verdict) -> None:
@@ -82,6 +88,20 @@ def _of_raw(excerpt: Excerpt, gyro_dps: Floats, accel_g: Floats | None, verdict:
         return
     up = unit(accel_g[-RECENT_ROWS:])
     _taking_turns(lambda rows: np.degrees(length(up[rows:] - up[:-rows])), "accelerometer", verdict)
+    if not (verdict.checked or "gyro_axes" in verdict.doubts) and _loses_gravity(excerpt, gyro_dps, accel_g):
+        message = (
+            "the fused attitude strays from gravity, so the gyro may have other axes than the accelerometer, or "
+            "another scale: check --columns and --gyro-unit"
+        )
+        is_stated = verdict.settled["gyro_unit"].basis in ("given", "declared")
+        verdict.doubt("gyro_axes", POSE if is_stated else MOTION, message, "columns", contradicted=True)
+    lasting_g = length(windowed(accel_g, excerpt.window_rows * AVERAGED_WINDOWS).mean(axis=1))
+    if (lasting_g > 1 + MAX_LASTING_G).sum() >= MIN_STRAYS:
+        message = (
+            f"the sensor feels up to {lasting_g.max():.2g} g for seconds on end, which tilts a fused attitude: "
+            "trust the vertical only up to there, or log the device's own attitude"
+        )
+        verdict.doubt("acceleration", POSE, message, None)
     if excerpt.mag and _dip_swing_deg(excerpt, excerpt.mag.values, accel_g) > MAX_DIP_SWING_DEG:
         message = (
             "the magnetometer's field does not keep its angle to gravity, so north is unsure: "
@@ -115,6 +135,21 @@ def _taking_turns(apart_deg: Callable[[int], Floats], witness: str, verdict: Ver
             )
             verdict.doubt("sensors", ("samples", *MOTION), message, None, contradicted=True)
             return
+
+
+def _loses_gravity(excerpt: Excerpt, gyro_dps: Floats, accel_g: Floats) -> bool:
+    """The last net: over some seconds, the accelerometer must point up in the world that the fusion finds."""
+    rows, accel_g = excerpt.window_rows * AVERAGED_WINDOWS, accel_g[:MAX_FUSED_ROWS]
+    if len(accel_g) < MIN_STRAYS * rows or length(gyro_dps).max() < MIN_FROZEN_DPS:
+        return False
+    t_s = np.cumsum(np.nan_to_num(excerpt.steps_s[: len(accel_g) - 1], nan=excerpt.step_s))
+    attitude = Fusion().feed(t_s, gyro_dps[1 : len(accel_g)], accel_g[1:])
+    upward_g = windowed(dot(matrix_row(attitude.T, 2), accel_g[1:].T), rows).mean(axis=1)
+    size_g = windowed(length(accel_g[1:]), rows).mean(axis=1)
+    moving = windowed(length(gyro_dps[1 : len(accel_g)]), rows).max(axis=1) > MIN_FROZEN_DPS
+    judged = moving & (size_g > MIN_CARRIED_G) & (size_g < MAX_CARRIED_G)  # neither falling nor launched
+    strays = judged & (upward_g < np.minimum(size_g, 1) * np.cos(np.radians(MAX_STRAY_DEG)))
+    return bool(strays.sum() >= max(MIN_STRAYS, judged.sum() * MIN_STRAY_SHARE))
 
 
 def _dip_swing_deg(excerpt: Excerpt, mag: Floats, accel_g: Floats) -> float:

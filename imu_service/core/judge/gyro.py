@@ -16,7 +16,7 @@ from imu_drivers.readings import DEGREES_PER_RADIAN, Floats
 from imu_service.core.convention import Basis, Setting
 from imu_service.core.judge import tilts
 from imu_service.core.judge.accelerometer import nearest
-from imu_service.core.judge.excerpt import Excerpt, Vectors, length
+from imu_service.core.judge.excerpt import Excerpt, Vectors, length, windowed
 from imu_service.core.judge.fits import Measurement
 from imu_service.core.judge.verdict import MOTION, Scale, Verdict
 from imu_service.core.options import Options
@@ -41,6 +41,7 @@ STATED_SLACK = 3.0  # how far a likely unit may exceed what gravity's stillness 
 MAX_WHOLE_DPS = 2300.0  # whole degrees a second come from chips with a range of 2000, or ST's 2294
 MIN_SWING_DEG = 30.0
 MAX_CLIPPING = 12.0  # how many times its range a gyro may be spun
+REST_ROWS = 32
 MAX_COUNTS = 2**15
 MIN_UNIT_G = 0.00099  # an accelerometer with steps finer than a mg is in counts
 # A gyro in °/s at rest: its noise, its usual and its largest bias, and how far its mean wanders.
@@ -171,7 +172,7 @@ def _counts(excerpt: Excerpt, measured: Measurement, verdict: Verdict) -> float:
 def _check_clock(excerpt: Excerpt, ratio: float, error: float, options: Options, verdict: Verdict) -> None:
     """`ratio` is how much further the witness turned than the gyro says."""
     raw = excerpt.kind == "raw"
-    if abs(math.log(ratio)) < math.log(SWING_AGREEMENT if raw else AGREEMENT) + 2 * error:
+    if abs(math.log(ratio)) < math.log(SWING_AGREEMENT if raw else AGREEMENT) + 3 * error:
         verdict.resolved |= {"time_unit", "clock"}
         return
     if "gyro" in verdict.checked:
@@ -211,6 +212,7 @@ def _guess(excerpt: Excerpt, gyro: Vectors, accel_g: Floats | None, options: Opt
     stated = options.gyro_to_dps or excerpt.description.gyro_to_dps
     at_rest, at_all = (math.inf,) * 2 if accel_g is None else tilts.largest_scales(excerpt, gyro.values, accel_g)
     peak = _peak(gyro)
+    at_all = math.inf if _rests_in_radians(gyro.values) else at_all  # the weaker hint gives way
     if stated and stated <= at_rest * STATED_SLACK and peak * stated <= MAX_GYRO_DPS:
         _settle(stated, "declared", options, verdict)
         return stated
@@ -219,7 +221,7 @@ def _guess(excerpt: Excerpt, gyro: Vectors, accel_g: Floats | None, options: Opt
         for scale in _plausible_scales(gyro, verdict)
         if scale <= (min(at_rest, at_all) if scale == DEGREES_PER_RADIAN else at_rest * STATED_SLACK)
     ]
-    to_dps = options.gyro_to_dps or next(iter(scales), MDPS)
+    to_dps = options.gyro_to_dps or next(iter(scales), min(_plausible_scales(gyro, verdict)))
     # Decimals are no counts. They are too large for rad/s, and in mdps too small for a sensor that was swung about.
     swung = accel_g is not None and tilts.tilt_range_deg(excerpt, accel_g) > MIN_SWING_DEG
     if not stated and not gyro.are_whole and to_dps == 1 and swung and peak * DEGREES_PER_RADIAN > MAX_GYRO_DPS:
@@ -232,9 +234,9 @@ def _guess(excerpt: Excerpt, gyro: Vectors, accel_g: Floats | None, options: Opt
         outcome = "yet that is obeyed" if options.gyro_unit else f"so {taken} was assumed"
         seen = f"in {units.GYRO.name_of(stated)} the gyro {why}, {outcome}"
     elif to_dps in _USUAL:
-        seen = f"the gyro's unit is not stated, and no tilt shows it, so {taken} was assumed"
+        seen = f"the gyro's unit is not stated, and the motion does not show it, so {taken} was assumed"
     else:
-        seen = f"the gyro looks like counts, and no tilt shows their scale, so {1 / to_dps:g} for each °/s were assumed"
+        seen = f"the gyro looks like counts, and nothing shows their scale, so {1 / to_dps:g} for each °/s were assumed"
     verdict.doubt("gyro_unit", MOTION, f"{seen}: {_ADVICE}", "gyro_unit", contradicted=bool(stated))
     return to_dps
 
@@ -245,11 +247,19 @@ def _plausible_scales(gyro: Vectors, verdict: Verdict) -> list[float]:
     counts = 1 / COUNTS_BESIDE_ACCEL.get(round(1 / verdict.accel.factor) if verdict.accel else 0, COMMON_COUNTS[-1])
     if _is_in_counts(gyro, verdict):
         scales = [counts, MDPS] if peak <= MAX_COUNTS else [MDPS]
-    elif peak > MAX_USUAL_RAD_S or gyro.are_whole or _rests_in_degrees(gyro.values):
+    elif (
+        gyro.are_whole
+        or (peak > MAX_USUAL_RAD_S and not _rests_in_radians(gyro.values))
+        or _rests_in_degrees(gyro.values)
+    ):
         scales = [1.0, *[counts] * gyro.are_whole, MDPS]
     else:
         scales = [DEGREES_PER_RADIAN, 1.0, MDPS]
-    return [scale for scale in scales if peak * scale <= MAX_GYRO_DPS] or [MDPS]
+    # Beyond all of those, it is a fixed-point number, and likely one with the accelerometer's decimals.
+    decimals = [10.0**-power for power in range(4, 13)]
+    decimals = [scale for scale in decimals if verdict.accel and math.isclose(scale, verdict.accel.factor)] + decimals
+    in_range = [[scale for scale in each if peak * scale <= MAX_GYRO_DPS] for each in (scales, decimals)]
+    return in_range[0] or in_range[1][:1]
 
 
 def _is_in_counts(gyro: Vectors, verdict: Verdict) -> bool:
@@ -265,6 +275,12 @@ def _rests_in_degrees(gyro: Floats) -> bool:
     bias = np.abs(means).max()
     at_rest = np.ptp(means, axis=0).max() < max(2 * noise, REST_SPREAD) and bias < MAX_BIAS_DPS
     return bool(at_rest and (noise > MIN_NOISE_DPS or USUAL_BIAS_DPS[0] < bias < USUAL_BIAS_DPS[1]))
+
+
+def _rests_in_radians(gyro: Floats) -> bool:
+    """At some time it stays below a chip's noise in °/s, and yet it is not forced to zero."""
+    sizes = windowed(np.abs(gyro).max(axis=1), min(REST_ROWS, len(gyro)))
+    return bool(len(gyro) >= REST_ROWS and ((sizes.max(axis=1) < MIN_NOISE_DPS) & sizes.all(axis=1)).any())
 
 
 def _peak(gyro: Vectors) -> float:

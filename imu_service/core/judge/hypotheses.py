@@ -124,7 +124,7 @@ class Hypotheses:
             one_chip = choice.accel_map == SAME_AXES or (self.gyro and choice.accel_map == choice.gyro_map)
             # In a single pose, an unstated order or direction may bring gravity onto another axis just as well.
             unstated = (self.candidates.costs < WRONG_LABELS)[:, None] & (self.excerpt.kind != "euler")
-            as_good = self.with_same_axes <= self._by_accel_map[choice.place[0], :, choice.place[1]].min()
+            as_good = self.with_same_axes <= self.with_same_axes[choice.place] + MARGIN / 2
             others = self.differs(name, choice.place) & unstated & self._allowed
             return bool(self.gravity and one_chip and not (choice.accel_map == SAME_AXES and (others & as_good).any()))
         others = self.differs(name, choice.place)

@@ -18,7 +18,7 @@ from imu_service.core.judge.forms import AXIS_MAPS, SAME_AXES
 
 MIN_WINDOWS = 4
 MIN_TILT_DEG = 1.5  # from one window to the next
-WINDOW_FACTORS = (1 / 8, 1, 4, 8)  # a flip averages gravity out of a long window, and a stride swamps a short one
+WINDOW_FACTORS = (1 / 8, 1, 2, 4, 8)  # a flip averages gravity out of a long window, and a stride swamps a short one
 TILTING_RATIO = 8.0
 KEPT_PERCENT = 80
 MIN_COSINE = 0.65  # between the movement seen and the one predicted
