@@ -82,7 +82,7 @@ def test_a_fusion_that_strays_from_gravity_is_doubted_though_no_set_of_axes_expl
 
 
 def test_a_lasting_acceleration_puts_a_fused_vertical_in_doubt():
-    track = turning(VERTICAL, 0)
+    track = turning(VERTICAL, 0).noisy(np.random.default_rng(6), gyro_dps=0.1)
     pushed = track.accel_g + np.outer(track.t > 3, [2, 0, 0])
     assert judged(track.readings(accel=pushed, **RAW)).doubted == {"attitude", "vertical"}
 

@@ -88,13 +88,16 @@ def _of_raw(excerpt: Excerpt, gyro_dps: Floats, accel_g: Floats | None, verdict:
         return
     up = unit(accel_g[-RECENT_ROWS:])
     _taking_turns(lambda rows: np.degrees(length(up[rows:] - up[:-rows])), "accelerometer", verdict)
-    if not (verdict.checked or "gyro_axes" in verdict.doubts) and _loses_gravity(excerpt, gyro_dps, accel_g):
+    _of_fusion(excerpt, gyro_dps, accel_g, verdict)
+    if excerpt.mag and _dip_swing_deg(excerpt, excerpt.mag.values, accel_g) > MAX_DIP_SWING_DEG:
         message = (
-            "the fused attitude strays from gravity, so the gyro may have other axes than the accelerometer, or "
-            "another scale: check --columns and --gyro-unit"
+            "the magnetometer's field does not keep its angle to gravity, so north is unsure: "
+            "calibrate it, and give it the accelerometer's axes"
         )
-        is_stated = verdict.settled["gyro_unit"].basis in ("given", "declared")
-        verdict.doubt("gyro_axes", POSE if is_stated else MOTION, message, "columns", contradicted=True)
+        verdict.doubt("magnetometer", ("heading", "attitude"), message, None, contradicted=True)
+
+
+def _of_fusion(excerpt: Excerpt, gyro_dps: Floats, accel_g: Floats, verdict: Verdict) -> None:
     lasting_g = length(windowed(accel_g, excerpt.window_rows * AVERAGED_WINDOWS).mean(axis=1))
     if (lasting_g > 1 + MAX_LASTING_G).sum() >= MIN_STRAYS:
         message = (
@@ -102,12 +105,12 @@ def _of_raw(excerpt: Excerpt, gyro_dps: Floats, accel_g: Floats | None, verdict:
             "trust the vertical only up to there, or log the device's own attitude"
         )
         verdict.doubt("acceleration", POSE, message, None)
-    if excerpt.mag and _dip_swing_deg(excerpt, excerpt.mag.values, accel_g) > MAX_DIP_SWING_DEG:
+    elif not (verdict.checked or "gyro_axes" in verdict.doubts) and _loses_gravity(excerpt, gyro_dps, accel_g):
         message = (
-            "the magnetometer's field does not keep its angle to gravity, so north is unsure: "
-            "calibrate it, and give it the accelerometer's axes"
+            "the fused attitude strays from gravity, so the gyro may have other axes than the accelerometer, or "
+            "another scale: check --columns and --gyro-unit"
         )
-        verdict.doubt("magnetometer", ("heading", "attitude"), message, None, contradicted=True)
+        verdict.doubt("gyro_axes", POSE, message, "columns", contradicted=True)
 
 
 def _share_of_odd_length(excerpt: Excerpt) -> float:
