@@ -14,7 +14,8 @@ from playwright.sync_api import Page, sync_playwright
 
 DOCS = Path(__file__).parents[1] / "docs"
 COMMAND = [sys.executable, "-m", "imu_service"]
-DEMO_T = 20.0  # by then the plots are full, and the table has rows
+FILL_MS = 20_000  # by then the plots are full, and the table has rows
+SETTLE_MS = 1000
 
 
 @contextmanager
@@ -34,26 +35,22 @@ def shoot_dashboard(page: Page, folder: str) -> None:
     with served(folder, "serve", "--data", "data") as url:
         page.emulate_media(color_scheme="dark")
         page.goto(url)
-        page.wait_for_timeout(DEMO_T * 1000)
-        page.locator("#counter.spinning #counter-turns", has_text="1.").wait_for()
+        page.wait_for_timeout(FILL_MS)
+        page.locator("#counter.spinning:has-text('tilted') #counter-turns", has_text="1.").wait_for(timeout=90_000)
         page.screenshot(path=DOCS / "dashboard.png")
         page.goto("about:blank")
 
 
 def shoot_explorer(page: Page, folder: str) -> None:
-    subprocess.run([*COMMAND, "simulate", "skater", "--duration", "40", "--out", "skater.csv"], cwd=folder, check=True)
-    with served(folder, "view", "skater.csv", "--no-browser") as url:
+    subprocess.run([*COMMAND, "simulate", "somersault", "--duration", "30", "--out", "flips.csv"], cwd=folder, check=True)
+    with served(folder, "view", "flips.csv", "--no-browser") as url:
         page.emulate_media(color_scheme="light")
         page.goto(url)
-        page.locator("#spin-rows tr:has(.trick)").nth(1).click()
+        page.locator("#spin-rows tr:has(.trick)").first.click()
         page.keyboard.press(" ")
-        page.click("#zoom-out")
-        page.locator("#charts").click(
-            position={"x": page.locator("#charts").evaluate("(e) => e.clientWidth / 2"), "y": 60}
-        )
+        page.click("#charts", position={"x": 330, "y": 60})
         page.mouse.move(0, 0)
-        page.wait_for_load_state("networkidle")
-        page.wait_for_timeout(500)
+        page.wait_for_timeout(SETTLE_MS)
         page.screenshot(path=DOCS / "explorer.png")
 
 

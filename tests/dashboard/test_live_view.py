@@ -90,7 +90,7 @@ def test_plots_fill_from_history_shade_the_spin_and_draw_no_line_at_a_wrap(page,
     yaw = plotted(page, "angles", "--z", opacity=(120, 255), tolerance=40)
     assert yaw.sum(axis=0).max() < 0.25 * len(yaw)  # a line from 180° to −180° would fill a column
 
-    shaded = plotted(page, "verticals", "--spin", opacity=(30, 45), tolerance=12)[:, 46:]
+    shaded = plotted(page, "verticals", "--trick", opacity=(25, 40), tolerance=12)[:, 46:]
     columns = np.flatnonzero(shaded.any(axis=0))
     assert columns[[0, -1]] / shaded.shape[1] * 5 == pytest.approx([1, 2], abs=0.06)
 

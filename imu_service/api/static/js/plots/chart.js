@@ -73,7 +73,7 @@ export function paintMarks(surface, frame, { from, to, rows, gaps = [], chosen }
     return [left, right];
   };
   for (const row of rows.filter((each) => each.end_t >= from && each.start_t <= to)) {
-    const opacity = row.tricksInside ? 0.07 : row.key === chosen?.key ? 0.22 : 0.14;
+    const opacity = row.tricksInside ? 0.05 : row.key === chosen?.key ? 0.18 : 0.12;
     const span = shade(row.start_t, row.end_t, row.trick ? colours.trick : colours.spin, opacity);
     if (row.flags.includes("doubtful")) hatch(surface, frame, span);
   }
