@@ -183,7 +183,7 @@ def test_a_doubt_marks_its_figures_and_its_control_settles_it(page, explorer):
     page.select_option("#doubts [name=up]", "-z")
     press(page, "Set")
     expect(page.locator("#spin-rows .direction").first).to_have_text("clockwise from above")
-    expect(page.locator(".doubt-mark")).to_have_count(0)
+    expect(page.locator("#viewer .doubt-mark, .doubt")).to_have_count(0)
 
 
 def test_one_of_a_file_s_sensors_can_be_picked_on_a_phone(page, explorer):

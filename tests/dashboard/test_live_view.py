@@ -61,7 +61,8 @@ def test_the_counter_and_the_arc_follow_a_spin_and_the_table_gets_it_unrounded(p
         expect(page.locator("#counter")).to_have_text("Last spin 716.0° 1.99 turns counter-clockwise from above")
         assert arc_deg() == 0
         cells = page.locator("#spin-rows td.number")
-        expect(cells).to_have_text(["716.0°", "1.99", "1.99 s", "360°/s"])
+        [trick] = until(lambda: server.get("/v1/tricks")["tricks"], "it is a trick too, which leads its row")
+        expect(cells).to_have_text(["716.0°", "1.99", f"{trick['duration_s']:.2f} s", "360°/s"])
         page.close()
 
 

@@ -26,6 +26,7 @@ def view(*args, env=None):
             server = Server(process, log, token)
             server.scratch = scratch
             with server.http:
+                server.get("/healthz")
                 yield server
             assert "Traceback" not in server.output, server.output
         finally:

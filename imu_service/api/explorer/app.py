@@ -16,6 +16,7 @@ def create_explorer(library: Library, access: Access) -> FastAPI:
     app = FastAPI(openapi_url=None)
     app.state.library = library
     app.include_router(routes.router, prefix="/v1")
+    app.add_api_route("/healthz", lambda: {"status": "ok"})
     add_pages(app, dict.fromkeys(("/", "/explorer"), "explorer.html"))
     add_error_handlers(app)
     app.add_middleware(Guard, access=access)

@@ -42,9 +42,9 @@ async function navigate() {
   showDoubts([], null);
   showNotices([]);
   fill({ command: "" });
-  if (!recording) return;
+  if (!recording) return fetchList(); // an upload has been read since
   settings.show(changesById.get(current) ?? {});
-  await read(changesById.get(current) ?? {}, false).catch(showProblem);
+  return read(changesById.get(current) ?? {}, false).catch(showProblem);
 }
 
 /** If the file can't be read with the change, what is on the screen stays, and the promise rejects. */

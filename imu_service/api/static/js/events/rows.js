@@ -3,7 +3,8 @@
 
 import { firstWhere } from "../common/search.js";
 
-const SAME_MOTION_SHARE = 0.75; // a trick with this much of a spin's degrees leaves only a run-up and a run-out to tell
+// What a spin may have beyond a trick, as its run-up and run-out, and need no row of its own: the greater of these.
+const [MAX_REST_DEG, MAX_REST_SHARE] = [150, 0.05];
 const PART_SHARE = 0.5; // the same motion shares this much of the shorter one's time
 
 const endOf = (event) => event.start_t + event.duration_s;
@@ -47,7 +48,8 @@ export function rowsOfRuns(spins, tricks) {
 
 function tellsItAll(trick, spin) {
   const muchOfIt = overlapS(spin, trick) > PART_SHARE * Math.min(spin.duration_s, trick.duration_s);
-  return muchOfIt && trick.degrees + trick.twist_degrees >= SAME_MOTION_SHARE * spin.degrees;
+  const restDeg = spin.degrees - trick.degrees - trick.twist_degrees;
+  return muchOfIt && restDeg < Math.max(MAX_REST_DEG, MAX_REST_SHARE * spin.degrees);
 }
 
 export function makeRow(trick, spin, tricksInside) {
