@@ -13,6 +13,9 @@ from imu_drivers.errors import printable
 from imu_service.cli.flags import checked
 from imu_service.cli.progress import tell, warn
 from imu_service.cli.stop_signals import exit_by_signal, on_stop_signals
+from imu_service.core.events.rows import Row
+from imu_service.core.events.spin import Spin
+from imu_service.core.events.trick import Trick
 from imu_service.core.options import OptionError, number
 from imu_service.live.settings import default_data_folder, parse_instant
 from imu_service.live.sources.spec import safe_name
@@ -72,28 +75,32 @@ def _export(events: Iterable[Json], kind: str, path: Path) -> None:
 
 
 def _list(events: Iterator[Json], kind: str) -> None:
-    from imu_service.offline.event_words import FIGURE_HEADINGS
+    from imu_service.offline.event_words import FIGURE_HEADINGS, explain_flags, figure_cells
     from imu_service.offline.text_summary import table_lines
+    from imu_service.offline.wording import utc_time
+
+    def cells(row: Row) -> tuple[str, ...]:
+        event = row.subject
+        return (
+            str(event.id),
+            utc_time(event.start_unix) or f"at {event.start_t:.2f} s",
+            event.sensor,
+            *figure_cells(row),
+        )
 
     pages = 0
-    while page := list(islice(events, PAGE_ROWS)):
-        lines = table_lines(("#", "Start (UTC)", "Sensor", *FIGURE_HEADINGS), [_cells(event, kind) for event in page])
+    while rows := [_row(event, kind) for event in islice(events, PAGE_ROWS)]:
+        lines = list(table_lines(("#", "Start (UTC)", "Sensor", *FIGURE_HEADINGS), list(map(cells, rows))))
+        if notes := explain_flags(rows):
+            lines += ["", *notes]
         print("\n" * bool(pages) + "\n".join(map(printable, lines)))
         pages += 1
     if not pages:
         tell(f"no stored {kind} matches")
 
 
-def _cells(event: Json, kind: str) -> tuple[str, ...]:
-    from imu_service.core.events.rows import Row
-    from imu_service.core.events.spin import Spin
-    from imu_service.core.events.trick import Trick
-    from imu_service.offline.event_words import figure_cells
-    from imu_service.offline.wording import utc_time
-
+def _row(event: Json, kind: str) -> Row:
     def known(of: type[Spin | Trick]) -> Json:
         return {name: value for name, value in event.items() if name in of.__dataclass_fields__}
 
-    row = Row(None, Spin(**known(Spin))) if kind == "spin" else Row(Trick(**known(Trick)), None)
-    start = utc_time(event["start_unix"]) or f"at {event['start_t']:.2f} s"
-    return str(event["id"]), start, event["sensor"], *figure_cells(row)
+    return Row(None, Spin(**known(Spin))) if kind == "spin" else Row(Trick(**known(Trick)), None)

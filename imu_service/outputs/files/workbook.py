@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import zipfile
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -88,5 +89,5 @@ def _write_cell(sheet: Any, row: int, column: int, value: Any, decimals: int | N
         sheet.write_string(row, column, f"{text} " if text.startswith("<r>") and text.endswith("</r>") else text)
     elif isinstance(value, bool):
         sheet.write_boolean(row, column, value)
-    else:
+    elif math.isfinite(value):
         sheet.write_number(row, column, value if decimals is None else round(value, decimals))
