@@ -14,6 +14,8 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
+from imu_drivers.protocols.base import Truth
+from imu_drivers.protocols.registry import load_protocol
 from imu_service.simulation.device import VirtualDevice
 from imu_service.simulation.terminal import PseudoTerminal
 from tests.support.cli import COMMAND, run, summaries
@@ -166,6 +168,14 @@ def test_a_guessed_unit_gets_no_flag(tmp_path):
     np.savetxt(tmp_path / "a.csv", np.column_stack([track.t, track.gyro_dps]), "%.3f", ",", header="t,gx,gy,gz")
     found = identified(tmp_path / "a.csv")
     assert (found["gyro_unit"], found["rests_on"]["gyro_unit"], found["flags"]) == ("deg/s", "assumed", [])
+
+
+def test_only_a_capture_gets_a_protocol_though_a_table_is_named_like_one(test_data, tmp_path):
+    table = identified(test_data / "field" / "wit-pc-old" / "imu_data.txt")
+    assert (table["format"], "--protocol" in table["flags"]) == ("witmotion", False)
+    encoder, level = load_protocol("witmotion").encoder(), ((1, 0, 0, 0), (0, 0, 0), (0, 0, 0), (0, 0, 1))
+    (tmp_path / "a.bin").write_bytes(b"".join(encoder.encode(Truth(row, row / 100, *level)) for row in range(100)))
+    assert identified(tmp_path / "a.bin")["flags"][:2] == ["--protocol", "witmotion"]
 
 
 def test_a_simulation():

@@ -33,7 +33,7 @@ def kill_at_random(folder, kills, seed):
     flags = ["--data", folder / "data", "--publish", f"http://127.0.0.1:{port}/hook"]
     log.touch()
     starts = {
-        "service": lambda: serve("sim:demo", "--speed", 30, "--alert", "tilt>45", *flags),
+        "service": lambda: serve("sim:demo", "--speed", 10, "--alert", "tilt>45", *flags),
         "receiver": lambda: _receiving(port, log),
     }
     with ExitStack() as service, ExitStack() as receiver:
@@ -52,7 +52,8 @@ def kill_at_random(folder, kills, seed):
         with closing(Store(folder / "data")) as store:
             stored = [event for _, event in store.events_after(0, sys.maxsize)]
         with serve("quiet=push", *flags):
-            until(lambda: stored[-1]["key"] in log.read_text(), "the last event")
+            while json.loads((lines := _lines(log))[-1])["key"] != stored[-1]["key"]:  # the backlog may be long
+                until(lambda lines=lines: len(_lines(log)) > len(lines), f"more than {len(lines)} of {len(stored)}")
     return Outcome(stored, [json.loads(line) for line in _lines(log)])
 
 

@@ -75,10 +75,11 @@ def _listen(link: Link, options: Options, deadline_s: float, timeout_s: float) -
         observer.feed(readings, arrival_s)
     state = link.state
     if observer.sample is None:
-        why = state.message or "nothing that holds an attitude arrived: check the device, or raise --timeout"
+        why = state.message or state.advice or "no attitude arrived: check the device, or raise --timeout"
         raise InputError(f"found no IMU on {state.source} in {timeout_s:g} s: {why}")
     baud = {"baud": Fact.detected(state.baud, options.baud)} if state.baud else {}
-    return observer.identity(state.source, {"protocol": Fact.detected(state.protocol, options.protocol), **baud})
+    identity = observer.identity(state.source, {"protocol": Fact.detected(state.protocol, options.protocol), **baud})
+    return replace(identity, warnings=[*identity.warnings, state.advice]) if state.advice else identity
 
 
 def _arrivals(link: Link, is_done: Callable[[], bool]) -> Iterator[tuple[Readings, float]]:

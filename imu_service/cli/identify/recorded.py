@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterable
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 from imu_drivers.errors import InputError
@@ -28,9 +29,20 @@ def identify_simulation(source: SourceSpec, options: Options) -> list[Identity]:
 
 def identify_file(source: SourceSpec, options: Options) -> list[Identity]:
     recording = open_recording(Path(source.address), options.hints)
-    kind = "protocol" if recording.format in PROTOCOL_NAMES else "format"
+    kind = "protocol" if options.protocol or _is_capture(source, options, recording.format) else "format"
     with closing(recording.blocks) as blocks:
         return _identify(source.address, {kind: Fact.detected(recording.format, options.protocol)}, blocks, options)
+
+
+def _is_capture(source: SourceSpec, options: Options, name: str) -> bool:
+    """A vendor's table may be named like its protocol, and --protocol would then find nothing in it."""
+    if name == "text" or name not in PROTOCOL_NAMES:
+        return name == "text"
+    try:
+        with closing(open_recording(Path(source.address), replace(options.hints, protocol=name)).blocks) as blocks:
+            return any(map(len, blocks))
+    except InputError:
+        return False
 
 
 def _identify(name: str, origin: dict[str, Fact], blocks: Iterable[Readings], options: Options) -> list[Identity]:
