@@ -42,7 +42,9 @@ def shoot_dashboard(page: Page, folder: str) -> None:
 
 
 def shoot_explorer(page: Page, folder: str) -> None:
-    subprocess.run([*COMMAND, "simulate", "somersault", "--duration", "30", "--out", "flips.csv"], cwd=folder, check=True)
+    subprocess.run(
+        [*COMMAND, "simulate", "somersault", "--duration", "30", "--out", "flips.csv"], cwd=folder, check=True
+    )
     with served(folder, "view", "flips.csv", "--no-browser") as url:
         page.emulate_media(color_scheme="light")
         page.goto(url)

@@ -28,7 +28,9 @@ def browser():
     if not path:
         pytest.skip("chromium is not on PATH (on Debian: apt-get install chromium)")
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=[*QUIET, "--disable-gpu"])  # an emulated one is slow
+        yield playwright.chromium.launch(
+            executable_path=path, args=[*QUIET, "--disable-gpu"]
+        )  # an emulated one is slow
 
 
 @pytest.fixture

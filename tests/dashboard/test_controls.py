@@ -101,13 +101,15 @@ def test_a_recordings_events_are_marked_on_the_slider_and_a_click_goes_to_one_wi
         marks.first.click()
         until(lambda: 24 < server.sensor()["playback"]["t"] < 27, "it plays the second spin")
         until(
-            lambda: Picture(page, "#plot-verticals canvas").mask("--z", (100, 255), 40).any(axis=0).mean() > 0.7, "its past is plotted"
+            lambda: Picture(page, "#plot-verticals canvas").mask("--z", (100, 255), 40).any(axis=0).mean() > 0.7,
+            "its past is plotted",
         )
         page.select_option("#speed", "10")
         expect(page.locator("#status")).to_have_text("Ended")
         page.select_option("#speed", "0.1")
         page.locator("#spin-rows tr", has_text="720").click()
         until(lambda: 24 < server.sensor()["playback"]["t"] < 27, "it plays that spin again")
+        expect(page.locator("#trick-label")).to_contain_text("360")  # the last before the playhead
         page.close()
 
 

@@ -93,7 +93,7 @@ def test_label_doubt_turns_alert_and_the_angle_to_another_sensor(page, rig):
         return number(page, "#relative-angle")
 
     until(lambda: angle() == 35, "the angle between them")
-    expect(page.locator("#relative-note")).to_contain_text("share no north")
+    until(lambda: angle() and "share no north" in page.text_content("#relative-note"), "the caveat")
 
 
 def test_a_phone_that_is_not_sending_shows_its_code(page, rig):

@@ -5,7 +5,7 @@ import { request } from "./link/api.js";
 import { Watch } from "./link/watch.js";
 import { refreshAlerts } from "./panels/alerts.js";
 import { Controls } from "./panels/controls.js";
-import { EventsCard } from "./panels/events-card.js";
+import { EventsCard, showLastTrick } from "./panels/events-card.js";
 import { offerUploads } from "./panels/open-file.js";
 import { showPhone } from "./panels/phone.js";
 import { showCounter, showReadouts } from "./panels/readouts.js";
@@ -41,6 +41,7 @@ function showState(previous) {
   figuresTimer ??= setTimeout(() => {
     figuresTimer = null;
     showReadouts(watch?.state);
+    showLastTrick(watch ?? NOTHING);
     controls.showPosition();
   }, FIGURES_MS);
 }

@@ -25,11 +25,12 @@ export class EventsCard {
     fill({ "spin-count": rows.length < MAX_EVENTS ? count(rows.length) : `newest ${count(MAX_EVENTS)}` });
     byId("no-spins").hidden = rows.length > 0;
     for (const kind of ["spins", "tricks"]) byId(`${kind}-csv`).disabled = !this.#events[kind].length;
-    showLastTrick(tricks.at(-1));
   }
 }
 
-function showLastTrick(trick) {
+/** In a recording it is the last before the playhead. */
+export function showLastTrick({ tricks, recordingRows, state }) {
+  const trick = recordingRows ? recordingRows.findLast((row) => row.trick && row.end_t <= state?.t)?.trick : tricks.at(-1);
   const figures = trick && [
     size(trick, 0), direction(trick), fixed(trick.duration_s, 2, " s"), `peak ${fixed(trick.peak_rate_dps, 0, "°/s")}`,
   ];

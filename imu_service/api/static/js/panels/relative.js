@@ -1,11 +1,12 @@
 // With two sensors or more: the angle between the chosen one and another.
 
 import { byId, fill, setList } from "../common/dom.js";
-import { fixed } from "../common/format.js";
+import { age, fixed } from "../common/format.js";
 import { tryToGet } from "../link/api.js";
 import { labelOf } from "./status.js";
 
 const POLL_MS = 200;
+const MAX_SKEW_S = 1; // beyond this the two attitudes are not of one moment
 
 export class Relative {
   #pair = null;
@@ -40,6 +41,7 @@ export class Relative {
 }
 
 function noteOn(answer) {
-  if (!answer) return "They have no recent instant in common.";
-  return answer.shared_north ? "" : "They share no north, so the angle includes an unknown turn: tare both while they face the same way.";
+  if (!answer) return "";
+  if (answer.skew_s > MAX_SKEW_S) return `One of them is silent: their samples are ${age(answer.skew_s)} apart.`;
+  return answer.shared_north ? "" : "They share no north: it is right only if both were tared while facing the same way.";
 }

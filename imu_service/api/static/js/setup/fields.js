@@ -29,7 +29,7 @@ const GROUPS = {
     accel_unit: { label: "Accelerometer's, or g per count", examples: ["g", "m/s2", "mg"] },
     angle_unit: { label: "Angles' unit, or ° per count", examples: ["deg", "rad"] },
     time_unit: { label: "Time's unit, or s per count", examples: ["s", "ms", "us", "ns"] },
-    hz: { label: "Samples a second, in place of the clock" },
+    hz: { label: "Samples a second, in place of the clock", examples: ["100", "50", "200"] },
     gyro_range: { label: "Gyro's range, °/s", examples: ["250", "500", "1000", "2000"] },
     columns: { label: "Columns", examples: ["t=1,w=2,x=3,y=4,z=5"] },
   },
