@@ -57,7 +57,7 @@ def _existing(patterns: list[Path]) -> list[Path]:
         if str(pattern) == "-" or (os.path.exists(pattern) and not (pattern.is_file() or pattern.is_dir())):  # noqa: PTH110
             raise OptionError(f"view reads a file again for each change, which {pattern} can't be: `record` it first")
         found = [] if os.path.lexists(pattern) else sorted(glob.glob(str(pattern)))  # noqa: PTH207
-        paths += map(Path, found or [pattern])
+        paths += [Path(each) for each in found] or [pattern]
     if not any(map(os.path.exists, paths)):
         raise InputError(printable(f"there is no file or folder {paths[0]}: check the path"))
     return paths

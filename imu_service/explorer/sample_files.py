@@ -29,7 +29,7 @@ PAGE_ROWS = 1024  # samples in one answer to the cursor
 MAX_GAPS = 2000  # more than a plot has pixels; the longest are kept
 GAP_STEPS = 5  # a wait of this many usual steps is a gap, and no longer jitter
 
-_COLUMNS = {  # a field of States: its type on disk, and the shape of a row
+_COLUMNS: dict[str, np.dtype[Any]] = {  # a field of States: its type on disk, and the shape of a row
     "t": np.dtype("f8"),
     "segment": np.dtype("i4"),
     "turns": np.dtype("f8"),
