@@ -66,7 +66,7 @@ def score(found: Found, truth: Found) -> str:
 
 
 def is_right(label: dict[str, Any], found: list[Spin] | list[Trick]) -> bool:
-    """Just one of them is this rotation, and it rounds to the named half turn or is within 10% of the measured angle."""
+    """Just one is this rotation, and it rounds to the named half turn or is within 10% of the measured angle."""
     least_s = (label["end_s"] - label["start_s"]) / 5
     hits = [each for each in found if overlap_s(label, each) > min(least_s, each.duration_s / 2)]
     slack_deg = label["degrees"] / 10 if label.get("measured") else 90

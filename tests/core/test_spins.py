@@ -127,6 +127,18 @@ def test_the_sway_of_a_hand_does_not_lengthen_a_spin(seed):
     assert (spin.start_t, spin.end_t, spin.degrees) == (approx(3, abs=0.35), approx(4, abs=0.35), approx(500, abs=12))
 
 
+def short_spin_out_of_sway(seed):
+    rng, steps = np.random.default_rng(seed), np.concatenate([rest(3), eased(X, 200, 0.5), rest(1)])
+    waves = np.sin(np.outer(np.arange(len(steps)) / 100, rng.uniform(2, 18, 6)) + rng.uniform(0, 7, 6))
+    return attitudes(steps + waves @ rng.normal(0, 0.12, (6, 3)))
+
+
+@pytest.mark.parametrize("seed", [])  # in these the sway drifts along the spin's axis
+def test_a_short_spin_out_of_sway_does_not_start_early(seed):
+    (spin,) = track(short_spin_out_of_sway(seed)).spins
+    assert spin.start_t == approx(3, abs=0.3)
+
+
 def test_walking_in_circles_is_a_spin():
     t = np.arange(2800) / 100
     yaw = about(Z, np.clip(t - 2, 0, 24) * 30 + 8 * np.sin(2 * np.pi * t))

@@ -149,3 +149,9 @@ def test_tricks_lead_the_long_spin_that_holds_them():
         ("540 spin", False),
         ("spin holding 2 tricks", True),
     ]
+
+
+def test_a_spin_that_goes_on_well_beyond_its_trick_keeps_its_row():
+    flicked_wheel = np.outer(10 * np.exp(-np.arange(2000) / 250), Z)
+    run = track(attitudes(rest(2), flicked_wheel))
+    assert rows_for_people(run.spins, run.tricks)[-1].subject.degrees == approx(2505, rel=0.01)

@@ -9,7 +9,7 @@ from imu_service.core.events.keyframes import STRETCH_DPS, STRETCH_START, Keyfra
 
 @dataclass(slots=True)
 class Peak:
-    """The highest rate from one keyframe on. Keyframes fall only where the attitude changes: held values don't count."""
+    """The highest rate from one keyframe on. Keyframes fall where the attitude changes, so held values don't count."""
 
     first_index: int
     end_index: int = 0  # it covers the keyframes before this one

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 from imu_service.core.events.spin import Spin
 from imu_service.core.events.trick import Trick
 
-SAME_MOTION_SHARE = 0.75  # a trick with this much of a spin's degrees leaves only a run-up and a run-out to tell
+# What a spin may have beyond a trick, as its run-up and run-out, and need no row of its own: the greater of these.
+MAX_REST_DEG, MAX_REST_SHARE = 150.0, 0.05
 PART_SHARE = 0.5  # the same motion shares this much of the shorter one's time
 
 
@@ -75,4 +76,5 @@ def _tells_it_all(trick: Trick, spin: Spin, only_trick: bool) -> bool:
     """Whether a row for the spin would add nothing to the trick's."""
     overlap_s = _overlap_s(spin, trick)
     much_of_it = overlap_s > PART_SHARE * min(spin.duration_s, trick.duration_s)
-    return only_trick and much_of_it and trick.degrees + trick.twist_degrees >= SAME_MOTION_SHARE * spin.degrees
+    rest_deg = spin.degrees - trick.degrees - trick.twist_degrees
+    return only_trick and much_of_it and rest_deg < max(MAX_REST_DEG, MAX_REST_SHARE * spin.degrees)

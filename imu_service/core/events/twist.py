@@ -1,7 +1,7 @@
 """Rotation about a world axis a by a body whose own axis b stays near it, as tricks and world spins both measure it.
 
 The angle between a and b is the swing. What is left of the attitude when the swing is taken out is the twist. It
-depends only on where the body starts and ends and on the whole turns between, so nodding adds none, and nor does coning.
+depends only on where the body starts and ends and on the whole turns between, so nodding and coning add none.
 """
 
 from __future__ import annotations

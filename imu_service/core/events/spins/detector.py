@@ -141,13 +141,13 @@ class SpinDetector:
                 if not pending[0].spin.end:
                     return
                 self._release_first()
-                return self._search(stopped, new_axis_is_steady)
+                self._search(stopped, new_axis_is_steady)
+                return
         if twist and self._explains_more(twist):
-            return self._begin_world_spin(twist)
-        if stopped or new_axis_is_steady or not twist or not twist.goes_on:
+            self._begin_world_spin(twist)
+        elif stopped or new_axis_is_steady or not twist or not twist.goes_on:
             while pending and pending[0].spin.end:
                 self._release_first()
-        return None
 
     def _covers(self, twist: Twist, spin: BodySpin, first_searched: int) -> bool:
         first, tip = self._keyframes.at(twist.first_index), self._keyframes.at(twist.tip_index)

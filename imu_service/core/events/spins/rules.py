@@ -23,9 +23,9 @@ from imu_service.rotation import components
 REACH_DEG = 50.0  # how far a run may stray before it comes back into the cone: judging each 10° loses wobbly spins
 STOP_DEG = 30.0  # a stop lasts longer than the spin takes for this
 STOP_KEYFRAMES = round(STOP_DEG / KEYFRAME_DEG)
-COASTING_STRAIGHTNESS = 0.9
-STILL_DEG = 0.5
-DOUBT_RATIO = 1.5
+COASTING_STRAIGHTNESS = 0.9  # chord over path: a wheel keeps above it, and a hand does not
+STILL_DEG = 0.5  # less progress over the whole wait is a stop
+DOUBT_RATIO = 1.5  # a wait of up to this many times the limit may be owed to where the keyframes fell
 MAX_SKIPPED_KEYFRAMES = 128  # a body that only shakes stays within reach for ever
 SETTLE_DEG = 150.0  # a run's start is fixed by now, so that memory does not grow with --min-degrees
 MIN_WORLD_DEG = 300.0  # over less, any tumble has some world axis that it went round
@@ -59,7 +59,7 @@ class SpinRules:
         return max(self.max_pause_s, pace_s) + pace_s / STOP_KEYFRAMES
 
     def patience_s(self, earlier: Keyframe, later: Keyframe, run_dps: float) -> float:
-        """How long the next keyframe may take before the body counts as stopped: by the pace here, or the whole run's."""
+        """The longest wait for the next keyframe that is no stop: by the pace here, or the whole run's."""
         # A wheel that coasts earns more time as it slows; a hand that sways does not.
         coasts = chord_deg(earlier, later) > COASTING_STRAIGHTNESS * (later[PATH] - earlier[PATH])
         return self.pause_s(min(run_dps, mean_rate_dps(earlier, later)) if coasts else run_dps)
@@ -71,7 +71,7 @@ class SpinRules:
 def has_stopped(
     samples: RotationBuffer, since_s: float, until_s: float, patience_s: float, axis: components.Vector
 ) -> bool:
-    """Whether the body stopped in a stretch with no keyframe. Near the limit the samples decide, since keyframes are coarse."""
+    """Whether the body stopped between keyframes. Near the limit the samples decide, since keyframes are coarse."""
     if not patience_s < until_s - since_s <= DOUBT_RATIO * patience_s:
         return until_s - since_s > patience_s
     stretch = samples.between(samples.index_after(since_s) - 1, samples.index_after(until_s))

@@ -115,7 +115,7 @@ class WorldSpin:
         self._tip = self._last = keyframes.at(twist.tip_index)  # the furthest round, and the latest
         self._tip_deg = self._last_deg = self._gained_deg = twist.degrees
         self._gained_s = self._tip[T]  # when the twist last grew by GAIN_DEG
-        # Sums over the twist: of the body's axis in the world, of the world's axis in the body, and of the squared swing.
+        # Sums over the twist: the body's axis in the world, the world's axis in the body, and the squared swing.
         self._world_sum, self._body_sum = ((twist.degrees * axis).tolist() for axis in twist.axes)
         self._weight_deg, self._swing_squares = twist.degrees, twist.degrees * twist.swing_deg**2
 
