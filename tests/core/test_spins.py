@@ -133,7 +133,7 @@ def short_spin_out_of_sway(seed):
     return attitudes(steps + waves @ rng.normal(0, 0.12, (6, 3)))
 
 
-@pytest.mark.parametrize("seed", [])  # in these the sway drifts along the spin's axis
+@pytest.mark.parametrize("seed", [72, 126])  # in these the sway drifts along the spin's axis
 def test_a_short_spin_out_of_sway_does_not_start_early(seed):
     (spin,) = track(short_spin_out_of_sway(seed)).spins
     assert spin.start_t == approx(3, abs=0.3)

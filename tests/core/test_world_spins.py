@@ -55,7 +55,7 @@ def test_a_spin_about_a_new_axis_follows_a_world_spin():
     nodding = body_steps(nodding_turn(720, 35, 6, 5, rest_s=0))
     first, second = track(attitudes(rest(1), nodding, steady(X, 720, 400), rest(2))).spins
     assert (first.about, first.degrees) == ("world", approx(720, abs=10))
-    assert (second.about, second.degrees) == ("body", approx(720, abs=60))
+    assert (second.about, second.degrees) == ("body", approx(720, abs=25))
 
 
 def test_a_stop_or_a_reversal_ends_a_world_spin():

@@ -100,7 +100,9 @@ class EdgeFinder:
         bound = max(bound, min(self._samples.index_after(earliest_s), int(outer[SAMPLE]) - 1))
         if stopped := stopped or self._ends_in_stop(index, bound):
             inner_index = max(inner_index, min(index + STOP_SEARCH_KEYFRAMES, tip_index - 1))
-        return self._edge(inner_index, index, bound, chord(tip, origin), mean_rate_dps(outer, tip), stopped)
+        # A lead-in of sway would lower the mean rate, and with it the most that may count as sway.
+        rate_dps = max(mean_rate_dps(outer, tip), mean_rate_dps(keyframes.at(inner_index), tip))
+        return self._edge(inner_index, index, bound, chord(tip, origin), rate_dps, stopped)
 
     def end(self, spin: BodySpin, inner_index: int, tip_index: int, last_sample: int, stopped: bool) -> Keyframe:
         """`inner_index` is the run's keyframe before its tip."""
@@ -165,7 +167,9 @@ class EdgeFinder:
         count = beyond.shape[1] // parts
         sums = np.add.reduce(beyond[:, -parts * count :].reshape(SUM.stop, parts, count), axis=2)
         along_dps, sideways_squares, slowest_dps = 0.0, 0.0, math.inf
-        moves = list(itertools.pairwise(sums.T.tolist()))[-max(parts - 2, 2) :]  # in the first, the spin itself may be dying away
+        moves = list(itertools.pairwise(sums.T.tolist()))[
+            -max(parts - 2, 2) :
+        ]  # in the first, the spin itself may be dying away
         for earlier, later in moves:
             move, dt_s = chord(earlier, later), later[T] - earlier[T]
             along_dps = components.dot(move, unit) / dt_s

@@ -39,6 +39,7 @@ GAIN_DEG = KEYFRAME_DEG / 2  # less twist than this is no progress
 MIN_ROUND_SHARE = 0.15  # of the path that goes round the axis, in the wildest swing; stretches with less are left out
 MIN_FIT_DEG = 100.0  # less rotation does not show an axis
 MAX_CORRECTION_DEG = 20.0  # if the attitudes differ from the summed twist by more, a filter's jump lies between them
+MAX_SWING_OUT_KEYFRAMES = 16  # 80° of path, in which the body can swing past the limit and into its next movement
 PEAK_EVERY_KEYFRAMES = 64  # so that the peak is taken before the keyframes are dropped
 
 
@@ -104,6 +105,9 @@ def _first_of_stretch(
             first = index
         if twists_deg[gained] - twists_deg[index] > GAIN_DEG:
             gained = index
+    if first and cosines[first - 1] <= MIN_SWING_COSINE:  # swinging in from another movement is part of that one
+        last = min(first + MAX_SWING_OUT_KEYFRAMES, tip)
+        first = next((index for index in range(first, last) if cosines[index + 1] < cosines[index]), last)
     return first
 
 
@@ -114,6 +118,7 @@ class WorldSpin:
         self.tip_index, self._next = twist.tip_index, twist.tip_index + 1
         self._tip = self._last = keyframes.at(twist.tip_index)  # the furthest round, and the latest
         self._tip_deg = self._last_deg = self._gained_deg = twist.degrees
+        self._before_swing = self._tip, self.tip_index, 0.0  # the tip before the swing last grew, and the twist since
         self._gained_s = self._tip[T]  # when the twist last grew by GAIN_DEG
         # Sums over the twist: the body's axis in the world, the world's axis in the body, and the squared swing.
         self._world_sum, self._body_sum = ((twist.degrees * axis).tolist() for axis in twist.axes)
@@ -139,14 +144,14 @@ class WorldSpin:
             if not self._visit(keyframe):
                 return True
         if self.tip_index - self._peak.end_index > PEAK_EVERY_KEYFRAMES:
-            self._peak.measure(self._keyframes, self.tip_index)
+            self._peak.measure(self._keyframes, self._before_swing[1])
         return self._samples.latest_s > self._deadline_s() and self._stop(self._samples.end)
 
     def flush(self) -> None:
         self._stop(self._samples.end)
 
     def figures(self) -> Figures:
-        self._peak.measure(self._keyframes, self.tip_index)
+        self._peak.measure(self._keyframes, self._before_swing[1])  # the tip may yet go back there
         world, body = components.unit(self._world_sum), components.unit(self._body_sum)
         axes = AxisPair(np.array(world), np.array(body))
         exact_deg = twist_between_deg(axes, self.start[QUATERNION], self._tip[QUATERNION], self._tip_deg)
@@ -159,6 +164,8 @@ class WorldSpin:
         world, body = components.unit(self._world_sum), components.unit(self._body_sum)
         before, seen = (components.rotate(components.conjugate(at[QUATERNION]), world) for at in (self._last, keyframe))
         if (cosine := components.dot(seen, body)) <= MIN_FOLLOWED_COSINE:
+            self._tip, self.tip_index, since_deg = self._before_swing
+            self._tip_deg -= since_deg
             return False
         step = chord(self._last, keyframe)
         step_deg = (_twist_deg(step, before, body) + _twist_deg(step, seen, body)) / 2
@@ -174,6 +181,9 @@ class WorldSpin:
         self._swing_squares += weight_deg * math.degrees(math.acos(min(cosine, 1))) ** 2
         self._weight_deg += weight_deg
         self._tip, self._tip_deg, self.tip_index = keyframe, self._last_deg, self._next - 1
+        tip, index, since_deg = self._before_swing
+        swings_out = cosine < components.dot(before, body) and self.tip_index - index < MAX_SWING_OUT_KEYFRAMES
+        self._before_swing = (tip, index, since_deg + weight_deg) if swings_out else (keyframe, self.tip_index, 0.0)
         if self._tip_deg - self._gained_deg > GAIN_DEG:
             self._gained_deg, self._gained_s = self._tip_deg, keyframe[T]
         return True
@@ -185,6 +195,7 @@ class WorldSpin:
         bound = min(self._samples.index_after(self._deadline_s()), unseen_sample) - 1
         self._tip, more_deg = self._edge(self._tip, max(bound, int(self._tip[SAMPLE])))
         self._tip_deg += more_deg
+        self._peak.measure(self._keyframes, self.tip_index)
         return True
 
     def _move_start(self, start: Keyframe, more_deg: float) -> None:

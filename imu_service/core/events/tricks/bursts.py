@@ -30,6 +30,7 @@ RUN_UP_DPS, RUN_UP_SHARE = 225.0, 0.22
 class Burst(NamedTuple):
     first: int
     last: int
+    background_dps: float
 
 
 class _Side(NamedTuple):
@@ -100,7 +101,7 @@ class BurstFinder:
         first, last = self._edge(core_first, -1, before, peak), self._edge(core_last, 1, after, peak)
         if last - first > self._max_ticks or max(dps[first - offset], dps[last - offset]) > peak_dps:
             return None
-        return Burst(first, last)
+        return Burst(first, last, sum(known) / len(known))
 
     def _edge(self, core_edge: int, way: int, side: _Side, peak: int) -> int:
         if side.ticks_to_rest is not None:

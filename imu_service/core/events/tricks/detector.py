@@ -25,6 +25,9 @@ MAX_TICKS_AT_ONCE = 1 << 14  # bounds the memory for a block that spans hours
 CONTEXT_S = 4.0  # of samples, besides twice --max-trick: the background on both sides, and the wait between looks
 CUT_WITHIN_S = 0.06  # a burst this close to the segment's edge was still going there
 FIXED_AXIS_STRAIGHTNESS = 0.995  # net degrees over summed speed: the axis strays by under 6° RMS
+# Beyond what the background turns meanwhile, a trick has this much, or this share of a low --min-degrees. A skater's
+# change of edge in a fast curve has less.
+MIN_OWN_DEG, OWN_SHARE = 140.0, 0.9
 MAX_STEP_SHARE = 0.45  # of a trick's degrees: it is seen over three steps or more, so a gap or a glitch makes none
 SPIN_VERTICAL, FLIP_VERTICAL = 0.85, 0.5  # an axis within about 30° of the vertical, or of level
 ROUNDING = 1 - 1e-6  # exactly --min-degrees is enough
@@ -73,7 +76,8 @@ class TrickDetector:
     def _trick(self, burst: Burst) -> Trick | None:
         speeds, least_deg = self._speeds, ROUNDING * self._options.min_degrees
         path_deg = TICK_S * sum(speeds.dps[burst.first - speeds.first : burst.last + 1 - speeds.first])
-        if path_deg < least_deg / 2:
+        own_deg = path_deg - burst.background_dps * TICK_S * (burst.last - burst.first)
+        if own_deg < min(OWN_SHARE * least_deg, MIN_OWN_DEG):
             return None
         start_s, end_s = speeds.time_s(burst.first), speeds.time_s(burst.last)
         samples = self._samples.during(max(start_s, self._free_s), end_s)
