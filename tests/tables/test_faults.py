@@ -65,6 +65,9 @@ TIMED = {
     "YAML": lines(YAML),
     "another topic's rows": lines("{s},,{q}\n{s}5,11.9,,,,", "time,volts,qw,qx,qy,qz"),
     "letters after the numbers": lines("{s},{w} W,{x} X,{y} Y,{z} Z", "t,w,x,y,z"),
+    "a stamp before labels, and a stale clock": lines("2025-10-04 16:35:0{s},R={roll},P={pitch},Y={yaw},iTOW=5000ms"),
+    "a stamp with dashes": lines("2024-04-27-12-15-0{s}::: Quaternion: [{w} {x} {y} {z}]"),
+    "a clock for each quantity": lines("{n}.5,3,{s},{q}", "time,volts,time,qw,qx,qy,qz"),
     "a state that changes": lines("t={ms} mode=m{n} roll={roll} pitch={pitch} yaw={yaw}"),
     "a rotation vector and its accuracy": lines("{ms}\tTYPE_ROTATION_VECTOR\t{x}\t{y}\t{z}\t3"),
 }
@@ -130,7 +133,7 @@ def test_newest_first(tmp_path, monkeypatch):
     path = write(tmp_path, table("time,qw,qx,qy,qz", 10 * INDEX[::-1], Q[::-1]))
     assert_truth(read(path))
     monkeypatch.setattr(opening, "MAX_REVERSED_ROWS", ROWS - 1)
-    with pytest.raises(InputError, match="newest first.*sort it"):
+    with pytest.raises(InputError, match=r"newest first.*sort it"):
         read(path)
 
 
@@ -288,3 +291,30 @@ def test_polars_reads_regular_stretches_as_the_decoder_does(tmp_path, monkeypatc
         assert quickly[sensor].rejected == expected.rejected
         np.testing.assert_array_equal(quickly[sensor].ticks, expected.ticks)
         np.testing.assert_array_equal(quickly[sensor].quaternion, expected.quaternion)
+
+
+def test_other_cells_after_the_wanted_ones_cost_no_sample(tmp_path):
+    rows = lines("qw={w} qx={x} qy={y} qz={z} volts=3.3 lat=50.1").splitlines()
+    rows[25] = rows[25].replace("lat=50.1", "no fix")
+    assert_truth(read(write(tmp_path, "\n".join(rows) + "\n")), timed=False)
+
+
+def test_a_time_index_counts_samples(tmp_path):
+    got = read(write(tmp_path, table("time index,qw,qx,qy,qz", INDEX, Q)))
+    assert (got.ticks.tolist(), got.description.tick_s) == (INDEX.tolist(), None)
+
+
+def test_a_later_column_that_steps_back_is_no_clock(tmp_path):
+    assert read(write(tmp_path, table("", Q, 0 * INDEX + 3, INDEX % 30 / 50))).ticks is None
+
+
+def test_a_rotation_beside_an_accelerometer_is_a_gyro_under_a_doubt(tmp_path):
+    got = read(write(tmp_path, table("Xacc,Yacc,Zacc,Xrot,Yrot,Zrot", ACCEL_G, GYRO_DPS)))
+    np.testing.assert_allclose(got.gyro, GYRO_DPS)
+    assert list(got.doubts) == ["gyro_columns"]
+
+
+@pytest.mark.parametrize("header", ["t,ax,ay,az", ""])
+def test_an_accelerometer_alone_is_named(tmp_path, header):
+    with pytest.raises(InputError, match="an accelerometer but no gyro"):
+        read(write(tmp_path, table(header, T, 9.81 * ACCEL_G)))

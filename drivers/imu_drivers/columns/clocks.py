@@ -137,11 +137,14 @@ class ClockFinder:
             return clock
         return self._falling(clock) or self._interval(column) or clock
 
-    def find(self, taken: Collection[int], owner: str = "") -> tuple[Clock | None, Clock | None]:
-        """The best clock or counter, and a wall clock beside it."""
+    def find(self, taken: Collection[int], owner: str = "", lead: int = 0) -> tuple[Clock | None, Clock | None]:
+        """The best clock or counter, and a wall clock beside it. `lead` is the first of the sensor's columns."""
         free = [column for column in range(len(self._labels)) if column not in taken]
         intervals = [column for column in free if _INTERVAL.search(self._labels[column])]
         named = [column for column in free if column not in intervals and self._is_named_as_time(column)]
+        # Where each quantity has its own column of that name, it is the one before.
+        own = {self._labels[column]: column for column in named if column < lead}
+        named = [column for column in named if own.get(self._labels[column], column) == column]
         found = [clock for column in named if (clock := self._clock(column)) and not self._is_rounded(clock)]
         pieces = {column for clock in found for column, _ in clock.parts[1:]}
         found = [clock for clock in found if clock.column not in pieces]
@@ -159,6 +162,12 @@ class ClockFinder:
     def _is_named_as_time(self, column: int) -> bool:
         label, (spelled, unit) = self._labels[column], label_and_unit(self._table.names[column])
         if _NOT_TIME.search(label) or unit in ("c", "°c", "degc"):
+            return False
+        if (
+            _COUNTER.search(label)
+            and self._counts_rows(Clock(column, "number", None))
+            and not self._stated_tick_s(column)
+        ):
             return False
         if spelled == "T" or (unit in ("ms", "us", "ns", "s") and not _TIME.search(label)):  # a temperature, a delay?
             values = self._table.values(column)[self._rows]
@@ -178,9 +187,14 @@ class ClockFinder:
                 return clock
             if self._is_measured(clock) or (self._counts_rows(clock) and not self._hints.time_unit):
                 continue
-            message = f"{self._table.title(column)} rises, and was taken for the time: if it is not, give --columns t=N"
+            ticks = self._sample(clock)
             is_first = not any(np.isfinite(self._table.values(before)).any() for before in range(column))
-            is_sure = (not label and is_first) or ((not label or label.endswith("_0")) and self._is_even(clock))
+            if not is_first and (len(ticks) < self._rows.sum() or (np.diff(ticks) < 0).any()):
+                continue
+            is_nameless = not label or label.endswith("_0")
+            is_even = self._is_even(clock) and (is_nameless or self._table.decimals(column))
+            message = f"{self._table.title(column)} rises, and was taken for the time: if it is not, give --columns t=N"
+            is_sure = is_even or (is_first and not label)
             return clock if is_sure else replace(clock, claim=guess("clock", "time", message, "--columns"))
         return None
 
@@ -326,7 +340,7 @@ class ClockFinder:
 
     def _counts_rows(self, clock: Clock) -> bool:
         ticks = self._sample(clock)
-        return bool((np.diff(ticks) == 1).mean() > 0.5 and (ticks == ticks.round()).all())
+        return bool(2 * (np.diff(ticks) == 1).sum() > len(ticks) - 1 > 0 and (ticks == ticks.round()).all())
 
     def _fineness(self, clock: Clock) -> float:
         """The share of rows that have a stamp of their own."""

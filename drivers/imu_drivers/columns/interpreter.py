@@ -71,6 +71,15 @@ def no_attitude(table: Table) -> TableError:
             "has more cells in its rows than names in its header, as when commas are both decimal mark and separator: "
             "save it with decimal points, or give --columns numbers"
         )
+    groups, numeric = names.find_groups(table.names), values.numeric_columns(table)
+    is_bare_gravity = (
+        len(numeric) in (3, 4) and not groups and values.reads_gravity(table.numbers(numeric[-3:]), values.ONE_G)
+    )
+    if is_bare_gravity or {group.quantity for group in groups} - {"mag", "other"} == {"accel"}:
+        return TableError(
+            "seems to hold an accelerometer but no gyro, and that alone shows no turns: "
+            "log the gyro too, or name its columns or the attitude's with --columns, such as gx=4,gy=5,gz=6"
+        )
     listed = ", ".join(name[:30] for name in table.names[:8] if name) + ", …" * (len(table.names) > 8)
     return TableError(
         f"has no quaternion, Euler angles, matrix or gyro in its columns{f' ({listed})' if any(table.names) else ''}: "
@@ -104,6 +113,10 @@ class Interpreter:
         if not is_named and all(re.fullmatch(r"|.*_\d+", label) for label in self._labels[1:-1]):
             raw = self._unnamed_raw(is_fused=not leads)
             leads = leads or raw
+        if not leads and self._of("accel") and (leads := [replace(g, quantity="gyro") for g in self._of("rotation")]):
+            message = f"{table.title(*leads[0].columns)} were taken for a gyro: if they are angles, give --columns"
+            self._claims.append(guess("gyro_columns", _EVERYTHING, message, "--columns"))
+            self._groups += leads
         if not leads:
             return None
         leads = sensors.distinct_leads(leads)
@@ -298,15 +311,15 @@ class Interpreter:
         return length * to_g > _LEAST_GRAVITY_G if to_g and group.quantity != "mag" else length > 0
 
     def _add_clocks(self, track: Track, owner: str) -> None:
-        table, clock = self._table, None
-        rows = np.array([bool(cell) for cell in table.texts(next(iter(track.columns.values()), (0,))[0])], dtype=bool)
+        table, clock, lead = self._table, None, next(iter(track.columns.values()), (0,))
+        rows = np.array([bool(cell) for cell in table.texts(lead[0])], dtype=bool)
         if self._sensor_column is not None and rows.any():
             cells = np.array(table.texts(self._sensor_column), dtype=object)
             rows &= cells == cells[rows][0]
         finder = ClockFinder(table, self._known, self._hints, rows)
         if self._given.time is None:
             taken = self._taken.union([] if self._sensor_column is None else [self._sensor_column])
-            clock, track.wall_clock = finder.find(taken, owner)
+            clock, track.wall_clock = finder.find(taken, owner, min(lead))
         else:
             clock = finder.given(self._given.time)
         track.clock = replace(clock, only_orders=True) if clock and clock.tick_s and self._hints.hz else clock

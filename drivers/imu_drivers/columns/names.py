@@ -20,9 +20,20 @@ from imu_drivers.units import Units, word
 MAX_NAME_LENGTH = 200  # what follows in a longer name is ignored
 
 # "xyz" is a triple of unknown meaning; "maybe quaternion" has the right components and no telling stem;
-# "linear" acceleration has gravity in it for ROS, and none for phones.
+# a "rotation" may be angles or rates; "linear" acceleration has gravity in it for ROS, and none for phones.
 Quantity = Literal[
-    "quaternion", "maybe quaternion", "matrix", "euler", "gyro", "accel", "linear", "gravity", "mag", "xyz", "other"
+    "quaternion",
+    "maybe quaternion",
+    "matrix",
+    "euler",
+    "gyro",
+    "accel",
+    "linear",
+    "gravity",
+    "mag",
+    "xyz",
+    "rotation",
+    "other",
 ]
 
 
@@ -228,6 +239,8 @@ def _vector_quantity(shape: tuple[str, ...], stem: str, unit: str) -> Quantity |
         return "gyro"
     if units.ACCEL.size_in(unit) and re.search("^g$|^(axis)?$", stem):
         return "gravity" if stem == "g" else "accel" if re.search("2|g", unit) else "other"
+    if stem in ("rot", "rotation"):
+        return "rotation"
     vectors: tuple[Quantity, ...] = ("euler", "gravity", "gyro", "accel", "mag")
     spelled_out = (q for q in vectors[1:] if re.search(_KEYWORDS[q].partition("|(?<![a-z])")[0], stem))
     quantity = next(spelled_out, None) or next((q for q in vectors if re.search(_KEYWORDS[q], stem)), None)

@@ -74,9 +74,9 @@ def name_of(lead: Group, leads: list[Group]) -> str | None:
     if len(leads) == 1:
         return None
     owners = [other.owner for other in leads]
-    telling = all(re.search(r"\D", owner) for owner in owners) and len(set(owners)) == len(owners)
-    name = lead.owner if telling else lead.stem
-    is_unique = name and [other.stem for other in leads].count(name) < 2
+    telling = all(re.search(r"\D|^$", owner) for owner in owners) and len(set(owners)) == len(owners)
+    name = (lead.owner or "imu") if telling else lead.stem
+    is_unique = telling or (name and [other.stem for other in leads].count(name) < 2)
     return name if is_unique else f"columns_{span(lead.columns)}"
 
 

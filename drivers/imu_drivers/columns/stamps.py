@@ -16,8 +16,8 @@ _EPOCH_DAY = date(1970, 1, 1).toordinal()
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _STAMP = re.compile(
     r"""(?P<whole>
-          (?:(?P<date>.{5,32}?)(?:[T_]|,?\ +|[-/](?=\d+:)))??
-          (?P<hour>\d{1,2})(?P<mark>[:.-])(?P<minute>\d{1,2})(?P=mark)(?P<second>\d{1,2})
+          (?:(?P<date>.{5,32}?)(?:[T_]|,?\ +|[-/](?=\d+:|\d\d-\d\d-\d\d(?:$|\.))))??
+          (?P<hour>\d{1,2})(?P<mark>[:._-])(?P<minute>\d{1,2})(?P=mark)(?P<second>\d{1,2})
         | (?P<minutes>\d{1,3}):(?P<seconds>\d\d)(?=[.,])
         | (?P<packed_date>\d{8})[T_ -]?(?P<packed_time>\d{6})
         )

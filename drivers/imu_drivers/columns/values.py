@@ -90,7 +90,7 @@ def unit_runs(table: Table, taken: Collection[int]) -> tuple[list[Group], tuple[
     for run in sorted(misfits, key=lambda run: (misfits[run], -run[0] if run[0] < 2 else run[0])):
         rival = next((other for other in chosen if abs(other[0] - run[0]) < 4), None)
         if rival is None and (
-            not chosen or (misfits[run][1] == 0 and table.decimals(run[1]) >= table.decimals(chosen[0][1]) - 1)
+            not chosen or (misfits[run][1] == 0 and table.decimals(run[1]) >= min(3, table.decimals(chosen[0][1])))
         ):
             chosen.append(run)
         elif rival and misfits[rival] == misfits[run]:
@@ -107,6 +107,7 @@ def raw_triples(table: Table, taken: Collection[int]) -> list[Group]:
     if len(columns) in (7, 10):  # in an MPU6050's registers, the temperature stands between the two
         columns.remove(min(columns[-1], columns[3], key=lambda column: _variation(table.values(column))))
     triples = [tuple(columns[start : start + 3]) for start in range(0, min(9, len(columns) - 2), 3)]
+    triples = [triple for triple in triples if triple[2] == triple[0] + 2]
     are_alike = [len({bool(table.decimals(column)) for column in triple}) == 1 for triple in triples]
     if len(columns) not in (6, 9):  # among other numbers, only vectors written alike and a plain unit will do
         triples = [

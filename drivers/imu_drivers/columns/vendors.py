@@ -141,6 +141,13 @@ VENDORS = (
         clocks={"timestamp": 1e-6},
     ),
     Known("lpms", ",(framenumber|clocktime,timestamp,sample),.*,linaccx,", Description(order="wxyz", accel_sign=-1)),
+    Known(
+        "optitrack",
+        "^,frame,time,",
+        Description(up="+y", inverse=False),
+        "^Format Version,.*Take Name,",
+        claim=guess("up", "vertical", "Motive's y was taken to point up: if it was set to z, give --up +z", "--up"),
+    ),
     Known("airdata", ",compass_heading,pitch,roll,", _AIRCRAFT, angles=_DEGREES, unused="^gimbal$"),
     Known(
         "edgetx", "^,date,time,.*,pitch,roll,yaw,", _AIRCRAFT, r"Ptch\(rad\)", angles=Angles(convert=_from_crossfire)

@@ -169,7 +169,7 @@ class TextDecoder(Decoder):
         elif self.stream and not self.stream.layout.is_named and not (found and found.layout):
             self._collect()  # a guess from a few rows that more rows have overturned
             self.stream = None
-        if is_last:
+        if is_last or (found and found.is_certain):
             self._window = None if self.stream else Window()
             if not self.stream and window.lines:
                 self._rejected[OTHER_LINE] += len(window.lines)

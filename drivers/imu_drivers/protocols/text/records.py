@@ -27,6 +27,7 @@ MAX_SHAPES = 256  # of lines whose labels are remembered; a stream has a handful
 MAX_LINE_CHARS = 8192  # a longer one is prose, or a table's row
 
 _TELEPLOT_POINTS = re.compile(r"(:)(;:)*|;+")  # between `>name:` and the end: values, or pairs of time and value
+_STAMP = re.compile(r"\d{4}[-/].{6}\d|\d\d:")
 _CHECKSUM = re.compile(r"\*[0-9A-Fa-f]{2}\s*$")
 _BARE = re.compile(r"(?i)([wxyz]|\[\d+\])?( \(.*)?")
 _NAMES_SENSOR = re.compile(r"(?i)(sensor|imu|device|node)?[ _]?(id)?")
@@ -55,6 +56,8 @@ class _Lexer:
     def read(self, line: str) -> Line:
         stamp, text = split_prefix(line.rstrip())
         parts = NUMBER.split(_CHECKSUM.sub("", text) if text[:1] == "$" else text, MAX_NUMBERS)
+        if not stamp and len(parts) > 3 and parts[0] in ("", "[") and _STAMP.match(parts[1]):
+            stamp, parts = parts[1], parts[2:]
         texts, points, stamps = tuple(parts[::2]), [parts[1::2]], [stamp]
         if text[:1] == ">" and (teleplot := _TELEPLOT_POINTS.fullmatch("".join(texts[1:-1]))):
             values = parts[3::4] if teleplot[1] else parts[1::2]
@@ -111,6 +114,7 @@ class Records(Tokenizer):
         self, lines: list[str], read: list[Line], counts: dict[Kind, int], titles: set[str], titled: set[Labels]
     ) -> None:
         self._titles, self._titled = titles, titled
+        self._starts: dict[Kind, int] = {}
         examples = {kind: line for line in read if (kind := _kind(line, titled)) and kind in counts}
         self._has_stamps = any(line.stamps[0] for line in examples.values())
         self._lay_out(list(counts))
@@ -135,6 +139,11 @@ class Records(Tokenizer):
     def started(self, wanted: Collection[int]) -> Self:
         fresh = super().started(wanted)
         fresh._reset()
+        last_wanted = {
+            kind: [at for at, column in enumerate(columns) if column in wanted]
+            for kind, columns in self._columns.items()
+        }
+        fresh._starts = {kind: max(places) + 2 for kind, places in last_wanted.items() if places}
         return fresh
 
     def cut(self, line: str) -> list[Row] | str:
@@ -143,6 +152,8 @@ class Records(Tokenizer):
         read = self._lexer.read(line)
         if not (kind := _kind(read, self._titled)):
             return [] if read.texts[0].strip() in self._titles else BANNER
+        if kind not in self._columns and (like := self._like(kind[1])):  # with other cells after those that we want
+            kind = like
         if not (columns := self._columns.get(kind)):
             return UNREADABLE if read.texts[0].strip() in self._first_words or "-" in kind[1].tails else OTHER_LINE
         rows = self._rows
@@ -150,7 +161,7 @@ class Records(Tokenizer):
         is_alone, rows = not self._rows, self._rows
         rows += [[""] * len(self.names) for _ in range(len(read.points) - len(rows))]
         for row, numbers, stamp in zip(rows, read.points, read.stamps, strict=False):
-            for column, number in zip(columns, numbers, strict=True):
+            for column, number in zip(columns, numbers, strict=False):
                 row[column] = number
             if stamp and self._has_stamps:
                 row[-1] = stamp
@@ -159,6 +170,17 @@ class Records(Tokenizer):
     def flush(self) -> list[Row]:
         rows, self._rows = self._rows, []
         return rows
+
+    def _like(self, labels: Labels) -> Kind | None:
+        """The known kind that begins as this line does, up to the label after the last number that is wanted."""
+        for kind, count in self._starts.items():
+            begins_alike = (
+                labels.names[:count] == kind[1].names[:count]
+                and labels.tails[: count - 1] == kind[1].tails[: count - 1]
+            )
+            if count <= len(kind[1].names) and kind[1].names[count - 1] and begins_alike:
+                return kind
+        return None
 
     def _lay_out(self, kinds: list[Kind]) -> None:
         self.names, self._columns = _columns(kinds)

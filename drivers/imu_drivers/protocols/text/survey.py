@@ -24,6 +24,7 @@ WINDOW_CHARS = 1 << 18  # or from fewer, where they are long
 ROWS_FOR_LABELS = 3  # a cut line never comes twice, and by the third round every kind of line has had its turn
 ROWS_FOR_GUESSES = 5  # the numbers must be judged, and a sensor's first may be zeros
 
+_AMPLE_ROWS = 30  # to tell a named clock's unit
 _FEW_LINES = 16  # among no more than these, a line that comes only once is no chance
 _UNREADABLE_SHARE = 0.25  # more than a bad cable or a restart explains
 _MOST_KINDS = 16  # of recurring lines that each bring a survey forward
@@ -37,6 +38,12 @@ class Survey:
     refusal: TableError | None = None
 
     @property
+    def samples(self) -> int:
+        """The rows that hold the first sensor's attitude."""
+        lead = next(iter(self.layout.tracks[0].columns.values()))[0] if self.layout else 0
+        return sum(map(bool, self.table.texts(lead)))
+
+    @property
     def is_ready(self) -> bool:
         """Whether a stream has sent enough rows to start on."""
         if not self.layout:
@@ -45,8 +52,15 @@ class Survey:
         is_told = self.layout.is_named and not (track.clock and track.clock.claim) and not track.is_raw
         has_unused = len(self.table.names) > len(self.layout.wanted)  # which may yet be a clock, or name sensors
         needed = ROWS_FOR_GUESSES if has_unused or not is_told else 1 if self.tokenizer.has_header else ROWS_FOR_LABELS
-        rows = sum(map(bool, self.table.texts(next(iter(track.columns.values()))[0])))
-        return rows >= needed or not self.table.is_growing
+        return self.samples >= needed or not self.table.is_growing
+
+    @property
+    def is_certain(self) -> bool:
+        """Whether more rows could change nothing: names account for every column."""
+        layout = self.layout
+        if not layout or not layout.is_named or layout.is_provisional or len(self.table.sample) < _AMPLE_ROWS:
+            return False
+        return len(layout.wanted) == len(self.table.names) and not any(t.description.claims for t in layout.tracks)
 
 
 def survey(
@@ -68,13 +82,15 @@ def survey(
             one.layout = layout_of(table, hints)
         except TableError as error:
             one.refusal = error
-        if len(unreadable) > max(ROWS_FOR_GUESSES, _UNREADABLE_SHARE * (len(unreadable) + len(table.sample))):
+        if len(unreadable) > max(ROWS_FOR_GUESSES, _UNREADABLE_SHARE * (len(unreadable) + one.samples)):
             _doubt_lines(one, unreadable[0])
         if one.layout and one.layout.is_named:
             return one
         if not (tried and tried[0].tokenizer.has_header):  # not against a header
             tried.append(one)
-    return min(tried, key=lambda one: (not one.layout, not one.refusal, not any(one.table.names)), default=None)
+    return min(
+        tried, key=lambda one: (not one.layout, not one.refusal, not (one.layout or any(one.table.names))), default=None
+    )
 
 
 def _tokenizers(lines: list[str], hints: Hints, is_growing: bool) -> Iterator[Tokenizer]:
