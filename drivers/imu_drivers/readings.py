@@ -43,6 +43,7 @@ class Description:
     processed: bool = False  # our own output: already timed, screened and in its final convention
     angle_to_rad: float = 1.0  # what the angles as sent were multiplied by, to give `Readings.euler_rad`
     euler_signs: tuple[int, int, int] = (1, 1, 1)  # and then each of them by this
+    euler_angles: str = "ypr"  # which of yaw, pitch and roll --euler takes each of them for
     claims: tuple[Claim, ...] = ()  # on what basis the values above, and the columns' roles, were chosen
     checked: tuple[str, ...] = ()  # in our own output: what the judge confirmed when it was written
     fused: bool = False  # in our own output: we had fused its attitude

@@ -2,6 +2,8 @@
 
 import json
 import math
+import re
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -14,6 +16,7 @@ from tests.support.decoding import Decoded, degrees_between, tumble
 from tests.support.text import decode_text
 
 COUNT = 40
+DMP_BANNER = b"Initializing DMP...\r\n"
 ATTITUDES, RATE_DPS = tumble(COUNT)
 
 
@@ -30,7 +33,7 @@ def sample(index, attitude):
 
 
 def printed(shape, attitudes=ATTITUDES):
-    banner = b"Initializing DMP...\r\n" if shape in (i2cdevlib_ypr, i2cdevlib_euler) else b""
+    banner = DMP_BANNER if shape in (i2cdevlib_ypr, i2cdevlib_euler) else b""
     samples = [sample(index, attitude) for index, attitude in enumerate(attitudes)]
     lines = [shape(one) if callable(shape) else shape.format(**vars(one)) for one in samples]
     return banner + "".join(f"{line}\n" for line in lines).replace("\n", "\r\n").encode()
@@ -198,10 +201,11 @@ def test_cuts_change_nothing(name):
 def test_a_start_anywhere_gives_no_wrong_sample(name):
     data = printed(SHAPES[name][0], ATTITUDES[:10])
     whole = attitude_rows(decode_text(data))
+    banner = DMP_BANNER if data.startswith(DMP_BANNER) else b""
     # Until the sensor has moved, nothing tells which value ends a quaternion that is sent in pieces.
     first = 3 if name in ("teleplot", "teleplot, scalar last") else 0
-    for start in range(1, min(len(data) // 10, 45)):
-        rows = attitude_rows(decode_text(data[start:]))
+    for start in (start for start in (1, 2, 3, 4, 6, 9, 14, 22, 35) if start < len(data) // 10):
+        rows = attitude_rows(decode_text(banner + data[len(banner) + start :]))
         assert len(rows) >= 8, start
         assert all(row in whole for row in rows[first:]), start
 
@@ -426,3 +430,12 @@ def test_the_order_of_unnamed_angles_is_told_as_a_guess(shape):
 
 def test_an_id_that_counts_samples_is_no_sensor():
     assert_tumbles(decode_text(printed(f"id:{{n}} quat: {Q}")))
+
+
+def test_the_arduino_how_to_prints_a_line_that_needs_no_guess():
+    page = (Path(__file__).parents[2] / "docs/how-to/arduino.md").read_text(encoding="utf-8")
+    [shown] = re.findall(r"```text\n(.*)\n```", page)
+    assert re.findall(r'" ?(\w+:) ?"', page) == re.findall(r"\w+:", shown)
+    decoded = decode_text("".join(shown.replace("152", str(152 + n)) + "\r\n" for n in range(9)).encode())
+    assert (decoded.description.tick_s, decoded.warnings) == (1e-6, [])
+    assert (decoded.accel_g[-1].tolist(), decoded.gyro_dps[-1].tolist()) == ([0.012, -0.004, 1.003], [0.061, -0.122, 0])

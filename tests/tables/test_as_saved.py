@@ -56,6 +56,9 @@ VARIANTS = {
     "row names": joined(LINES[0], *(f'"{row}",{line}' for row, line in enumerate(LINES[1:]))),
     "a column with no name": joined(LINES[0], *(line + ",7" for line in LINES[1:])),
     "unit row": joined("Time,Gyro X,Gyro Y,Gyro Z,qw,qx,qy,qz", "ms,deg/s,deg/s,deg/s,,,,", *LINES[1:]),
+    "unit row further down": joined(
+        "Time,Gyro X,Gyro Y,Gyro Z,qw,qx,qy,qz", "CAL," * 7, "ms" + ",deg/sec" * 3 + ",-" * 4, *LINES[1:]
+    ),
     "group row": joined("Time (ms),Gyro (deg/s),,,Quaternion,,,", ",x,y,z,w,x,y,z", *LINES[1:]),
     "empty rows": joined(*LINES[:9], "", ",,,,,,,", "  ", *LINES[9:], ""),
     "repeated header": joined(*LINES[:9], "\ufeff" + LINES[0], *LINES[9:]),

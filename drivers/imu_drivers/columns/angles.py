@@ -56,8 +56,9 @@ _COMPASS = guess(
 def add_angles(track: Track, group: Group, table: Table, known: Known, hints: Hints, is_given: bool) -> None:
     """`is_given`: by --columns, which leaves only the unit open."""
     columns, angles = _convention(group, table)
+    as_named = columns if group.components[0] == "0" else group.columns[::-1]
     if is_given or hints.euler or known.angles:
-        columns = columns if group.components[0] == "0" else group.columns[::-1]
+        columns = as_named
         angles = _PLAIN if hints.euler or not known.angles else known.angles
         angles = _PLAIN if is_given and (angles.claim or angles.convert or -1 in angles.signs) else angles
     elif angles is _PLAIN and re.search("heading|hdg|compass", table.names[columns[0]], re.IGNORECASE):
@@ -71,6 +72,7 @@ def add_angles(track: Track, group: Group, table: Table, known: Known, hints: Hi
         track.claim(Claim("angle_unit", "guessed") if are_large else unsure)
     track.columns["euler_rad"], track.convert_angles = columns, angles.convert
     track.declare(euler_sequence=angles.sequence, euler_signs=angles.signs, angle_to_rad=math.radians(degrees or 1.0))
+    track.declare(euler_angles="".join("ypr"[as_named.index(column)] for column in columns))
     track.claim(angles.claim)
 
 

@@ -354,7 +354,8 @@ class ClockFinder:
             next(ranks, -len(self._known.clocks)),
             bool(owner) and f"_{owner.lower()}_" in f"_{label}_",
             round(self._fineness(clock), 1),
-            not clock.claim,
+            not re.search("gps|gnss|itow", label),  # it is empty or stale without a fix
+            not (clock.claim and clock.claim.about == "clock"),
             not re.search("host|receiv|arriv|" + word("pc|rx"), label),
             bool(re.search("device|sensor|header|" + word("imu|mcu|hw"), label)),
             clock.kind != "text",

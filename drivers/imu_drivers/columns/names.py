@@ -189,6 +189,9 @@ def _words(text: str) -> str:
 
 def _sets_of(shape: tuple[str, ...], labels: dict[int, str]) -> Iterator[tuple[str, tuple[int, ...]]]:
     """The stems that come with every component of a shape, and their columns."""
+    spelled = "\n".join(labels.values()).lower()
+    if not all(name in spelled for name in shape):
+        return
     component = re.compile(f"(?=({'|'.join(shape)}))", re.IGNORECASE | re.ASCII)
     members: defaultdict[tuple[str, str, int], dict[str, int]] = defaultdict(dict)
     stems = {}

@@ -83,6 +83,8 @@ def is_comment(line: str) -> bool:
 
 def is_number(cell: str) -> bool:
     """With either decimal mark."""
+    if cell[:1].isalpha():
+        return cell.lower() in ("nan", "inf", "infinity")
     return bool(_PLAIN_NUMBER.fullmatch(cell)) or number_in(cell, decimal_comma=True) is not None
 
 
@@ -187,8 +189,8 @@ def _header(above: list[str], dialect: Dialect, width: int) -> tuple[list[str], 
     names = rows[at]
     if at and _stands_over(dialect.cells(above[written[at - 1]]), names, dialect):
         names = max(_under_groups(rows[at - 1], names), names, key=_named)
-    if at + 1 < len(rows) and _is_units(rows[at + 1]):
-        at += 1
+    if below := [later for later in range(at + 1, len(rows))[:3] if _is_units(rows[later])]:
+        at = below[0]
         units = [unit.strip("()[]") for unit in rows[at]] + [""] * len(names)
         names = [f"{name} ({unit})" if unit else name for name, unit in zip(names, units, strict=False)]
     return ([PREFIX_COLUMN, *names[1:]] if dialect.monitor else names), written[at] + 1

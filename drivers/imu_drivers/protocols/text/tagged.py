@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection
 from typing import Self
 
@@ -29,7 +30,9 @@ def with_tags(inner: Tokenizer, sample: list[list[str]]) -> Tagged | None:
 
 
 def names_quantity(tag: str) -> bool:
-    return any(group.quantity != "xyz" for group in find_groups([f"{tag} {axis}" for axis in "xyz"])) and len(tag) > 2
+    if not re.search(r"[^\W\d]{3}", tag):
+        return False
+    return any(group.quantity != "xyz" for group in find_groups([f"{tag} {axis}" for axis in "xyz"]))
 
 
 class Tagged(Tokenizer):
