@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -30,6 +29,7 @@ from imu_service.core.states import States
 from imu_service.core.steps.continuity import Continuity
 from imu_service.core.steps.steps import Stepper
 from imu_service.core.timing.clock import Clock, ClockKind
+from imu_service.core.update import Update as Update
 
 CHUNK_ROWS = 16_384  # large blocks are worked in pieces that fit the processor's cache
 
@@ -37,30 +37,6 @@ _OVERTURNED = (
     "the sensor's own data overturned a first guess at how to read it, so a new segment started: "
     "earlier spins are doubtful, and turns count from there"
 )
-
-
-class _StatesAndEvents(NamedTuple):
-    states: States
-    events: list[SpinEvent]
-
-
-class Update(_StatesAndEvents):
-    """What a call settled. A few doubtful samples may wait for the next call, which tells what they were.
-
-    It unpacks as `states, events`; `tricks` stands beside them.
-    """
-
-    states: States
-    events: list[SpinEvent]
-    tricks: Sequence[Trick] = ()
-    overturned: bool = False  # evidence overturned a guess, so the spins and tricks of earlier updates are doubtful
-
-    def __new__(
-        cls, states: States, events: list[SpinEvent], tricks: Iterable[Trick] = (), overturned: bool = False
-    ) -> Update:
-        update = super().__new__(cls, states, events)
-        update.tricks, update.overturned = list(tricks), overturned
-        return update
 
 
 class Pipeline:

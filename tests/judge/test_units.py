@@ -195,6 +195,21 @@ def test_a_banked_turn_or_a_slow_tilt_is_no_offset(bank_deg):
         np.testing.assert_array_equal(found(track, {}, **RAW).states.gyro_dps, track.gyro_dps)
 
 
+@pytest.mark.parametrize("described", [{}, NO_UNITS], ids=["stated", "unstated"])
+def test_a_car_that_pitches_as_it_brakes_is_not_read_in_radians(described):
+    def pushed_g(t):
+        return np.sin(np.outer(t, [0.9, 0.6, 0])) * 0.25
+
+    def attitude_at(t):  # the body gives by 3° for each g
+        forward, left, _ = pushed_g(t).T
+        return Rotation.from_euler("ZYX", np.column_stack([20 * np.cos(0.6 * t), -3 * forward, 3 * left]), degrees=True)
+
+    track = Track.of(attitude_at, times(40)).noisy(np.random.default_rng(8), gyro_dps=0.1)
+    result = found(track, described, accel=track.accel_g + pushed_g(track.t), **RAW)
+    assert (result.pipeline.settled["gyro_unit"].value == "deg/s" and not result.spins) or "degrees" in result.doubted
+    assert described or (result.spins, result.doubts) == ([], {})
+
+
 def test_a_sensor_at_the_end_of_a_shaking_arm_is_read_right_and_contradicts_nothing():
     rng, t, h = np.random.default_rng(7), times(20), 1e-3
 

@@ -67,7 +67,7 @@ def candidates(excerpt: Excerpt, options: Options) -> Candidates:
     given = options.euler and Euler.of_flag(options.euler)
     return _of_angles(
         source.euler_sequence,
-        source.euler_signs,
+        (source.euler_signs, getattr(source, "euler_angles", "ypr")),
         source.angle_to_rad,
         tuple(angle_units(excerpt, options).items()),
         inverse=bool(source.inverse if options.inverse is None else options.inverse),
@@ -155,7 +155,7 @@ def _of_components(orders: tuple[tuple[int, float], ...], inverse: bool, stated:
 @lru_cache(maxsize=32)
 def _of_angles(
     sent: str,
-    signs: tuple[int, ...],
+    applied: tuple[tuple[int, ...], str],
     angle_to_rad: float,
     sizes: tuple[tuple[float, float], ...],
     *,
@@ -179,7 +179,7 @@ def _of_angles(
     forms, costs, form_sizes = zip(*rows, strict=True)
     facts = {
         "angle_unit": np.array([units.ANGLE.name_of(size) for size in form_sizes]),
-        "euler": np.array([form.euler.as_flag(signs) for form in forms]),
+        "euler": np.array([form.euler.as_flag(*applied) for form in forms]),
         "inverse": np.array([form.inverse for form in forms]),
     }
     return Candidates(forms, np.array(costs), facts)

@@ -40,13 +40,13 @@ class Euler(NamedTuple):
         columns = tuple(map(ANGLES.index, names)) or _usual_columns(sequence)
         return cls(sequence, columns, tuple(-1 if sign else 1 for sign in signs))
 
-    def as_flag(self, applied_signs: tuple[int, ...] = (1, 1, 1)) -> str:
-        """For the angles as sent: a driver may have reversed some already."""
+    def as_flag(self, applied_signs: tuple[int, ...], listed: str) -> str:
+        """For the angles as sent: a driver may have reversed some already, and have listed them in another order."""
         turns = "".join(
             "-" * (sign * applied_signs[column] < 0) + axis for axis, column, sign in zip(*self, strict=True)
         )
-        names = "".join(ANGLES[column] for column in self.columns)
-        return turns if self.columns == _usual_columns(self.sequence) else f"{turns}:{names}"
+        names = "".join(listed[column] for column in self.columns)
+        return turns if tuple(map(ANGLES.index, names)) == _usual_columns(self.sequence) else f"{turns}:{names}"
 
 
 class Form(NamedTuple):

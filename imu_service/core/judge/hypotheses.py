@@ -108,7 +108,7 @@ class Hypotheses:
         for earlier in list(self.facts)[: list(self.facts).index(name)]:
             rivals &= ~self.differs(earlier, choice.place)
         if name == "euler":
-            for form in np.flatnonzero(rivals.any(axis=1)):
+            for form in np.flatnonzero(rivals.any(axis=1)).tolist():
                 rivals[form] &= self._reads_otherwise(form, choice.place[0])
         return rivals
 
@@ -150,15 +150,16 @@ class Hypotheses:
         scales = self.windows.gyro_scales()
         if not (self.gyro and known) or scales is None:
             return 0.0
-        return WRONG_GYRO_UNIT * (np.abs(np.log(scales / known)) > np.log(units.DEGREES_PER_RADIAN) / 2)[:, None]
+        is_off: Mask = np.abs(np.log(scales / known)) > np.log(units.DEGREES_PER_RADIAN) / 2
+        return np.where(is_off[:, None], WRONG_GYRO_UNIT, 0.0)
 
 
 def _given(excerpt: Excerpt, options: Options) -> dict[str, Any]:
-    signs = excerpt.description.euler_signs
+    applied = excerpt.description.euler_signs, getattr(excerpt.description, "euler_angles", "ypr")
     given = {
         "order": options.order,
         "inverse": options.inverse,
-        "euler": options.euler and Euler.of_flag(options.euler).as_flag(signs),
+        "euler": options.euler and Euler.of_flag(options.euler).as_flag(*applied),
         "angle_unit": options.angle_unit,
         "up": options.world_axes[0],
     }
@@ -174,4 +175,4 @@ def _costs(fit: Fit | None, shape: tuple[int, ...]) -> Floats:
 
 
 def _least(table: Floats) -> tuple[int, int]:
-    return divmod(int(table.argmin()), table.shape[1])
+    return divmod(int(table.argmin()), int(table.shape[1]))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -90,7 +91,7 @@ class Verdict:
         )
 
 
-def as_flags(values: dict[str, str | float | bool]) -> str:
+def as_flags(values: Mapping[str, str | float | bool]) -> str:
     return " ".join(
         flag_name(name if value else f"no_{name}") if isinstance(value, bool) else f"{flag_name(name)} {value}"
         for name, value in values.items()

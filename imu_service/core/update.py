@@ -1,0 +1,34 @@
+"""What one call of a Tracker or a Pipeline gives."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from imu_service.core.events.spin import SpinEvent
+from imu_service.core.events.trick import Trick
+from imu_service.core.states import States
+
+
+class _StatesAndEvents(NamedTuple):
+    states: States
+    events: list[SpinEvent]
+
+
+class Update(_StatesAndEvents):
+    """What a call settled. A few suspect samples may wait for the next call, which tells what they were.
+
+    It unpacks as `states, events`; `tricks` stands beside them.
+    """
+
+    states: States
+    events: list[SpinEvent]
+    tricks: Sequence[Trick] = ()
+    overturned: bool = False  # evidence overturned a guess, so the spins and tricks of earlier updates are doubtful
+
+    def __new__(
+        cls, states: States, events: list[SpinEvent], tricks: Iterable[Trick] = (), overturned: bool = False
+    ) -> Update:
+        update = super().__new__(cls, states, events)
+        update.tricks, update.overturned = list(tricks), overturned
+        return update
