@@ -12,7 +12,7 @@ from pydantic import BaseModel, Field
 from imu_drivers.readings import Floats
 from imu_service import rotation
 from imu_service.api import schemas
-from imu_service.api.common import JsonResponse, Local, latest_of
+from imu_service.api.common import JsonResponse, Local, TheService, latest_of
 from imu_service.core.mount import (
     HOLD_S,
     MAX_HOLD_S,
@@ -49,11 +49,13 @@ _level_poses: WeakKeyDictionary[LocalSensor, _Vertical] = WeakKeyDictionary()
 
 
 @router.post("/sensors/{name}/mount", response_model=MountProgress, responses=schemas.UNAVAILABLE | schemas.NO_SPACE)
-def mount(sensor: Local, held: HeldPose) -> JsonResponse:
+def mount(service: TheService, sensor: Local, held: HeldPose) -> JsonResponse:
     """Find the mount, and keep it as a setting. Send each pose after the object has been still in it for a second."""
     latest_of(sensor)
     if "mount" in sensor.locked:
         raise HTTPException(409, "the mount is fixed by --mount, its variable or the config file: start without it")
+    if service.settings.history_s < HOLD_S:
+        raise HTTPException(409, "a pose is taken from the recent states, and none are kept: give --history 1 or more")
     if sensor.status != "streaming":
         raise HTTPException(409, f"{sensor.name} is {sensor.status}, so its pose is not known: wait until it streams")
     try:
@@ -92,4 +94,5 @@ def _recent_states(sensor: LocalSensor) -> States:
     states = states[states.segment == states.segment.max(initial=0)]
     if not states or last_t - states.t[0] < HOLD_S / 2:
         raise PoseError("too few samples have come: hold the pose for a second while the sensor streams")
-    return states[-max(MIN_HOLD_SAMPLES, int((states.t >= last_t - HOLD_S).sum())) :]
+    recent: States = states[-max(MIN_HOLD_SAMPLES, int((states.t >= last_t - HOLD_S).sum())) :]
+    return recent
