@@ -50,7 +50,7 @@ def shoot_explorer(page: Page, folder: str) -> None:
         page.goto(url)
         page.locator("#spin-rows tr:has(.trick)").first.click()
         page.keyboard.press(" ")
-        page.click("#charts", position={"x": 330, "y": 60})
+        page.click("#charts", position={"x": 505, "y": 60})
         page.mouse.move(0, 0)
         page.wait_for_timeout(SETTLE_MS)
         page.screenshot(path=DOCS / "explorer.png")

@@ -197,3 +197,29 @@ def test_one_of_a_file_s_sensors_can_be_picked_on_a_phone(page, explorer):
     press(page, "Settings")
     expect(page.locator("#command")).to_contain_text("--sensor left")
     assert overflowing(page) == []
+
+
+def test_two_fingers_zoom_and_a_drag_on_the_top_strip_selects(page, explorer):
+    open_take(page, explorer, "two.csv")
+    strip = page.locator("#overview")
+    places = [{"x": 46 + (strip.bounding_box()["width"] - 90) * t / 9.01, "y": 20} for t in (2, 6)]
+    strip.drag_to(strip, source_position=places[0], target_position=places[1])
+    assert span_in_view(page) == pytest.approx([2, 6], abs=0.05)
+
+    box, screen = page.locator("#charts").bounding_box(), page.context.new_cdp_session(page)
+    for kind, apart in [("touchStart", 100), ("touchMove", 150), ("touchMove", 200), ("touchEnd", 0)]:
+        fingers = [{"id": id, "x": box["x"] + 200 + id * apart, "y": box["y"] + 80} for id in (0, 1) if apart]
+        screen.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": fingers})
+    until(lambda: np.ptp(span_in_view(page)) == pytest.approx(2, abs=0.05), "the view is half as long")
+
+
+def test_a_setting_that_the_data_contradicts_is_doubted_and_can_be_taken_back(page, explorer):
+    open_take(page, explorer, "loop.csv")
+    press(page, "Settings")
+    page.fill("#settings [name=gyro_unit]", "0.5")
+    page.press("#settings [name=gyro_unit]", "Enter")
+    expect(page.locator("#spin-rows .degrees").first).to_contain_text("°?")
+    expect(page.locator("#plot-gyro .doubt-mark")).to_be_visible()
+    press(page, "Detect")
+    expect(page.locator("#command")).not_to_contain_text("--gyro-unit")
+    expect(page.locator("#viewer .doubt-mark, .doubt")).to_have_count(0)

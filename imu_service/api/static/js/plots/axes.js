@@ -3,6 +3,7 @@
 import { fixed, moment } from "../common/format.js";
 
 const TIME_TICK_PIXELS = 84; // the least between two
+const MAX_TICKS = 10;
 const CLOCK_STEPS_S = [15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 21_600];
 
 /** The smallest of 1, 2, 5, 10, 20… that is at least `least`. */
@@ -18,11 +19,13 @@ function multiples(step, low, high) {
   return Array.from({ length: Math.max(Math.floor(high / step) - first + 1, 0) }, (_, i) => (first + i) * step);
 }
 
-/** [value, text] for at most about `most` ticks in a range. */
+/** [value, text] for about `most` ticks in a range, and never one alone, which gives no scale. */
 export function valueTicks([low, high], most, steps) {
   const least = (high - low) / most;
   const step = steps?.find((each) => each >= least) ?? steps?.at(-1) ?? roundStep(least);
-  return multiples(step, low, high).map((value) => [value, fixed(value, digitsOf(step))]);
+  const values = multiples(step, low, high);
+  if (values.length < 2 && !steps && most < MAX_TICKS) return valueTicks([low, high], Math.max(1.5 * most, 1));
+  return values.map((value) => [value, fixed(value, digitsOf(step))]);
 }
 
 export function timeTicks(from, to, pixels) {

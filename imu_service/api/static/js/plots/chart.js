@@ -8,6 +8,7 @@ export const MARGIN = { left: 46, right: 44, top: 6 };
 const LABEL_HEIGHT = 12;
 const VALUE_TICK_PIXELS = 20; // the least between two
 const DOT_PIXELS = 9; // samples this far apart show as dots
+const CROWD = 80; // events in view
 const MIN_MARK_PIXELS = 2; // so that a short event can be found in a long recording
 
 /** The plotted part of a surface, and the place in it of a time and a value. */
@@ -66,13 +67,15 @@ function edges({ left, right, x }, startT, endT) {
 /** Spins and tricks in their colours, hatched where doubtful, and gaps in grey. */
 export function paintMarks(surface, frame, { from, to, rows, gaps = [], chosen }) {
   const { context, colours } = surface;
+  const inView = rows.filter((each) => each.end_t >= from && each.start_t <= to);
+  const thinBoost = inView.length > CROWD ? 0.5 : 2; // a few thin marks must stand out, and a crowd must not hide the lines
   const shade = (startT, endT, colour, opacity) => {
     const [left, right] = edges(frame, startT, endT);
-    context.fillStyle = translucent(colour, right - left < 2 * MIN_MARK_PIXELS ? 2 * opacity : opacity);
+    context.fillStyle = translucent(colour, right - left < 2 * MIN_MARK_PIXELS ? thinBoost * opacity : opacity);
     context.fillRect(left, frame.top, right - left, frame.bottom - frame.top);
     return [left, right];
   };
-  for (const row of rows.filter((each) => each.end_t >= from && each.start_t <= to)) {
+  for (const row of inView) {
     const opacity = row.tricksInside ? 0.05 : row.key === chosen?.key ? 0.18 : 0.12;
     const span = shade(row.start_t, row.end_t, row.trick ? colours.trick : colours.spin, opacity);
     if (row.flags.includes("doubtful")) hatch(surface, frame, span);

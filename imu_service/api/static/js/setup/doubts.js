@@ -10,24 +10,28 @@ const CHECKS = { gyro: "the gyro", gravity: "gravity" };
 export function showDoubts(doubts, settle, locked = []) {
   const items = doubts.map((doubt) => {
     const name = doubt.flag?.replace(/^--(no-)?/, "").split(/[ =]/)[0].replaceAll("-", "_");
-    return [doubt.message, settle && Object.hasOwn(FIELDS, name) && !locked.includes(name) ? name : null];
+    return [doubt.message, settle && Object.hasOwn(FIELDS, name) && !locked.includes(name) ? name : null, doubt.contradicted];
   });
-  setList(byId("doubts"), items, ([message, name]) =>
+  setList(byId("doubts"), items, ([message, name, isContradicted]) =>
     element("div", { className: "notice warn doubt" },
       element("p", {}, element("b", { className: "doubt-mark", ariaLabel: "Doubt" }, "?"), ...withCode(message)),
-      ...(name ? [makeSettler(name, settle)] : [])));
+      ...(name ? [makeSettler(name, settle, isContradicted)] : [])));
   for (const target of document.querySelectorAll("[data-doubted]")) mark(target, doubts);
   document.body.dataset.doubts = doubts.flatMap(({ affects }) => affects).join(" "); // for the marks that CSS adds
 }
 
-function makeSettler(name, settle) {
+/** What the data contradicts may be a setting, which the user can also take back. */
+function makeSettler(name, settle, isContradicted) {
   const [control, ...needed] = makeControl(name, FIELDS[name].choices ? "choose" : (FIELDS[name].examples?.[0] ?? ""));
   Object.assign(control, { required: true, ariaLabel: FIELDS[name].label, title: FIELDS[name].label });
   const problem = element("span", { className: "problem", role: "alert" });
-  const form = element("form", { className: "row" }, control, ...needed, element("button", {}, "Set"), problem);
+  const apply = (value) => settle({ [name]: value }).catch((error) => problem.replaceChildren(...withCode(error.message)));
+  const reset = element("button", { type: "button", hidden: !isContradicted, title: "Leave it to detection" }, "Detect");
+  const form = element("form", { className: "row" }, control, ...needed, element("button", {}, "Set"), reset, problem);
+  reset.addEventListener("click", () => apply(null));
   form.addEventListener("submit", (event) => {
     event.preventDefault();
-    settle({ [name]: control.value.trim() }).catch((error) => problem.replaceChildren(...withCode(error.message)));
+    apply(control.value.trim());
   });
   return form;
 }
