@@ -22,7 +22,9 @@ from imu_drivers.transports.ble.serial_devices import HM10, NORDIC_UART, WITMOTI
 from imu_drivers.transports.ble.thingy import THINGY
 
 if TYPE_CHECKING:
-    from bleak import AdvertisementData, BleakScanner, BLEDevice
+    from bleak import BleakScanner
+    from bleak.backends.device import BLEDevice
+    from bleak.backends.scanner import AdvertisementData
 
 PROFILES = (WITMOTION, MOVELLA_DOT, MOVESENSE, THINGY, NORDIC_UART, HM10)  # a sensor may have a serial service too
 MAX_SIGHTINGS = 1024  # phones change their address every few minutes; the oldest are forgotten
