@@ -177,3 +177,12 @@ def test_px4s_time_of_sampling_outranks_that_of_sending(saved):
     records += [(b"D", struct.pack("<HQQ4f", 0, *pair, 1, 0, 0, 0)) for pair in times_us]
     blocks = read(saved(log + b"".join(struct.pack("<Hc", len(body), kind) + body for kind, body in records)))
     assert (column(blocks, "ticks") - 10**7).tolist() == [0, 4000, 8300]
+
+
+def test_a_px4_log_that_is_cut_off_in_a_damaged_definition_ends(saved):
+    definition = b"vehicle_attitude:uint64_t timestamp;float[4] q;"
+    whole = struct.pack("<Hc", len(definition), b"F") + definition
+    stated_bytes = len(whole) + 1  # stepping back by this much from the end leads to the definition again
+    log = b"ULog\x01\x12\x35\x01" + bytes(8) + whole + struct.pack("<HB", stated_bytes, 0)
+    with pytest.raises(InputError, match="cut short"):
+        read(saved(log))

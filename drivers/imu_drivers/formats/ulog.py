@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from imu_drivers.formats.flight_log import FlightLog, Stream
 from imu_drivers.formats.recording import Recording
 from imu_drivers.hints import Hints
 
+MAX_SHORT_READS = 2**16  # a search for the next message may run into the end once for each byte of the longest
 MAX_LATENCY_US = 500_000  # from a sample to its message; a time further off is not that sample's
 
 # For each column of Readings: its width, and the topics and fields that may hold it, best first.
@@ -21,6 +23,17 @@ _SOURCES = {
     "gyro": (3, [("sensor_combined", "gyro_rad"), ("vehicle_angular_velocity", "xyz")]),
     "accel": (3, [("sensor_combined", "accelerometer_m_s2"), ("vehicle_acceleration", "xyz")]),
 }
+
+
+class _Log(io.BufferedReader):
+    """pyulog steps back by a message's stated size, so where a cut-off file holds less, it circles for ever."""
+
+    _short_reads = 0
+
+    def read(self, size: int | None = -1, /) -> bytes:
+        data = super().read(size) if self._short_reads < MAX_SHORT_READS else b""
+        self._short_reads += size is not None and len(data) < size
+        return data
 
 
 def read(path: Path, hints: Hints) -> Recording:
@@ -53,7 +66,7 @@ def _sample_times_us(data: Any) -> NDArray[np.int64]:
 def _load(path: Path) -> Any:
     pyulog: Any = import_extra("pyulog.core", "px4", "Reading a PX4 log")
     pyulog.print = lambda *_: None  # it reports damage on stdout, where our results go; redirecting is not thread-safe
-    with path.open("rb") as file:
+    with _Log(io.FileIO(path)) as file:
         try:
             return pyulog.ULog(file, [topic for _, sources in _SOURCES.values() for topic, _ in sources])
         except Exception as error:  # pyulog lets through whatever damaged definitions cause
