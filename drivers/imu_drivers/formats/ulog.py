@@ -14,7 +14,7 @@ from imu_drivers.formats.flight_log import FlightLog, Stream
 from imu_drivers.formats.recording import Recording
 from imu_drivers.hints import Hints
 
-MAX_SHORT_READS = 2**16  # a search for the next message may run into the end once for each byte of the longest
+MAX_SHORT_READS = 1024  # a search for the next message may run into the end now and then
 MAX_LATENCY_US = 500_000  # from a sample to its message; a time further off is not that sample's
 
 # For each column of Readings: its width, and the topics and fields that may hold it, best first.
