@@ -73,7 +73,9 @@ def test_a_magnetometer_with_other_axes_puts_the_heading_in_doubt(track):
 
 @pytest.mark.parametrize("mixed", [lambda gyro: -gyro, lambda gyro: gyro[:, [1, 0, 2]] * (1, -1, 1)])
 def test_a_raw_gyro_with_other_axes_than_its_accelerometer(track, mixed):
-    assert "vertical" in judged(track.readings(gyro=mixed(track.gyro_dps), **RAW)).doubts["gyro_axes"].affects
+    result = judged(track.readings(gyro=mixed(track.gyro_dps), **RAW))
+    assert "vertical" in result.doubts["gyro_axes"].affects
+    np.testing.assert_allclose(result.states.gyro_dps, track.gyro_dps)
 
 
 def test_a_fusion_that_strays_from_gravity_is_doubted_though_no_set_of_axes_explains_it(track):

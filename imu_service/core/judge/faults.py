@@ -108,9 +108,9 @@ def _of_fusion(excerpt: Excerpt, gyro_dps: Floats, accel_g: Floats, verdict: Ver
     elif not (verdict.checked or "gyro_axes" in verdict.doubts) and _loses_gravity(excerpt, gyro_dps, accel_g):
         message = (
             "the fused attitude strays from gravity, so the gyro may have other axes than the accelerometer, or "
-            "another scale: check --columns and --gyro-unit"
+            "another scale: check what the device sends"
         )
-        verdict.doubt("gyro_axes", POSE, message, "columns", contradicted=True)
+        verdict.doubt("gyro_axes", POSE, message, None, contradicted=True)
 
 
 def _share_of_odd_length(excerpt: Excerpt) -> float:

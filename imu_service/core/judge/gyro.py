@@ -16,6 +16,7 @@ from imu_service.core.judge import tilts
 from imu_service.core.judge.accelerometer import nearest
 from imu_service.core.judge.excerpt import Excerpt, Vectors, length
 from imu_service.core.judge.fits import Measurement
+from imu_service.core.judge.forms import SAME_AXES
 from imu_service.core.judge.gyro_guess import (
     ADVICE,
     COMMON_COUNTS,
@@ -37,7 +38,7 @@ from imu_service.core.judge.rate import (
     set_clock,
     three_digits,
 )
-from imu_service.core.judge.verdict import MOTION, Scale, Verdict
+from imu_service.core.judge.verdict import MOTION, POSE, Scale, Verdict
 from imu_service.core.options import Options
 
 # Counts for each °/s of ST's chips, of rarer ranges, and of fixed-point numbers.
@@ -55,28 +56,28 @@ def settle_raw_gyro(
     excerpt: Excerpt, gyro: Vectors, accel_g: Floats | None, options: Options, verdict: Verdict
 ) -> None:
     """The attitude is fused from it, so every number rests on its scale."""
-    offset, (measured, has_other_axes) = None, _measure(excerpt, gyro, accel_g, options)
-    if accel_g is not None:
-        likely = (
-            measured.to_dps if measured else guess_scale(excerpt, gyro, accel_g, options, Verdict(accel=verdict.accel))
-        )
-        if (offset := tilts.find_offset(excerpt, gyro.values, accel_g, likely)) is not None:
-            again = _measure(excerpt, replace(gyro, values=gyro.values - offset), accel_g, options)
-            measured, has_other_axes = again if again[0] else (measured, has_other_axes)
+    measured, axes = _measure(excerpt, gyro, accel_g, options)
+    to_dps = measured.to_dps if measured else guess_scale(excerpt, gyro, accel_g, options, verdict)
+    offset = None if accel_g is None or axes != SAME_AXES else tilts.find_offset(excerpt, gyro.values, accel_g, to_dps)
+    if offset is not None:
+        again = _measure(excerpt, replace(gyro, values=gyro.values - offset), accel_g, options)
+        measured, axes = again if again[0] else (measured, axes)
     if measured:
+        verdict.doubts.pop("gyro_unit", None)
         to_dps = _scale(excerpt, gyro, measured, options, verdict)
-    else:
-        to_dps = guess_scale(excerpt, gyro, accel_g, options, verdict)
-    verdict.gyro = Scale(to_dps, gyro.wrap, () if offset is None else tuple(offset.tolist()))
+    verdict.gyro = Scale(to_dps, gyro.wrap, () if offset is None else tuple(offset.tolist()), axes)
     if offset is not None and (offset_dps := length(offset) * to_dps) > MAX_USUAL_OFFSET_DPS:
         message = (
             f"the gyro reads {offset_dps:.0f}°/s while gravity stands still, which was taken off as an offset: "
             "calibrate the gyro at rest"
         )
         verdict.doubt("gyro_offset", ("degrees", "vertical"), message, None)
-    if measured and has_other_axes:
-        message = "the gyro's axes are not the accelerometer's, so the fusion is wrong: match them with --columns"
-        verdict.doubt("gyro_axes", MOTION, message, "columns", contradicted=True)
+    if axes != SAME_AXES:
+        message = (
+            "the gyro's axes are not the accelerometer's, and were matched to them as far as the motion shows: "
+            "make the device send both in one frame"
+        )
+        verdict.doubt("gyro_axes", POSE, message, None, contradicted=True)
     elif (
         measured
         and measured.error < MAX_CHECKED_ERROR
@@ -112,23 +113,23 @@ def settle_gyro_beside_attitude(
 
 def _measure(
     excerpt: Excerpt, gyro: Vectors, accel_g: Floats | None, options: Options
-) -> tuple[Measurement | None, bool]:
-    """By gravity; and whether that takes other axes than the accelerometer's."""
+) -> tuple[Measurement | None, int]:
+    """By gravity; and the map from its axes to the accelerometer's."""
     if accel_g is None:
-        return None, False
-    measured, has_other_axes = tilts.measure_scale(excerpt, gyro.values, accel_g)
+        return None, SAME_AXES
+    measured, axes = tilts.measure_scale(excerpt, gyro.values, accel_g)
     if not measured or peak_of(gyro) * measured.to_dps > MAX_GYRO_DPS:  # a long arm's swing can mimic a far larger tilt
-        return None, False
+        return None, SAME_AXES
     stated = options.gyro_to_dps or excerpt.description.gyro_to_dps
     known = [stated] if stated else [*USUAL_SCALES, *(1 / counts for counts in COMMON_COUNTS)]
-    if has_other_axes:
+    if axes != SAME_AXES:
         is_credible = bool(nearest([measured.to_dps], known, AGREEMENT))
     else:
         # A car pitches as it brakes, so its accelerometer follows the gyro too, but many times over.
         slack = CREDIBLE_SLACK if excerpt.timed_by else UNTIMED_SLACK
         may_be_counts = gyro.are_whole and not stated and measured.to_dps < 1
         is_credible = may_be_counts or measured.error < LOOSE or bool(nearest([measured.to_dps], known, slack))
-    return (measured, has_other_axes) if is_credible else (None, False)
+    return (measured, axes) if is_credible else (None, SAME_AXES)
 
 
 def _scale(excerpt: Excerpt, gyro: Vectors, measured: Measurement, options: Options, verdict: Verdict) -> float:

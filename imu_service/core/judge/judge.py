@@ -79,14 +79,14 @@ class Judge:
         if is_own_output(readings.description):
             return True
         while len(readings):
-            room = LOOK_AHEAD_ROWS - self._previewed_rows % LOOK_AHEAD_ROWS
-            part, readings = readings[:room], readings[room:]
+            limit = LOOK_AHEAD_ROWS if self._previewed_rows < LOOK_AHEAD_ROWS else MAX_LOOK_AHEAD_ROWS
+            part, readings = readings[: limit - self._previewed_rows], readings[limit - self._previewed_rows :]
             evidence = self._evidence_for(part)
             evidence.table.add(part, None)
             evidence.seen += len(part)
             self._previewed_rows += len(part)
-            if len(part) == room and (
-                self._previewed_rows >= MAX_LOOK_AHEAD_ROWS or not evidence.review(self._options).wants_more
+            if self._previewed_rows == limit and (
+                limit > LOOK_AHEAD_ROWS or not evidence.review(self._options).wants_more
             ):
                 return True
         return False

@@ -37,14 +37,14 @@ _CROSS = np.cross(np.eye(3)[:, None], np.eye(3))  # [l, j] is e_l × e_j
 class Tilts:
     """How gravity moved from each calm window to the next, and how it would if the gyro were in °/s."""
 
-    def __init__(self, excerpt: Excerpt, gyro: Floats, accel_g: Floats, rows: int) -> None:
-        accel, rate = (accel_g[1:] + accel_g[:-1]) / 2, (gyro[1:] + gyro[:-1]) / 2 * excerpt.steps_s[:, None]
-        products = np.cumsum(accel[:, :, None] * np.nan_to_num(rate)[:, None], axis=0)
-        gravity = windowed(accel_g[1:], rows).mean(axis=1)
-        calm = (np.abs(length(gravity) - 1) < CALM_G) & np.isfinite(windowed(excerpt.steps_s, rows).sum(axis=1))
+    def __init__(self, sums: Floats, rows: int) -> None:
+        """`sums` is from `running_sums`."""
+        means = np.diff(sums[:, ::rows]).T / rows
+        gravity = means[:, :3]
+        calm = (np.abs(length(gravity) - 1) < CALM_G) & (means[:, 3] == 0)
         self.usable = calm[1:] & calm[:-1]
         self.seen_deg = np.degrees(np.diff(gravity, axis=0))
-        self._products = np.diff(windowed(products, rows).mean(axis=1), axis=0)
+        self._products = np.diff(means[:, 4:], axis=0).reshape(-1, 3, 3)
 
     def predicted_deg(self, axis_map: int = SAME_AXES) -> Floats:
         predicted: Floats = self._products.reshape(-1, 9) @ np.einsum(
@@ -93,21 +93,31 @@ class Tilts:
         return float((3 * np.percentile(length(self.seen_deg)[usable], 95) + MIN_TILT_DEG) / predicted)
 
 
-def measure_scale(excerpt: Excerpt, gyro: Floats, accel_g: Floats) -> tuple[Measurement | None, bool]:
-    """The gyro's scale if gravity shows it, and whether that takes other axes than the accelerometer's."""
-    lengths = {max(1, round(excerpt.window_rows * factor)) for factor in WINDOW_FACTORS}
-    tilts = [Tilts(excerpt, gyro, accel_g, rows) for rows in sorted(lengths)]
-    if found := list(filter(None, (each.scale() for each in tilts))):
-        return min(found, key=lambda measured: measured.error), False
-    found = [measured for each in tilts if (measured := each.scale(each.best_axis_map()))]
-    best = min(found, key=lambda measured: measured.error, default=None)
-    return (best, True) if best and best.error < MAX_OTHER_AXES_ERROR else (None, False)
+def running_sums(excerpt: Excerpt, gyro: Floats, accel_g: Floats) -> Floats:
+    """Up to each row: of the accelerometer, of gaps, and of the integral of each product a·ω."""
+    sums, gaps = np.zeros((13, len(gyro))), np.isnan(excerpt.steps_s)
+    accel, turns = (np.ascontiguousarray((each[1:] + each[:-1]).T) / 2 for each in (accel_g, gyro))
+    turns *= np.where(gaps, 0, excerpt.steps_s)
+    sums[:3, 1:], sums[3, 1:] = accel_g[1:].T, gaps
+    np.cumsum((accel[:, None] * turns).reshape(9, len(gaps)), axis=1, out=sums[4:, 1:])
+    return np.cumsum(sums, axis=1, out=sums)
+
+
+def measure_scale(excerpt: Excerpt, gyro: Floats, accel_g: Floats) -> tuple[Measurement | None, int]:
+    """The gyro's scale if gravity shows it, and which of AXIS_MAPS takes its axes to the accelerometer's."""
+    sums = running_sums(excerpt, gyro, accel_g)
+    tilts = [Tilts(sums, rows) for rows in sorted({max(1, round(excerpt.window_rows * k)) for k in WINDOW_FACTORS})]
+    for maps, most in (([SAME_AXES] * len(tilts), math.inf), (map(Tilts.best_axis_map, tilts), MAX_OTHER_AXES_ERROR)):
+        found = [(scale, axes) for each, axes in zip(tilts, maps, strict=True) if (scale := each.scale(axes))]
+        if found and (best := min(found, key=lambda pair: pair[0].error))[0].error < most:
+            return best
+    return None, SAME_AXES
 
 
 def largest_scales(excerpt: Excerpt, gyro: Floats, accel_g: Floats) -> tuple[float, float]:
     """What gravity allows while the accelerometer is quiet, and at all. The second is weak: a bike leans unseen."""
     rows, quiet, _ = quiet_windows(excerpt, accel_g[1:])
-    tilts = Tilts(excerpt, gyro, accel_g, rows)
+    tilts = Tilts(running_sums(excerpt, gyro, accel_g), rows)
     return tilts.largest_scale(quiet.astype(float)), tilts.largest_scale()
 
 

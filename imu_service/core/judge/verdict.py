@@ -12,7 +12,7 @@ import numpy as np
 from imu_drivers.claims import Doubt, Quantity
 from imu_drivers.readings import Floats
 from imu_service.core.convention import Convention, Setting
-from imu_service.core.judge.forms import Form
+from imu_service.core.judge.forms import AXIS_MAPS, SAME_AXES, Form
 from imu_service.core.options import flag_name
 
 SAME_SCALE = 0.05  # a measured scale moves by less from one look to the next, which is no news
@@ -29,11 +29,13 @@ class Scale(NamedTuple):
     factor: float = 1.0
     wrap: float = 0.0  # 2**16 or 2**32, where negative counts are printed as unsigned numbers
     offset: tuple[float, ...] = ()  # in the source's unit
+    axis_map: int = SAME_AXES
 
     def applied(self, vectors: Floats) -> Floats:
         if self.wrap:
             vectors = np.where(vectors >= self.wrap / 2, vectors - self.wrap, vectors)
-        return (vectors - self.offset if self.offset else vectors) * self.factor
+        scaled = (vectors - self.offset if self.offset else vectors) * self.factor
+        return scaled if self.axis_map == SAME_AXES else scaled @ AXIS_MAPS[self.axis_map].T
 
 
 @dataclass
@@ -73,7 +75,7 @@ class Verdict:
         return bool(
             _differ(self.gyro.factor, earlier.gyro.factor)
             or np.abs(offsets[0] - offsets[1]).max() > SAME_OFFSET_DPS
-            or self.gyro.wrap != earlier.gyro.wrap
+            or (self.gyro.wrap, self.gyro.axis_map) != (earlier.gyro.wrap, earlier.gyro.axis_map)
             or (self.accel and self.accel.wrap) != (earlier.accel and earlier.accel.wrap)
         )
 
