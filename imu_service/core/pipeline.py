@@ -20,6 +20,7 @@ from imu_service.core.events.spin import Spin, SpinEvent
 from imu_service.core.events.trick import Trick
 from imu_service.core.fusion.vqf_filter import Fusion
 from imu_service.core.intake import Intake
+from imu_service.core.judge.excerpt import kind_of
 from imu_service.core.judge.judge import MAX_LOOK_AHEAD_ROWS, Judge
 from imu_service.core.judge.own_output import verdict_on_own_output
 from imu_service.core.judge.verdict import Verdict
@@ -202,8 +203,14 @@ class Pipeline:
             for judged, verdict in self._judge.feed(readings, arrival_s):
                 if verdict is not self._verdict or readings.description is not self._source:
                     self._adopt(readings.description, verdict)
-                for part in self._parts(replace(judged, description=self._retimed) if verdict.clock else judged):
+                for part in self._parts(self._as_judged(judged)):
                     self._screen_all(self._clock.feed(self._intake.block(part, verdict), part, arrival_s, unix_s))
+
+    def _as_judged(self, readings: Readings) -> Readings:
+        """With the clock that the judge found, and without an attitude that it set aside."""
+        if not self._verdict.form and kind_of(readings) != "raw":
+            readings = replace(readings, quaternion=None, euler_rad=None, matrix=None)
+        return replace(readings, description=self._retimed) if self._verdict.clock else readings
 
     def _adopt(self, source: Description, verdict: Verdict) -> None:
         """A new segment starts where evidence overturns a guess, or another device takes the port."""

@@ -5,7 +5,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from tests.support.instruments import as_sent, times, tumbling, turning
-from tests.support.judging import GUESSED_ANGLES, NO_UNITS, judged
+from tests.support.judging import GUESSED_ANGLES, NO_UNITS, judged, off_deg
 
 RAW, ALONE = {"quaternion": None}, {"gyro": None, "accel": None}
 VERTICAL = [0, 0, 1]
@@ -23,9 +23,19 @@ def test_a_dead_chip_is_named_and_a_still_gyro_is_not(track):
     assert judged(turning(VERTICAL, 0).readings(**RAW)).doubts == {}
 
 
-def test_an_attitude_that_never_changes_while_the_sensor_moves(track):
-    result = judged(track.readings(quaternion=np.eye(4)[[0] * len(track.t)]))
-    assert "degrees" in result.doubts["attitude"].affects
+@pytest.mark.parametrize("live", [False, True])
+def test_an_attitude_that_never_changes_while_the_sensor_moves_gives_way_to_the_gyro(track, live):
+    frozen = np.eye(4)[[0] * len(track.t)]
+    result = judged(track.readings(quaternion=frozen), live=live)
+    assert (result.pipeline.fused, result.doubts) == (True, {})
+    assert off_deg(result.states.vertical[-100:], track.accel_g[-100:]) < 1
+    assert "degrees" in judged(track.readings(quaternion=frozen, gyro=None)).doubts["frozen_attitude"].affects
+
+
+def test_an_attitude_that_belongs_to_another_sensor(track):
+    other = tumbling(np.random.default_rng(2))
+    result = judged(track.readings(gyro=other.gyro_dps, accel=other.accel_g))
+    assert (result.doubts["attitude"].contradicted, result.pipeline.checked) == (True, [])
 
 
 def test_floats_printed_as_integers_are_no_angles(track):

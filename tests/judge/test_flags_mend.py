@@ -12,7 +12,6 @@ from tests.support.judging import off_deg
 HZ = 50
 TRACK = turning([0, 0, 1], 120, Rotation.from_euler("ZYX", [40, 20, -30], degrees=True), times(6, HZ))
 ANGLES = TRACK.attitude.as_euler("ZYX", degrees=True)
-SHAKING = np.random.default_rng(1).normal(0, 0.6, TRACK.accel_g.shape)
 T, Q, GYRO, ACCEL = "time_s", "qw,qx,qy,qz", "gx_dps,gy_dps,gz_dps", "ax_g,ay_g,az_g"
 
 
@@ -31,10 +30,6 @@ CASES = {
     "gyro_unit": ({T: TRACK.t, "gx,gy,gz": (TRACK.gyro_dps * 50).round(), ACCEL: TRACK.accel_g}, {"gyro_unit": 0.02}),
     "gravity": ({T: TRACK.t, GYRO: TRACK.gyro_dps, "ax,ay,az": TRACK.accel_g * 3}, {"accel_unit": "1/3"}),
     "clock": ({Q: sent()}, {"hz": HZ}),
-    "attitude": (
-        {T: TRACK.t, Q: np.tile([0.5, 0.5, 0.5, 0.5], (len(TRACK.t), 1)), GYRO: TRACK.gyro_dps, ACCEL: TRACK.accel_g},
-        {"columns": "t=1,gx=6,gy=7,gz=8,ax=9,ay=10,az=11"},
-    ),
 }
 
 

@@ -79,7 +79,7 @@ def _report_instruments(hypotheses: Hypotheses, choice: Choice, turns_as_far: bo
             f"the attitude does not follow the {' or the '.join(against)}, however it is read: "
             "check that its filter works, and with --columns that they belong to one sensor"
         )
-        verdict.doubt("attitude", MOTION if "gyro" in against and not turns_as_far else POSE, message, "columns", True)
+        verdict.doubt("attitude", MOTION if "gyro" in against and not turns_as_far else POSE, message, None, True)
 
 
 def _report_fact(name: str, hypotheses: Hypotheses, choice: Choice, verdict: Verdict) -> None:

@@ -67,7 +67,7 @@ def candidates(excerpt: Excerpt, options: Options) -> Candidates:
     given = options.euler and Euler.of_flag(options.euler)
     return _of_angles(
         source.euler_sequence,
-        (source.euler_signs, getattr(source, "euler_angles", "ypr")),
+        (source.euler_signs, source.euler_angles),
         source.angle_to_rad,
         tuple(angle_units(excerpt, options).items()),
         inverse=bool(source.inverse if options.inverse is None else options.inverse),

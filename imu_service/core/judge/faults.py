@@ -15,10 +15,13 @@ from imu_service.core.judge.verdict import MOTION, POSE, Verdict
 from imu_service.core.steps.steps import step_deg
 from imu_service.rotation.components import dot, dot4, matrix_row
 
+FROZEN = "frozen_attitude"
+
 MIN_ROWS = 16  # a chip may send zeros while it wakes
 RECENT_ROWS = 4096  # plenty to show a fault that is in every row
 MAX_TILT_ANGLE_DEG = 3600.0  # ten turns of two angles at once; yaw alone may count on for ever
 MIN_FROZEN_DPS, MIN_FROZEN_TILT_DEG = 20.0, 20.0  # movement that an attitude can't have missed
+MIN_FROZEN_S = 2.0  # some devices renew their attitude only twice a second
 MAX_SENSORS_IN_TURN = 6
 # How far apart sensors must be, and in what share of the rows; an accelerometer also shakes.
 TURN_TAKING = {"attitude": (3.0, 0.3), "accelerometer": (10.0, 0.6)}
@@ -58,11 +61,11 @@ def _of_attitude(excerpt: Excerpt, attitude: Floats, accel_g: Floats | None, ver
     if usable.shape[1] < MIN_ROWS:
         return
     if not np.ptp(excerpt.attitude[np.isfinite(excerpt.attitude).all(axis=1)], axis=0).any():
-        if _moves(excerpt, accel_g, verdict):
+        if len(excerpt) * excerpt.step_s > MIN_FROZEN_S and _moves(excerpt, accel_g, verdict):
             message = (
-                "the attitude never changes while the sensor moves: pick only gyro and accelerometer with --columns"
+                "the attitude never changes while the sensor moves: switch the device's filter on, or log its gyro"
             )
-            verdict.doubt("attitude", MOTION, message, "columns", contradicted=True)
+            verdict.doubt(FROZEN, MOTION, message, None, contradicted=True)
         return
     path_deg = np.cumsum(step_deg(usable[:, :-1], usable[:, 1:]), axis=1).T
 
@@ -120,7 +123,7 @@ def _share_of_odd_length(excerpt: Excerpt) -> float:
 def _moves(excerpt: Excerpt, accel_g: Floats | None, verdict: Verdict) -> bool:
     if excerpt.gyro and verdict.gyro and verdict.settled["gyro_unit"].basis != "assumed":
         rates = windowed(excerpt.gyro.values, min(excerpt.window_rows, len(excerpt))).mean(axis=1)
-        if np.ptp(rates, axis=0).max() * verdict.gyro.factor > MIN_FROZEN_DPS:
+        if np.abs(rates).max() * verdict.gyro.factor > MIN_FROZEN_DPS:
             return True
     return accel_g is not None and tilt_range_deg(excerpt, accel_g) > MIN_FROZEN_TILT_DEG
 

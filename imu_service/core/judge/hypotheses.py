@@ -155,7 +155,7 @@ class Hypotheses:
 
 
 def _given(excerpt: Excerpt, options: Options) -> dict[str, Any]:
-    applied = excerpt.description.euler_signs, getattr(excerpt.description, "euler_angles", "ypr")
+    applied = excerpt.description.euler_signs, excerpt.description.euler_angles
     given = {
         "order": options.order,
         "inverse": options.inverse,

@@ -11,7 +11,7 @@ from imu_service.core.convention import Convention
 from imu_service.core.judge.accelerometer import settle_accelerometer
 from imu_service.core.judge.attitude import settle_attitude
 from imu_service.core.judge.excerpt import Excerpt, Kind
-from imu_service.core.judge.faults import find_faults
+from imu_service.core.judge.faults import FROZEN, find_faults
 from imu_service.core.judge.gyro import settle_gyro_beside_attitude, settle_raw_gyro
 from imu_service.core.judge.verdict import Verdict
 from imu_service.core.options import Options
@@ -25,6 +25,12 @@ def review(rows: Floats, description: Description, kind: Kind, options: Options)
     with np.errstate(all="ignore"):  # rows of NaN, infinity or zero drop out along the way
         excerpt = Excerpt.of(rows, description, kind, options)
         verdict = _verdict(excerpt, options)
+        if FROZEN in verdict.doubts and excerpt.gyro and excerpt.gyro.values.any():
+            verdict = review(rows, description, "raw", options)
+            verdict.notes.append("the attitude never changes while the sensor moves, so the gyro is fused instead")
+            verdict.resolved |= {"euler", "bno055", "angle_unit"}
+            verdict.wants_more = True
+            return verdict
         if excerpt.claim_doubt("time_unit") is None or excerpt.timed_by != "stamps" or _confirms_clock(verdict):
             return verdict
         verdict.resolved.discard("time_unit")
