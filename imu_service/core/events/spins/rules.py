@@ -7,7 +7,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from imu_service.core.events.buffer import SUM, RotationBuffer, T
+from imu_service.core.events.buffer import QUATERNION, SUM, RotationBuffer, T
 from imu_service.core.events.keyframes import (
     KEYFRAME_DEG,
     PATH,
