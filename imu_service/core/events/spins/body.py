@@ -169,7 +169,7 @@ class BodySpinFinder:
         """Move the tip over keyframes on which `_visit` would do nothing else, and count them.
 
         Chords within half the tolerance of the axis can't turn it further than that, so each is in the cone when its
-        turn comes. This makes a file with many spins about three times as fast as visiting every keyframe.
+        turn comes. benchmarks/detectors.py shows what this buys.
         """
         run, keyframes = self._run, self._keyframes
         axis = chord(run.origin, run.tip)

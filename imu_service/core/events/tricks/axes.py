@@ -37,7 +37,7 @@ class Size(NamedTuple):
 
 
 def size_about_fixed_axis(samples: Floats) -> Size:
-    """For a burst whose axis stays put, where all that follows would give the same at ten times the cost."""
+    """For a burst whose axis stays put, where `size_of` would give the same. See benchmarks/detectors.py."""
     first, middle, last = samples[:, 0].tolist(), samples[:, samples.shape[1] // 2].tolist(), samples[:, -1].tolist()
     body = [after - before for before, after in zip(first[SUM], last[SUM], strict=True)]
     world = components.rotate(middle[QUATERNION], body)
