@@ -17,6 +17,11 @@ QUIET = [
     "--no-proxy-server",
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
 ]
+# With no GPU, sixty frames a second would take a whole core.
+FEWER_FRAMES = """
+    requestAnimationFrame = (paint) => setTimeout(() => paint(performance.now()), 80);
+    cancelAnimationFrame = (request) => clearTimeout(request);
+"""
 
 expect.set_options(timeout=30_000)  # generous: these are no speed tests
 
@@ -45,6 +50,7 @@ def page(browser, expected_errors):
     errors, addresses = [], []
     with browser.new_context(viewport={"width": 1280, "height": 900}) as context:
         page = context.new_page()
+        page.add_init_script(FEWER_FRAMES)
         page.on("console", lambda message: message.type == "error" and errors.append(message.text))
         page.on("pageerror", lambda error: errors.append(f"uncaught: {error.stack}"))
         page.on("request", lambda request: addresses.append(request.url))

@@ -216,10 +216,10 @@ def test_two_fingers_zoom_and_a_drag_on_the_top_strip_selects(page, explorer):
 def test_a_setting_that_the_data_contradicts_is_doubted_and_can_be_taken_back(page, explorer):
     open_take(page, explorer, "loop.csv")
     press(page, "Settings")
-    page.fill("#settings [name=gyro_unit]", "0.5")
+    page.fill("#settings [name=gyro_unit]", "rad/s")
     page.press("#settings [name=gyro_unit]", "Enter")
     expect(page.locator("#spin-rows .degrees").first).to_contain_text("°?")
     expect(page.locator("#plot-gyro .doubt-mark")).to_be_visible()
-    press(page, "Detect")
+    page.locator(".doubt:has([name=gyro_unit])").get_by_role("button", name="Detect").click()
     expect(page.locator("#command")).not_to_contain_text("--gyro-unit")
     expect(page.locator("#viewer .doubt-mark, .doubt")).to_have_count(0)
