@@ -22,7 +22,7 @@ SCENARIOS = {
     "demo": Scenario("a varied mix of spins, flips, sway and rest"),
     "turntable": Scenario("one steady spin about the vertical", 200.0),
     "wobble": Scenario("a wobbling disc: four turns and a rest, again and again", 540.0),
-    "tumble": Scenario("fast rotation whose axis never settles, so no spin", 400.0),
+    "tumble": Scenario("fast rotation whose axis never settles, so no spin about a body axis", 400.0),
     "skater": Scenario("jumps of one to two and a half turns, out of one endless curve"),
     "somersault": Scenario("twisting somersaults, with a rest after each"),
     "rest": Scenario("level and still"),

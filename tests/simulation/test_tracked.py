@@ -3,18 +3,20 @@
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
 from imu_service.core.options import Options
 from imu_service.core.pipeline import Pipeline
 from imu_service.simulation.settings import SCENARIOS
 from imu_service.simulation.source import simulated_readings
-from imu_service.simulation.truth import true_spins, true_tricks
+from imu_service.simulation.truth import true_motion, true_spins, true_tricks
 from tests.support.cli import run
 
 DURATION_S = 60
 OF_TRICKS = ["skater", "somersault"]
-OF_SPINS = [name for name in SCENARIOS if name not in OF_TRICKS]
+OF_SPINS = [name for name in SCENARIOS if name not in [*OF_TRICKS, "tumble"]]
 
 
 def assert_true_spins_are_found(scenario, slack_deg):
@@ -46,6 +48,22 @@ def test_clean_scenarios(scenario):
 )
 def test_faults(scenario, fault):
     assert_true_spins_are_found(f"{scenario}?{fault}", slack_deg=3)
+
+
+def test_a_tumble_has_only_the_world_spins_that_it_makes_by_chance():
+    pipeline = Pipeline(Options())
+    updates = [*map(pipeline.feed, simulated_readings("tumble", DURATION_S)), pipeline.finish()]
+    spins = [event.spin for update in updates for event in update.events if event.type == "spin_end"]
+    assert {spin.about for spin in spins} == {"world"}
+    assert not any(update.tricks for update in updates)
+    for spin in spins:
+        quaternions = true_motion("tumble", np.linspace(spin.start_t, spin.end_t, 200)).quaternion
+        path = Rotation.from_quat(quaternions, scalar_first=True)
+        assert np.degrees(np.arccos(path.apply(spin.body_axis) @ spin.world_axis)).max() < 66
+        upright = Rotation.align_vectors(spin.world_axis, spin.body_axis)[0]
+        w, *vector = (path * upright.inv()).as_quat(scalar_first=True).T
+        twist_deg = np.degrees(np.unwrap(2 * np.arctan2(np.dot(spin.world_axis, vector), w)))
+        assert spin.degrees == pytest.approx(twist_deg[-1] - twist_deg[0], abs=1)
 
 
 @pytest.mark.parametrize("scenario", OF_TRICKS)

@@ -11,7 +11,6 @@ from imu_service.core.events.buffer import QUATERNION, SUM, RotationBuffer, T
 from imu_service.core.events.keyframes import (
     KEYFRAME_DEG,
     PATH,
-    QUATERNION,
     Keyframe,
     chord,
     chord_deg,
