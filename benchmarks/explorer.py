@@ -12,7 +12,7 @@ from pathlib import Path
 import httpx
 import numpy as np
 import psutil
-from files import HZ, write
+from files import HZ, table, write
 from results import COMMAND, Result, at_most, best_s, megabytes, print_table, seconds, within
 
 ROWS, SPIN_ROWS = 1_000_000, 1000
@@ -50,7 +50,7 @@ def _zoom_s(client: httpx.Client, from_t: float, to_t: float) -> float:
 def measure() -> Iterator[Result]:
     with tempfile.TemporaryDirectory() as scratch:
         path = Path(scratch, "recording.csv")
-        write(path, ROWS, SPIN_ROWS)
+        write(path, table(ROWS, SPIN_ROWS))
         opening_s, replay_s = float("inf"), float("inf")
         for _ in range(3):
             replay_s = min(replay_s, *best_s(lambda: subprocess.check_output([*COMMAND, "replay", path]), repeats=1))

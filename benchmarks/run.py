@@ -11,6 +11,7 @@ import decoders
 import explorer
 import files
 import fleet
+import fusion
 import maths
 import serving
 from results import print_table
@@ -18,6 +19,7 @@ from results import print_table
 AGAINST_PEERS = {
     "maths": maths.measure,
     "files": files.measure,
+    "fusion": fusion.measure,
     "explorer": explorer.measure,
     "latency": serving.measure_one,
     "load": serving.measure_many,
