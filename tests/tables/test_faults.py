@@ -77,6 +77,10 @@ RAW = {
     "tags in JSON": lines('{{"type":"accel","t":{ms},"values":[{a}]}}\n{{"type":"gyro","t":{ms},"values":[{g}]}}'),
     "Python's dicts": lines("{{'t': {ms}, 'accel': [{a}], 'gyro': [{g}]}}"),
     "titles": lines("Accelerometer:\nX: {ax} Y: {ay} Z: {az}\nGyroscope:\nX: {gx} Y: {gy} Z: {gz}\nmillis: {ms}"),
+    "Sensorstream": lines("{s}, 3, {a}, 4, {g}, 5, 21.0, -3.0, 40.0"),
+    "the axis first": lines(
+        "{ms} X-accel: {ax} g Y-accel: {ay} g Z-accel: {az} g X-gyro: {gx} Y-gyro: {gy} Z-gyro: {gz}"
+    ),
     "g-force": lines("{s},{a},{g}", "Time,GForceX,GForceY,GForceZ,GyroX,GyroY,GyroZ"),
     "a magnetometer between": lines("{ms},{a},21.5,-3.2,44.1,{g}"),
 }

@@ -9,8 +9,8 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Collection
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,10 +18,10 @@ from numpy.typing import NDArray
 
 from imu_drivers import units
 from imu_drivers.claims import Claim, guess
-from imu_drivers.columns.cells import NO_INTEGER, Batch, Kind
 from imu_drivers.columns.names import label_and_unit, labels_of
 from imu_drivers.columns.stamps import StampReader
 from imu_drivers.columns.table import RECEIVED, Table, TableError
+from imu_drivers.columns.ticks import Clock, is_readable, is_unix, joined, rises_steadily, usual_step
 from imu_drivers.hints import Hints
 from imu_drivers.readings import Floats
 from imu_drivers.units import word
@@ -32,11 +32,8 @@ if TYPE_CHECKING:
 PLAUSIBLE_HZ = (0.9, 4200.0)  # from a slow logger to the fastest usual gyro
 USUAL_HZ = 50.0  # of two plausible units, the one that gives a rate nearer to this is taken
 
-_UNIX_RANGE_S = (9e8, 4.2e9)  # 1998 to 2103
 _SPREADSHEET_DAYS = (36_000, 74_000)  # the same years, as a date that has lost its format
 _MAX_DATED_STEP_S = 5.0  # stamps that look like dates are none if their rows would be further apart
-_MAX_BACKWARD_SHARE = 0.05  # of a steady clock's steps; one wrap is always allowed
-_BURST_ROWS = 32  # stamps that come in bursts even out over this many rows
 _TIME = re.compile(
     r"time|stamp|epoc|elapsed|millis|micros|nanos|second|clock|zeit|tiempo|temps|tempo|tijd|时间|時間|時刻|время|"
     + word("t|ts|tick|ticks|date|unix|utc|secs?|[mun]s|[mun]sec|t[mun]s")
@@ -56,64 +53,6 @@ _STAMP_PARTS = (  # their names, their size in nanoseconds, and what they stay b
     ("(ns|nsecs?|nano(s|secs?|seconds?)?)", 1, 10**9),
 )
 _ROUNDED_STAMP = re.compile(r"\d(\.\d{1,5})?[eE]\+?\d+")  # as a spreadsheet shows a long number
-
-
-@dataclass(frozen=True)
-class Clock:
-    column: int
-    kind: Kind  # "text" is a date or a clock time
-    tick_s: float | None  # None for a counter
-    is_unix: bool = False
-    parts: tuple[tuple[int, int], ...] = ()  # of a stamp that is split: each column, and its unit in nanoseconds
-    fraction_digits: int = 0  # of a written time whose fraction has lost its leading zeros
-    is_interval: bool = False  # each row holds the time since the one above
-    is_falling: bool = False  # the newest row comes first
-    only_orders: bool = False  # it lines rows up with those of a sibling file, and is not passed on
-    claim: Claim | None = None
-
-    @property
-    def wanted(self) -> dict[int, Kind]:
-        return dict.fromkeys([self.column, *dict(self.parts)], self.kind)
-
-
-class TickReader:
-    """One pass over a clock's column. `is_readable` tells which of its ticks are good."""
-
-    def __init__(self, clock: Clock, places: Mapping[int, int]) -> None:
-        self._clock, self._places, self._place = clock, places, places.get(clock.column)
-        self._stamps = StampReader(clock.fraction_digits)
-        self._elapsed = 0.0
-
-    def read(self, batch: Batch) -> NDArray[Any]:
-        clock = self._clock
-        cells = batch.others[clock.column] if self._place is None else batch.numbers[:, self._place]
-        if clock.parts:
-            return _joined([(batch.numbers[:, self._places[column]], size) for column, size in clock.parts])
-        if clock.is_interval:
-            sums = np.cumsum(np.append(self._elapsed, np.nan_to_num(cells).clip(0, 2**53)))
-            self._elapsed = sums[-1]
-            return sums[1:]
-        return self._stamps.read(cells) if clock.kind == "text" else cells
-
-
-def _joined(parts: list[tuple[Floats, int]]) -> NDArray[np.int64]:
-    """In integers, since a float can't hold a date's nanoseconds."""
-    is_good = np.all([np.abs(counts) < _UNIX_RANGE_S[1] * 1e9 / size for counts, size in parts], axis=0)
-    ticks = np.zeros(len(is_good), dtype=np.int64)
-    for counts, size in parts:
-        fraction, whole = np.modf(np.where(is_good, counts, 0))
-        ticks += whole.astype(np.int64) * size + np.round(fraction * size).astype(np.int64)
-    return np.where(is_good, ticks, NO_INTEGER)
-
-
-def is_readable(ticks: NDArray[Any]) -> NDArray[np.bool_]:
-    return np.asarray(ticks != NO_INTEGER) if ticks.dtype == np.int64 else np.isfinite(ticks)
-
-
-def rises_steadily(ticks: Floats) -> bool:
-    steps = np.diff(ticks[np.isfinite(ticks)])
-    wraps = (steps < 0).sum()
-    return bool((steps > 0).sum() > max(2 * wraps - 1, 0) and wraps <= max(1, _MAX_BACKWARD_SHARE * len(steps)))
 
 
 class ClockFinder:
@@ -205,9 +144,7 @@ class ClockFinder:
         stands = 2 * (np.diff(self._sample(clock)) > 0).sum() < self._rows.sum() - 1
         if not decimals[0]:
             return bool(stands and np.ptp(self._sample(clock)) < self._rows.sum())  # a level or a state
-        return len(set(decimals)) == 1 and (
-            stands or not self._is_even(clock) or _usual_step(self._sample(clock)) > 0.2
-        )
+        return len(set(decimals)) == 1 and (stands or not self._is_even(clock) or usual_step(self._sample(clock)) > 0.2)
 
     def _is_even(self, clock: Clock) -> bool:
         steps = np.diff(self._sample(clock))
@@ -242,7 +179,7 @@ class ClockFinder:
         """Six digits of a date are hours apart."""
         if not all(map(_ROUNDED_STAMP.fullmatch, set(self._table.texts(clock.column)))):
             return False
-        is_date = any(_is_unix(self._table.values(clock.column)[0] / 1000**power) for power in range(4))
+        is_date = any(is_unix(self._table.values(clock.column)[0] / 1000**power) for power in range(4))
         if is_date and not self._hints.hz:
             message = (
                 f"a spreadsheet has cut the stamps in {self._table.title(clock.column)} to six digits, "
@@ -261,16 +198,16 @@ class ClockFinder:
             return None
         size = float(np.median(values[np.isfinite(values)]))
         if parts := self._parts(column):
-            return Clock(column, "number", 1e-9, _is_unix(size), parts)
+            return Clock(column, "number", 1e-9, is_unix(size), parts)
         clock = Clock(column, "integer" if size > 2**53 else "number", self._stated_tick_s(column))
         ticks = self._sample(clock)
-        step = _usual_step(-ticks if self._falling(clock) else ticks)
+        step = usual_step(-ticks if self._falling(clock) else ticks)
         known = (tick_s for name, tick_s in self._known.clocks.items() if re.fullmatch(name, self._labels[column]))
         # Converters copy a vendor's header, and not always its unit.
         if not clock.tick_s and (tick_s := next(known, None)) and (step * tick_s * PLAUSIBLE_HZ[0] <= 1 or tick_s == 1):
             clock = replace(clock, tick_s=tick_s)
         clock = clock if clock.tick_s else self._with_likely_unit(clock, size, step)
-        return replace(clock, is_unix=_is_unix(size * (clock.tick_s or 0)))
+        return replace(clock, is_unix=is_unix(size * (clock.tick_s or 0)))
 
     def _parts(self, column: int) -> tuple[tuple[int, int], ...]:
         """Seconds with their fraction, or with hours and minutes, in other columns: from ROS, or a clock chip."""
@@ -290,7 +227,7 @@ class ClockFinder:
         if _SPREADSHEET_DAYS[0] < size < _SPREADSHEET_DAYS[1] and 0 < step < 1 / 80_000:  # or over 80 kHz, in seconds
             return replace(clock, tick_s=units.TIME.sizes["days"])
         for tick_s in sizes.values():
-            if _is_unix(size * tick_s) and step * tick_s < _MAX_DATED_STEP_S:
+            if is_unix(size * tick_s) and step * tick_s < _MAX_DATED_STEP_S:
                 return replace(clock, tick_s=tick_s)
         rates = {unit: 1 / ((step or 1 / USUAL_HZ) * tick_s) for unit, tick_s in sizes.items()}
         best, second, *_ = sorted(rates, key=lambda unit: abs(math.log(rates[unit] / USUAL_HZ)))
@@ -325,7 +262,7 @@ class ClockFinder:
             if clock.kind == "text":
                 ticks = StampReader(clock.fraction_digits).read(self._table.texts(clock.column))
             elif clock.parts:
-                ticks = _joined([(self._table.values(column), size) for column, size in clock.parts])
+                ticks = joined([(self._table.values(column), size) for column, size in clock.parts])
             ticks = ticks[self._rows & is_readable(ticks)].astype(np.float64)
             self._samples[clock] = np.cumsum(ticks) if clock.is_interval else ticks
         return self._samples[clock]
@@ -362,15 +299,3 @@ class ClockFinder:
             bool(self._stated_tick_s(clock.column)),
             -clock.column,
         )
-
-
-def _is_unix(seconds: float) -> bool:
-    return _UNIX_RANGE_S[0] < seconds < _UNIX_RANGE_S[1]
-
-
-def _usual_step(ticks: Floats) -> float:
-    """Taken over many rows at a time, since stamps may come in bursts. Wraps add nothing."""
-    elapsed = np.cumsum(np.diff(ticks, prepend=ticks[:1]).clip(0))
-    lag = max(1, min(_BURST_ROWS, len(ticks) - 3))  # of three spans, a stray first or last stamp spoils only one
-    spans = elapsed[lag:] - elapsed[:-lag]
-    return float(np.median(spans[spans > 0])) / lag if (spans > 0).any() else 0.0

@@ -16,14 +16,17 @@ from imu_drivers import units
 from imu_drivers.claims import Claim, guess
 from imu_drivers.columns import names, sensors, values
 from imu_drivers.columns.angles import add_angles
-from imu_drivers.columns.clocks import Clock, ClockFinder, rises_steadily
+from imu_drivers.columns.clocks import ClockFinder
+from imu_drivers.columns.groups import groups_of
 from imu_drivers.columns.known import recognise
 from imu_drivers.columns.layout import Layout, Track
 from imu_drivers.columns.names import Group, Quantity
 from imu_drivers.columns.own import own_layout, with_noted_provenance
 from imu_drivers.columns.roles import given_columns
 from imu_drivers.columns.sketches import SKETCHES
-from imu_drivers.columns.table import Table, TableError
+from imu_drivers.columns.table import Table
+from imu_drivers.columns.ticks import Clock
+from imu_drivers.columns.unused import unused_motion
 from imu_drivers.columns.vendors import VENDORS
 from imu_drivers.hints import Hints
 from imu_drivers.readings import Floats
@@ -31,8 +34,6 @@ from imu_drivers.readings import Floats
 _ATTITUDES: tuple[Quantity, ...] = ("quaternion", "matrix", "euler")
 _LEAST_GRAVITY_G = 0.3  # an accelerometer that usually reads less has had gravity taken out
 _SPARSE_SHARE = 0.05  # with more rows that lack the attitude, they are another topic's and no fault
-_LIKE_ATTITUDE = re.compile(r"yaw|pitch|roll|heading|azimuth|quat|orient|euler|attitude|angle|^q_?[0-4wxyz]$")
-_LIKE_ACCEL = re.compile(r"acc(?!ur)|grav|force")
 _EVERYTHING = "attitude vertical heading degrees"
 
 
@@ -65,28 +66,6 @@ def _is_only_gravity(table: Table, group: Group, lacking: int) -> bool:
     )
 
 
-def no_attitude(table: Table) -> TableError:
-    if table.names_lacking:
-        return TableError(
-            "has more cells in its rows than names in its header, as when commas are both decimal mark and separator: "
-            "save it with decimal points, or give --columns numbers"
-        )
-    groups, numeric = names.find_groups(table.names), values.numeric_columns(table)
-    is_bare_gravity = (
-        len(numeric) in (3, 4) and not groups and values.reads_gravity(table.numbers(numeric[-3:]), values.ONE_G)
-    )
-    if is_bare_gravity or {group.quantity for group in groups} - {"mag", "other"} == {"accel"}:
-        return TableError(
-            "seems to hold an accelerometer but no gyro, and that alone shows no turns: "
-            "log the gyro too, or name its columns or the attitude's with --columns, such as gx=4,gy=5,gz=6"
-        )
-    listed = ", ".join(name[:30] for name in table.names[:8] if name) + ", …" * (len(table.names) > 8)
-    return TableError(
-        f"has no quaternion, Euler angles, matrix or gyro in its columns{f' ({listed})' if any(table.names) else ''}: "
-        "name them with --columns, such as t=1,w=2,x=3,y=4,z=5 or yaw=1,pitch=2,roll=3"
-    )
-
-
 class Interpreter:
     def __init__(self, table: Table, hints: Hints, named_by_file: Quantity | None = None) -> None:
         self._hints = hints
@@ -96,11 +75,7 @@ class Interpreter:
         self._labels = names.labels_of(table.names)
         self._claims: list[Claim | None] = [] if self._given.groups else [self._known.claim]
         self._is_provisional = False
-        found = [group for group in names.find_groups(table.names) if self._given.columns.isdisjoint(group.columns)]
-        found = found or self._bare_triple()
-        if [group.quantity for group in found] == ["xyz"]:
-            found = [replace(found[0], quantity=named_by_file or names.quantity_in(table.file_name) or "xyz")]
-        self._groups = [group for group in map(self._settled, found) if group]
+        self._groups = groups_of(table, self._known, self._given, named_by_file)
         self._taken = self._given.columns.union(*(group.columns for group in self._groups if group.quantity != "xyz"))
         self._sensor_column = self._given.sensor
         self._levels = self._calibration()
@@ -139,48 +114,6 @@ class Interpreter:
         self._add_vectors(track, lambda groups: groups[0])
         self._add_clocks(track, "")
         return track
-
-    def _bare_triple(self) -> list[Group]:
-        """Android loggers write the time and three numbers, and say in the file's name what they are."""
-        bare = not any(self._labels) and not self._given.groups
-        is_triple = bare and values.numeric_columns(self._table) == [0, 1, 2, 3]
-        is_triple = is_triple and not values.has_unit_length(self._table.numbers(range(4)))
-        return [Group("xyz", (1, 2, 3), components=tuple("xyz"))] if is_triple else []
-
-    def _settled(self, group: Group) -> Group | None:
-        """What a group is, now that its numbers can be seen; None leaves its columns unnamed."""
-        table, stem = self._table, group.stem.lower()
-        is_in_longer_list = group.components[0] == "0" and f"{stem}_{len(group.columns)}" in self._labels
-        while is_in_longer_list and group.quantity != "other" and self._begins_with_time(group):
-            group = replace(group, columns=tuple(column + 1 for column in group.columns))
-        numbers = table.numbers(group.columns)
-        if group.components == tuple("0123") and names.is_rotation_vector(stem) and not values.has_unit_length(numbers):
-            return replace(group, columns=group.columns[:3], components=tuple("xyz"))  # and an accuracy
-        if group.quantity == "quaternion" and len(group.columns) == 3:
-            spellings = f"q?_?(w|real|scalar|cos)|{re.escape(stem)}_?[04wrs]"
-            scalar = [at for at, label in enumerate(self._labels) if re.fullmatch(spellings, label)]
-            if scalar:
-                return replace(group, columns=(scalar[0], *group.columns), components=("w", *group.components))
-            return group if values.usual_length(numbers) < 1.02 else None
-        if group.quantity == "maybe quaternion" or (group.quantity == "quaternion" and is_in_longer_list):
-            alone = not stem and len(values.numeric_columns(table)) < 7
-            return replace(group, quantity="quaternion") if alone or values.has_unit_length(numbers) else None
-        if group.quantity == "linear":
-            is_ros = any(re.search("angular.?velocity", label) for label in self._labels)
-            has_gravity = (is_ros and "linear" in stem) or values.reads_gravity(numbers, values.ONE_G)
-            return replace(group, quantity="accel" if has_gravity else "other")
-        return replace(group, quantity="other") if re.search(self._known.unused, stem) else group
-
-    def _begins_with_time(self, group: Group) -> bool:
-        """As in `GYRO,15230,0.1,0.2,0.3`."""
-        after = "".join(self._labels[max(group.columns) + 1 :][:1])
-        first = self._table.values(group.columns[0])
-        first = first[np.isfinite(first)]
-        return (
-            after.startswith(f"{group.stem.lower()}_")
-            and rises_steadily(first)
-            and 2 * len(set(first)) > len(first) > 2
-        )
 
     def _of(self, quantity: Quantity) -> list[Group]:
         given = [group for group in self._given.groups if group.quantity == quantity]
@@ -264,7 +197,7 @@ class Interpreter:
         self._add_vectors(track, lambda groups: sensors.of_same_sensor(groups, lead, leads))
         self._add_clocks(track, lead.owner)
         if track.is_raw and not self._given.groups:
-            track.claim(self._unused(track))
+            track.claim(unused_motion(self._table, self._groups, track))
         track.description = with_noted_provenance(track.description, self._table.notes)
         return track
 
@@ -331,21 +264,6 @@ class Interpreter:
     def _newest_first(self, clock: Clock) -> Claim | None:
         message = "the time stamps fall, so the motion shows backwards: save the rows to a file, and replay that"
         return guess("newest_first", "time vertical", message) if clock.is_falling and not self._table.reread else None
-
-    def _unused(self, track: Track) -> Claim | None:
-        """Where we fuse, columns that look like the device's own attitude, or like the accelerometer that we lack."""
-        grouped = {column for group in self._groups if group.quantity != "xyz" for column in group.columns}
-        moving = [at for at in values.numeric_columns(self._table, grouped) if np.nanstd(self._table.values(at))]
-        for pattern, what in [(_LIKE_ATTITUDE, "an attitude")] + [(_LIKE_ACCEL, "an accelerometer")] * (
-            "accel" not in track.columns
-        ):
-            if len(unused := [column for column in moving if pattern.search(self._labels[column])]) >= 3:
-                message = (
-                    f"{self._table.title(*unused[:4])} look like {what}, but were not used: name them with --columns"
-                )
-                affects = "attitude heading" if "accel" in track.columns else "attitude vertical heading"
-                return guess("unused_columns", affects, message, "--columns")
-        return None
 
 
 def _is_not_zero(numbers: Floats) -> bool:

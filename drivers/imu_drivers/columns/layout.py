@@ -8,7 +8,7 @@ from typing import Any
 
 from imu_drivers.claims import Claim
 from imu_drivers.columns.cells import Kind
-from imu_drivers.columns.clocks import Clock
+from imu_drivers.columns.ticks import Clock
 from imu_drivers.readings import Description, Floats
 
 _FORMS = ("quaternion", "matrix", "euler_rad", "gyro")  # of attitude, the most direct first

@@ -10,10 +10,10 @@ import numpy as np
 
 from imu_drivers import provenance
 from imu_drivers.columns.cells import Batch
-from imu_drivers.columns.clocks import Clock
 from imu_drivers.columns.layout import Layout, Track
 from imu_drivers.columns.names import labels_of
 from imu_drivers.columns.table import Table, TableError
+from imu_drivers.columns.ticks import Clock
 from imu_drivers.hints import Axis
 from imu_drivers.provenance import Provenance
 from imu_drivers.readings import Description, Readings

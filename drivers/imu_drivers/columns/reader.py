@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from imu_drivers.columns.cells import Batch
-from imu_drivers.columns.clocks import TickReader, is_readable
 from imu_drivers.columns.layout import Layout, Track
 from imu_drivers.columns.own import OwnStates
 from imu_drivers.columns.table import TableError
+from imu_drivers.columns.ticks import TickReader, is_readable
 from imu_drivers.readings import Description, Floats, Readings
 
 MAX_SENSORS = 256  # more names than this mean that the column names something else
@@ -122,9 +122,10 @@ class _SensorReader:
             numbers = np.where(filled_at < 0, self._held, np.take_along_axis(numbers, filled_at.clip(0), 0))
             numbers[rows - filled_at > MAX_HELD_ROWS] = np.nan
             self._held, self._held_at = numbers[-1].copy(), filled_at[-1] - count
-        if partial := int((lead_is_empty.any(axis=1) & ~lead_is_empty.all(axis=1)).sum()):
-            rejected["unreadable"] += partial
-        return Batch(numbers, batch.others)[~lead_is_empty.any(axis=1)]
+        lacking = lead_is_empty.sum(axis=1)
+        if partial := np.count_nonzero(lacking % lead_is_empty.shape[1]):
+            rejected["unreadable"] += int(partial)
+        return Batch(numbers, batch.others)[lacking == 0]
 
     def _note_calibration(self, levels: Floats) -> None:
         if len(valid := levels[((levels >= 0) & (levels <= 3)).all(axis=1)]):

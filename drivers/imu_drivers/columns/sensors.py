@@ -25,7 +25,7 @@ _MOST_TAKING_TURNS = 32  # a full-body suit has about twenty
 
 def sensor_column(table: Table, taken: Collection[int], lead: Group) -> int | None:
     """The column whose cells say which sensor a row is from."""
-    filled = np.isfinite(table.numbers(lead.columns)).all(axis=1)
+    filled = np.isfinite(table.numbers(lead.columns).sum(axis=1))
     constant = None
     for column, label in enumerate(labels_of(table.names)):
         cells = [cell for cell, is_filled in zip(table.texts(column), filled, strict=True) if is_filled]

@@ -10,9 +10,9 @@ import numpy as np
 from imu_drivers.claims import guess
 from imu_drivers.columns import values
 from imu_drivers.columns.angles import BNO055, guessed_angles
-from imu_drivers.columns.clocks import rises_steadily
 from imu_drivers.columns.known import Angles, Known
 from imu_drivers.columns.table import Table
+from imu_drivers.columns.ticks import rises_steadily
 from imu_drivers.readings import Description, Floats
 from imu_drivers.units import DEGREES_PER_RADIAN
 

@@ -7,10 +7,10 @@ from contextlib import closing
 
 import numpy as np
 
-from imu_drivers.columns.clocks import rises_steadily
 from imu_drivers.columns.layout import Layout, Track
 from imu_drivers.columns.names import Group
 from imu_drivers.columns.table import Table
+from imu_drivers.columns.ticks import rises_steadily
 from imu_drivers.readings import QUATERNION_SCALES, Description, Floats
 from imu_drivers.units import G_PER_M_S2
 

@@ -163,6 +163,13 @@ VENDORS = (
         fits=lambda table: len(table.names) == len(_ROS_IMU_NAMES) and bool(np.isnan(table.values(2)).all()),
         names=dict(enumerate(_ROS_IMU_NAMES)),
     ),
+    Known(  # the app Sensorstream IMU+GPS puts 3 before its accelerometer, and 4 before its gyro
+        "sensorstream",
+        "^,,$",
+        _SI,
+        fits=lambda table: len(table.names) in (9, 13) and bool((table.numbers((1, 5)) == (3, 4)).all()),
+        names={0: "time (s)", 2: "ax", 3: "ay", 4: "az", 6: "gx", 7: "gy", 8: "gz"},
+    ),
     Known("euroc", "^,,$", Description(order="wxyz"), fits=lambda table: _is_pose(table, 17)),
     Known(
         "tum",

@@ -12,8 +12,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from imu_drivers.columns.interpreter import layout_of, no_attitude
+from imu_drivers.columns.interpreter import layout_of
 from imu_drivers.columns.table import TableError, check_width
+from imu_drivers.columns.unused import no_attitude
 from imu_drivers.errors import InputError, printable
 from imu_drivers.formats import sensor_logger
 from imu_drivers.formats.archives import Members, folder_members, zip_members

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from imu_drivers.columns.clocks import is_readable
 from imu_drivers.columns.interpreter import Interpreter
 from imu_drivers.columns.layout import Layout, Track
 from imu_drivers.columns.names import quantity_in
 from imu_drivers.columns.table import Table
+from imu_drivers.columns.ticks import is_readable
 from imu_drivers.errors import InputError
 from imu_drivers.formats.neighbours import SIBLING_WORDS, neighbours_by_word
 from imu_drivers.formats.source import Source

@@ -15,7 +15,7 @@ _UNIT = (
     r"[uµ]t|hz|(?:°|deg(?:rees )?)?c"
 )
 # After a number: "9.81 m/s^2", but not the next number's label in "1 ms: 2" or "1 g x: 2".
-_TRAILING_UNIT = re.compile(rf"(?i) ?[§\[(]?({_UNIT})[\])]?(?![\w/]|\s*[:=]| [xyz]\b)")
+_TRAILING_UNIT = re.compile(rf"(?i) ?[§\[(]?({_UNIT})[\])]?(?![\w/]|\s*[:=]|(?<=\bg) [xyz] ?[:=])")
 _BRACKETS = re.compile(r"\(([^()]*[^\W\d][^()]*)\)|\[([^\[\]]*[^\W\d][^\[\]]*)\]")
 _WORD = re.compile(r"[\w°]+(?:/s\w*)?")
 _COMPONENT = re.compile(r"(?i)([agmq]|quat_?)?[wxyzijkr0-4]|(?:roll|pitch|yaw|heading)()|real|p")
@@ -69,7 +69,7 @@ def _names(labels: Sequence[str]) -> Iterator[str]:
             label, unit = label[: bracket.start()], f" {bracket[0]}"
         words = _WORD.findall(label)
         component = _COMPONENT.fullmatch(words[-1]) if words else None
-        if count > 2 and len(words) >= count and all(map(_COMPONENT.fullmatch, words[-count:])):
+        if count > 1 and len(words) >= count and all(map(_COMPONENT.fullmatch, words[-count:])):
             yield from (" ".join([*words[:-count], word]) + unit for word in words[-count:])
         elif "/" in label and len(words) > 1 and count == 3 * len(words):  # a/g
             yield from (f"{word}[{index}]" for word in words for index in range(3))

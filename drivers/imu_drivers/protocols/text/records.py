@@ -108,6 +108,7 @@ def open_records(lines: list[str], least: int) -> Iterator[Records]:
 class Records(Tokenizer):
     format = "text"
     is_sparse = True
+    _rows: list[Row]  # of the round under way: one, or one for each of Teleplot's points
     _usual_line: re.Pattern[str] | None = None  # where there is only one kind: this reads it five times faster
 
     def __init__(
@@ -190,7 +191,7 @@ class Records(Tokenizer):
 
     def _reset(self) -> None:
         self._lexer = _Lexer(self._titles)
-        self._rows: list[Row] = []
+        self._rows = []
 
     def _rotations(self, cycle: list[Kind]) -> list[list[Kind]]:
         """Where a row may begin, since a port opens anywhere: at a sensor's number, and not within a vector."""

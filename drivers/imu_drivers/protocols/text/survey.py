@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from imu_drivers.claims import guess
+from imu_drivers.columns.cells import Row
 from imu_drivers.columns.interpreter import layout_of
 from imu_drivers.columns.layout import Layout
 from imu_drivers.columns.table import SAMPLE_ROWS, Table, TableError
@@ -109,7 +110,8 @@ def _tokenizers(lines: list[str], hints: Hints, is_growing: bool) -> Iterator[To
 def _table(tokenizer: Tokenizer, lines: list[str], is_growing: bool) -> tuple[Table, list[str]]:
     """And the lines that it could not read."""
     reader = tokenizer.started(range(len(tokenizer.names)))
-    rows, unreadable = [], []
+    rows: list[Row] = []
+    unreadable = []
     for line in lines[tokenizer.first_line :]:
         cut = reader.cut(line)
         if cut == NEW_HEADER or len(rows) >= SAMPLE_ROWS:
