@@ -77,7 +77,7 @@ RAW = {
     "tags in JSON": lines('{{"type":"accel","t":{ms},"values":[{a}]}}\n{{"type":"gyro","t":{ms},"values":[{g}]}}'),
     "Python's dicts": lines("{{'t': {ms}, 'accel': [{a}], 'gyro': [{g}]}}"),
     "titles": lines("Accelerometer:\nX: {ax} Y: {ay} Z: {az}\nGyroscope:\nX: {gx} Y: {gy} Z: {gz}\nmillis: {ms}"),
-    "Sensorstream": lines("{s}, 3, {a}, 4, {g}, 5, 21.0, -3.0, 40.0"),
+    "ROS's names cut short": lines("{s},{g},{a}", "t,xav,yav,zav,xla,yla,zla"),
     "the axis first": lines(
         "{ms} X-accel: {ax} g Y-accel: {ay} g Z-accel: {az} g X-gyro: {gx} Y-gyro: {gy} Z-gyro: {gz}"
     ),
@@ -322,3 +322,32 @@ def test_a_rotation_beside_an_accelerometer_is_a_gyro_under_a_doubt(tmp_path):
 def test_an_accelerometer_alone_is_named(tmp_path, header):
     with pytest.raises(InputError, match="an accelerometer but no gyro"):
         read(write(tmp_path, table(header, T, 9.81 * ACCEL_G)))
+
+
+def test_sensorstreams_numbered_vectors(tmp_path):
+    got = read(write(tmp_path, table("", T, 0 * INDEX + 3, 9.80665 * ACCEL_G, 0 * INDEX + 4, np.radians(GYRO_DPS))))
+    np.testing.assert_allclose(np.c_[got.t, got.gyro_dps, got.accel_g], np.c_[T, GYRO_DPS, ACCEL_G], atol=1e-4)
+
+
+def test_a_temperature_after_a_still_gyro_is_no_part_of_it(tmp_path):
+    got = read(write(tmp_path, "0.85,-0.17,8.82,0.00,0.01,-0.01,29.74\n0.86,-0.17,8.81,0.00,0.01,0.00,29.75\n" * 9))
+    assert got.gyro[0].tolist() == [0, 0.01, -0.01]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (lines("{s},{roll},{pitch}", "t,kf_roll,kf_pitch"), "no yaw"),
+        (lines("11:30:37,{roll},{pitch},{ax};{ay};{az}"), "--columns"),
+    ],
+)
+def test_a_tilt_alone_is_refused(tmp_path, text, message):
+    with pytest.raises(InputError, match=message):
+        read(write(tmp_path, text))
+
+
+def test_a_notice_that_names_angles_is_no_new_header(tmp_path):
+    rows = lines("{s},{q}", "t,qw,qx,qy,qz").splitlines()
+    got = read(write(tmp_path, "\n".join([*rows[:20], "zeroing roll pitch yaw", *rows[20:], ""])))
+    assert_truth(got)
+    assert got.rejected == {"banner": 1}

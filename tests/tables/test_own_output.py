@@ -8,6 +8,7 @@ import pytest
 from imu_drivers.errors import InputError
 from imu_drivers.formats.registry import open_recording
 from imu_drivers.hints import Hints
+from imu_drivers.provenance import TUM_COMMENT, Provenance
 from tests.support.tables import ROWS, Q, T, assert_truth, read, write
 
 TABLE = """\
@@ -43,3 +44,8 @@ def test_messages_from_the_websocket(tmp_path):
     assert_truth(got)
     np.testing.assert_array_equal(got.gyro_dps, [[1, 2, 3]] * ROWS)
     assert (got.description.up, got.description.processed, got.rejected) == ("-z", True, {})
+
+
+def test_our_comment_above_raw_lines_is_not_our_output(tmp_path):
+    got = read(write(tmp_path, f"{TUM_COMMENT}{Provenance(fused=True).to_text()}\n" + "Gyro: 0.1, 0.2, 0.3\n" * 9))
+    assert (got.description.basis, got.description.fused) == (None, False)

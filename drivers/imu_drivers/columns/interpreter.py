@@ -198,7 +198,8 @@ class Interpreter:
         self._add_clocks(track, lead.owner)
         if track.is_raw and not self._given.groups:
             track.claim(unused_motion(self._table, self._groups, track))
-        track.description = with_noted_provenance(track.description, self._table.notes)
+        if self._known.name == "tum" and lead.quantity == "quaternion":
+            track.description = with_noted_provenance(track.description, self._table.notes)
         return track
 
     def _add_quaternion(self, track: Track, group: Group) -> None:

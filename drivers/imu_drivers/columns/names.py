@@ -63,9 +63,9 @@ _KEYWORDS: dict[Quantity, str] = {
     "matrix": r"(?:rotation_?|rot_?)?mat(?:rix)?|dcm|rotation|element|" + word("rot|r|m|c"),
     "gyro": r"gyroscope|gyro?|giro|ang(?:ular|le)?_?(?:vel(?:ocity)?|rate|speed)|rot(?:ation)?_?rate|omega|"
     + "角速度|陀螺仪?|"
-    + word("g|gy|w|as|rate|ω"),
+    + word("g|gy|w|as|av|rate|ω"),
     "gravity": r"grav(?:ity)?",
-    "accel": r"accelerometer|acceleration|accel|acc|acel|g_?force|beschl\w*|(?<!角)加速度|" + word("a|ac|gf"),
+    "accel": r"accelerometer|acceleration|accel|acc|acel|g_?force|beschl\w*|(?<!角)加速度|" + word("a|ac|gf|la"),
     "mag": r"magnetometer|magnetic(?:_?field)?|magn?|compass|mafi|磁场|" + word("m|h"),
     "euler": r"euler(?:_?angles?)?|angles?|orient(?:ation)?|attitude|角度|" + word("ang|eul|ypr|rpy|orie?|att"),
 }
@@ -83,7 +83,7 @@ _DERIVED = r"covar|bias|offset|sigma|error|accuracy|desired|target|setpoint|delt
     "cov|std|var|err|des|sp|cmd|command|dq|dv|inc|rc|pid|stick|servo|trim|min|max"
 )
 _GRAVITY_REMOVED = r"free|user|earth|world|global|angular"
-_LINEAR = r"linear|linacc|^l_?acc|" + word("lin")
+_LINEAR = r"linear|linacc|^l_?acc|" + word("lin|la")
 _G_AFTER_AXIS = re.compile(r"(.+[xyz])_?(m?g)", re.IGNORECASE)
 _ANGLE_SYNONYMS = re.compile(r"(?:^[xyz]_)?(roll|pitch|yaw)(?:_(?:phi|theta|psi|[xyz])(?![a-z]))*", re.IGNORECASE)
 _ANGLE_SPELLINGS = {

@@ -33,6 +33,12 @@ def no_attitude(table: Table) -> TableError:
             "seems to hold an accelerometer but no gyro, and that alone shows no turns: "
             "log the gyro too, or name its columns or the attitude's with --columns, such as gx=4,gy=5,gz=6"
         )
+    header = ",".join(names.labels_of(table.names))
+    if "roll" in header and "pitch" in header and not re.search("yaw|heading|azimuth", header):
+        return TableError(
+            "has a roll and a pitch but no yaw or gyro, so it shows no turns: "
+            "log one of those too, or name its columns with --columns"
+        )
     listed = ", ".join(name[:30] for name in table.names[:8] if name) + ", …" * (len(table.names) > 8)
     return TableError(
         f"has no quaternion, Euler angles, matrix or gyro in its columns{f' ({listed})' if any(table.names) else ''}: "

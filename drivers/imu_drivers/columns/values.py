@@ -22,6 +22,7 @@ _ROUGH_LENGTH = 0.05  # will do for four numbers that could be little else
 _STEADY_LENGTH = 3e-4  # an accelerometer at rest beside a small number is near 1 too, but noisier
 _GRAVITY_SLACK = 0.2  # an uncalibrated MPU6050 can read 0.84 g
 _GRAVITY_SHARE = 0.6  # of the rows; in the others the sensor may be thrown about
+_LEAST_SPREAD = 1e-3  # so that a still gyro's zeros don't pass for something steady
 _LEVEL_SINE = 0.2  # about 12°: more than a cheap accelerometer's offset
 _SIXTEENTH_SLACK = 0.13  # of a sixteenth of a degree, when it is cut to two decimals
 
@@ -144,7 +145,7 @@ def _is_mostly_off(quaternions: Floats) -> bool:
 
 def _variation(values: Floats) -> float:
     values = values[np.isfinite(values)]
-    return float(values.std() / (abs(values.mean()) + 1e-9)) if len(values) else np.inf
+    return float((values.std() + _LEAST_SPREAD) / (abs(values.mean()) + 1e-9)) if len(values) else np.inf
 
 
 def _misfit(table: Table, run: Run, alone: bool) -> tuple[int, int, int] | None:

@@ -6,20 +6,22 @@ from collections.abc import Collection
 
 from imu_drivers.columns.cells import Row, number_in, plain_number
 from imu_drivers.columns.table import check_width
-from imu_drivers.protocols.text.dialect import Outline, is_comment, is_number, names_motion, outline_of
+from imu_drivers.protocols.text.dialect import MIN_NUMBERS, Outline, is_comment, is_number, names_motion, outline_of
 from imu_drivers.protocols.text.lines import PREFIX_COLUMN, split_prefix
 from imu_drivers.protocols.text.tokenizer import BANNER, NEW_HEADER, UNREADABLE, Tokenizer
 
 _LEAST_RUN_LINES = 4  # headers that stand closer together belong to one table
+_MOST_HEADERS = 8  # that are tried as the start of another run
 _NEAR = 0.02  # of a number: the most by which it differs from the next when both are whole
 
 
 def open_delimited(lines: list[str]) -> Delimited | None:
     """None where the lines hold no rows of numbers."""
     headers = [at for at, line in enumerate(lines) if not line[0].isdigit() and names_motion(line)]
-    for at in headers[1:]:
+    for at in headers[1:_MOST_HEADERS]:
         is_other = at - headers[0] > _LEAST_RUN_LINES and lines[at] != lines[headers[0]] and not is_comment(lines[at])
-        if is_other and (outline := outline_of(lines[:at])) and outline.names:
+        outline = outline_of(lines[:at]) if is_other else None
+        if outline and outline.names and len(outline.dialect.cells(lines[at])) >= MIN_NUMBERS:
             return Delimited(lines[:at], outline)
     outline = outline_of(lines)
     return Delimited(lines, outline) if outline else None
@@ -74,7 +76,7 @@ class Delimited(Tokenizer):
         names = [name.lower() for name in self.names[self.dialect.monitor :]]
         if split_prefix(line)[1].strip() in self._heading or [cell.strip().lower() for cell in cells] == names:
             return []
-        return NEW_HEADER if names_motion(line) else BANNER
+        return NEW_HEADER if len(cells) >= MIN_NUMBERS and names_motion(line) else BANNER
 
 
 def _with_point(cell: str) -> str:

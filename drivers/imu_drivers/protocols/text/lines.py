@@ -17,7 +17,7 @@ _DATE, _CLOCK = r"\d{4}[-/]\d\d[-/]\d\d", r"\d\d:\d\d:\d\d"
 # `split` gives text, number, text … text. The digits of "Q1", "m/s^2", "0x68" and Teleplot's "3D|" belong to the text.
 NUMBER = re.compile(
     rf"(?=[-+.\dnNiIo])(?:(?<![\w.^])|(?<=[A-Za-z])(?=-\d|\d+\.\d))(?!3D\||0x)"
-    rf"({_DATE}(?:[-_T ]\d\d[-:]\d\d[-:]\d\d(?:\.\d+)?(?:Z|[-+]\d\d:\d\d)?)?|{_CLOCK}[.:]\d{{3,9}}"
+    rf"({_DATE}(?:[-_T ]\d\d[-:]\d\d[-:]\d\d(?:\.\d+)?(?:Z|[-+]\d\d:\d\d)?)?|{_CLOCK}[.:]\d{{3,9}}|^{_CLOCK}(?=[,;\s])"
     r"|[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|(?:nan|NaN|NAN|null|inf|Infinity|ovf)\b(?!\s*[:=])))"
 )
 
