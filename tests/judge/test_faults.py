@@ -90,7 +90,8 @@ def test_a_raw_gyro_with_other_axes_than_its_accelerometer(track, mixed):
 
 def test_a_fusion_that_strays_from_gravity_is_doubted_though_no_set_of_axes_explains_it(track):
     askew = Rotation.from_euler("XZ", [135, 45], degrees=True).apply(track.gyro_dps) * 2
-    assert "strays" in judged(track.readings(gyro=askew, **RAW)).doubts["gyro_axes"].message
+    doubt = judged(track.readings(gyro=askew, **RAW)).doubts["gyro_axes"]
+    assert ("strays" in doubt.message, "degrees" in doubt.affects) == (True, True)
 
 
 def test_a_lasting_acceleration_puts_a_fused_vertical_in_doubt():

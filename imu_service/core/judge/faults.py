@@ -113,7 +113,7 @@ def _of_fusion(excerpt: Excerpt, gyro_dps: Floats, accel_g: Floats, verdict: Ver
             "the fused attitude strays from gravity, so the gyro may have other axes than the accelerometer, or "
             "another scale: check what the device sends"
         )
-        verdict.doubt("gyro_axes", POSE, message, None, contradicted=True)
+        verdict.doubt("gyro_axes", MOTION, message, None, contradicted=True)
 
 
 def _share_of_odd_length(excerpt: Excerpt) -> float:
