@@ -115,14 +115,16 @@ class Windows:
         attitudes, readings = self._attitudes[:, :, calm], accel[calm]
         matrices = np.array([components.matrix_row(attitudes, row) for row in range(3)])  # row, column, base, sample
         means = np.moveaxis(matrices @ readings, 2, 0)[self._base_of] / len(readings)
-        means = np.einsum("fjb,fibk->fijk", self._rotations, np.einsum("fia,fabk->fibk", self._rotations, means))
+        means = self._rotations[:, None] @ (self._rotations @ means.reshape(-1, 3, 9)).reshape(-1, 3, 3, 3)
         in_world = np.moveaxis(means.reshape(-1, 3, 9) @ AXIS_MAPS.reshape(-1, 9).T, 1, 2)  # form, map, world axis
         size_g = float(length(readings).mean())
         gravity_g = max(float(length(in_world).max()), MIN_GRAVITY_SHARE * size_g)
-        upward = (in_world[..., None] * (1, -1)).reshape(*in_world.shape[:2], 6) / gravity_g
+        # Single precision and one arc for both senses: for angles, this table is most of a review's cost.
+        off_deg = angle_deg(np.divide(in_world, gravity_g, dtype=np.float32))
+        misfit_deg = np.stack([off_deg, 180 - off_deg], axis=-1).reshape(*in_world.shape[:2], 6)
         poses = unit((accel * calm[..., None])[calm.any(axis=1)].sum(axis=1))
         return Fit(
-            angle_deg(upward), _variety(angle_deg(length(poses.mean(axis=0)))), float(angle_deg(gravity_g / size_g)) / 2
+            misfit_deg, _variety(angle_deg(length(poses.mean(axis=0)))), float(angle_deg(gravity_g / size_g)) / 2
         )
 
     def _integral(self, gyro: Floats) -> Floats:

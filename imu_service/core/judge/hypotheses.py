@@ -88,7 +88,9 @@ class Hypotheses:
         # By form, and by the accelerometer's axes.
         self._as_one_chip = self._gyro_costs + np.where(_MIRRORS, np.inf, axes_costs + guessed)
         self._apart = (self._gyro_costs + self._own_axes).min(axis=1, keepdims=True) + self._own_axes
-        self._by_accel_map = self._gravity_costs + np.minimum(self._as_one_chip, self._apart)[..., None]
+        self._by_accel_map = (
+            self._gravity_costs + np.minimum(self._as_one_chip, self._apart, dtype=np.float32)[..., None]
+        )
 
     def choose(self) -> Choice:
         evidence = self._by_accel_map.min(axis=1)
@@ -169,7 +171,7 @@ def _given(excerpt: Excerpt, options: Options) -> dict[str, Any]:
 def _costs(fit: Fit | None, shape: tuple[int, ...]) -> Floats:
     """Minus the log-likelihood for errors of unknown size: what counts is the ratio of two misfits."""
     if not fit:
-        return np.zeros(shape)
+        return np.broadcast_to(0.0, shape)
     weight = ONE_POSE_WEIGHT + (VARIED_WEIGHT - ONE_POSE_WEIGHT) * fit.variety
     return weight * np.log1p((fit.misfit_deg / (NOISE_DEG + fit.noise_deg)) ** 2)
 
