@@ -4,6 +4,7 @@ import json
 import os
 import re
 import subprocess
+import sys
 import tempfile
 import time
 from contextlib import contextmanager
@@ -13,6 +14,7 @@ import httpx
 from websockets.sync.client import connect
 
 from tests.support.cli import COMMAND, until
+from tests.support.forks import Fork
 
 
 class Server:
@@ -66,8 +68,11 @@ def serve(*args, env=None, **popen):
         defaults = {"IMU_SERVICE_PORT": "0", "IMU_SERVICE_DATA": str(Path(scratch, "data")), "PYTHONUTF8": "1"}
         environment = os.environ | defaults | (env or {})
         with log.open("wb") as file:
-            popen = {"stdout": file, "stderr": file, "stdin": subprocess.DEVNULL, "env": environment} | popen
-            process = subprocess.Popen([*COMMAND, "serve", *args], **popen)
+            if popen or sys.platform != "linux" or not all(name.startswith("IMU_SERVICE_") for name in env or ()):
+                popen = {"stdout": file, "stderr": file, "stdin": subprocess.DEVNULL, "env": environment} | popen
+                process = subprocess.Popen([*COMMAND, "serve", *args], **popen)
+            else:
+                process = Fork(["serve", *args], environment, log)
         try:
             server = Server(process, log, token)
             with server.http:
