@@ -64,6 +64,11 @@ def listen(host: str, port: int) -> socket.socket:
     return listener
 
 
+def _is_true_error(record: logging.LogRecord) -> bool:
+    """uvicorn says this of each websocket that we refuse with an answer of our own, although it has sent that."""
+    return record.msg != "ASGI callable returned without completing handshake."
+
+
 class HttpServer(uvicorn.Server):
     def __init__(self, app: ASGIApp) -> None:
         config = uvicorn.Config(
@@ -81,6 +86,7 @@ class HttpServer(uvicorn.Server):
             ws_per_message_deflate=False,  # it would compress each state again for each client
         )
         super().__init__(config)
+        logging.getLogger("uvicorn.error").addFilter(_is_true_error)
         self._closing: set[asyncio.Transport] = set()
 
     async def startup(self, sockets: list[socket.socket] | None = None) -> None:

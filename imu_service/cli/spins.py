@@ -29,6 +29,7 @@ Json = dict[str, Any]
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add, instant = parser.add_argument, checked(parse_instant)
     add("--data", type=Path, metavar="DIR", help="the service's data folder (the one that serve takes by default)")
+    add("--config", type=Path, metavar="FILE", help="a TOML file of flags, such as the service's own")
     add("--kind", choices=("spin", "trick"), default="spin", help="which events (spin)")
     add("--sensor", type=safe_name, metavar="NAME", help="only this sensor's, by its name or label")
     add("--since", type=instant, metavar="TIME", help="only those that start then or later: ISO 8601 or Unix seconds")

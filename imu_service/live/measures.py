@@ -10,12 +10,14 @@ import numpy as np
 from imu_drivers.hints import Axis
 from imu_drivers.readings import Floats
 from imu_service import rotation
-from imu_service.core.states import AXIS_VECTORS
+from imu_service.core.mount import Mount
+from imu_service.core.states import AXIS_VECTORS, States
 from imu_service.live.history import interpolated
 from imu_service.live.hub import Latest, Sensor
 from imu_service.live.store import Json
 
 MIN_AXIS_ANGLE_DEG = 1e-6  # below this the axis is rounding error
+NEAR_LEVEL_DEG = 40.0  # the two axes that may be the level one are at least 90° apart
 
 
 def tilt_deg(vertical: Any, level_axis: Axis) -> Floats:
@@ -24,13 +26,25 @@ def tilt_deg(vertical: Any, level_axis: Axis) -> Floats:
     return np.degrees(np.arccos(cosine))  # type: ignore[no-any-return]
 
 
-def find_level_axis(source_up: Axis, is_mounted: bool, vertical: Floats) -> Axis:
-    """A level device has its axes along those of its own world: z up in ENU, z down in NED.
+class LevelAxis:
+    """Which body axis points up when a sensor is level.
 
-    A mount may keep to that, or make z point up as one found from poses does. The nearer one is then taken.
+    A level device has its axes along those of its own world: z up in ENU, z down in NED. A mount may keep to that, or
+    make z point up as one found from poses does. The first of the two that comes near the vertical is then taken.
+    Until one does, as while the nose is still raised for the second pose, the nearer one stands in.
     """
-    candidates: tuple[Axis, ...] = (source_up, "+z") if is_mounted else (source_up,)
-    return max(candidates, key=lambda axis: float(np.dot(vertical, AXIS_VECTORS[axis])))
+
+    def __init__(self) -> None:
+        self._axis: Axis = "+z"
+        self._settled_for: object = None
+
+    def follow(self, source_up: Axis, mount: Mount | None, states: States) -> Axis:
+        """With each block of untared states."""
+        if self._settled_for != (source_up, mount):
+            candidates: set[Axis] = {source_up, "+z"} if any(mount or ()) else {source_up}
+            tilt, self._axis = min((tilt_deg(states.vertical[-1], axis).item(), axis) for axis in candidates)
+            self._settled_for = (source_up, mount) if len(candidates) == 1 or tilt < NEAR_LEVEL_DEG else None
+        return self._axis
 
 
 class _Moment(NamedTuple):
@@ -57,7 +71,6 @@ def relative_attitude(sensor: Sensor, latest: Latest, other: Sensor, other_lates
     quaternion = quaternion * math.copysign(1, quaternion[0]) + 0.0  # the short way round; adding 0 mends -0.0
     axis, angle = rotation.to_axis_angle(quaternion)
     euler_deg = np.degrees(rotation.to_euler("ZYX", quaternion)).tolist()
-    is_tared = any(description["tare"] for description in descriptions)  # its heading counts from where it stood then
     return {
         "sensor": sensor.name,
         "to": other.name,
@@ -66,8 +79,13 @@ def relative_attitude(sensor: Sensor, latest: Latest, other: Sensor, other_lates
         "axis": axis.tolist() if math.degrees(angle) > MIN_AXIS_ANGLE_DEG else None,
         "euler_deg": dict(zip(("yaw", "pitch", "roll"), euler_deg, strict=True)),
         "skew_s": abs(own.time_s - theirs.time_s),
-        "shared_north": sensor is other or (has_norths and not is_tared),
+        "shared_north": sensor is other or (has_norths and all(map(knows_north, descriptions))),
     }
+
+
+def knows_north(sensor: Json) -> bool:
+    """Whether its heading, if it has one, counts from north. After a tare it counts from where the nose pointed."""
+    return not sensor["tare"] and not any("heading" in doubt["affects"] for doubt in sensor["doubts"])
 
 
 def quaternion_of(state: Json) -> list[float]:

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import math
 import threading
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any, Literal, Protocol
+from typing import Any
 
 from imu_drivers.errors import printable
 from imu_drivers.readings import Readings
@@ -16,13 +17,15 @@ from imu_service.core.events.spin import Spin
 from imu_service.core.options import Options
 from imu_service.core.states import States
 from imu_service.core.tare import Tare, TareKind
+from imu_service.live.controls import Inlet, Playback
 from imu_service.live.history import History
 from imu_service.live.hub import Hub, Latest, Sensor, StateBatch
 from imu_service.live.kept.keeper import Keeper
 from imu_service.live.kept.options import SensorOptions
 from imu_service.live.kept.rows import source_facts
 from imu_service.live.kept.zero import TaredStates
-from imu_service.live.measures import find_level_axis
+from imu_service.live.measures import LevelAxis
+from imu_service.live.news import Status, news_in
 from imu_service.live.recorder import Recorder, Recordings
 from imu_service.live.settings import Settings
 from imu_service.live.sources.spec import Kind
@@ -30,28 +33,8 @@ from imu_service.live.store import Json
 from imu_service.live.tracking import Step, Tracking
 from imu_service.outputs.files.results import provenance_of
 
-Status = Literal["connecting", "streaming", "stale", "disconnected", "ended"]
-
-# A change in one of these is worth a message.
-NEWS = (
-    *("label", "source", "protocol", "baud", "status", "message", "convention", "warnings", "tare"),
-    *("doubts", "checked", "fused", "turns_breaks"),
-)
-
 # NumPy lets go of the GIL many times in each block. Live sensors take turns, so that the event loop competes with one.
 _TURN = threading.Lock()
-
-
-class Playback(Protocol):
-    def describe(self) -> Json: ...
-
-    def events(self) -> Json: ...
-
-    def control(self, paused: bool | None, speed: float | None, t: float | None) -> None: ...
-
-
-class Inlet(Protocol):
-    def push(self, body: bytes) -> Json: ...
 
 
 class LocalSensor(Sensor):
@@ -78,7 +61,8 @@ class LocalSensor(Sensor):
         self._history = self._next_history = History(self._history_s)  # they differ from a rewind to the next state
         self._spin: Spin | None = None
         self._samples = 0
-        self._frame: object = None  # what `level_axis` was found for
+        self._level = LevelAxis()
+        self._contradicted: set[str] = set()  # what the standing contradictions of its degrees are about
         self._announced: list[object] = []
 
     @property
@@ -168,9 +152,8 @@ class LocalSensor(Sensor):
         """Tell the listeners, if there is news."""
         with self.lock:
             description = self.describe()
-            recording, playback = description["recording"] or {}, description["playback"] or {}
-            news = [*map(description.get, (*NEWS, "phone_url")), *map(recording.get, ("name", "error"))]
-            news.append(playback.get("duration_s"))
+            self._flag_if_contradicted(description["doubts"])
+            news = news_in(description)
             if always or news != self._announced:
                 self._announced = news
                 self._hub.publish_sensor(description)
@@ -265,6 +248,13 @@ class LocalSensor(Sensor):
             if self._tracking.options != self.options:
                 self.publish(self._tracking.change_options(self.options))
 
+    def _flag_if_contradicted(self, doubts: list[Json]) -> None:
+        """A reading that the data contradicts was wrong before that showed, too."""
+        contradicted = {doubt["about"] for doubt in doubts if doubt["contradicted"] and "degrees" in doubt["affects"]}
+        if contradicted - self._contradicted:
+            self._hub.flag_doubtful(self._tracking.pipeline_key_prefix, math.inf)
+        self._contradicted = contradicted
+
     def _keep(self, states: States) -> None:
         self._next_history.add(states)
         self.keeper.follow(states)
@@ -275,16 +265,8 @@ class LocalSensor(Sensor):
             self.recorder.add(states, provenance_of(self._tracking.pipeline))
 
     def _follow_level_axis(self, states: States) -> None:
-        frame = (
-            self._tracking.pipeline.source_up,
-            self._tracking.options.mount,
-            self.tare.kind == "full",
-        )
-        if frame != self._frame:
-            self._frame = source_up, mount, is_fully_tared = frame
-            self.level_axis = (
-                None if is_fully_tared else find_level_axis(source_up, any(mount or ()), states.vertical[-1])
-            )
+        axis = self._level.follow(self._tracking.pipeline.source_up, self._tracking.options.mount, states)
+        self.level_axis = None if self.tare.kind == "full" else axis
 
     def _show_new_zero(self) -> None:
         if self.last_states:

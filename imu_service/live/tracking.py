@@ -39,6 +39,7 @@ class Tracking:
     ) -> None:
         """`seq` and `segment` start above those of `after`."""
         self.options, self.key_prefix = options, key_prefix or new_key_prefix()
+        self.pipeline_key_prefix = self.key_prefix  # of the events under the present options
         self.pipeline = Pipeline(options, sensor, key_prefix=self.key_prefix)
         self._sensor, self._changes = sensor, itertools.count(1)
         self._last: States | None = None
@@ -69,9 +70,10 @@ class Tracking:
         self._earlier_rejected.update(self.pipeline.rejected)
         self.options = options
         if same_device:  # its keys keep their start, so that overturning a guess flags the earlier events too
-            self.pipeline = self.pipeline.with_options(options, f"{self.key_prefix}{next(self._changes)}-")
+            self.pipeline_key_prefix = f"{self.key_prefix}{next(self._changes)}-"
+            self.pipeline = self.pipeline.with_options(options, self.pipeline_key_prefix)
         else:
-            self.key_prefix = new_key_prefix()
+            self.key_prefix = self.pipeline_key_prefix = new_key_prefix()
             self.pipeline = Pipeline(options, self._sensor, key_prefix=self.key_prefix)
         if self._last:
             self._number_after(self._last)

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import os
+import threading
 from collections import Counter
 from collections.abc import Callable, Generator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
+from queue import SimpleQueue
 from typing import TYPE_CHECKING, Any
 
 from imu_drivers.errors import InputError
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
 
 MAX_SENSORS = 256  # each holds buffers of its own; a full-body suit has 17, and more means a misread column
 MAX_HELD_ROWS = 600_000  # that wait for the judge, over all sensors: about 60 MB
+READER_TIMEOUT_S = 2.0  # for the block under way, when a replay ends early
 UNNAMED = "imu0"
 
 Opener = Callable[[Path, Hints], Recording]
@@ -185,16 +187,31 @@ class _Reader:
 def _read_ahead(blocks: Generator[Readings, None, None]) -> Generator[Readings, None, None]:
     """Read the next block while the last is worked on: polars and NumPy both release the GIL.
 
-    The file is opened, read and closed on that one thread, as SQLite requires.
+    The file is opened, read and closed on that one thread, as SQLite requires. It is a daemon, since a read may never
+    return, as from a network share that has gone, and the user must still be able to stop the command.
     """
-    with ThreadPoolExecutor(1, "reader") as thread:
+    wanted, read = SimpleQueue[bool](), SimpleQueue[Readings | BaseException | None]()
+
+    def keep_reading() -> None:
         try:
-            coming = thread.submit(next, blocks, None)
-            while (readings := coming.result()) is not None:
-                coming = thread.submit(next, blocks, None)
-                yield readings
-        finally:
-            thread.submit(blocks.close)
+            with closing(blocks):
+                while wanted.get():
+                    read.put(next(blocks, None))
+        except BaseException as error:  # a panic in a Rust library is no Exception
+            read.put(error)
+
+    thread = threading.Thread(target=keep_reading, name="reader", daemon=True)
+    thread.start()
+    try:
+        wanted.put(True)
+        while (readings := read.get()) is not None:
+            if isinstance(readings, BaseException):
+                raise readings
+            wanted.put(True)
+            yield readings
+    finally:
+        wanted.put(False)
+        thread.join(READER_TIMEOUT_S)
 
 
 def _why_unusable(reader: _Reader, summaries: Sequence[Summary]) -> str:

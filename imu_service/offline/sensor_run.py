@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
 
 import numpy as np
 
@@ -28,11 +28,8 @@ from imu_service.outputs.files.results import Results, provenance_of
 
 Listener = Callable[[Results], None]
 
-# The options that say what to find in states, and not how to read a source.
-_MEASURING_OPTIONS = (
-    *("gyro_range", "rate_window", "axis_tolerance", "min_degrees", "min_rate", "max_pause"),
-    *("trick_rate", "max_trick"),
-)
+# They say what to find in states. Those that say how to read a source have no default, since it is detected.
+_MEASURING_OPTIONS = ("gyro_range", *(option.name for option in fields(Options) if option.default is not None))
 _FINAL = Description(processed=True, inverse=False, tick_s=1.0, gyro_to_dps=1.0, accel_to_g=1.0)
 
 

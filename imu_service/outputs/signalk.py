@@ -15,6 +15,7 @@ import numpy as np
 from imu_drivers.hints import Axis
 from imu_service.core.states import AXIS_VECTORS
 from imu_service.live.hub import Hub, to_json
+from imu_service.live.measures import knows_north
 from imu_service.live.store import Json
 from imu_service.outputs.datagrams import DatagramOutput
 from imu_service.outputs.targets import Target
@@ -37,7 +38,7 @@ class SignalKOutput(DatagramOutput):
         mast = sensor.level_axis or state["up"]
         attitude = _attitude(state, "+z" if mast[1] == "x" else mast)  # x is the bow, whatever the world
         values = {"navigation.attitude": attitude, "navigation.rateOfTurn": _rate_of_turn(state)}
-        if state["heading_deg"] is not None and _has_north(sensor.describe()):
+        if state["heading_deg"] is not None and knows_north(sensor.describe()):
             values[self._heading_path] = math.radians(state["heading_deg"])
         update = {
             "$source": f"imu-service.{name}",
@@ -46,11 +47,6 @@ class SignalKOutput(DatagramOutput):
             "values": [{"path": path, "value": value} for path, value in values.items()],
         }
         yield to_json({"context": "vessels.self", "updates": [update]})
-
-
-def _has_north(sensor: Json) -> bool:
-    """A tare moves the heading's zero to where the bow pointed then, and a plotter must not take that for north."""
-    return not sensor["tare"] and not any("heading" in doubt["affects"] for doubt in sensor["doubts"])
 
 
 def _attitude(state: Json, mast: Axis) -> Json:

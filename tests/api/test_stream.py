@@ -161,6 +161,7 @@ def test_a_wrong_query_is_refused(server, query, status):
         pass
     assert refused.value.response.status_code == status
     assert b"detail" in refused.value.response.body
+    assert server.get("/healthz") and "handshake" not in server.output
 
 
 def test_clients_are_limited_and_one_that_leaves_is_dropped(server):

@@ -81,3 +81,19 @@ def test_what_is_refused_says_why(tmp_path):
 
         Carrier(server, "fixed").hold(0)
         assert re.match("409 .*mount", refusal("level", "fixed"))
+
+
+def test_a_sensor_with_z_down_is_level_after_a_nose_raised_past_the_vertical():
+    def sensor_attitude(_):
+        carrier = Rotation.from_euler("XY", [180, -nose_up_deg], degrees=True)
+        return (carrier * Rotation.from_euler("ZYX", MOUNT, degrees=True)).as_quat(scalar_first=True).tolist()
+
+    with serve("push", "--frame", "ned", "--alert", "tilt>170") as server:
+        pusher = Pusher(server, pose=sensor_attitude)
+        for name, nose_up_deg in (("level", 0), ("nose_up", 95)):  # noqa: B007
+            pusher.rest()
+            assert pose(server, name).is_success
+        for nose_up_deg in (95, 10):
+            pusher.rest()
+            assert server.get("/v1/alerts")["alerts"][0]["value"] == pytest.approx(nose_up_deg, abs=11)
+        assert server.sensor()["level_axis"] == "+z"

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from imu_service.api import schemas
+from tests.support.cli import until
 from tests.support.server import messages, serve
 
 
@@ -42,3 +43,17 @@ def test_evidence_that_overturns_a_guess_is_announced_and_flags_what_was_stored(
         for kind in ("spins", "tricks"):
             events = server.get(f"/v1/{kind}")[kind]
             assert [(round(each["vertical"]), each["flags"]) for each in events] == [(0, ["doubtful"]), (1, [])]
+
+
+def test_a_contradiction_flags_what_was_stored_under_the_same_options():
+    """The gyro, which reads three times too much, turns up only after the second spin."""
+    turn = Rotation.from_rotvec(np.outer(np.interp(range(400), [50, 150], [0, 360]), [0, 0, 1]), degrees=True)
+    t = np.arange(3001) / 100
+    sway = Rotation.from_rotvec(np.sin(np.outer(t, [1.1, 0.7, 1.7])) * [30, 40, 30], degrees=True)
+    with serve("push") as server:
+        push(server, 0, turn)
+        server.call("PATCH", "/v1/sensors/imu0/settings", json={"gyro_unit": "deg/s"})
+        push(server, 4, turn)
+        push(server, 8, sway[:-1], gyro_dps=(sway[:-1].inv() * sway[1:]).as_rotvec(degrees=True) * 300)
+        until(lambda: server.get("/v1/spins")["spins"][1]["flags"] == ["doubtful"], "the flag")
+        assert server.get("/v1/spins")["spins"][0]["flags"] == []

@@ -143,7 +143,7 @@ def test_a_new_mount_clears_tare_and_turns_and_no_other_setting_does(tmp_path):
         first.sensor.change_settings({"max_pause": 2, "mount": [0, 0, 0]})
         assert first.turn(90) == (90, 3.25, 1, [])
         first.sensor.change_settings({"mount": "20,0,0"})
-        assert first.turn(0)[:2] == (100, 0)
+        assert first.turn(0)[:3] == (100, 0, 0)
         first.sensor.set_tare("heading")
         assert first.turn(180)[1] == 0.5
     with rig(tmp_path) as same:
@@ -176,6 +176,9 @@ def test_a_tare_from_another_world_waits_and_says_so(tmp_path):
         assert first.turn(0, up="-z")[0] == 30
         assert "+z up" in first.sensor.describe()["warnings"][-1]
         assert first.turn(0)[0] == 0
+    with rig(tmp_path, world="nwu") as turned:
+        assert turned.turn(0)[0] == -90
+        assert "--world" in turned.sensor.describe()["warnings"][-1]
 
 
 def test_a_resting_sensor_writes_nothing(tmp_path, monkeypatch):

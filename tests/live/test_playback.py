@@ -48,9 +48,8 @@ def test_pause_seek_speed_and_the_end(take):
         with server.stream("hz=all") as stream:
             next_of("sensor", stream)
             server.call("PATCH", PLAYBACK, json={"t": 3})
-            under_way = next_of("spin_start", stream)
             early = server.get("/v1/attitude")
-            assert (early["t"], early["turns"], early["spin"]["key"]) == (3, pytest.approx(2), under_way["key"])
+            assert (early["t"], early["turns"], next_of("state", stream)["t"]) == (3, pytest.approx(2), 3)
             assert (early["seq"] > late["seq"], early["segment"] > late["segment"]) == (True, True)
             assert server.get("/v1/history")["t"] == pytest.approx(np.arange(301) / 100)
 
@@ -59,10 +58,14 @@ def test_pause_seek_speed_and_the_end(take):
             heard = list(itertools.takewhile(lambda message: message.get("status") != "ended", messages(stream)))
             assert time.monotonic() - started_s > 0.99  # never early
         states = [message for message in heard if message["type"] == "state"]
+        assert (heard_of_spins(heard)[0]["type"], heard_of_spins(heard)[0]["key"]) == (
+            "spin_start",
+            early["spin"]["key"],
+        )
         ends = [message for message in heard if message["type"] == "spin_end"]
         assert [state["t"] for state in states] == pytest.approx(np.arange(301, 1001) / 100)
         assert [(round(spin["degrees"]), spin["flags"]) for spin in ends] == [(1080, []), (360, [])]
-        assert ends[0]["key"] == under_way["key"]
+        assert ends[0]["key"] == early["spin"]["key"]
         assert server.get("/v1/attitude")["stale"]
         assert server.call("PATCH", PLAYBACK, json={"t": 0, "paused": True})["status"] == "streaming"
 
@@ -91,6 +94,21 @@ def test_seeking_stores_nothing_twice_cuts_nothing_and_owes_no_end(take):
         server.process.terminate()
         heard = [message["type"] for message in map(json.loads, until_closed(stream)) if message["type"] != "sensor"]
     assert heard == ["spin_start", "spin_end"] * 2
+
+
+def test_seeking_while_paused_makes_no_spin(take):
+    with serve(take, "--speed", 0.01) as server, server.stream("hz=0&events=spin,trick") as stream:
+        for t in (0, 3, 5, 2.5, 6.8, 9, 3):
+            server.call("PATCH", PLAYBACK, json={"t": t, "paused": True})
+        server.call("PATCH", "/v1/sensors/imu0/settings", json={"min_degrees": 200})
+        assert server.get("/v1/spins")["spins"] == server.get("/v1/tricks")["tricks"] == []
+        server.call("PATCH", PLAYBACK, json={"paused": False, "speed": 100})
+        heard = heard_of_spins(itertools.takewhile(lambda each: each.get("status") != "ended", messages(stream)))
+        assert [message["type"] for message in heard] == ["spin_start", "spin_end"] * 2
+
+
+def heard_of_spins(heard):
+    return [message for message in heard if message["type"].startswith("spin")]
 
 
 def until_closed(stream):

@@ -115,6 +115,21 @@ def test_a_stopped_command_leaves_the_old_file_and_no_draft(take, tmp_path, name
 
 
 @posix_only
+def test_a_read_that_never_returns_does_not_keep_the_command_from_stopping(take):
+    script = (
+        "import threading, imu_service.offline.job as job, imu_service.cli.main as cli;"
+        "job.open_recording = lambda *_, **__: print(flush=True) or threading.Event().wait(); cli.main()"
+    )
+    with subprocess.Popen([sys.executable, "-c", script, "replay", take], stdout=subprocess.PIPE) as process:
+        try:
+            process.stdout.readline()
+            process.terminate()
+            assert process.wait(30) == 128 + signal.SIGTERM
+        finally:
+            process.kill()
+
+
+@posix_only
 def test_progress_shows_only_on_a_terminal(take):
     show_at_once = "import imu_service.cli.progress as p, imu_service.cli.main as m; p.DELAY_S = 0; m.main()"
     call = [sys.executable, "-c", show_at_once, "replay", take, "--order", "wxyz", "--up", "+z"]

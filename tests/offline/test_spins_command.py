@@ -41,6 +41,8 @@ def test_a_released_store_is_listed_filtered_and_left_as_it_is(spins):
     ]
     assert [ids(spins("--json", flag, between)) for flag in ("--since", "--until")] == [[2], [1]]
     assert ids(spins("--json", "--since", "2020-01-01", "--until", "2099-01-01T00:00:00Z")) == [1, 2]
+    Path("service.toml").write_text(f"port = 8001\nmin_degrees = 900\nsince = {between}")
+    assert ids(spins("--json", "--config", "service.toml")) == [2]  # a spin's threshold is no filter
     first = " ".join(spins()[1].splitlines()[1].split())
     start = time.strftime("%Y-%m-%d %H:%M:%S", time.gmtime(STORED[0]["start_unix"]))
     assert first.startswith(f"1 {start} wheel spin 720° 2.00 2.00 s")

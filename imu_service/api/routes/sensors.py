@@ -9,7 +9,8 @@ from starlette.concurrency import run_in_threadpool
 
 from imu_service.api import schemas
 from imu_service.api.common import JsonResponse, Local, NamedSensor, TheService, latest_of
-from imu_service.live.sensor import LocalSensor, Playback
+from imu_service.live.controls import Playback
+from imu_service.live.sensor import LocalSensor
 
 _EXAMPLE = [{"t": 0.01, "quaternion": {"w": 1, "x": 0, "y": 0, "z": 0}}]
 _SAMPLES_BODY: dict[str, Any] = {

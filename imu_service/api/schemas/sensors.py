@@ -12,7 +12,7 @@ from imu_service.api.schemas.events import Spin, Trick, Vector
 from imu_service.api.schemas.states import State
 from imu_service.core.convention import Basis
 from imu_service.core.tare import TareKind
-from imu_service.live.sensor import Status
+from imu_service.live.news import Status
 from imu_service.live.settings import MAX_SPEED, MAX_TURNS, MIN_SPEED
 from imu_service.live.sources.spec import Kind
 

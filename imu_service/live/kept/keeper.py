@@ -37,6 +37,7 @@ class Keeper:
         self._counted_turns = 0.0
         self._segment: int | None = None
         self._up: Axis | None = None
+        self._is_remounting = False  # the next break is a new mount's, from which the turns count
         self._recall()
 
     @property
@@ -64,8 +65,11 @@ class Keeper:
         first_segment = states.segment.item(0) if self._segment is None else self._segment
         self._segment, self._counted_turns = states.segment.item(-1), states.turns.item(-1)
         if self._segment != first_segment or states.up != self._up:
+            breaks = self._segment - first_segment
+            if breaks and self._is_remounting:
+                breaks, self._is_remounting = breaks - 1, False
             self._up = states.up
-            self._use(replace(self._zero, breaks=self.breaks + self._segment - first_segment))
+            self._use(replace(self._zero, breaks=self.breaks + breaks))
 
     def carry_turns(self) -> None:
         """The tracking is about to count from 0 again."""
@@ -79,13 +83,14 @@ class Keeper:
         self._save({"settings": dict(options.requested)} | ({"tare": {}, "turns": {}} if is_remounted else {}))
         self.options = options
         if is_remounted:
+            self._is_remounting = self._segment is not None
             self._use(Zero(added_turns=-self._counted_turns))
         return is_remounted
 
     def set_tare(self, kind: TareKind | None, states: States | None) -> None:
         zero = self._zero.tared(kind, states)
         fields = {name: getattr(zero.tare, name) for name in ("kind", "up", "world", "body")}
-        tare = fields | {"mount": _mount(self.options)} if kind else {}
+        tare = fields | {"mount": _mount(self.options), "output_world": self.options.in_force.world} if kind else {}
         self._save({"tare": tare} | ({"turns": self._turns_row(zero)} if states else {}))
         self._use(zero)
 
@@ -131,12 +136,15 @@ class Keeper:
             self.options = self.options.requesting({})
             self._notes["settings"] = f"the kept settings are not applied, since {error}"
         zero, mount = Zero(added_turns=-self._counted_turns), _mount(self.options)
+        world = self.options.in_force.world
         for topic, value in values.items():
             try:
-                if value.get("mount", mount) == mount:  # a tare of version 1 names none
-                    zero = _with_tare(zero, value) if topic == "tare" else _with_turns(zero, value)
-                else:
+                if value.get("mount", mount) != mount:  # a tare of version 1 names neither
                     self._notes[topic] = f"what is kept as {topic} is for another mount, and is not applied"
+                elif value.get("output_world", world) != world:
+                    self._notes[topic] = "the tare is not applied, since it was taken under another --world: tare again"
+                else:
+                    zero = _with_tare(zero, value) if topic == "tare" else _with_turns(zero, value)
             except (KeyError, TypeError, ValueError):
                 self._notes[topic] = f"what is kept as {topic} is damaged, and is not applied: set it again"
         self._segment = None

@@ -20,7 +20,7 @@ from imu_service.core.events.spin import Spin
 from imu_service.core.events.trick import Trick
 from imu_service.core.states import State
 from imu_service.core.tare import TareKind
-from imu_service.live.sensor import Status
+from imu_service.live.news import Status
 from imu_service.live.sources.spec import SENSOR_NAME
 from imu_service.live.store import EventKind
 

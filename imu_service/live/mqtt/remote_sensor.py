@@ -13,7 +13,7 @@ from imu_service.core.states import State, States
 from imu_service.live.history import History
 from imu_service.live.hub import Hub, Latest, Sensor, StateBatch
 from imu_service.live.mqtt.messages import SensorMessage, StateMessage
-from imu_service.live.sensor import NEWS, Status
+from imu_service.live.news import Status, news_in
 from imu_service.live.store import Json
 
 ROWS_PER_BLOCK = 64  # arrays for each single state would cost ten times its size
@@ -59,7 +59,7 @@ class RemoteSensor(Sensor):
         self.status = description["status"]
         if self.status == "disconnected":
             self._close_spin()
-        if (news := [description[name] for name in NEWS]) != self._announced:
+        if (news := news_in(description)) != self._announced:
             self._announced = news
             self._hub.publish_sensor(description)
 

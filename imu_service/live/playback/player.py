@@ -50,7 +50,7 @@ class Player:
         self._seeking = True
         self._tracking: Tracking | None = None
         self._round = Round()
-        self._resuming = False  # the seek only takes up new options
+        self._resuming = False  # the seek only takes up new options, inside a spin that was announced
         sensor.follow_options = self._follow_options
 
     def describe(self) -> Json:
@@ -89,7 +89,7 @@ class Player:
     def _follow_options(self) -> None:
         """A recording is read again up to the playhead. A simulation takes them up with its next block."""
         if self._sensor.playback and self._tracking and self._tracking.options != self._sensor.options:
-            self.overview, self._resuming = Overview(), True
+            self.overview, self._resuming = Overview(), bool(self._round.unended)
             with self._changed:
                 t = self._playhead_t()
             self.control(None, None, t)
@@ -113,6 +113,10 @@ class Player:
                 landing = skip_to(start_t, wanted, self._sensor.remember)
                 if resuming and landing:  # the spin under way has been told of, as the old options measured it
                     self._round.pass_over(landing[0].events)
+                if len(landing) > 1:  # moving the slider of a paused recording shows a state, and announces nothing
+                    self._release(landing[0]._replace(events=[]))
+                    self._wait_while_paused()
+                    landing[0] = landing[0]._replace(states=landing[0].states[:0])
                 steps = itertools.chain(landing, steps)
                 for step in steps:
                     is_heard = is_heard or not self._interrupted()
@@ -192,6 +196,11 @@ class Player:
                 self._changed.wait(min(max(wait_s, MIN_WAIT_S), MAX_WAIT_S))
         return math.inf  # what is tracked goes out, so that a spin that is cut here matches the states
 
+    def _wait_while_paused(self) -> None:
+        with self._changed:
+            while self._paused and not self._interrupted():
+                self._changed.wait(MAX_WAIT_S)
+
     def _begin(self, t: float) -> None:
         self._sensor.set_status("streaming")
         self._settle(t, running=True)
@@ -203,9 +212,8 @@ class Player:
         self._settle(states.t.item(-1) if states else 0.0, running=False)
         if self._loop and not message:
             self._stopping.wait(LOOP_PAUSE_S)
+            self._wait_while_paused()
             with self._changed:
-                while self._paused and not self._interrupted():
-                    self._changed.wait(MAX_WAIT_S)
                 if self._seek_t is None:
                     self._seek_t, self._round = 0.0, Round()
         else:
