@@ -5,7 +5,11 @@ import sys
 
 from environment import ROOT, install, run
 
+MAX_WORKERS = 8  # each may run a browser
+
 if __name__ == "__main__":
     install("test")
     os.chdir(ROOT)
-    run("-m", "pytest", *sys.argv[1:])
+    # Many tests wait for a server or a clock, so there are more workers than cores. A file's tests share their servers.
+    workers = min(MAX_WORKERS, (os.cpu_count() or 1) + 1)
+    run("-m", "pytest", "-n", str(workers), "--dist", "loadfile", *sys.argv[1:])
