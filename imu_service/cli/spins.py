@@ -50,7 +50,7 @@ def run(args: argparse.Namespace) -> int:
         for event in _stored(args):
             print(json.dumps(event))
     elif not args.out:
-        _list(_stored(args), args.kind)
+        _list(_stored(args), args.kind, _folder(args))
     return 0
 
 
@@ -60,7 +60,11 @@ def _stored(args: argparse.Namespace) -> Iterator[Json]:
     query = Query(
         limit=None, sensor=args.sensor, since_unix=args.since, until_unix=args.until, min_degrees=args.min_degrees
     )
-    return read_events((args.data or default_data_folder()).expanduser(), args.kind, query)
+    return read_events(_folder(args), args.kind, query)
+
+
+def _folder(args: argparse.Namespace) -> Path:
+    return Path(args.data or default_data_folder()).expanduser()
 
 
 def _export(events: Iterable[Json], kind: str, path: Path) -> None:
@@ -75,7 +79,8 @@ def _export(events: Iterable[Json], kind: str, path: Path) -> None:
     tell(f"wrote {path}")
 
 
-def _list(events: Iterator[Json], kind: str) -> None:
+def _list(events: Iterator[Json], kind: str, folder: Path) -> None:
+    from imu_service.live.store import read_labels
     from imu_service.offline.event_words import FIGURE_HEADINGS, explain_flags, figure_cells
     from imu_service.offline.text_summary import table_lines
     from imu_service.offline.wording import utc_time
@@ -85,11 +90,11 @@ def _list(events: Iterator[Json], kind: str) -> None:
         return (
             str(event.id),
             utc_time(event.start_unix) or f"at {event.start_t:.2f} s",
-            event.sensor,
+            labels.get(event.sensor, event.sensor),
             *figure_cells(row),
         )
 
-    pages = 0
+    labels, pages = read_labels(folder), 0
     while rows := [_row(event, kind) for event in islice(events, PAGE_ROWS)]:
         lines = list(table_lines(("#", "Start (UTC)", "Sensor", *FIGURE_HEADINGS), list(map(cells, rows))))
         if notes := explain_flags(rows):

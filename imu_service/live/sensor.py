@@ -86,10 +86,15 @@ class LocalSensor(Sensor):
     def link(self, link: LinkState) -> None:
         with self.lock:
             self._link = link
-            if self.keeper.meet({"protocol": link.protocol, "device": link.device}):
-                self.publish(self._tracking.change_options(self.options, same_device=False))
+            self.meet({"protocol": link.protocol, "device": link.device})
 
     # What its source calls.
+
+    def meet(self, facts: Json) -> None:
+        """What is known of the device behind the name, so that nothing kept for another is applied to it."""
+        with self.lock:
+            if self.keeper.meet(facts):
+                self.publish(self._tracking.change_options(self.options, same_device=False))
 
     def feed(self, readings: Readings, arrival_s: float) -> int:
         """Track and publish live readings. Gives the number of new states."""

@@ -91,6 +91,9 @@ class Service:
             options = options.locking(("columns", "time_unit"))
         label = self._labels.get(name) or printable(label or name)[:MAX_LABEL_LENGTH]
         sensor = LocalSensor(name, label, kind, printable(source), options, self.hub, self.settings)
+        if not label.isascii():
+            with suppress(StoreError):  # its events then show under its name
+                self.hub.store.keep_label(name, label)
         self.on_new_sensor(sensor)
         self.hub.add_sensor(sensor)
         return sensor

@@ -22,8 +22,8 @@ from tests.support.server import messages, next_of, serve
 from tests.support.turntable import Turntable, about_z
 
 
-def started(*sources):
-    service = Service(Settings(lambda name: Options()))
+def started(*sources, **settings):
+    service = Service(Settings(lambda name: Options(), **settings))
     add_sources(service, [parse_source(str(source)) for source in sources])
     service.start()
     return closing(service)
@@ -157,3 +157,43 @@ def test_a_new_time_unit_reaches_the_decoder(tmp_path):
         until(lambda: has_rate(50), "milliseconds")
         service.local_sensors[0].change_settings({"time_unit": "0.002"})
         until(lambda: has_rate(25), "the given unit")
+
+
+def test_new_columns_reach_the_decoder_under_a_header_that_came_only_once(tmp_path):
+    def has_yaw(degrees):
+        terminal.write(b"%d,10.5,1.5,2.5,70.5\n" % next(stamps))
+        return sensor.latest and sensor.latest.batch.last()["euler_deg"]["yaw"] == pytest.approx(degrees)
+
+    stamps = itertools.count(1000, 20)
+    with closing(PseudoTerminal(tmp_path / "tty")) as terminal, started(tmp_path / "tty") as service:
+        [sensor] = service.local_sensors
+        until(lambda: sensor.link.connected, "the port is open")
+        terminal.write(b"\ntime_ms,yaw_deg,pitch_deg,roll_deg,boom\n")
+        until(lambda: has_yaw(10.5), "the header's yaw")
+        sensor.change_settings({"columns": "t=time_ms,yaw=boom,pitch=pitch_deg,roll=roll_deg"})
+        until(lambda: has_yaw(70.5), "the given yaw")
+        sensor.change_settings({"columns": "yaw=misspelt"})
+        until(lambda: has_yaw(0) or sensor.status == "stale", "nothing can be read")
+        sensor.change_settings({"columns": None})
+        until(lambda: has_yaw(10.5), "the header's yaw again")
+        assert sensor.describe()["reconnects"] == 0
+
+
+def test_what_is_kept_for_the_first_sensor_of_a_stream_goes_to_no_other(tmp_path):
+    def first_sensor():
+        terminal.write("".join(f"{name} qw: 1.0 qx: 0.0 qy: 0.0 qz: 0.0\n" for name in names).encode())
+        return service.local_sensors[0].latest and service.local_sensors[0]
+
+    found = []
+    for names in (["left", "right"], ["right", "left"], ["left", "right"]):
+        with (
+            closing(PseudoTerminal(tmp_path / "tty")) as terminal,
+            started(tmp_path / "tty", data=tmp_path, durable=True) as service,
+        ):
+            until(lambda: service.local_sensors[0].link.connected, "the port is open")
+            terminal.write(b"\n")
+            sensor = until(first_sensor, f"a sample of {names}")
+            found.append((sensor.label, sensor.options.mount, sensor.describe()["withheld"]))
+            if len(found) == 1:
+                sensor.change_settings({"mount": [90, 0, 0]})
+    assert found == [("left", None, []), ("right", None, ["settings"]), ("left", (90, 0, 0), [])]

@@ -15,6 +15,7 @@ from imu_service.cli.terminal import Terminal
 from imu_service.core.events.event import Alert, Event
 from tests.support.cli import until
 from tests.support.server import serve
+from tests.support.turntable import Pusher
 
 V1 = Path(__file__).parents[1] / "compatibility" / "v1"
 STORED = json.loads((V1 / "spins.json").read_text())
@@ -120,3 +121,11 @@ def test_the_service_marks_what_is_in_doubt_under_the_sensors_label(capsys, take
         "no longer in doubt: gyro unit",
         "alert turns>3 is active, at 3.1",
     ]
+
+
+def test_a_sensor_named_in_another_script_is_listed_and_found_by_its_label(spins):
+    with serve("手首=push", "腰部=push", "--data", ".") as server:
+        for sensor in server.get("/v1/sensors")["sensors"]:
+            Pusher(server, sensor["name"]).spin()
+    assert [line.split()[3] for line in spins()[1].splitlines()[1:]] == ["手首", "腰部"]
+    assert ids(spins("--json", "--sensor", "腰部")) == [2]

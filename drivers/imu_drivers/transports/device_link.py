@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import time
 from dataclasses import replace
 
@@ -41,6 +42,8 @@ class DeviceLink:
         self._open_s = self._sent_s = self._heard_s = self._frame_s = self._sample_s = 0.0
         self._resumed_s = 0.0  # when bytes came again after a silence
         self._undecoded_bytes = 0
+        self._heading: list[str] = []  # it outlasts hints under which nothing can be read
+        self._is_mid_line = False  # a new decoder has missed the start of this line
 
     def read(self, timeout_s: float) -> Arrival | None:
         if self.unread:
@@ -55,9 +58,14 @@ class DeviceLink:
                 return None
 
     def reinterpret(self, hints: Hints) -> None:
-        """By opening it again, which makes many boards repeat their header line."""
+        """Lines that can be read go on under their header. Else it is opened again, and many boards repeat theirs."""
         self._hints = hints
-        self.close()
+        if isinstance(self._decoder, TextDecoder):
+            self._heading = self._decoder.stream.heading if self._decoder.stream else self._heading
+            self._decoder, self._is_mid_line = TextDecoder(hints), True
+            self._decoder.feed("".join(f"{line}\n" for line in self._heading).encode())
+        else:
+            self.close()
 
     def close(self) -> None:
         self._channel.close()
@@ -102,7 +110,7 @@ class DeviceLink:
         self._loss, self._open_s = None, now_s + self._channel.retry_s
 
     def _start_search(self, now_s: float) -> None:
-        self._decoder = None
+        self._decoder, self._heading, self._is_mid_line = None, [], False
         self._search = Search(
             self._channel,
             self._protocols,
@@ -136,6 +144,9 @@ class DeviceLink:
             self._resumed_s = now_s
             self._complain("", None)
         if decoder := self._decoder:
+            if self._is_mid_line:
+                _, *rest = re.split(rb"[\r\n]+", data, maxsplit=1)
+                data, self._is_mid_line = b"".join(rest), not rest
             frames = decoder.frames
             readings = decoder.feed(data)
             self._undecoded_bytes += len(data)

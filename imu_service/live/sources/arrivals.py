@@ -127,7 +127,8 @@ class SourceFeed:
             sensor = self._service.add_sensor(name, first.kind, first.link.source, like=first, label=label)
             sensor.link = first.link
             self.sensor_feeds.append(SensorFeed(sensor, self._stale_after_s))
-        elif not self._given_label:
-            first.label = printable(own_name)[:MAX_LABEL_LENGTH]
+        else:
+            first.label = self._given_label or printable(own_name)[:MAX_LABEL_LENGTH]
+            first.meet({"own_name": own_name})  # at the next start, another may be the first to speak
         self._named[own_name] = self.sensor_feeds[-1]
         return self.sensor_feeds[-1]

@@ -20,6 +20,7 @@ MAX_READ_INTERVAL_S = 0.03
 TRACKING_SHARE = 0.25  # of one core, for all sensors together; the interval grows to hold it
 RETRY_AFTER_FAULT_S = 1.0
 
+_DECODER_SETTINGS = ("columns", "time_unit", "euler", "hz")  # the core applies the others
 _NO_DEVICE = "no IMU is streaming on a USB serial port: plug one in, or name its port"
 _NO_SAMPLE = "standard input held no usable sample: `imu-service replay -` tells why"
 
@@ -64,9 +65,9 @@ class LinkReader:
             self._pace(time.monotonic() - started_s)
 
     def _follow(self, options: Options) -> None:
-        """Few settings concern the decoder, and for those the device has to start again."""
         before, self._options = self._options, options
-        if (before.time_unit, before.euler) != (options.time_unit, options.euler):
+        if any(getattr(before, name) != getattr(options, name) for name in _DECODER_SETTINGS):
+            self._source.interrupt()
             self._link.reinterpret(options.hints)
 
     def _note(self, state: LinkState) -> None:

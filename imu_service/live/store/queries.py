@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import logging
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import closing, contextmanager
 from dataclasses import asdict, dataclass, fields
 from functools import lru_cache
 from pathlib import Path
@@ -29,6 +29,7 @@ KIND_OF_EVENT: dict[EventType, EventKind] = {
     "alert": "alert",
 }
 TYPE_OF_KIND: dict[EventKind, EventType] = {"spin": "spin_end", "trick": "trick", "alert": "alert"}  # as stored
+LABEL_TOPIC = "label"  # in the table of what is kept
 ROWS_PER_READ = 1024
 
 _FIELDS = {
@@ -58,13 +59,30 @@ def search(database: Database, kind: EventKind, query: Query) -> Iterator[Json]:
 
 def read_events(folder: Path, kind: EventKind, query: Query) -> Iterator[Json]:
     """Oldest first, from a data folder of any version, which stays as it is. A service may be using it."""
+    with _table_in(folder, f"{kind}s") as database:
+        if database:
+            events = search(database, kind, query)
+            yield from reversed(list(events)) if query.newest else events
+
+
+def read_labels(folder: Path) -> dict[str, str]:
+    """By name, of the sensors that were named in another script."""
+    select = "SELECT sensor, json_extract(value, '$.label') FROM kept WHERE topic = ? AND json_valid(value)"
+    with _table_in(folder, "kept") as database:
+        if not database:
+            return {}
+        with database.transaction() as connection:
+            return {name: str(label) for name, label in connection.execute(select, (LABEL_TOPIC,))}
+
+
+@contextmanager
+def _table_in(folder: Path, table: str) -> Iterator[Database | None]:
+    """None for a store of a version that has no such table."""
     try:
         with closing(open_read_only(folder)) as database:
             with database.transaction() as connection:
-                exists = connection.execute("SELECT 1 FROM sqlite_master WHERE name = ?", (f"{kind}s",)).fetchone()
-            if exists:
-                events = search(database, kind, query)
-                yield from reversed(list(events)) if query.newest else events
+                exists = connection.execute("SELECT 1 FROM sqlite_master WHERE name = ?", (table,)).fetchone()
+            yield database if exists else None
     except StoreError as error:
         raise InputError(str(error)) from None
 

@@ -16,7 +16,16 @@ import orjson
 
 from imu_service.core.events.event import Event
 from imu_service.live.store.database import MAX_ID, STORE_NAME, open_in_folder, open_in_memory
-from imu_service.live.store.queries import KIND_OF_EVENT, TYPE_OF_KIND, EventKind, Json, Query, decoded, search
+from imu_service.live.store.queries import (
+    KIND_OF_EVENT,
+    LABEL_TOPIC,
+    TYPE_OF_KIND,
+    EventKind,
+    Json,
+    Query,
+    decoded,
+    search,
+)
 
 MAX_EVENTS_IN_MEMORY = 20_000  # about 15 MB; a store on disk has no such limit
 DELETIONS_PER_CALL = 1000  # sensors wait while they last
@@ -152,6 +161,10 @@ class Store:
             except (ValueError, TypeError):
                 log.warning("the %s kept for %s is damaged in the store, and is left out: set it again", topic, sensor)
         return found
+
+    def keep_label(self, sensor: str, label: str) -> None:
+        """For those who read the events with no service running."""
+        self.keep([KeptRow(sensor, LABEL_TOPIC, {}, {"label": label})])
 
     def keep(self, rows: Iterable[KeptRow]) -> None:
         """In one commit. A row with an empty value is deleted."""
