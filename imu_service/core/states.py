@@ -32,6 +32,8 @@ AXIS_VECTORS: dict[Axis, Triple] = {
     "+z": (0.0, 0.0, 1.0),
     "-z": (0.0, 0.0, -1.0),
 }
+# By up: the world axis that takes an unknown north's place. It leaves +z as it is, and takes -z as NED goes to ENU.
+STAND_IN_NORTH: dict[Axis, Axis] = {"+z": "+y", "-z": "+x", "+y": "-z", "-y": "+z", "+x": "+y", "-x": "+y"}
 _COLUMNS = ("seq", "segment", "t", "unix", "quaternion", "norm", "body_rate_dps", "turns", "gyro_dps", "accel_g")
 
 

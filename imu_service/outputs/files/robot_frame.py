@@ -6,16 +6,13 @@ import numpy as np
 
 from imu_drivers.hints import Axis
 from imu_drivers.readings import Floats
-from imu_service.core.states import AXIS_VECTORS, States
+from imu_service.core.states import AXIS_VECTORS, STAND_IN_NORTH, States
 from imu_service.rotation import from_matrix, product
-
-# Where north is unknown, the world axis that becomes +y. It leaves +z as it is, and takes -z as NED goes to ENU.
-_FORWARD: dict[Axis, Axis] = {"+z": "+y", "-z": "+x", "+y": "-z", "-y": "+z", "+x": "+y", "-x": "+y"}
 
 
 def z_up(quaternion: Floats, up: Axis, north: Axis | None = None) -> Floats:
     """The same attitudes in a world with +z up and, if it is given, north along +y. The body's axes stay."""
-    y, z = AXIS_VECTORS[north or _FORWARD[up]], AXIS_VECTORS[up]
+    y, z = AXIS_VECTORS[north or STAND_IN_NORTH[up]], AXIS_VECTORS[up]
     return product(from_matrix(np.array([np.cross(y, z), y, z])), quaternion)
 
 
