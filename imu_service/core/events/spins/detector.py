@@ -39,6 +39,7 @@ MORE_THAN_FRAGMENT = 1.25  # or this many times the largest of them, if none is 
 NOD_SPREAD_DEG = 4.0  # a nod of ±13°: a body spin then reads low, as its axis is off the world's for much of the time
 NOD_SHARE = 1.02  # the twist over that body spin's degrees, for the difference to matter
 NOD_PROOF_DEG = 720.0  # before its end, a nod is told from a wobble only over this much
+TUMBLE_PROOF_DEG = 720.0  # a tumble goes round some world axis by chance: often for 300°, and now and then for 550°
 
 
 @dataclass(slots=True)
@@ -158,6 +159,8 @@ class SpinDetector:
 
     def _explains_more(self, twist: Twist) -> bool:
         first, tip = self._keyframes.at(twist.first_index), self._keyframes.at(twist.tip_index)
+        if twist.is_amid_tumble and twist.degrees < TUMBLE_PROOF_DEG:
+            return False
         if twist.degrees < max(self._rules.min_world_deg, self._rules.min_rate_dps * (tip[T] - first[T])):
             return False
         spins = [(each.spin.start, each.spin.reached) for each in self._pending]

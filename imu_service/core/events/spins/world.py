@@ -40,6 +40,8 @@ MIN_ROUND_SHARE = 0.15  # of the path that goes round the axis, in the wildest s
 MIN_FIT_DEG = 100.0  # less rotation does not show an axis
 MAX_CORRECTION_DEG = 20.0  # if the attitudes differ from the summed twist by more, a filter's jump lies between them
 MAX_SWING_OUT_KEYFRAMES = 16  # 80° of path, in which the body can swing past the limit and into its next movement
+LEAD_IN_KEYFRAMES = 72  # a turn of path before a twist shows whether the body was tumbling,
+TUMBLING_PACE_SHARE = 0.7  # if it came at this share of the twist's own pace, or more
 PEAK_EVERY_KEYFRAMES = 64  # so that the peak is taken before the keyframes are dropped
 
 
@@ -53,6 +55,7 @@ class Twist(NamedTuple):
     swing_deg: float  # RMS
     swing_spread_deg: float  # its standard deviation: 0 in a steady wobble, more where the body nods
     goes_on: bool
+    is_amid_tumble: bool  # just before it the body moved as fast, and swung wide
 
 
 def recent_twist(rules: SpinRules, keyframes: Keyframes, first_index: int, end_index: int) -> Twist | None:
@@ -89,7 +92,16 @@ def recent_twist(rules: SpinRules, keyframes: Keyframes, first_index: int, end_i
     )
     mean_deg, square = np.average([swings_deg, swings_deg**2], axis=1, weights=np.maximum(weights, 0)).tolist()
     degrees, spread_deg = float(twists_deg[tip] - twists_deg[first]), math.sqrt(abs(square - mean_deg**2))
-    return Twist(first_index + first, first_index + tip, degrees, axes, math.sqrt(square), spread_deg, bool(goes_on))
+    span, is_amid_tumble = (first_index + first, first_index + tip), _follows_tumble(window, cosines, first, tip)
+    return Twist(*span, degrees, axes, math.sqrt(square), spread_deg, bool(goes_on), is_amid_tumble)
+
+
+def _follows_tumble(window: Floats, cosines: Floats, first: int, tip: int) -> bool:
+    lead_in = max(first - LEAD_IN_KEYFRAMES, 1)  # the window's first keyframe may be from before a rest
+    if lead_in >= first or cosines[lead_in:first].min() > MIN_SWING_COSINE:
+        return False
+    before_dps, own_dps = np.diff(window[PATH, [lead_in, first, tip]]) / np.diff(window[T, [lead_in, first, tip]])
+    return bool(before_dps > TUMBLING_PACE_SHARE * own_dps)
 
 
 def _first_of_stretch(
@@ -210,7 +222,10 @@ class WorldSpin:
         if window.shape[1] != abs(bound - sample) + 1:
             return outer, 0.0  # those samples are no longer kept
         axes = AxisPair(np.array(components.unit(self._world_sum)), np.array(components.unit(self._body_sum)))
-        twists_deg = way * twist_and_swing(axes, matrices(window[QUATERNION]), window[SUM])[0].cumsum()
+        steps_deg, cosines = twist_and_swing(axes, matrices(window[QUATERNION]), window[SUM])
+        if cosines.min() <= MIN_SWING_COSINE:
+            return outer, 0.0  # it swings out there, and what twist that has belongs to another movement
+        twists_deg = way * steps_deg.cumsum()
         column = int((twists_deg - self._rules.min_rate_dps / 2 * abs(window[T] - outer[T])).argmax())
         return as_keyframe(window[:, column].tolist(), sample + way * column, outer), twists_deg.item(column)
 
