@@ -7,7 +7,7 @@ import numpy as np
 from imu_drivers.readings import QUATERNION_SCALES, Floats
 from imu_service.core.block import EMPTY, NORM, QUATERNION, Block, Log, join, size
 from imu_service.rotation.components import dot4, sqrt
-from imu_service.rotation.series import as_series, everywhere, store
+from imu_service.rotation.series import as_series, greatest
 
 SLACK = 0.2
 AGREEMENT = 0.1  # how close samples must be to each other to set a scale
@@ -27,10 +27,15 @@ class Screen:
     def feed(self, block: Block) -> Block:
         quaternion = as_series(block[QUATERNION])
         block[NORM] = norm = sqrt(dot4(quaternion, quaternion))
-        if size(self._held) or not self._scale or not everywhere(abs(norm / self._scale - 1) <= SLACK):
+        if not size(block):
+            return block
+        if self._held.size or not self._scale or not greatest(abs(norm / self._scale - 1)) <= SLACK:
             block = self._sift(join(self._held, self._usable(block)))
-            quaternion, norm = as_series(block[QUATERNION]), as_series(block[NORM, None])[0]
-        store(block[QUATERNION], [series / norm for series in quaternion])
+            norm = block[NORM]
+        elif isinstance(quaternion, list):
+            block[QUATERNION, 0] = [part / norm for part in quaternion]
+            return block
+        block[QUATERNION] /= norm
         return block
 
     def flush(self) -> None:

@@ -17,6 +17,10 @@ Vector = Any  # three components
 
 _TINY = 1e-300  # keeps 0/0 at 0 without a branch
 _GIMBAL_LOCK = 1e-7  # closer than this to straight up or down, yaw and roll can't be told apart
+_FEW = 256  # columns, up to which the number of NumPy calls sets the cost, and not their work
+# `difference` as a table: a row for each part of `before`, with the parts of `after` that it meets.
+_DIFFERENCE_PARTS = np.array([[0, 1, 2, 3], [1, 0, 3, 2], [2, 3, 0, 1], [3, 2, 1, 0]])
+_DIFFERENCE_SIGNS = np.array([[1.0, 1, 1, 1], [1, -1, 1, -1], [1, -1, -1, 1], [1, 1, -1, -1]])[:, :, None]
 
 
 def sqrt(value: Component) -> Component:
@@ -45,12 +49,35 @@ def conjugate(q: Quaternion) -> Quaternion:
     return w, -x, -y, -z
 
 
+def difference(before: Quaternion, after: Quaternion) -> Quaternion:
+    """The conjugate of `before`, times `after`."""
+    if type(before) is type(after) is np.ndarray and before.ndim == after.ndim == 2 and after.shape[1] <= _FEW:
+        terms = before[:, None] * (after.take(_DIFFERENCE_PARTS, axis=0) * _DIFFERENCE_SIGNS)
+        return terms[0] + terms[1] + terms[2] + terms[3]
+    aw, ax, ay, az = before
+    bw, bx, by, bz = after
+    return (
+        aw * bw + ax * bx + ay * by + az * bz,
+        aw * bx - ax * bw - ay * bz + az * by,
+        aw * by + ax * bz - ay * bw - az * bx,
+        aw * bz - ax * by + ay * bx - az * bw,
+    )
+
+
 def dot(a: Vector, b: Vector) -> Component:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
+def squared_length(v: Vector) -> Component:
+    if type(v) is np.ndarray:  # the same sum in fewer calls
+        squares = v * v
+        return squares[0] + squares[1] + squares[2]
+    x, y, z = v
+    return x * x + y * y + z * z
+
+
 def length(v: Vector) -> Component:
-    return sqrt(dot(v, v))
+    return sqrt(squared_length(v))
 
 
 def unit(v: Vector) -> tuple[float, float, float]:
@@ -62,6 +89,9 @@ def unit(v: Vector) -> tuple[float, float, float]:
 
 def dot4(a: Quaternion, b: Quaternion) -> Component:
     """The cosine of half the angle between two attitudes; negative where their signs differ."""
+    if type(a) is type(b) is np.ndarray and a.shape == b.shape:  # the same sum in fewer calls
+        terms = a * b
+        return terms[0] + terms[1] + terms[2] + terms[3]
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2] + a[3] * b[3]
 
 

@@ -19,18 +19,38 @@ def as_series(rows: Floats) -> Any:
     return rows.ravel().tolist() if rows.shape[1] == 1 else rows
 
 
+def row_of(rows: Floats, row: int) -> Series:
+    return rows.item(row) if rows.shape[1] == 1 else rows[row]
+
+
 def counted(start: int, count: int) -> Series:
     return start if count == 1 else np.arange(start, start + count)
 
 
 def shifted(previous: Any, series: Series) -> Series:
     """For each sample, the value of the one before it."""
-    return np.concatenate(([previous], series[:-1])) if isinstance(series, np.ndarray) else previous
+    if not isinstance(series, np.ndarray):
+        return previous
+    before = np.empty(len(series), series.dtype)
+    before[0], before[1:] = previous, series[:-1]
+    return before
 
 
-def gather(rows: Floats, columns: Series) -> Any:
-    """A series for each row, from the column that each sample names."""
-    return [row.take(columns) for row in rows] if isinstance(columns, np.ndarray) else rows[:, columns].tolist()
+def shifted_rows(previous: list[float], rows: Any) -> Any:
+    """The same for a series in each row."""
+    if isinstance(rows, list):
+        return previous
+    before = np.empty(rows.shape)
+    before[:, 0], before[:, 1:] = previous, rows[:, :-1]
+    return before
+
+
+def greatest(series: Series) -> float:
+    return series.item(series.argmax()) if isinstance(series, np.ndarray) else series  # type: ignore[no-any-return]
+
+
+def least(series: Series) -> float:
+    return series.item(series.argmin()) if isinstance(series, np.ndarray) else series  # type: ignore[no-any-return]
 
 
 def last(series: Series) -> Any:
@@ -48,16 +68,16 @@ def where(condition: Series, chosen: Series, other: Series) -> Series:
 
 
 def anywhere(series: Series) -> bool:
-    return bool(series.any() if isinstance(series, np.ndarray) else series)
-
-
-def everywhere(series: Series) -> bool:
-    return bool(series.all() if isinstance(series, np.ndarray) else series)
+    return bool(np.count_nonzero(series) if isinstance(series, np.ndarray) else series)
 
 
 def running_sum(start: float, series: Series) -> Series:
     """Added in order from `start`, so that rounding does not depend on the blocks."""
-    return np.concatenate(([start], series)).cumsum()[1:] if isinstance(series, np.ndarray) else start + series
+    if not isinstance(series, np.ndarray):
+        return start + series
+    sums = series.astype(float)
+    sums[0] += start
+    return np.add.accumulate(sums, out=sums)
 
 
 def store(rows: Floats, values: Any) -> None:
@@ -65,5 +85,5 @@ def store(rows: Floats, values: Any) -> None:
     if rows.shape[1] == 1:
         rows[:, 0] = values
     else:
-        for row, series in zip(rows, values, strict=True):
-            row[:] = series
+        for row, series in enumerate(values):
+            rows[row] = series

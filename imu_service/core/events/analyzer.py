@@ -13,7 +13,7 @@ from imu_drivers.hints import Axis
 from imu_drivers.readings import Floats
 from imu_service.core.block import ACCEL, GYRO, NORM, QUATERNION, UNIX, Block, T, has, size
 from imu_service.core.convention import Convention
-from imu_service.core.events.buffer import RotationBuffer
+from imu_service.core.events.buffer import SUM, RotationBuffer
 from imu_service.core.events.keyframes import Keyframes
 from imu_service.core.events.spin import Spin, SpinEvent
 from imu_service.core.events.spins.detector import SpinDetector
@@ -24,10 +24,15 @@ from imu_service.core.events.turns import TurnCounter
 from imu_service.core.options import Options
 from imu_service.core.states import States
 from imu_service.rotation import components
-from imu_service.rotation.series import anywhere, as_series, shifted
+from imu_service.rotation.series import anywhere, as_series, shifted_rows
 
 RECENT_S = 5.0  # over which a live sensor's sample rate is taken
-DETECT_EVERY_S = 0.035  # live samples gather for this long: looking at a few costs the detectors no more than at one
+# Looking at a few samples costs the detectors no more than at one, so live samples gather: briefly where a spin may be
+# about to start, and else for longer. What is found does not depend on when they look.
+DETECT_EVERY_S, DETECT_SOON_S = 0.1, 0.035
+TURNING_DEG = 5.0  # since the last look
+
+_NEVER = [-math.inf, 0.0, 0.0, 0.0]
 
 
 class _Detectors(NamedTuple):
@@ -48,7 +53,8 @@ class MotionAnalyzer:
         self._last_quaternion: list[float] | None = None
         self._segment = -1
         self._measured_s = self._last_s = 0.0  # the time inside segments, and the latest sample's
-        self._detect_s = -math.inf  # when the detectors next look
+        self._looked = _NEVER  # the time and the running sum when the detectors last looked
+        self._recent_hz: float | None = None
         self.turns = TurnCounter()
         self.samples = 0
         self._tricks: list[Trick] = []
@@ -59,7 +65,7 @@ class MotionAnalyzer:
         count, up = size(block), convention.up
         if not self._detectors:
             self._buffer.clear()
-            self._detect_s = -math.inf
+            self._looked = _NEVER
             self._segment, self._last_s = self._segment + 1, block.item(T, 0)
         self._buffer.add(block)
         detectors = self._detectors = self._detectors or self._new_detectors(up)
@@ -68,7 +74,7 @@ class MotionAnalyzer:
             up=up,
             north=convention.north,
             seq=np.arange(self.samples, self.samples + count),
-            segment=np.array([self._segment]).repeat(count),
+            segment=np.array(self._segment).repeat(count),
             t=block[T],
             unix=None if math.isnan(block.item(UNIX, 0)) and np.isnan(block[UNIX]).all() else block[UNIX],
             quaternion=self._lifted(block[QUATERNION]).T,
@@ -80,10 +86,12 @@ class MotionAnalyzer:
             calibration=calibration,
         )
         self.samples += count
-        self._measured_s, self._last_s = self._measured_s + (block.item(T, -1) - self._last_s), block.item(T, -1)
-        if self._last_s < self._detect_s:
+        before_s, self._last_s = self._last_s, block.item(T, -1)
+        self._measured_s += self._last_s - before_s
+        waited_s = self._last_s - self._looked[0]
+        if waited_s < DETECT_SOON_S or (waited_s < DETECT_EVERY_S and not self._may_start_spin(detectors)):
             return states, []
-        self._detect_s = self._last_s + DETECT_EVERY_S
+        self._looked, self._recent_hz = self._buffer.last[: SUM.stop], None
         detectors.keyframes.update()
         self._tricks += detectors.tricks.feed()
         return states, detectors.spins.feed()
@@ -108,9 +116,13 @@ class MotionAnalyzer:
 
     def hz(self, recent: bool) -> float | None:
         if recent and self._buffer.end > 1:
-            return self._buffer.hz(RECENT_S)
+            self._recent_hz = self._recent_hz or self._buffer.hz(RECENT_S)
+            return self._recent_hz
         # Rounded, since the sum's last digits depend on the blocks.
         return round((self.samples - self._segment - 1) / self._measured_s, 6) if self._measured_s else None
+
+    def _may_start_spin(self, detectors: _Detectors) -> bool:
+        return not detectors.spins.is_spinning and math.dist(self._buffer.last[SUM], self._looked[SUM]) > TURNING_DEG
 
     def _new_detectors(self, up: Axis) -> _Detectors:
         keyframes = Keyframes(self._buffer, self._options.max_trick + CONTEXT_S, self._rules.slow_chord_s)
@@ -120,7 +132,7 @@ class MotionAnalyzer:
     def _lifted(self, quaternion: Floats) -> Floats:
         """With signs chosen so that none changes between samples."""
         rows = as_series(quaternion)
-        before = list(map(shifted, self._last_quaternion or quaternion[:, 0].tolist(), rows))
+        before = shifted_rows(self._last_quaternion or quaternion[:, 0].tolist(), rows)
         if anywhere(flips := components.dot4(before, rows) < 0):
             signs = 1 - 2.0 * np.logical_xor.accumulate(np.array(flips, ndmin=1))
             quaternion = quaternion * signs + 0.0  # adding 0 turns -0.0 into 0.0

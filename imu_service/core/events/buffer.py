@@ -9,7 +9,7 @@ import numpy as np
 from imu_drivers.readings import Floats
 from imu_service.core import block as rows
 from imu_service.core.block import ALIASED, BRIDGED, SATURATED, Block
-from imu_service.rotation.series import anywhere, as_series, gather, running_sum, store
+from imu_service.rotation.series import anywhere
 
 # The rows of a buffer. Sums run from the segment's start, so any stretch is the difference of two columns.
 T = 0
@@ -22,6 +22,7 @@ HEIGHT = 12
 FLAG_BITS = {"bridged": BRIDGED, "aliased": ALIASED, "saturated": SATURATED}
 MAX_SAMPLES = 1 << 18  # samples kept; 26 s at 10 kHz
 WINDOW_SLACK_S = 1e-6  # so that rounding does not decide whether 5 steps of 0.01 s fill 0.05 s
+_TINY_S = 1e-300  # the first sample has no span, and a rate of 0
 
 
 class Columns:
@@ -83,29 +84,43 @@ class RotationBuffer(Columns):
 
     def __init__(self, keep_s: float) -> None:
         super().__init__(HEIGHT, keep_s, 2, MAX_SAMPLES)
+        self.last = [0.0] * HEIGHT  # the latest column
 
     def add(self, block: Block) -> None:
-        new, previous = as_series(block), self.at(self.end - 1) if self.end else [0.0] * HEIGHT
-        sums, counts = map(running_sum, previous[SUM], new[rows.STEP]), previous[FLAG_COUNTS]
-        if anywhere(flags := new[rows.FLAGS]):
-            counts = [
-                running_sum(count, flags // bit % 2) for count, bit in zip(counts, FLAG_BITS.values(), strict=True)
-            ]
-        store(self.extend(rows.size(block)), [new[rows.T], *sums, new[rows.UNIX], *counts, *new[rows.QUATERNION]])
+        previous = self.last if self.end else [0.0] * HEIGHT
+        new = self.extend(block.shape[1])
+        if block.shape[1] == 1 and not (sample := block.ravel().tolist())[rows.FLAGS]:
+            (x, y, z), (dx, dy, dz) = previous[SUM], sample[rows.STEP]
+            stamp = [sample[rows.T], x + dx, y + dy, z + dz, sample[rows.UNIX]]
+            new[:, 0] = self.last = stamp + previous[FLAG_COUNTS] + sample[rows.QUATERNION]
+            return
+        new[T], new[UNIX], new[QUATERNION] = block[rows.T], block[rows.UNIX], block[rows.QUATERNION]
+        new[SUM] = block[rows.STEP]
+        new[SUM, 0] += previous[SUM]
+        np.add.accumulate(new[SUM], axis=1, out=new[SUM])
+        new[FLAG_COUNTS].T[:] = previous[FLAG_COUNTS]
+        if anywhere(flags := block[rows.FLAGS]):
+            new[FLAG_COUNTS] += np.cumsum([flags // bit % 2 for bit in FLAG_BITS.values()], axis=1)
+        self.last = new[:, -1].tolist()
 
     def body_rates_dps(self, count: int, window_s: float) -> Floats:
         """(count, 3): the slope of C over the window, or one step if that is longer, for the latest samples."""
-        kept = self.kept[: SUM.stop]
-        t, *now = as_series(kept[:, -count:])
-        starts = kept[T].searchsorted(t - max(window_s - WINDOW_SLACK_S, 0))
-        start_t, *then = gather(kept, starts - (starts > 0))
-        span_s = t - start_t + 1e-300  # the first sample has no span, and a rate of 0
-        return np.array([(after - before) / span_s for before, after in zip(then, now, strict=True)]).T.reshape(-1, 3)
+        kept, window_s = self.kept, max(window_s - WINDOW_SLACK_S, 0)
+        if count == 1:
+            t, x, y, z = self.last[: SUM.stop]
+            t0, x0, y0, z0 = kept[: SUM.stop, max(int(kept[T].searchsorted(t - window_s)) - 1, 0)].tolist()
+            span_s = t - t0 + _TINY_S
+            return np.array([[(x - x0) / span_s, (y - y0) / span_s, (z - z0) / span_s]])
+        now = kept[: SUM.stop, -count:]
+        starts = kept[T].searchsorted(now[T] - window_s) - 1
+        moved = now - self._store[: SUM.stop].take(starts, axis=1, mode="clip")  # `take` would copy a slice of `kept`
+        return (moved[SUM] / (moved[T] + _TINY_S)).T
 
     def hz(self, span_s: float) -> float | None:
         """The sample rate over the latest seconds."""
-        t = self.between(min(self.index_after(self.kept[T, -1] - span_s), self.end - 2), self.end)[T]
-        return (len(t) - 1) / float(t[-1] - t[0]) if len(t) > 1 else None
+        first = max(min(self.index_after(self.latest_s - span_s), self.end - 2), self.first)
+        steps = self.end - 1 - first
+        return steps / (self.latest_s - self.item(T, first)) if steps else None
 
 
 def flags_between(start: list[float], end: list[float], cut: bool) -> tuple[str, ...]:

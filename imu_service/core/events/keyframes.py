@@ -58,11 +58,11 @@ class Keyframes(Columns):
         offset, self._seen = self._seen - 1, self.samples.end
         latest = self.samples.between(offset, self._seen)
         steps = latest[SUM, 1:] - latest[SUM, :-1]
-        travelled_deg = np.concatenate(([self._travelled_deg], components.length(steps))).cumsum()
-        self._travelled_deg = travelled_deg.item(-1)
-        laps = np.floor(travelled_deg / KEYFRAME_DEG)
-        if laps[0] == laps[-1]:
+        travelled_deg = np.add.accumulate(np.concatenate(([self._travelled_deg], components.length(steps))))
+        before_deg, self._travelled_deg = self._travelled_deg, travelled_deg.item(-1)
+        if math.floor(before_deg / KEYFRAME_DEG) == math.floor(self._travelled_deg / KEYFRAME_DEG):
             return
+        laps = np.floor(travelled_deg / KEYFRAME_DEG)
         candidates = (laps[1:] > laps[:-1]).nonzero()[0] + 1
         chosen = candidates[self._choose(latest[SUM].take(candidates, axis=1), travelled_deg.take(candidates))]
         if not len(chosen):
@@ -76,18 +76,16 @@ class Keyframes(Columns):
         """The rows that follow from the chords, for the latest keyframes: all at once, and not spin by spin."""
         kept = self.kept
         new, summed = kept[:, -count:], kept[PATH : WORLD_SUM.stop, -count - 1 :]
-        span_s, *chords = as_series(new[: SUM.stop] - kept[: SUM.stop, -count - 1 : -1])
-        new[PATH] = lengths_deg = components.length(chords)
+        moves = as_series(new[: SUM.stop] - kept[: SUM.stop, -count - 1 : -1])
+        new[PATH] = lengths_deg = components.length(chords := moves[SUM])
         store(new[WORLD_SUM], components.rotate(as_series(new[QUATERNION]), chords))
-        summed.cumsum(axis=1, out=summed)
-        scale = (span_s < self._slow_chord_s) / lengths_deg
+        np.add.accumulate(summed, axis=1, out=summed)
+        scale = (moves[T] < self._slow_chord_s) / lengths_deg
         store(new[DIRECTION], [part * scale for part in chords])
         long_enough = kept[T].searchsorted(new[T] - (PEAK_STRETCH_S - WINDOW_SLACK_S))
         starts = np.minimum(long_enough, kept[PATH].searchsorted(new[PATH] - PEAK_STRETCH_DEG, "right")) - 1
-        span_s, *stretches = as_series(
-            new[: SUM.stop] - np.array([row.take(starts, mode="clip") for row in kept[: SUM.stop]])
-        )
-        new[STRETCH_START], new[STRETCH_DPS] = starts + self.first, components.length(stretches) / span_s
+        stretches = new[: SUM.stop] - self._store[: SUM.stop].take(starts, axis=1, mode="clip")
+        new[STRETCH_START], new[STRETCH_DPS] = starts + self.first, components.length(stretches[SUM]) / stretches[T]
 
     def _choose(self, points: Floats, travelled_deg: Floats) -> NDArray[np.bool_]:
         """In real motion all candidates are keyframes, settled at once. The others are measured from the last one."""

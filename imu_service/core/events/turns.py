@@ -18,7 +18,7 @@ from imu_drivers.readings import Floats
 from imu_service.core.block import FLAGS, JUMP, QUATERNION, STEP, Block
 from imu_service.core.states import AXIS_VECTORS
 from imu_service.rotation import components
-from imu_service.rotation.series import Series, anywhere, as_series, last, rounded, running_sum, shifted, where
+from imu_service.rotation.series import Series, as_series, greatest, last, least, rounded, running_sum, shifted, where
 
 MAX_TILT_DEG = 120.0  # towards 180° the twist is ill-defined, and the rate about the vertical is summed in its place
 SUMMED_TILT_DEG = 135.0  # from here to MAX_TILT_DEG the count moves over to the twist, so that it shows no step
@@ -62,10 +62,11 @@ class TurnCounter:
         twist, uprightness = self._twist(quaternion)
         changes = twist - shifted(self._last_twist[0], twist)
         changes -= rounded(changes)
-        tilted = uprightness < _MIN_UPRIGHTNESS
-        over = tilted | shifted(self._last_twist[1] < _MIN_UPRIGHTNESS, tilted)
-        jumps, added = rows[FLAGS] >= JUMP, self._rejoined
-        if anywhere(over | jumps) or self._drift or anywhere(components.dot(steps, steps) > PLAIN_STEP_DEG**2):
+        added, is_upright = self._rejoined, min(least(uprightness), self._last_twist[1]) >= _MIN_UPRIGHTNESS
+        is_plain = greatest(rows[FLAGS]) < JUMP and greatest(components.squared_length(steps)) <= PLAIN_STEP_DEG**2
+        if self._drift or not (is_upright and is_plain):
+            tilted, jumps = uprightness < _MIN_UPRIGHTNESS, rows[FLAGS] >= JUMP
+            over = tilted | shifted(self._last_twist[1] < _MIN_UPRIGHTNESS, tilted)
             vertical = components.matrix_row(quaternion, "xyz".index(up[1]))
             about_up = components.dot(vertical, steps) / (360 if up[0] == "+" else -360)
             twists = where(jumps, about_up, changes + rounded(about_up - changes))
@@ -74,7 +75,7 @@ class TurnCounter:
         summed = running_sum(self._summed, changes)
         turns = summed + added
         self._summed, self._shown, self._last_twist = last(summed), last(turns), (last(twist), last(uprightness))
-        self._last = list(map(last, quaternion))
+        self._last = quaternion if isinstance(quaternion, list) else quaternion[:, -1].tolist()
         return np.array(turns, ndmin=1, copy=None)
 
     def _rejoin(self, drifts: Series, uprightness: Series, over: Series) -> Series:
@@ -101,5 +102,6 @@ class TurnCounter:
 
         The scalar and upward parts of α·ᾱ₀ are a point whose angle is half the twist, and whose radius falls with tilt.
         """
-        cosine, sine = (components.dot4(quaternion, origin) for origin in self._origin or ())
+        origin, turned_origin = self._origin or ((), ())
+        cosine, sine = components.dot4(quaternion, origin), components.dot4(quaternion, turned_origin)
         return components.arctan2(sine, cosine) / math.pi, cosine * cosine + sine * sine

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import functools
 import heapq
-from collections.abc import Iterator
+import itertools
+import math
+from collections.abc import Iterable, Iterator
 from enum import Enum, auto
 
 import numpy as np
@@ -29,8 +32,10 @@ from imu_service.core.block import (
 from imu_service.core.steps import abrupt, gaps
 from imu_service.core.steps.abrupt import ABRUPT_DEG, HOLD_S, MAX_CONTEXT, MAX_SPIKE_SAMPLES, NEAR_HALF_TURN_DEG
 from imu_service.core.steps.isolated import isolated_steps
-from imu_service.rotation.components import dot, length
-from imu_service.rotation.series import anywhere, as_series, shifted
+from imu_service.rotation.components import length, squared_length
+from imu_service.rotation.series import as_series, greatest, last, least, shifted
+
+MAX_CALM_BLOCKS = 128  # small ones, before they are joined and the oldest samples forgotten
 
 _JUMPS = "the attitude changes at a stroke, as when a filter finds north: such glitches count as no rotation"
 _NEAR_HALF_TURN = Doubt(
@@ -60,23 +65,24 @@ class Continuity:
         self._log = log
         self.drops_spikes = True
         self._past = EMPTY  # of this segment, already passed on
+        self._calm: list[Block] = []  # passed on since, and joined to it only when needed
+        self._last_s, self._last_dt_s, self._last_square = math.nan, math.inf, 0.0  # of the latest step passed on
         self._held = EMPTY
 
-    def feed(self, block: Block) -> Iterator[Block | None]:
+    def feed(self, block: Block) -> Iterable[Block | None]:
+        if not self._held.size and block.size and self._passes_as_calm(block):
+            return (block,)
         return self._judge_all(join(self._held, block), final=False)
 
     def flush(self) -> Iterator[Block | None]:
         yield from self._judge_all(self._held, final=True)
-        self._past = EMPTY
+        self._past, self._calm, self._last_s = EMPTY, [], math.nan
 
     def _judge_all(self, block: Block, final: bool) -> Iterator[Block | None]:
         if not size(block):
             return
         self._held = EMPTY
-        if self._is_calm(block):
-            self._remember(join(self._past, block[:, -MAX_CONTEXT:]))
-            yield block
-            return
+        self._join_calm()
         start, first, samples = size(self._past), 0, join(self._past, block)
         suspects, end = _suspects(samples, start), size(samples)
         judged = 0
@@ -95,19 +101,33 @@ class Continuity:
         self._remember(samples[:, first:end])
         yield _without_spikes(samples[:, start:end])
 
-    def _is_calm(self, block: Block) -> bool:
+    def _passes_as_calm(self, block: Block) -> bool:
         """No step is long, in degrees or in time: the usual case, told at little cost."""
-        previous, rows = self._past[:, -1].tolist() if size(self._past) else block[:, 0].tolist(), as_series(block)
-        dt_s, squares = rows[T] - shifted(previous[T], rows[T]), dot(rows[STEP], rows[STEP])
-        squares_before = shifted(dot(previous[STEP], previous[STEP]), squares)
-        last_dt_s = previous[T] - self._past.item(T, -2) if size(self._past) > 1 else np.inf
-        long = (squares > ABRUPT_DEG**2) | (squares_before > ABRUPT_DEG**2)
-        return not anywhere(long | gaps.may_be_gap(dt_s, shifted(last_dt_s, dt_s), squares_before))
+        rows = as_series(block)
+        dt_s, squares = rows[T] - shifted(self._last_s, rows[T]), squared_length(rows[STEP])
+        longest_s, square = greatest(dt_s), max(greatest(squares), self._last_square)
+        if not square <= ABRUPT_DEG**2 or math.isnan(longest_s):
+            return False
+        if gaps.may_be_gap(longest_s, min(least(dt_s), self._last_dt_s), square):
+            return False
+        self._last_s, self._last_dt_s, self._last_square = block.item(T, -1), last(dt_s), last(squares)
+        self._calm.append(block[:, -MAX_CONTEXT:].copy())
+        if len(self._calm) >= MAX_CALM_BLOCKS or size(block) >= MAX_CALM_BLOCKS:
+            self._join_calm()
+        return True
+
+    def _join_calm(self) -> None:
+        if self._calm:
+            calm, self._calm = self._calm, []
+            alike = (np.concatenate(list(blocks), axis=1) for _, blocks in itertools.groupby(calm, len))
+            self._remember(functools.reduce(join, alike, self._past))
 
     def _remember(self, samples: Block) -> None:
         recent = int(samples[T].searchsorted(samples.item(T, -1) - 2 * HOLD_S)) - 1
         start = max(0, size(samples) - MAX_CONTEXT, min(recent, size(samples) - 4 * gaps.SIDE_STEPS))
         self._past = samples[:, start:].copy()
+        self._last_s, self._last_square = samples.item(T, -1), squared_length(samples[STEP, -1].tolist())
+        self._last_dt_s = self._last_s - samples.item(T, -2) if size(samples) > 1 else math.inf
 
     def _judge(self, samples: Block, row: int, final: bool) -> Verdict:
         """`samples` starts no earlier than the segment does."""
@@ -164,9 +184,9 @@ def _suspects(samples: Block, start: int) -> list[int]:
     t, steps = samples[T, first:], samples[STEP, first:]
     if len(t) < 2:
         return []
-    dt_s, squares = t[1:] - t[:-1], dot(steps, steps)
+    dt_s, squares = t[1:] - t[:-1], squared_length(steps)
     changes = steps[:, 1:] - steps[:, :-1]
-    suspect = (np.maximum(squares[1:], squares[:-1]) > ABRUPT_DEG**2) & (dot(changes, changes) > ABRUPT_DEG**2)
+    suspect = (np.maximum(squares[1:], squares[:-1]) > ABRUPT_DEG**2) & (squared_length(changes) > ABRUPT_DEG**2)
     uneven = (dt_s[1:] > gaps.UNEVEN_RATIO * dt_s.min()) & gaps.may_be_gap(dt_s[1:], dt_s[:-1], squares[1:-1])
     suspect[1:] |= uneven
     suspect[0] |= not first and dt_s[0] > gaps.MAX_BRIDGE_S

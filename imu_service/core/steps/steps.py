@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from imu_drivers.readings import DEGREES_PER_RADIAN, Floats
 from imu_service.core.block import ALIASED, CONFIRMED, FLAGS, GYRO, QUATERNION, STEP, Block, T, has, size
 from imu_service.rotation import components
-from imu_service.rotation.series import Series, anywhere, as_series, shifted, store
+from imu_service.rotation.series import Series, anywhere, as_series, shifted, shifted_rows, store
 
 MIN_VOTING_STEP_DEG = 2.0  # smaller steps are mostly noise, and say nothing about the gyro
 MAX_GYRO_MISS_FRACTION, MAX_GYRO_MISS_DEG = 1 / 3, 45.0  # filters lag, and slow gyros miss part of a step
@@ -20,7 +20,7 @@ LONG_STEP_DEG = 45.0  # from here on a step is checked for hidden turns
 
 def step_deg(before: components.Quaternion, after: components.Quaternion) -> components.Vector:
     """From the logarithm: differences of components read 2.6% low at 90° a sample."""
-    x, y, z = components.rotation_vector(components.product(components.conjugate(before), after))
+    x, y, z = components.rotation_vector(components.difference(before, after))
     return x * DEGREES_PER_RADIAN, y * DEGREES_PER_RADIAN, z * DEGREES_PER_RADIAN
 
 
@@ -44,13 +44,13 @@ class Stepper:
             return block
         rows = as_series(block)
         previous = self._last or block[:, 0].tolist()
-        before = list(map(shifted, previous[QUATERNION], rows[QUATERNION]))
+        before = shifted_rows(previous[QUATERNION], rows[QUATERNION])
         store(block[STEP], step_deg(before, rows[QUATERNION]))
         if has(block, GYRO) and len(previous) >= GYRO.stop:
             dt_s = rows[T] - shifted(previous[T], rows[T])
             rates = zip(previous[GYRO], rows[GYRO], strict=True)
             self._consult_gyro(block, before, [(shifted(start, dps) + dps) * (dt_s / 2) for start, dps in rates])
-        self._last = block[:, -1].tolist()
+        self._last = rows if isinstance(rows, list) else block[:, -1].tolist()
         return block
 
     def flush(self) -> None:
@@ -61,7 +61,7 @@ class Stepper:
         if not anywhere(angle_deg > MIN_VOTING_STEP_DEG):
             return
         steps_deg = as_series(block[STEP])
-        moved = components.dot(steps_deg, steps_deg) > (MIN_VOTING_STEP_DEG / 2) ** 2  # a bias at rest has no vote
+        moved = components.squared_length(steps_deg) > (MIN_VOTING_STEP_DEG / 2) ** 2  # a bias at rest has no vote
         voting = (angle_deg > MIN_VOTING_STEP_DEG) & moved | (angle_deg > LONG_STEP_DEG)
         misses_deg = [expected - seen for expected, seen in zip(expected_deg, steps_deg, strict=True)]
         agrees = components.length(misses_deg) < angle_deg * MAX_GYRO_MISS_FRACTION

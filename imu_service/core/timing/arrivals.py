@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import deque
 
 from imu_service.core.block import EMPTY, Block, T, join, size
-from imu_service.rotation.series import as_series
+from imu_service.rotation.series import row_of
 
 WARM_UP_S = 0.25  # arrivals must span this long before they tell the rate
 WINDOW_S = 4.0  # long enough that a late read barely shows, short enough to follow a change of rate
@@ -116,6 +116,6 @@ class ArrivalClock:
 
     def _timed(self, block: Block, stretch: float) -> Block:
         nominal_s = block.item(T, -1)
-        block[T] = (as_series(block)[T] - self._last_nominal_s) * stretch + self._last_s
+        block[T] = (row_of(block, T) - self._last_nominal_s) * stretch + self._last_s
         self._last_nominal_s, self._last_s = nominal_s, block.item(T, -1)
         return block

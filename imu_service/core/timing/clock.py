@@ -17,7 +17,7 @@ from imu_service.core.timing.arrivals import ArrivalClock
 from imu_service.core.timing.batches import BatchSpreader
 from imu_service.core.timing.clumps import ClumpSpreader
 from imu_service.core.timing.stamps import StampReader
-from imu_service.rotation.series import as_series, counted
+from imu_service.rotation.series import counted, row_of
 
 ASSUMED_HZ = 100.0
 
@@ -61,7 +61,7 @@ class Clock:
         else:
             block[T] = counted(self._count, size(block)) / (1 / setting[1]) + self._start_s
             self._count += size(block)
-            yield from self._finished([block])
+            yield from self._finished((block,))
 
     def flush(self) -> Iterator[Block | None]:
         if self._stamps:
@@ -126,9 +126,9 @@ class Clock:
         """The host's calendar time, where the source has none of its own."""
         self._last_s = block.item(T, -1)
         if self._unix_s is not None and math.isnan(block.item(UNIX, -1)):
-            block[UNIX] = as_series(block)[T] + (self._unix_s - self._last_s)
+            block[UNIX] = row_of(block, T) + (self._unix_s - self._last_s)
         return block
 
 
 def _has_attitude(readings: Readings) -> bool:
-    return any(column is not None for column in (readings.quaternion, readings.euler_rad, readings.matrix))
+    return readings.quaternion is not None or readings.euler_rad is not None or readings.matrix is not None

@@ -7,7 +7,8 @@ that its neighbours ignore, which is dropped too; or a change of the clock itsel
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from imu_drivers.readings import Floats
 from imu_service.core.block import EMPTY, Block, Log, T, join, size
 from imu_service.core.timing.repeats import RecentRows
 
+FEW_ROWS = 48  # up to here a loop over plain numbers is quicker than NumPy
 FALLBACK_STEP_S = 0.01  # across a fault that comes before any sound step
 LEAP_S = 1.0  # a longer step forward may be a corrupt stamp, if it is also many times the usual step
 LEAP_STEPS = 10
@@ -62,14 +64,14 @@ class StampReader:
         self._start_s = start_s or 0.0
         self._keeps_stamps = start_s is None
         self._last_tick: Any = None
-        self._recent_s = np.empty(0)
+        self._recent_s: deque[float] = deque(maxlen=USUAL_STEP_COUNT + 1)
         self._recent_rows = RecentRows()
         self._values = slice(0)
         self._rows = 0
         self._after_break = self._after_repeat = self._was_set_back = False
         self._held, self._held_ticks = EMPTY, np.empty(0)
 
-    def feed(self, block: Block, ticks: NDArray[Any], values: slice, away_s: float = 0.0) -> Iterator[Block | None]:
+    def feed(self, block: Block, ticks: NDArray[Any], values: slice, away_s: float = 0.0) -> Iterable[Block | None]:
         """Timed blocks, with None at each restart.
 
         `values` are the block's rows that tell one sample from another, and `away_s` is the host's time since the
@@ -78,7 +80,9 @@ class StampReader:
         self._values = values
         if ticks.dtype.kind != "f":
             ticks = ticks.astype(np.int64, copy=False)  # unsigned differences would wrap
-        elif not (finite := np.isfinite(ticks)).all():
+        if len(ticks) <= FEW_ROWS and self._rise_plainly(ticks):
+            return (self._timed(block, ticks),)
+        if ticks.dtype.kind == "f" and not (finite := np.isfinite(ticks)).all():
             self._log.reject("bad_time", len(ticks) - finite.sum())
             block, ticks = block[:, finite], ticks[finite]
         if size(self._held):
@@ -87,8 +91,20 @@ class StampReader:
 
     def flush(self) -> Iterator[Block | None]:
         yield from self._read(self._held, self._held_ticks, 0.0, final=True)
-        self._recent_s = self._recent_s[-1:]  # after a break, a long step is no surprise
+        while len(self._recent_s) > 1:  # after a break, a long step is no surprise
+            self._recent_s.popleft()
         self._after_break = True
+
+    def _rise_plainly(self, ticks: NDArray[Any]) -> bool:
+        """The usual live block, told in plain numbers."""
+        if self._last_tick is None or self._held.size or self._after_repeat:
+            return False
+        before, leap = self._last_tick.item(), LEAP_S * self._ticks_per_s
+        for tick in ticks.tolist():
+            if not 0 <= tick - before <= leap:
+                return False
+            before = tick
+        return bool(len(ticks))
 
     def _read(self, block: Block, ticks: NDArray[Any], away_s: float, final: bool) -> Iterator[Block | None]:
         self._held = EMPTY
@@ -122,17 +138,17 @@ class StampReader:
 
     def _timed(self, block: Block, ticks: NDArray[Any]) -> Block:
         tick, time_s = self._origin or (0, 0.0)
-        block[T] = (ticks - tick) / self._ticks_per_s + time_s
-        if len(self._recent_s) and block[T, 0] < self._recent_s[-1]:  # it jittered backwards
+        block[T] = ((ticks[0] if len(ticks) == 1 else ticks) - tick) / self._ticks_per_s + time_s
+        if self._recent_s and block.item(T, 0) < self._recent_s[-1]:  # it jittered backwards
             np.maximum(block[T], self._recent_s[-1], out=block[T])
         self._last_tick, self._after_break = max(ticks[-1], self._last_tick), False
-        self._recent_s = np.concatenate((self._recent_s[-USUAL_STEP_COUNT:], block[T, -USUAL_STEP_COUNT - 1 :]))
+        self._recent_s.extend(block[T, -USUAL_STEP_COUNT - 1 :].tolist())
         self._recent_rows.add(ticks, block[self._values])
         self._rows += len(ticks)
         return block
 
     def _usual_step_s(self) -> float | None:
-        steps = np.diff(self._recent_s[-USUAL_STEP_COUNT - 1 :])
+        steps = np.diff(self._recent_s)
         steps = np.sort(steps[steps > 0])
         return float(steps[len(steps) // 2]) if len(steps) else None
 
@@ -182,7 +198,7 @@ class StampReader:
         elif self._after_break or self._wrap(tick):
             return False
         elif len(following) and following[0] < tick:
-            self._log.doubt(_BACKWARDS, self._recent_s.item(-1))
+            self._log.doubt(_BACKWARDS, self._recent_s[-1])
             return True
         else:
             returns = following >= last

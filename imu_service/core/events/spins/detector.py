@@ -84,6 +84,10 @@ class SpinDetector:
             self._advance()
 
     @property
+    def is_spinning(self) -> bool:
+        return bool(self._world or (self._pending and not self._pending[-1].spin.end))
+
+    @property
     def spin(self) -> Spin | None:
         """The spin under way, up to the latest sample."""
         if self._world:

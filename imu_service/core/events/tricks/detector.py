@@ -1,4 +1,4 @@
-"""Finds one segment's tricks. It looks only five times a second, since a trick need not be announced at once."""
+"""Finds one segment's tricks. It looks only about five times a second, since a trick need not be announced at once."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ from imu_service.core.options import Options
 from imu_service.core.states import AXIS_VECTORS
 from imu_service.rotation import components
 
-LOOK_EVERY_S = 0.2
+LOOK_EVERY_S = 0.15  # or at the analyzer's next look after that
 MAX_TICKS_AT_ONCE = 1 << 14  # bounds the memory for a block that spans hours
 CONTEXT_S = 4.0  # of samples, besides twice --max-trick: the background on both sides, and the wait between looks
 CUT_WITHIN_S = 0.06  # a burst this close to the segment's edge was still going there
