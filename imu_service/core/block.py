@@ -34,17 +34,17 @@ MAX_LOG_WARNINGS = 50  # far more than the kinds there are; a source can't grow 
 
 
 def size(block: Block) -> int:
-    return int(block.shape[1])
+    return block.shape[1]  # type: ignore[no-any-return]
 
 
 def has(block: Block, rows: slice) -> bool:
-    return bool(len(block) >= rows.stop)
+    return len(block) >= rows.stop  # type: ignore[no-any-return]
 
 
 def join(first: Block, second: Block) -> Block:
     """One after the other; a quantity that only one of them has is NaN in the other."""
-    if not size(first) or not size(second):
-        return first if size(first) else second
+    if not first.size or not second.size:
+        return first if first.size else second
     if len(first) == len(second):
         return np.concatenate((first, second), axis=1)
     joined = np.full((max(len(first), len(second)), size(first) + size(second)), np.nan)

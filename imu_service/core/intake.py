@@ -14,7 +14,7 @@ from imu_service.core.block import ACCEL, FLAGS, GYRO, MAG, QUATERNION, SATURATE
 from imu_service.core.convention import Convention
 from imu_service.core.judge.verdict import Verdict
 from imu_service.core.options import WORLDS, Options
-from imu_service.core.states import AXIS_VECTORS
+from imu_service.core.states import AXIS_VECTORS, STAND_IN_NORTH
 from imu_service.rotation import components
 
 NEAR_RANGE = 0.005
@@ -23,10 +23,6 @@ NEAR_RANGE = 0.005
 HIGH_RANGES_DPS = np.array([2000.0, 2293.76, 4000.0])
 LOW_LIMITS_DPS = 32767 / np.array([131.072, 131, 65.536, 65.5, 32.768, 32.8])
 LOW_LIMIT_SLACK_DPS = 0.004
-
-
-# Where north is unknown, the world axis that takes its place. It leaves +z as it is, and takes -z as NED goes to ENU.
-_FORWARD: dict[Axis, Axis] = {"+z": "+y", "-z": "+x", "+y": "-z", "-y": "+z", "+x": "+y", "-x": "+y"}
 
 
 class Intake:
@@ -65,7 +61,7 @@ class Intake:
                 if has(block, rows):
                     block[rows] = components.rotate(self._mount, block[rows])
         if self._options.world:
-            turn = _between_worlds(source.up, source.north or _FORWARD[source.up], *WORLDS[self._options.world])
+            turn = _between_worlds(source.up, source.north or STAND_IN_NORTH[source.up], *WORLDS[self._options.world])
             block[QUATERNION] = components.product(turn, block[QUATERNION])
 
     def in_output_world(self, source: Convention) -> Convention:

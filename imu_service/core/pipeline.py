@@ -12,7 +12,7 @@ from imu_drivers.claims import Doubt
 from imu_drivers.errors import InputError
 from imu_drivers.hints import Axis
 from imu_drivers.readings import Description, Readings
-from imu_service.core.block import ACCEL, GYRO, MAG, QUATERNION, Block, Log, T, has, size
+from imu_service.core.block import ACCEL, GYRO, MAG, QUATERNION, Block, Log, T, has
 from imu_service.core.convention import Convention, Setting
 from imu_service.core.doubts import Motion, doubtful, is_plain_default, rejection_doubt, standing_doubts
 from imu_service.core.events.analyzer import MotionAnalyzer
@@ -24,8 +24,8 @@ from imu_service.core.judge.excerpt import kind_of
 from imu_service.core.judge.judge import MAX_LOOK_AHEAD_ROWS, Judge
 from imu_service.core.judge.own_output import verdict_on_own_output
 from imu_service.core.judge.verdict import Verdict
+from imu_service.core.norm_filter import NormFilter
 from imu_service.core.options import Options
-from imu_service.core.screen import Screen
 from imu_service.core.states import States
 from imu_service.core.steps.continuity import Continuity
 from imu_service.core.steps.steps import Stepper
@@ -41,7 +41,7 @@ _OVERTURNED = (
 
 
 class Pipeline:
-    """judge → intake → clock → fusion → screen → steps → continuity → analyzer."""
+    """judge → intake → clock → fusion → norm filter → steps → continuity → analyzer."""
 
     def __init__(
         self,
@@ -57,7 +57,7 @@ class Pipeline:
         self._intake = Intake(options)
         self._clock = Clock(options, self._log)
         self._fusion: Fusion | None = None
-        self._screen = Screen(self._log)
+        self._norm_filter = NormFilter(self._log)
         self._stepper = Stepper()
         self._continuity = Continuity(self._log)
         self._analyzer = MotionAnalyzer(options, sensor, key_prefix)
@@ -66,6 +66,7 @@ class Pipeline:
         self._verdict = verdict_on_own_output(Description(basis="assumed"), options)  # the flags, until a sample comes
         self._set_convention(self._verdict.convention)
         self._has_source = self._live = self._has_accel = False
+        self._doubts_degrees: bool | None = None  # by the source and the verdict; None until it is asked for
         self._calibration: Mapping[str, int] | None = None
         self._recorded_segment: int | None = None
         self._origin_s: float | None = None
@@ -193,18 +194,19 @@ class Pipeline:
     def _take(self, readings: Readings, arrival_s: float | None, unix_s: float | None) -> None:
         for reason, count in readings.rejected.items():
             self._log.reject(reason, count)
-        self._log.warn(*readings.warnings)
+        if readings.warnings:
+            self._log.warn(*readings.warnings)
         self._calibration = readings.calibration or self._calibration
         if not len(readings):
             return
         self._live = arrival_s is not None
         self._has_accel |= readings.accel is not None
-        with np.errstate(over="ignore", invalid="ignore"):  # garbage in a reading is the screen's to count
+        with np.errstate(over="ignore", invalid="ignore"):  # garbage in a reading is the norm filter's to count
             for judged, verdict in self._judge.feed(readings, arrival_s):
                 if verdict is not self._verdict or readings.description is not self._source:
                     self._adopt(readings.description, verdict)
                 for part in self._parts(self._as_judged(judged)):
-                    self._screen_all(self._clock.feed(self._intake.block(part, verdict), part, arrival_s, unix_s))
+                    self._follow_all(self._clock.feed(self._intake.block(part, verdict), part, arrival_s, unix_s))
 
     def _as_judged(self, readings: Readings) -> Readings:
         """With the clock that the judge found, and without an attitude that it set aside."""
@@ -229,6 +231,7 @@ class Pipeline:
             fused_north = self._source_convention.north if self._fusion else None
             self._set_convention(replace(verdict.convention, north=verdict.convention.north or fused_north))
         self._source, self._verdict, self._has_source = source, verdict, True
+        self._doubts_degrees = None
         self._retimed = replace(source, **verdict.clock) if verdict.clock else source  # type: ignore[arg-type]
         self._continuity.drops_spikes = not source.processed
 
@@ -245,10 +248,16 @@ class Pipeline:
 
     def _flagged(self, motion: Motion) -> Motion:
         """Stages run ahead of the analyzer by as much as a block holds, so their doubts count by their time."""
+        if self._doubts_degrees is None:
+            doubts = standing_doubts(self._source, self._verdict, (), self._options)
+            self._doubts_degrees = any("degrees" in doubt.affects for doubt in doubts)
+        if self._doubts_degrees:
+            return doubtful(motion)
         end_s, log = motion.start_t + motion.duration_s, self._log
-        of_stages = [doubt for about, doubt in log.doubts.items() if log.doubted_from_s[about] <= end_s]
-        doubts = standing_doubts(self._source, self._verdict, of_stages, self._options)
-        return doubtful(motion) if any("degrees" in doubt.affects for doubt in doubts) else motion
+        for about, doubt in log.doubts.items():
+            if "degrees" in doubt.affects and log.doubted_from_s[about] <= end_s:
+                return doubtful(motion)
+        return motion
 
     def _parts(self, readings: Readings) -> Iterable[Readings]:
         """Pieces of a size that is quick to work, with the breaks that our own recordings hold made between them."""
@@ -266,21 +275,21 @@ class Pipeline:
             yield readings[start:stop]
 
     def _drain(self) -> None:
-        self._screen_all(self._clock.flush())
-        self._screen_all([None])
+        self._follow_all(self._clock.flush())
+        self._follow_all([None])
 
-    def _screen_all(self, blocks: Iterable[Block | None]) -> None:
+    def _follow_all(self, blocks: Iterable[Block | None]) -> None:
         """None is a break."""
         for block in blocks:
             if block is None:
                 self._fusion = None
-                self._screen.flush()
+                self._norm_filter.flush()
                 self._stepper.flush()
                 self._analyze_all([*self._continuity.flush(), None])
                 continue
             if not self._verdict.form:
                 self._fuse(block)
-            if size(block := self._screen.feed(block)):
+            if (block := self._norm_filter.feed(block)).size:
                 self._intake.place(block, self._source_convention)
                 self._shift_to_zero(block)
                 self._analyze_all(self._continuity.feed(self._stepper.feed(block)))
@@ -307,13 +316,15 @@ class Pipeline:
         for block in blocks:
             if block is None:
                 events = self._analyzer.flush()
-            elif size(block):
+            elif block.size:
                 states, events = self._analyzer.feed(block, self.convention, self._calibration)
                 self._states.append(states)
             else:
                 continue
-            self._events += [SpinEvent(kind, self._flagged(spin)) for kind, spin in events]
-            self._tricks += map(self._flagged, self._analyzer.take_tricks())
+            for kind, spin in events:
+                self._events.append(SpinEvent(kind, self._flagged(spin)))
+            for trick in self._analyzer.take_tricks():
+                self._tricks.append(self._flagged(trick))
 
     def _update(self) -> Update:
         blocks, events, tricks, overturned = self._states, self._events, self._tricks, self._overturned

@@ -29,6 +29,6 @@ class Update(_StatesAndEvents):
     def __new__(
         cls, states: States, events: list[SpinEvent], tricks: Iterable[Trick] = (), overturned: bool = False
     ) -> Update:
-        update = super().__new__(cls, states, events)
+        update = tuple.__new__(cls, (states, events))
         update.tricks, update.overturned = list(tricks), overturned
         return update

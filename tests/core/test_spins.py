@@ -181,11 +181,14 @@ def test_without_a_gyro_steps_near_half_a_turn_get_a_warning():
     assert any("half a turn" in warning for warning in track(aliased()[0], rate=10).tracker.warnings)
 
 
-@pytest.mark.parametrize("wrong", [np.diag([1, 1, -1]), np.eye(3)[[2, 0, 1]], np.eye(3) * 57.3])
-def test_a_gyro_in_another_frame_or_unit_supplies_nothing(wrong):
+@pytest.mark.parametrize(
+    ("wrong", "flags"), [(np.diag([1, 1, -1]), ()), (np.eye(3)[[2, 0, 1]], ()), (np.eye(3) * 57.3, ("doubtful",))]
+)
+def test_a_gyro_in_another_frame_or_unit_supplies_nothing(wrong, flags):
+    """One that is far faster than the attitude may also be right, and the turns missing."""
     steps = np.concatenate([rest(1, 10), eased(Z, 4000, 5, 10), rest(1, 10)])
     run = track(attitudes(steps), gyro=np.vstack([steps, [0, 0, 0]]) * 10 @ wrong, rate=10)
-    assert (run.degrees, run.spins[0].flags) == (approx([4000], abs=0.1), ())
+    assert (run.degrees, run.spins[0].flags) == (approx([4000], abs=0.1), flags)
 
 
 @pytest.mark.parametrize(

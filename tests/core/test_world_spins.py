@@ -75,6 +75,30 @@ def test_a_swing_of_over_sixty_degrees_is_no_world_spin():
     assert [spin for spin in track(nodding_turn(720, 75, 6, 6)).spins if spin.about == "world"] == []
 
 
+def tumble(rng, legs):
+    """Quarter turns, each about an axis at right angles to the last."""
+    axis = Z
+    for _ in range(legs):
+        axis = np.cross(axis, rng.normal(size=3))
+        axis = axis / np.linalg.norm(axis)
+        yield steady(axis, rng.uniform(75, 100), 500)
+
+
+def test_what_a_tumble_goes_round_by_chance_is_seldom_a_spin():
+    """Without a look at the motion before it, there is one in about every 60 quarter turns."""
+    assert len(track(attitudes(rest(1), *tumble(np.random.default_rng(0), 600), rest(1))).spins) <= 2
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_turn_that_comes_out_of_a_tumble_takes_none_of_its_wide_swings(seed):
+    nodding = body_steps(nodding_turn(1080, 35, 8, 3, rest_s=0, ramp=0.01))
+    attitude = attitudes(rest(1), *tumble(np.random.default_rng(seed), 6), nodding, rest(1))
+    spin = track(attitude).spins[-1]
+    during = attitude[round(spin.start_t * 100) : round(spin.end_t * 100)]
+    assert (spin.about, spin.degrees) == ("world", approx(1080, abs=120))
+    assert (during.apply(spin.body_axis) @ spin.world_axis).min() > np.cos(np.radians(62))
+
+
 def test_the_world_spin_under_way_grows():
     tracker, q = Tracker(), wxyz(nodding_turn(1080, 40, 9, 8, rest_s=0))
     tracker.feed(np.arange(400) / 100, q[:400])

@@ -114,7 +114,7 @@ class RotationBuffer(Columns):
         now = kept[: SUM.stop, -count:]
         starts = kept[T].searchsorted(now[T] - window_s) - 1
         moved = now - self._store[: SUM.stop].take(starts, axis=1, mode="clip")  # `take` would copy a slice of `kept`
-        return (moved[SUM] / (moved[T] + _TINY_S)).T
+        return (moved[SUM] / (moved[T] + _TINY_S)).T  # type: ignore[no-any-return]
 
     def hz(self, span_s: float) -> float | None:
         """The sample rate over the latest seconds."""
