@@ -21,6 +21,7 @@ from imu_drivers.errors import InputError
 from imu_service.api.access import Access
 from imu_service.api.app import create_app
 from imu_service.api.upload import stop_uploads
+from imu_service.live.http_config import http_config
 from imu_service.live.service import Service
 
 MAX_CONNECTIONS = 512  # of every kind
@@ -64,29 +65,16 @@ def listen(host: str, port: int) -> socket.socket:
     return listener
 
 
-def _is_true_error(record: logging.LogRecord) -> bool:
-    """uvicorn says this of each websocket that we refuse with an answer of our own, although it has sent that."""
-    return record.msg != "ASGI callable returned without completing handshake."
-
-
 class HttpServer(uvicorn.Server):
     def __init__(self, app: ASGIApp) -> None:
-        config = uvicorn.Config(
+        config = http_config(
             app,
-            loop="asyncio",
             ws="websockets-sansio",
-            lifespan="off",
-            log_config=None,
-            log_level=logging.ERROR,  # below this, lines hold URLs, and so tokens
-            access_log=False,
-            server_header=False,
-            proxy_headers=False,
             limit_concurrency=MAX_CONNECTIONS,
             ws_max_size=MAX_CLIENT_MESSAGE_BYTES,
             ws_per_message_deflate=False,  # it would compress each state again for each client
         )
         super().__init__(config)
-        logging.getLogger("uvicorn.error").addFilter(_is_true_error)
         self._closing: set[asyncio.Transport] = set()
 
     async def startup(self, sockets: list[socket.socket] | None = None) -> None:

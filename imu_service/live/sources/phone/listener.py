@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import asyncio
 import errno
-import logging
 import secrets
 import socket
 import threading
@@ -24,6 +23,7 @@ from starlette.responses import JSONResponse, Response
 from starlette.routing import Route
 
 from imu_drivers.errors import InputError
+from imu_service.live.http_config import http_config
 from imu_service.live.sources.phone.certificate import Certificate
 from imu_service.live.sources.spec import PhoneSettings
 
@@ -83,17 +83,10 @@ class PhoneListener:
         self._url = f"https://{f'[{host}]' if ':' in host else host}:{bound.getsockname()[1]}"
         self._receivers: dict[str, Receiver] = {}  # replaced, never changed, since the server's thread reads it
         routes = [_file_route(path) for path in _STATIC.iterdir() if path.suffix in _MEDIA_TYPES]
-        config = uvicorn.Config(
+        config = http_config(
             Starlette(routes=[*routes, Route("/samples", self._take_samples, methods=["POST"])]),
             ssl_certfile=self._certificate.path,
-            loop="asyncio",
             ws="none",
-            lifespan="off",
-            log_config=None,
-            log_level=logging.ERROR,  # below this, lines hold URLs, and so keys
-            access_log=False,
-            server_header=False,
-            proxy_headers=False,
             limit_concurrency=MAX_CONNECTIONS,
         )
         config.load()
