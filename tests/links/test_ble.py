@@ -235,3 +235,12 @@ def test_ports_record_and_identify(bluez, capsys, tmp_path, monkeypatch):
     assert not device.streaming
     assert main(["replay", str(tmp_path / "take.csv"), "--json"]) == 0
     assert json.loads(capsys.readouterr().out)["last"]["vertical"] == pytest.approx(UP, abs=0.01)
+
+
+def test_a_new_rate_reaches_the_sensor(bluez, listen):
+    bluez.add(device := WitMotion(Motion()))
+    listener = listen("ble:")
+    listener.until_samples(3)
+    listener.link.reinterpret(Hints(hz=50))
+    listener.until(lambda: bytes.fromhex("ffaa030800") in device.writes)
+    listener.until_samples(20)

@@ -282,3 +282,13 @@ def test_the_commands_of_the_how_to_and_record(buses, capsys, tmp_path, monkeypa
     assert main(["record", "i2c:1", str(tmp_path / "take.csv"), "--duration", "0.3"]) == 0
     assert main(["replay", str(tmp_path / "take.csv"), "--json"]) == 0
     assert json.loads(capsys.readouterr().out)["last"]["vertical"] == pytest.approx(UP, abs=0.01)
+
+
+def test_a_new_rate_reaches_the_poller(buses, listen):
+    listener = listen(f"i2c:{buses.add({0x68: Mpu(Motion())})}")
+    listener.until_samples(3)
+    listener.link.reinterpret(Hints(hz=20))
+    listener.until(lambda: listener.state.connections == 2)
+    started_s, listener.blocks = time.monotonic(), []
+    listener.until_samples(10)
+    assert time.monotonic() - started_s > 0.25  # at its usual rate they would take 0.05 s

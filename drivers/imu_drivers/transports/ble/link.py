@@ -58,6 +58,7 @@ class BleLink(QueuedLink[Notification]):
 
     def reinterpret(self, hints: Hints) -> None:
         self._hints = hints
+        self._radio.run(self._session.change_rate(hints.hz))
         if self._line:
             self._line[1].reinterpret(hints)
             self._read_line()  # opens it again

@@ -46,6 +46,7 @@ class Session:
         self._radio, self._wanted, self._hz, self._listener = radio, wanted, hz, listener
         self._address: str | None = None
         self._connection: _Connection | None = None
+        self._lost = asyncio.Event()  # of the latest connection
         self._failed_tries = 0
         self._dismissed: deque[str] = deque(maxlen=MAX_DISMISSED)
 
@@ -67,6 +68,12 @@ class Session:
             with suppress(Exception):
                 for start in range(0, len(data), SMALLEST_PAYLOAD):
                     await connection.write(connection.profile.serial_input, data[start : start + SMALLEST_PAYLOAD])
+
+    async def change_rate(self, hz: float | None) -> None:
+        """A given rate is what the clock goes by, so a sensor is connected anew, and set to it."""
+        is_new, self._hz = hz != self._hz, hz
+        if is_new and self._connection and self._connection.profile.is_imu:
+            self._lost.set()
 
     async def _find(self) -> Sighting:
         try:
@@ -117,6 +124,7 @@ class Session:
 
     async def _attend(self, sighting: Sighting) -> None:
         name, lost = f"{sighting.name} ({sighting.address})".lstrip(), asyncio.Event()
+        self._lost = lost
         client = self._radio.bleak.BleakClient(sighting.device, lambda _: lost.set(), timeout=CONNECT_TIMEOUT_S)
         try:
             async with self._radio.connecting:
@@ -147,7 +155,7 @@ class Session:
         self._address = sighting.address
         connection = self._connection = _Connection(client, profile, self._listener)
         self._listener.on_connected(sighting, profile)
-        await profile.start(connection, self._hz)
+        await profile.start(connection, hz := self._hz)
         while client.is_connected and not await _is_set_within(lost, SILENCE_S):
             if profile.is_imu and not connection.heard.is_set():
                 raise ChannelError(f"{name} is connected, but silent: charge it, or turn it off and on")
@@ -156,6 +164,8 @@ class Session:
                 self._address = None
                 raise ChannelError(f"{name} sends no attitude, and was let go: name it if it is the sensor")
             connection.heard.clear()
+        if hz != self._hz and client.is_connected:
+            raise ChannelError(f"{name} is being set to the new rate")
         raise ChannelError(f"{name} is out of reach, or off: waiting for it to return")
 
 

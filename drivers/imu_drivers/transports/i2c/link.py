@@ -61,6 +61,11 @@ class I2cLink(QueuedLink[Polled]):
         self.state = self.state.advised(self._stream.advice)
         return Arrival([readings], arrival_s, b"")
 
+    def reinterpret(self, hints: Hints) -> None:
+        """A given rate is what the clock goes by, so the chip is started again at that rate."""
+        if hints.hz != self._hz:
+            self._finder, self._hz = ChipFinder(hints.hz), hints.hz
+
     def close(self) -> None:
         self._closed.set()
         if self._poller.ident:
@@ -72,7 +77,7 @@ class I2cLink(QueuedLink[Polled]):
         for tries in itertools.count(1):
             try:
                 with closing(Bus(self._path)) as bus:
-                    self._follow(*self._find(bus))
+                    self._follow(self._hz, *self._find(bus))
             except ChannelError as failure:
                 if tries >= TRIES_BEFORE_COMPLAINT or self.state.connections:
                     self._tell(str(failure))
@@ -95,26 +100,26 @@ class I2cLink(QueuedLink[Polled]):
         wiring = "check its power and that SDA and SCL are not swapped; `i2cdetect` shows what answers"
         raise ChannelError(f"no IMU answers {where}: {'; '.join(others) or wiring}")
 
-    def _follow(self, chip: Chip, target: Target) -> None:
+    def _follow(self, hz: float | None, chip: Chip, target: Target) -> None:
         source = printable(f"i2c:{self._bus_name}:{target.address:#04x}")
 
         def begin(state: LinkState) -> LinkState:
-            self._stream = SampleStream(chip.description, self._hz)
+            self._stream = SampleStream(chip.description, hz)
             return replace(state.opened(), source=source, protocol=chip.name, device=f"i2c:{chip.name}")
 
         try:
             chip.start(target)
             self.change(begin)
-            self._poll(chip, target)
+            self._poll(hz, chip, target)
         except ChipRestartedError:
             self._tell(f"the {chip.name} at {source} has restarted, or another program sets it up: check its power")
         except OSError as error:
             self._tell(f"the {chip.name} at {source} no longer answers ({error.strerror}): check its wires and power")
 
-    def _poll(self, chip: Chip, target: Target) -> None:
-        period_s = 1 / ((chip.description.polled and self._hz) or chip.poll_hz)
+    def _poll(self, hz: float | None, chip: Chip, target: Target) -> None:
+        period_s = 1 / ((chip.description.polled and hz) or chip.poll_hz)
         due_s, failing_since_s = time.monotonic(), math.inf
-        while not self._closed.wait(max(0.0, due_s - time.monotonic())):
+        while not self._closed.wait(max(0.0, due_s - time.monotonic())) and hz == self._hz:
             now_s = time.monotonic()
             due_s = max(due_s, now_s - period_s / 2) + period_s  # keep to the beat, but make up for no lost poll
             try:
