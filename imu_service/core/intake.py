@@ -17,12 +17,12 @@ from imu_service.core.options import WORLDS, Options
 from imu_service.core.states import AXIS_VECTORS, STAND_IN_NORTH
 from imu_service.rotation import components
 
-NEAR_RANGE = 0.005
+NEAR_RANGE = 0.005  # of the range: a calibration moves the limit a little
 # With no range stated, a gyro counts as saturated where it sticks at one of these. The lower ones are rates that a real
 # spin may keep, so they must match to the count: 32767 over the usual counts for each °/s. 2293.76 is ST's 2000.
 HIGH_RANGES_DPS = np.array([2000.0, 2293.76, 4000.0])
 LOW_LIMITS_DPS = 32767 / np.array([131.072, 131, 65.536, 65.5, 32.768, 32.8])
-LOW_LIMIT_SLACK_DPS = 0.004
+LOW_LIMIT_SLACK_DPS = 0.004  # half a count at the finest of them
 
 
 class Intake:

@@ -11,9 +11,9 @@ from imu_service.rotation.series import as_series, greatest
 
 SLACK = 0.2  # of the scale: rounding and a drifting filter stay well within it
 AGREEMENT = 0.1  # how close samples must be to each other to set a scale
-SAMPLES_TO_SET_SCALE = 5
+SAMPLES_TO_SET_SCALE = 5  # for a scale that no known format has: garbage does not agree so often
 SAMPLES_TO_CHANGE_SCALE = 25  # a glitch can repeat for a while
-ZERO_NORM = 1e-9
+ZERO_NORM = 1e-9  # what a sensor sends before it has an attitude
 ROWS_AT_ONCE = 512  # so that the time stays linear where many are off the scale
 
 

@@ -18,11 +18,12 @@ from imu_service.core.events.buffer import QUATERNION, SUM, WINDOW_SLACK_S, Colu
 from imu_service.rotation import components
 from imu_service.rotation.series import as_series, store
 
-KEYFRAME_DEG = 5.0
+KEYFRAME_DEG = 5.0  # well above the noise of an attitude, and fine enough to follow a wobble
 STRAIGHTNESS = 0.95  # a chord this close to the way travelled is motion, even if it is short of KEYFRAME_DEG
 MIN_KEPT, MAX_KEPT = 512, 1 << 15  # the most is 5 s at 90 turns a second
 # A peak rate is taken over at least this much of both, so that neither jitter in the stamps nor noise makes one.
 PEAK_STRETCH_S, PEAK_STRETCH_DEG = 0.1, 30.0
+NEAR_CANDIDATES, FAR_CANDIDATES = 6, 64  # looked at one by one, and then at least so many at once
 
 # A keyframe has its sample's rows from the buffer, and then these.
 PATH = buffer.HEIGHT  # the sum of the chords' lengths
@@ -130,14 +131,13 @@ def as_keyframe(column: list[float], sample: int, near: Keyframe) -> Keyframe:
 
 def _first_far(points: Floats, start: int) -> int:
     """The first column that is a keyframe's distance from column `start`, or one past the last."""
-    origin, stop = points[:, start].tolist(), min(start + 6, points.shape[1])
+    origin, stop = points[:, start].tolist(), min(start + NEAR_CANDIDATES, points.shape[1])
     for column, point in enumerate(points[:, start + 1 : stop].T.tolist(), start + 1):
         if math.dist(origin, point) >= KEYFRAME_DEG:
             return column
     while stop < points.shape[1]:  # at rest it can be far off
-        far = (
-            components.length(points[:, stop : stop + 4 * (stop - start) + 64] - points[:, start, None]) >= KEYFRAME_DEG
-        )
+        ahead = points[:, stop : stop + 4 * (stop - start) + FAR_CANDIDATES]
+        far = components.length(ahead - points[:, start, None]) >= KEYFRAME_DEG
         if far.any():
             return stop + int(far.argmax())
         stop += len(far)

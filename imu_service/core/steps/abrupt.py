@@ -15,14 +15,14 @@ JUMP_RATIO = 6.0  # a jump is this many times the steps on both sides of it
 LOST_ROWS_RATIO = 12.0  # up to this, a step in line with its neighbours stands for rows that were lost
 SPIKE_RATIO = 0.35  # the sample after a spike is back on course, to within this part of the spike
 MAX_COURSE_MISS_DEG = 30.0  # and to within this, however large the spike
-MAX_SPIKE_SAMPLES = 3
+MAX_SPIKE_SAMPLES = 3  # a longer excursion may be a real movement
 SLOW_STEP_DEG = 45.0  # with longer steps a body is back on course by chance too often, so a spike is one sample
 HOLD_S = 0.6  # how long a sensor may repeat a value while it moves
 FROZEN_DEG = 150.0  # so near half a turn that the short way round may be the wrong one
 HELD_DEG = 1e-9  # a step this small is a repeated value
 IN_LINE_COSINE = 0.9  # about 25°: two steps go the same way
 GYRO_SHORTFALL = 3.0  # a gyro that saw under a third of a step did not see it
-NEAR_HALF_TURN_DEG = 170.0
+NEAR_HALF_TURN_DEG = 170.0  # a little faster, and a step would read as one the other way
 NEAR_WHOLE_TURN_DEG = 360 - MAX_COURSE_MISS_DEG  # two steps this long end where they began, as a spike does
 MAX_CONTEXT = 2048  # samples looked at on either side
 

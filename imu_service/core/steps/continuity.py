@@ -35,6 +35,7 @@ from imu_service.core.steps.isolated import isolated_steps
 from imu_service.rotation.components import length, squared_length
 from imu_service.rotation.series import as_series, greatest, last, least, shifted
 
+MIN_CONTEXT = 4 * gaps.SIDE_STEPS  # samples kept for a slow sensor, with room for repeated values
 MAX_CALM_BLOCKS = 128  # small ones, before they are joined and the oldest samples forgotten
 
 _JUMPS = "the attitude changes at a stroke, as when a filter finds north: such glitches count as no rotation"
@@ -124,7 +125,7 @@ class Continuity:
 
     def _remember(self, samples: Block) -> None:
         recent = int(samples[T].searchsorted(samples.item(T, -1) - 2 * HOLD_S)) - 1
-        start = max(0, size(samples) - MAX_CONTEXT, min(recent, size(samples) - 4 * gaps.SIDE_STEPS))
+        start = max(0, size(samples) - MAX_CONTEXT, min(recent, size(samples) - MIN_CONTEXT))
         self._past = samples[:, start:].copy()
         self._last_s, self._last_square = samples.item(T, -1), squared_length(samples[STEP, -1].tolist())
         self._last_dt_s = self._last_s - samples.item(T, -2) if size(samples) > 1 else math.inf

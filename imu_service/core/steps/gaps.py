@@ -14,12 +14,13 @@ from imu_service.rotation.components import dot, length
 from imu_service.rotation.series import Series
 
 MIN_GAP_S = 0.1  # a shorter pause matters only if the body turns far in it
-MAX_BRIDGE_S = 1.0
-FAR_DEG = 90.0
+MAX_BRIDGE_S = 1.0  # over longer, the rates on both sides say little of what lay between
+FAR_DEG = 90.0  # at twice the rate, the short way round would be the wrong one
 LOST_ROWS_STEPS = 4.5  # any link loses up to three rows together
 SIDE_STEPS, SIDE_S = 12, 0.2  # at least this much is taken on each side: the last few samples can fake any rate
-MAX_SIDE_STEPS = 512
-MIN_STRETCH_MOVES = 3
+MAX_SIDE_STEPS = 512  # bounds the work at high sample rates
+STRETCHES = 4  # each side is taken in halves, to see whether its rate is steady
+MIN_STRETCH_MOVES = 3  # fewer new values do not show a steady rate
 SAFE_DEG = 120.0  # if neither side's rate would turn further in the gap, no whole turn can hide in it
 STEADY_FRACTION = 0.2  # along the axis
 WOBBLE_FRACTION = 0.5  # in any direction
@@ -82,7 +83,9 @@ class Gap:
         may_be_late = length(seen_deg - mean_dps * self._usual_s) < STEADY_FRACTION * usual_deg
         if length(rates_dps).max() * self._length_s < SAFE_DEG:
             return seen_deg if may_be_late or length(seen_deg - mean_dps * self._length_s) < FAR_DEG else None
-        steady_dps = self._steady_rate_dps(times_s, rates_dps) if (counts >= MIN_STRETCH_MOVES).sum() == 4 else None
+        steady_dps = (
+            self._steady_rate_dps(times_s, rates_dps) if (counts >= MIN_STRETCH_MOVES).sum() == STRETCHES else None
+        )
         if steady_dps is not None:
             step, miss_deg = nearest_step_deg(*ends, steady_dps * self._length_s)
             if miss_deg < min(usual_deg if may_be_late else MAX_MISS_DEG, MAX_MISS_DEG):

@@ -12,7 +12,7 @@ from imu_service.core.block import GYRO, STEP, Block, T, has, size
 from imu_service.core.steps.abrupt import GYRO_SHORTFALL, HOLD_S, MAX_CONTEXT, gyro_step_deg, moves
 from imu_service.rotation.components import length
 
-MIN_STEP_DEG = 45.0
+MIN_STEP_DEG = 45.0  # a real motion has a shorter step than this at its start or its end
 MIN_STILL_S, MIN_STILL_ROWS = 0.15, 4  # between two of them; a sensor that is polled too often repeats for less
 MAX_STEPS = 8  # more than a filter takes to settle
 

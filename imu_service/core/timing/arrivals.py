@@ -15,7 +15,11 @@ CATCH_UP_S = 0.05  # after a stall the backlog comes at once; with none for this
 LONE_STEP_S = 0.002  # a single sample this long after the last was not part of a clump
 FIRST_BACKLOG_S = 0.02  # what waited in the port when it was opened comes within this time
 MAX_SLEW = 0.02  # how much faster or slower the clock runs to get back in step with the host
-MAX_HELD = 8192
+MAX_HELD = 8192  # samples; bounds the memory, and is a stall of 8 s at 1 kHz
+GAP_WAITS = 3  # for a slow sensor, a gap is also this many of its usual waits
+WAITS_AVERAGED = 8  # about so many make the usual wait
+MIN_CATCH_UP_S = CATCH_UP_S / 10  # a gap that shrinks by less is jitter, and no backlog coming in
+MIN_SLOTS = 4  # two at each end of the window
 
 Arrival = tuple[float, float]  # nominal time, and the host's time less the gaps so far
 
@@ -48,7 +52,7 @@ class ArrivalClock:
         if self._lag_s is None:
             return self._warm_up(block, arrival_s)
         span_s = (nominal_s - self._last_nominal_s) * self._stretch
-        if (gap_s := arrival_s - self._latest_s - span_s) <= max(MIN_GAP_S, 3 * self._usual_wait_s):
+        if (gap_s := arrival_s - self._latest_s - span_s) <= max(MIN_GAP_S, GAP_WAITS * self._usual_wait_s):
             self._gap = None
         elif self._may_catch_up(gap_s, arrival_s) and size(block) <= MAX_HELD:
             self._held = block
@@ -65,7 +69,7 @@ class ArrivalClock:
         return self._timed(block, self._stretch if self.knows_rate else 1.0) if size(block) else block
 
     def _may_catch_up(self, gap_s: float, arrival_s: float) -> bool:
-        if self._gap is None or gap_s < self._gap[0] - CATCH_UP_S / 10:
+        if self._gap is None or gap_s < self._gap[0] - MIN_CATCH_UP_S:
             self._gap = gap_s, arrival_s
         return arrival_s - self._gap[1] < CATCH_UP_S
 
@@ -93,16 +97,16 @@ class ArrivalClock:
         return block
 
     def _fit(self, nominal_s: float, arrival_s: float) -> None:
-        self._usual_wait_s += (min(arrival_s - self._latest_s, WINDOW_S) - self._usual_wait_s) / 8
+        self._usual_wait_s += (min(arrival_s - self._latest_s, WINDOW_S) - self._usual_wait_s) / WAITS_AVERAGED
         self._latest_s, host_s, slots = arrival_s, arrival_s - self._gaps_s, self._slots
         if host_s >= self._slot_end_s:
             self._slot_end_s = host_s + SLOT_S
             slots.append((nominal_s, host_s))
-            while len(slots) > 4 and host_s - slots[2][1] > WINDOW_S:
+            while len(slots) > MIN_SLOTS and host_s - slots[2][1] > WINDOW_S:
                 slots.popleft()
         elif self._lateness_s((nominal_s, host_s)) < self._lateness_s(slots[-1]):
             slots[-1] = nominal_s, host_s
-        elif len(slots) > 4:
+        elif len(slots) > MIN_SLOTS:
             return
         # The least late at each end: the very first arrival, or a slot that has just opened, may be a late one.
         ends = min(2, len(slots) // 2)

@@ -17,11 +17,11 @@ from imu_service.core.block import EMPTY, QUATERNION, Block, T, join, size
 from imu_service.core.timing.clumps import LONG_WAIT_RATIO, LONG_WAIT_S, MAX_BATCH_PERIOD_S, clump_step_s
 from imu_service.core.timing.lost_rows import steps_deg
 
-MIN_BURST_ROWS = 3
+MIN_BURST_ROWS = 3  # two rows close together are jitter
 MIN_PAUSE_FRACTION = 0.25  # of burst and pause together; a shorter pause barely shows in the rate
 MAX_PERIOD_GROWTH = 1.5  # a burst that lasts this much longer than the period before it is none
 MIN_TURN_DEG = 1.0  # in a burst; less may be noise, and makes no rate worth mending
-MAX_HELD = 4096
+MAX_HELD = 4096  # rows; bounds the memory, and is far more than a link buffers
 
 
 class BatchSpreader:

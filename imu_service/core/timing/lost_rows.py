@@ -10,7 +10,7 @@ NEIGHBOURS = 2  # on each side of a step; the second shortest of them all is wha
 MIN_STEP_DEG = 0.2  # shorter steps are mostly rounding and noise
 MAX_MISFIT = 0.25  # of a step: how far from a whole number of steps it may be,
 MIN_FITTING_FRACTION = 0.75  # for this many of them, or the motion is too rough to tell
-MAX_ROWS_IN_A_STEP = 4
+MAX_ROWS_IN_A_STEP = 4  # any link loses up to three rows together; a longer step may be a glitch
 
 
 def steps_deg(quaternions: Floats) -> Floats:

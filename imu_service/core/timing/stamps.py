@@ -28,7 +28,7 @@ MAX_FIRST_WAIT_S = 10.0  # a device may take this long after its first row; a lo
 SURELY_WRONG_FIRST_WAIT_S = 3600.0  # and beyond this no logger was really waiting
 MAX_WRAP_STEP_S = 2.0  # a wrap that implies a longer step is a restart that happens to fit
 MIN_RESTART_S = 2.0  # a shorter way back is a correction of the clock
-USUAL_STEP_COUNT = 9
+USUAL_STEP_COUNT = 9  # the usual step is the median of so many, which a few lost rows do not move
 LOOK_AHEAD = 3  # wrong stamps in a row that are told from a change of the clock
 
 _BACKWARDS = Doubt(

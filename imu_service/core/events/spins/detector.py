@@ -31,10 +31,8 @@ LOOK_BACK_KEYFRAMES = MIN_KEPT - MIN_KEPT // 4  # the rest allows for going back
 STRAIGHT_WOBBLE_DEG = 12.0  # a path with less wobble than this is as well told by a body axis, and is not searched
 STEADY_WOBBLE_DEG = 15.0  # a body spin with less gives way only to a twist that goes far beyond it
 MAX_OUTSIDE_DEG = 45.0  # of a body spin that a twist may leave out, and still take its place
-CLEARLY_MORE_DEG, CLEARLY_MORE_SHARE = (
-    180.0,
-    0.1,
-)  # a twist beyond the body spins; the degrees let another one show first
+CLEARLY_MORE_DEG = 180.0  # of twist beyond the body spins: another of them would have shown by then
+CLEARLY_MORE_SHARE = 0.1  # and this share of a long twist,
 MORE_THAN_FRAGMENT = 1.25  # or this many times the largest of them, if none is steady
 NOD_SPREAD_DEG = 4.0  # a nod of ±13°: a body spin then reads low, as its axis is off the world's for much of the time
 NOD_SHARE = 1.02  # the twist over that body spin's degrees, for the difference to matter

@@ -40,7 +40,7 @@ from imu_service.core.events.spins.rules import (
 )
 from imu_service.rotation import components
 
-MAX_LOOK_BACK_KEYFRAMES = 256
+MAX_LOOK_BACK_KEYFRAMES = 256  # half of those that are always kept
 STOP_SEARCH_KEYFRAMES = 16  # a hand's sway sets keyframes too, so a stop is looked for from this far inside the run
 SIDEWAYS_WEIGHT_AT_STOP = 0.3  # a body that comes to rest may settle sideways; it need not keep to the cone
 LEAD_IN_SHARE = 0.125  # of the spin's rate: a crooked lead-in that is slower is sway that happens to drift that way
@@ -57,8 +57,9 @@ TIE_SHARE = 0.001  # of --min-rate: of the equal samples of a perfect rest, the 
 # Noise.
 MEDIAN_BEND_SIGMAS = 1.65  # of the second difference of white noise
 FLICKER_SIGMAS = 4  # from the lowest to the highest of rounded values
-MIN_NOISE_DEG = 0.005
-MIN_PLATEAU_SAMPLES = 3
+MIN_NOISE_DEG = 0.005  # less moves no edge by a noticeable amount
+REPEAT_DEG = 1e-9  # a smaller bend is a repeated value
+MIN_PLATEAU_SAMPLES = 3  # fewer bends have no useful median
 PLATEAU_SIGMAS, MAX_PLATEAU_DEG = 6, 3.0  # samples this near to the greatest progress are as good as it
 
 _ONES = np.ones(3)
@@ -167,9 +168,8 @@ class EdgeFinder:
         count = beyond.shape[1] // parts
         sums = np.add.reduce(beyond[:, -parts * count :].reshape(SUM.stop, parts, count), axis=2)
         along_dps, sideways_squares, slowest_dps = 0.0, 0.0, math.inf
-        moves = list(itertools.pairwise(sums.T.tolist()))[
-            -max(parts - 2, 2) :
-        ]  # in the first, the spin itself may be dying away
+        # In the first move, the spin itself may be dying away.
+        moves = list(itertools.pairwise(sums.T[-max(parts - 1, 3) :].tolist()))
         for earlier, later in moves:
             move, dt_s = chord(earlier, later), later[T] - earlier[T]
             along_dps = components.dot(move, unit) / dt_s
@@ -196,7 +196,7 @@ def _noise_deg(gained: Floats) -> float:
     slopes = far[1:] - far[:-1]
     bends = abs(slopes[1:] - slopes[:-1])
     bends.sort()
-    if (median_deg := bends.item(len(bends) // 2)) > 1e-9:
+    if (median_deg := bends.item(len(bends) // 2)) > REPEAT_DEG:
         return float(median_deg / MEDIAN_BEND_SIGMAS)
     # Rounded values mostly repeat, and flicker now and then.
     flicker_deg = float((np.maximum.accumulate(far) - far).max())

@@ -28,6 +28,7 @@ DOUBT_RATIO = 1.5  # a wait of up to this many times the limit may be owed to wh
 MAX_SKIPPED_KEYFRAMES = 128  # a body that only shakes stays within reach for ever
 SETTLE_DEG = 150.0  # a run's start is fixed by now, so that memory does not grow with --min-degrees
 MIN_WORLD_DEG = 300.0  # over less, any tumble has some world axis that it went round
+STOPS_KEPT = 6  # samples are kept for so many of the longest stops, since an end is looked for well before one
 ROUNDING = 1 - 1e-6  # exactly --min-degrees, or exactly --min-rate, is enough
 
 
@@ -45,7 +46,7 @@ class SpinRules:
         self._longest_stop_s = max(options.max_pause, STOP_DEG / options.min_rate)
         self.slow_chord_s = min(options.max_pause, KEYFRAME_DEG / 2 / options.min_rate)  # a quicker one is no stop
         self.look_back_s = 2 * self.settle_deg / options.min_rate
-        self.memory_s = self.look_back_s + 6 * self._longest_stop_s
+        self.memory_s = self.look_back_s + STOPS_KEPT * self._longest_stop_s
 
     def in_cone(self, step: components.Vector, axis: components.Vector) -> bool:
         (a, b, c), (x, y, z) = step, axis

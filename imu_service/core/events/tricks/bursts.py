@@ -45,7 +45,7 @@ class _UndecidedError(Exception):
 
 class BurstFinder:
     def __init__(self, options: Options, speeds: Speeds) -> None:
-        self._speeds, self._least_dps, self._max_ticks = speeds, options.trick_rate, ticks_in(options.max_trick)
+        self._speeds, self._max_ticks = speeds, ticks_in(options.max_trick)
         self.context_ticks = self._max_ticks + BACKGROUND_TICKS + DIP_TICKS + 2  # needed before `next_tick`
         self.next_tick = 0  # no peak before this one is still to be judged
         self._free_tick = 0  # the first after the last trick
@@ -70,9 +70,10 @@ class BurstFinder:
 
     def _next_peak(self) -> tuple[int, int] | None:
         """The highest tick before the speed leaves its core or a trick would have had to end, and that core's last."""
-        dps, first, least_dps = self._speeds.dps, self._speeds.first, self._least_dps
+        dps, first = self._speeds.dps, self._speeds.first
         start = max(self.next_tick - first, 0)
-        peak = next((index for index in range(start, len(dps)) if dps[index] >= least_dps), len(dps))
+        if (peak := self._speeds.is_fast.find(True, start)) < 0:
+            peak = len(dps)
         self.next_tick = first + peak
         if peak == len(dps):
             return None

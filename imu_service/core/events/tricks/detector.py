@@ -5,8 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 
-import numpy as np
-
 from imu_drivers.hints import Axis
 from imu_drivers.readings import Floats
 from imu_service.core.events.buffer import SUM, T, flags_between, unix_of
@@ -19,6 +17,7 @@ from imu_service.core.events.tricks.speeds import REACH_S, TICK_S, Speeds
 from imu_service.core.options import Options
 from imu_service.core.states import AXIS_VECTORS
 from imu_service.rotation import components
+from imu_service.rotation.series import greatest
 
 LOOK_EVERY_S = 0.15  # or at the analyzer's next look after that
 MAX_TICKS_AT_ONCE = 1 << 14  # bounds the memory for a block that spans hours
@@ -37,7 +36,7 @@ class TrickDetector:
     def __init__(self, options: Options, keyframes: Keyframes, sensor: str, up: Axis, keys: Iterator[str]) -> None:
         samples, self._keyframes = keyframes.samples, keyframes
         self._options, self._samples, self._sensor, self._up, self._keys = options, samples, sensor, up, keys
-        self._speeds = Speeds(samples)
+        self._speeds = Speeds(samples, options.trick_rate)
         self._finder = BurstFinder(options, self._speeds)
         self._free_s = -math.inf  # where the last trick ended
         self._due_s = self._speeds.time_s(0) + LOOK_EVERY_S
@@ -116,8 +115,8 @@ class TrickDetector:
 
 
 def _longest_step_deg(samples: Floats) -> float:
-    steps = samples[SUM, 1:] - samples[SUM, :-1]
-    return math.sqrt(np.maximum.reduce(np.add.reduce(steps * steps), initial=0))
+    squares = components.squared_length(samples[SUM, 1:] - samples[SUM, :-1])
+    return math.sqrt(greatest(squares)) if len(squares) else 0.0
 
 
 def _label(size: Size, vertical: float) -> str:

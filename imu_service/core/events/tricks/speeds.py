@@ -9,7 +9,7 @@ import numpy as np
 from imu_service.core.events.buffer import SUM, RotationBuffer, T
 from imu_service.rotation import components
 
-TICK_S = 0.02
+TICK_S = 0.02  # twenty of them in the quickest trick
 SMOOTHING_TICKS = 5  # 0.1 s: evens out noise and impacts, and still shows a kickflip of 0.4 s
 REVERSAL_TICKS = 3  # the rates this far to either side of a dip tell whether the body turned back in it
 REVERSAL_COSINE = -0.5  # it did if they are over 120° apart
@@ -23,11 +23,12 @@ def ticks_in(seconds: float) -> int:
 class Speeds:
     """Ticks count from the segment's first sample. The lists hold those from `first` to before `end`."""
 
-    def __init__(self, samples: RotationBuffer) -> None:
+    def __init__(self, samples: RotationBuffer, fast_dps: float) -> None:
+        self._fast_dps = fast_dps
         self._samples, self._start_s = samples, samples.kept.item(T, 0)
         self.first = self.end = 0
         self.dps: list[float] = []
-        self.reverses: list[bool] = []
+        self.is_fast, self.reverses = bytearray(), bytearray()  # 0 or 1 for each, which is quick to search
 
     def time_s(self, tick: float) -> float:
         return self._start_s + tick * TICK_S
@@ -48,11 +49,12 @@ class Speeds:
         opposed = components.dot(rates[:, before], rates[:, after]) < REVERSAL_COSINE * dps[before] * dps[after]
         lowest = dps[here] <= np.minimum(dps[margin - 1 : -margin - 1], dps[margin + 1 : 1 - margin])
         self.dps += dps[here].tolist()
-        self.reverses += (opposed & lowest).tolist()
+        self.reverses += (opposed & lowest).tobytes()
+        self.is_fast += (dps[here] >= self._fast_dps).tobytes()
         self.end = end
 
     def forget_before(self, tick: int) -> None:
         """A tick beyond the end skips those between."""
         if tick > self.first:
-            del self.dps[: tick - self.first], self.reverses[: tick - self.first]
+            del self.dps[: tick - self.first], self.reverses[: tick - self.first], self.is_fast[: tick - self.first]
             self.first, self.end = tick, max(self.end, tick)
