@@ -70,7 +70,7 @@ class Panel:
         half_height: float,
         attitude: Floats,
         colour: str,
-        lift: ArrayLike = 0,
+        lift: Floats | float = 0,
     ) -> None:
         top, bottom = (
             rotation.rotate(attitude, [(x, y, z) for x, y in outline]) + lift for z in (half_height, -half_height)
@@ -81,7 +81,7 @@ class Panel:
             if outward @ VIEW[2] > 0:
                 self.parts.append(line(self._pixels([*face, face[0]]), "#fff", 1, colour))
 
-    def axes(self, attitude: Floats, names: Sequence[str], length: float = 1.6, origin: ArrayLike = 0) -> None:
+    def axes(self, attitude: Floats, names: Sequence[str], length: float = 1.6, origin: Floats | float = 0) -> None:
         for direction, colour, name in zip(np.eye(3), AXIS_COLOURS.values(), names, strict=True):
             start, tip = self._pixels(np.outer([0, length], rotation.rotate(attitude, direction)) + origin)
             along = (tip - start) / np.linalg.norm(tip - start)

@@ -10,7 +10,6 @@ Axis = Literal["+x", "-x", "+y", "-y", "+z", "-z"]
 Order = Literal["wxyz", "xyzw"]
 
 
-
 @dataclass(frozen=True)
 class Hints:
     """Flags that override detection in a driver; None leaves the matter to detection."""

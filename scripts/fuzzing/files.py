@@ -48,8 +48,9 @@ def _workbook(sheet: bytes | None = None) -> bytes:
 
 def _samples(wanted: Callable[[bytes], bool], max_bytes: int) -> list[bytes]:
     """The start of each recording in the project, and in the folder that IMU_TEST_DATA names."""
-    folders = [ROOT / "recordings", ROOT / "tests" / "compatibility", *filter(None, [os.environ.get("IMU_TEST_DATA")])]
-    paths = (path for folder in folders for path in sorted(Path(folder).rglob("*")) if path.is_file())
+    folders = [ROOT / "recordings", ROOT / "tests" / "compatibility"]
+    folders += [Path(shared)] if (shared := os.environ.get("IMU_TEST_DATA")) else []
+    paths = (path for folder in folders for path in sorted(folder.rglob("*")) if path.is_file())
     starts = (path.read_bytes()[:max_bytes] for path in paths if path.suffix not in (".py", ".pyc", ".md"))
     return list(filter(wanted, starts))
 

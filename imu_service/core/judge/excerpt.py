@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from imu_drivers.readings import Description, Floats, Readings
 from imu_service import rotation
+from imu_service.core.norm_filter import SLACK
 from imu_service.core.options import Options
-from imu_service.core.screen import SLACK
 from imu_service.core.timing.clock import ASSUMED_HZ
 
 WINDOW_S = 0.25  # long enough to hide held values and a filter's lag, short enough to follow a hand

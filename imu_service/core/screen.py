@@ -1,3 +1,0 @@
-"""Moved to `norm_filter`."""
-
-from imu_service.core.norm_filter import SLACK as SLACK
