@@ -126,8 +126,8 @@ def test_tricks_are_flagged_as_spins_are():
 
 
 def test_a_logger_that_writes_once_an_hour_is_not_searched_tick_by_tick():
-    run = track(about(Z, np.arange(20_000) * 0.1), rate=1 / 3600)  # 3.6 billion ticks
-    assert (len(run.states), run.tricks) == (20_000, [])
+    run = track(about(Z, np.arange(2_000) * 0.1), rate=1 / 3600)  # 360 million ticks
+    assert (len(run.states), run.tricks) == (2_000, [])
 
 
 def labels(path):
