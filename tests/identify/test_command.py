@@ -1,5 +1,6 @@
 """`imu-service identify`, as a user runs it: on pseudo-terminals, a socket and files."""
 
+import io
 import json
 import os
 import re
@@ -16,19 +17,31 @@ from scipy.spatial.transform import Rotation
 
 from imu_drivers.protocols.base import Truth
 from imu_drivers.protocols.registry import load_protocol
+from imu_service.cli.main import main
 from imu_service.simulation.device import VirtualDevice
 from imu_service.simulation.terminal import PseudoTerminal
-from tests.support.cli import COMMAND, run, summaries
+from tests.support.cli import COMMAND, run
 from tests.support.instruments import as_sent, hand_poses, tumbling, turning
 
 needs_pty = pytest.mark.skipif(sys.platform == "win32", reason="Windows has no pseudo-terminals")
 SENT_AS = ("xyzw", True, "-z")
 
 
-def identified(*args):
-    done = run("identify", "--json", *args, stdin=subprocess.DEVNULL)
-    assert done.returncode == 0, done.stderr
-    return json.loads(done.stdout)
+@pytest.fixture
+def command(capsys, monkeypatch):
+    """The exit code, stdout and stderr. It runs in this process, which saves starting Python each time."""
+    monkeypatch.setattr(sys, "stdin", io.StringIO())
+    return lambda *args: (main(list(map(str, args))), *capsys.readouterr())
+
+
+@pytest.fixture
+def identified(command):
+    def identify(*args):
+        code, out, err = command("identify", "--json", *args)
+        assert code == 0, err
+        return json.loads(out)
+
+    return identify
 
 
 class Sketch:
@@ -66,7 +79,7 @@ def terminal():
 
 
 @needs_pty
-def test_a_device_that_declares_its_convention():
+def test_a_device_that_declares_its_convention(identified):
     with VirtualDevice("vectornav") as device:
         found = identified(device.path)
     assert (found["protocol"], found["rests_on"]["protocol"]) == ("vectornav", "detected")
@@ -142,7 +155,7 @@ def test_poses_that_never_come_are_an_error(terminal):
     assert "gave up on a pose" in done.stderr
 
 
-def test_with_nobody_to_ask_a_guess_gets_no_flag():
+def test_with_nobody_to_ask_a_guess_gets_no_flag(identified):
     with socket.socket(type=socket.SOCK_DGRAM) as sender:
         with socket.socket(type=socket.SOCK_DGRAM) as probe:
             probe.bind(("127.0.0.1", 0))
@@ -153,24 +166,24 @@ def test_with_nobody_to_ask_a_guess_gets_no_flag():
     assert (found["convention"]["basis"], found["rests_on"]["order"]) == ("assumed", "assumed")
 
 
-def test_the_flags_for_a_recording_give_the_true_verticals(tmp_path):
+def test_the_flags_for_a_recording_give_the_true_verticals(identified, command, tmp_path):
     track = tumbling(np.random.default_rng(2))
     rows = np.column_stack([track.t, as_sent(track.attitude, *SENT_AS), np.radians(track.gyro_dps), track.accel_g])
     np.savetxt(tmp_path / "a.csv", rows, "%.6f", ",", header="t,qw,qx,qy,qz,gx,gy,gz,ax,ay,az", comments="")
     found = identified(tmp_path / "a.csv")
     assert " ".join(found["flags"]) == "--order xyzw --inverse --up -z --gyro-unit rad/s --accel-unit g"
-    (summary,) = summaries(tmp_path / "a.csv", *found["flags"])
+    summary = json.loads(command("replay", "--json", tmp_path / "a.csv", *found["flags"])[1])
     assert summary["last"]["vertical"] == pytest.approx(track.accel_g[-1], abs=1e-4)
 
 
-def test_a_guessed_unit_gets_no_flag(tmp_path):
+def test_a_guessed_unit_gets_no_flag(identified, tmp_path):
     track = turning([0, 0, 1], 90)
     np.savetxt(tmp_path / "a.csv", np.column_stack([track.t, track.gyro_dps]), "%.3f", ",", header="t,gx,gy,gz")
     found = identified(tmp_path / "a.csv")
     assert (found["gyro_unit"], found["rests_on"]["gyro_unit"], found["flags"]) == ("deg/s", "assumed", [])
 
 
-def test_only_a_capture_gets_a_protocol_though_a_table_is_named_like_one(test_data, tmp_path):
+def test_only_a_capture_gets_a_protocol_though_a_table_is_named_like_one(identified, test_data, tmp_path):
     table = identified(test_data / "field" / "wit-pc-old" / "imu_data.txt")
     assert (table["format"], "--protocol" in table["flags"]) == ("witmotion", False)
     encoder, level = load_protocol("witmotion").encoder(), ((1, 0, 0, 0), (0, 0, 0), (0, 0, 0), (0, 0, 1))
@@ -178,11 +191,11 @@ def test_only_a_capture_gets_a_protocol_though_a_table_is_named_like_one(test_da
     assert identified(tmp_path / "a.bin")["flags"][:2] == ["--protocol", "witmotion"]
 
 
-def test_a_simulation():
+def test_a_simulation(identified):
     assert identified("sim:demo")["convention"]["up"] == "+z"
 
 
 @pytest.mark.parametrize(("args", "code"), [(["push"], 2), (["sim:demo", "--poses"], 2), (["missing.csv"], 1)])
-def test_mistakes_get_one_line(args, code):
-    done = run("identify", *args)
-    assert (done.returncode, len(done.stderr.splitlines())) == (code, 1)
+def test_mistakes_get_one_line(args, code, command):
+    returned, _, err = command("identify", *args)
+    assert (returned, len(err.splitlines())) == (code, 1)

@@ -85,7 +85,7 @@ class Follower(Listener):
         assert spin.body_axis == pytest.approx(UP, abs=0.03), (name, spin)
         assert spin.vertical == pytest.approx(1, abs=0.01), (name, spin)
         assert self.state(name)["vertical"] == pytest.approx(UP, abs=0.03), name
-        assert [doubt for doubt in sensor["doubts"] if doubt["about"] != ignoring] == [], name
+        assert [doubt for doubt in sensor["doubts"] if doubt["about"] != ignoring] == [], (name, sensor)
 
 
 @contextmanager

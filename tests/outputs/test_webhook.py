@@ -30,7 +30,9 @@ def test_events_come_as_on_the_stream_whatever_the_receiver_does_first(tmp_path)
                 if sum(event["type"] == "spin_end" for event in events) == 2:
                     break
             until(lambda: len(receiver.keys) >= len(events), "all events")
-            assert len(stuck.keys) == 1  # which held up neither the sensor nor the other webhook
+            assert (
+                len(set(until(lambda: stuck.keys, "a POST"))) == 1
+            )  # which held up neither the sensor nor the other webhook
             released.set()
 
             assert {event["type"] for event in events} == {"spin_end", "trick", "alert"}
@@ -40,7 +42,8 @@ def test_events_come_as_on_the_stream_whatever_the_receiver_does_first(tmp_path)
             assert base64.b64decode(headers["Authorization"].removeprefix("Basic ")) == b"me:s3cr3t/"
 
             assert metric(server, "imu_output_sent_total", output=receiver.url) >= len(events) - 1
-            assert all(words in server.output for words in ("answered 500", "redirects", "sending again"))
+            until(lambda: "sending again" in server.output, "the all-clear")
+            assert all(words in server.output for words in ("answered 500", "redirects"))
             shown = server.output + "".join(server.http.get(path).text for path in ("/metrics", "/v1/sensors"))
             assert "s3cr3t" not in shown
     assert not any(b"s3cr3t" in file.read_bytes() for file in tmp_path.iterdir() if file.is_file())

@@ -32,9 +32,9 @@ _one_at_a_time = threading.Lock()
 class Fork:
     """The part of `subprocess.Popen` that tests use. All that it prints goes to `log`."""
 
-    def __init__(self, args, env, log):
+    def __init__(self, args, env, cwd, log):
         self.args, self.returncode, self._exit_file = args, None, Path(f"{log}.exit")
-        request = {"args": args, "env": env, "cwd": str(Path.cwd()), "log": str(log)}
+        request = {"args": args, "env": env, "cwd": str(cwd), "log": str(log)}
         with _one_at_a_time:
             parent = _parent()
             print(json.dumps(request), file=parent.stdin, flush=True)

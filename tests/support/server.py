@@ -59,7 +59,7 @@ class Server:
 
 
 @contextmanager
-def serve(*args, env=None, **popen):
+def serve(*args, env=None, cwd=None, **popen):
     """Unless the arguments name one, the port is a free one and the data folder is temporary."""
     args = [str(arg) for arg in args]
     token = args[args.index("--token") + 1] if "--token" in args else None
@@ -70,9 +70,9 @@ def serve(*args, env=None, **popen):
         with log.open("wb") as file:
             if popen or sys.platform != "linux" or not all(name.startswith("IMU_SERVICE_") for name in env or ()):
                 popen = {"stdout": file, "stderr": file, "stdin": subprocess.DEVNULL, "env": environment} | popen
-                process = subprocess.Popen([*COMMAND, "serve", *args], **popen)
+                process = subprocess.Popen([*COMMAND, "serve", *args], cwd=cwd, **popen)
             else:
-                process = Fork(["serve", *args], environment, log)
+                process = Fork(["serve", *args], environment, cwd or Path.cwd(), log)
         try:
             server = Server(process, log, token)
             with server.http:
