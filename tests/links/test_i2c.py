@@ -289,6 +289,7 @@ def test_a_new_rate_reaches_the_poller(buses, listen):
     listener.until_samples(3)
     listener.link.reinterpret(Hints(hz=20))
     listener.until(lambda: listener.state.connections == 2)
-    started_s, listener.blocks = time.monotonic(), []
+    listener.blocks = []
     listener.until_samples(10)
-    assert time.monotonic() - started_s > 0.25  # at its usual rate they would take 0.05 s
+    ticks = np.concatenate([block.ticks for block in listener.blocks if len(block)])
+    assert np.median(np.diff(ticks)) > 0.5  # a tick is 1/20 s, and at its usual rate a poll would take a tenth of one
