@@ -12,7 +12,7 @@ from imu_drivers.claims import Doubt
 from imu_drivers.errors import InputError
 from imu_drivers.hints import Axis
 from imu_drivers.readings import Description, Readings
-from imu_service.core.block import ACCEL, GYRO, MAG, QUATERNION, Block, Log, T, has
+from imu_service.core.block import ACCEL, GYRO, MAG, QUATERNION, Block, Log, T, has, reuse_freed_memory
 from imu_service.core.convention import Convention, Setting
 from imu_service.core.doubts import Motion, doubtful, is_plain_default, rejection_doubt, standing_doubts
 from imu_service.core.events.analyzer import MotionAnalyzer
@@ -51,6 +51,8 @@ class Pipeline:
         look_ahead: bool = False,
     ) -> None:
         """With `look_ahead`, a recording's start is held back until it has been judged, or until `finish`."""
+        if look_ahead:
+            reuse_freed_memory()
         self._options, self._sensor = options, sensor
         self._log = Log()
         self._judge = Judge(options)

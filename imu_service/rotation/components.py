@@ -144,13 +144,14 @@ def yaw_pitch_roll(q: Quaternion) -> Vector:
     # Each pair is a point on a circle, whose angle is half the difference or half the sum of yaw and roll.
     a, b, c, d = w + y, z - x, w - y, z + x
     rising, falling = (a * a + b * b) ** 0.5, (c * c + d * d) ** 0.5
-    half_difference, half_sum = arctan2(b, a), arctan2(d, c)
+    angle_of = math.atan2 if type(w) is float else np.arctan2  # nothing is summed from these, so the last bit is free
+    half_difference, half_sum = angle_of(b, a), angle_of(d, c)
     half_sum = half_sum + (falling < _GIMBAL_LOCK) * (half_difference - half_sum)
     half_difference = half_difference + (rising < _GIMBAL_LOCK) * (half_sum - half_difference)
-    pitch = 2 * arctan2(rising, falling) - np.pi / 2
+    pitch = 2 * angle_of(rising, falling) - math.pi / 2
     return wrap(half_sum + half_difference), pitch, wrap(half_sum - half_difference)
 
 
 def wrap(angle: Component) -> Component:
     """Into (-π, π]."""
-    return np.pi - (np.pi - angle) % (2 * np.pi)
+    return math.pi - (math.pi - angle) % math.tau

@@ -6,5 +6,7 @@ from typing import Any
 
 
 def json_fields(event: Any) -> dict[str, Any]:
-    values = ((name, getattr(event, name)) for name in event.__dataclass_fields__)
-    return {name: list(value) if isinstance(value, tuple) else value for name, value in values}
+    return {
+        name: list(value) if type(value := getattr(event, name)) is tuple else value
+        for name in event.__dataclass_fields__
+    }

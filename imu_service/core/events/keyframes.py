@@ -114,7 +114,8 @@ def chord_deg(start: Keyframe, end: Keyframe) -> float:
 
 
 def world_chord(start: Keyframe, end: Keyframe) -> list[float]:
-    return [after - before for before, after in zip(start[WORLD_SUM], end[WORLD_SUM], strict=True)]
+    (a, b, c), (x, y, z) = start[WORLD_SUM], end[WORLD_SUM]
+    return [x - a, y - b, z - c]
 
 
 def as_keyframe(column: list[float], sample: int, near: Keyframe) -> Keyframe:
@@ -122,9 +123,8 @@ def as_keyframe(column: list[float], sample: int, near: Keyframe) -> Keyframe:
     keyframe = column + near[buffer.HEIGHT :]
     step = chord(near, keyframe)
     keyframe[PATH] += math.copysign(math.hypot(*step), sample - near[SAMPLE])
-    keyframe[WORLD_SUM] = [
-        a + b for a, b in zip(near[WORLD_SUM], components.rotate(near[QUATERNION], step), strict=True)
-    ]
+    (x, y, z), (dx, dy, dz) = near[WORLD_SUM], components.rotate(near[QUATERNION], step)
+    keyframe[WORLD_SUM] = x + dx, y + dy, z + dz
     keyframe[SAMPLE] = sample
     return keyframe
 

@@ -74,9 +74,12 @@ class TurnCounter:
             added = self._rejoin(twists - changes, uprightness, over)
         summed = running_sum(self._summed, changes)
         turns = summed + added
+        if isinstance(quaternion, list):
+            self._summed, self._shown, self._last_twist, self._last = summed, turns, (twist, uprightness), quaternion
+            return np.array([turns])
         self._summed, self._shown, self._last_twist = last(summed), last(turns), (last(twist), last(uprightness))
-        self._last = quaternion if isinstance(quaternion, list) else quaternion[:, -1].tolist()
-        return np.array(turns, ndmin=1, copy=None)
+        self._last = quaternion[:, -1].tolist()
+        return turns  # type: ignore[no-any-return]
 
     def _rejoin(self, drifts: Series, uprightness: Series, over: Series) -> Series:
         """What to add to the sum at each sample."""

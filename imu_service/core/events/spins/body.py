@@ -131,7 +131,7 @@ class BodySpinFinder:
     def latest(self) -> Keyframe:
         """The same, up to the latest sample."""
         tip, sample = self.reached(), self._samples.end - 1
-        latest = as_keyframe(self._samples.at(sample), sample, tip)
+        latest = as_keyframe(self._samples.last, sample, tip)
         return latest if self._rules.in_cone(chord(tip, latest), chord(self._run.origin, tip)) else tip
 
     def _visit(self, keyframe: Keyframe) -> Report | None:
