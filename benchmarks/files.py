@@ -1,4 +1,4 @@
-"""`replay` as a whole process: a long CSV file against pandas and SciPy, other spellings of it, and many small files."""
+"""`replay` as a whole process: a long file against pandas and SciPy, other spellings of it, and many small files."""
 
 from __future__ import annotations
 
