@@ -18,13 +18,17 @@ import smbus2
 
 from imu_drivers.errors import InputError
 from imu_drivers.hints import Hints
+from imu_drivers.readings import Readings
 from imu_drivers.transports.connect import open_link
 from imu_drivers.transports.i2c import bus as i2c_bus
 from imu_drivers.transports.i2c import link as i2c_link
 from imu_drivers.transports.i2c import stream
 from imu_drivers.transports.i2c.bit_flips import BitFlipFilter
 from imu_drivers.transports.i2c.chip import Sample
+from imu_drivers.transports.i2c.register_chips import BNO055
 from imu_service.cli.main import main
+from imu_service.core.options import Options
+from imu_service.core.pipeline import Pipeline
 from tests.links.fake_chips import Bno055, Bno08x, CircuitPythonBus, FakeBuses, Icm20948, Lsm6ds, Mpu, Registers
 from tests.links.wearer import TURN_S, UP, G, Motion, following
 from tests.support.server import serve
@@ -293,3 +297,16 @@ def test_a_new_rate_reaches_the_poller(buses, listen):
     listener.until_samples(10)
     ticks = np.concatenate([block.ticks for block in listener.blocks if len(block)])
     assert np.median(np.diff(ticks)) > 0.5  # a tick is 1/20 s, and at its usual rate a poll would take a tenth of one
+
+
+@pytest.mark.parametrize("is_stamped", [True, False], ids=["i2c", "uart"])
+def test_polls_that_slow_down_in_a_turn_do_not_contradict_the_gyro(is_stamped):
+    motion, pipeline = Motion(), Pipeline(Options())
+    motion.start_s = 4
+    for now_s in (*np.arange(0, 4, 0.01), *np.arange(4, 6, 0.03), *np.arange(6, 12, 0.01)):
+        felt = motion.at(now_s)
+        columns = {"quaternion": [felt.wxyz], "gyro": [felt.gyro_dps * 16], "accel": [felt.accel_g * 100 * G]}
+        columns |= {"ticks": [now_s]} if is_stamped else {}
+        readings = Readings(BNO055.description, **{name: np.array(rows) for name, rows in columns.items()})
+        pipeline.feed(readings, 100 + now_s)
+    assert (pipeline.doubts, "gyro" in pipeline.checked) == ([], True)

@@ -186,6 +186,10 @@ def _at_usual_length(quaternion: Floats) -> Floats:
 
 def _steps(rows: Floats, description: Description, options: Options) -> tuple[Floats, TimedBy | None]:
     count, tick_s = len(rows) - 1, description.tick_s or options.tick_s
+    if description.polled and not options.hz:  # the time of a poll is that of its sample, however uneven they are
+        steps = np.diff(rows[:, _TICKS if np.isfinite(rows[:, _TICKS]).any() else _ARRIVAL])
+        if count and (steps > 0).all():
+            return np.where(steps <= GAP_STEPS * np.median(steps), steps, np.nan), "stamps"
     if tick_s and not options.hz and np.isfinite(rows[:, _TICKS]).any():
         steps = np.diff(rows[:, _TICKS]) * tick_s
         if (rising := steps[np.isfinite(steps) & (steps > 0)]).size:
