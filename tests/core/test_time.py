@@ -314,3 +314,12 @@ def test_rows_lost_behind_clumped_stamps_do_not_raise_the_peak(seed):
     kept = np.random.default_rng(seed).random(len(T)) > 0.1
     (spin,) = track(SPIN[kept], np.ceil(T[kept] / 0.016 + 1e-9) * 0.016).spins
     assert spin.peak_rate_dps == approx(360, rel=0.1)
+
+
+def test_a_stamp_may_fall_after_raw_sensors_have_given_way_to_an_attitude():
+    pipeline, timed = Pipeline(Options()), Description(tick_s=0.01, gyro_to_dps=1)
+    pipeline.feed(Readings(timed, ticks=np.arange(20), gyro=np.zeros((20, 3))))
+    ticks = np.r_[20:40, 30, 40:50]
+    pipeline.feed(Readings(timed, ticks=ticks, quaternion=wxyz(about(Z, ticks))))
+    pipeline.finish()
+    assert (pipeline.samples, pipeline.rejected) == (50, {"repeated": 1})

@@ -77,7 +77,9 @@ class StampReader:
         `values` are the block's rows that tell one sample from another, and `away_s` is the host's time since the
         block before.
         """
-        self._values = values
+        if values != self._values:  # raw sensors gave way to an attitude, or the reverse
+            self._values = values
+            self._recent_rows.clear()
         if ticks.dtype.kind != "f":
             ticks = ticks.astype(np.int64, copy=False)  # unsigned differences would wrap
         if len(ticks) <= FEW_ROWS and self._rise_plainly(ticks):
