@@ -17,10 +17,6 @@ Vector = Any  # three components
 
 _TINY = 1e-300  # keeps 0/0 at 0 without a branch
 _GIMBAL_LOCK = 1e-7  # closer than this to straight up or down, yaw and roll can't be told apart
-_FEW = 256  # columns, up to which the number of NumPy calls sets the cost, and not their work
-# `difference` as a table: a row for each part of `before`, with the parts of `after` that it meets.
-_DIFFERENCE_PARTS = np.array([[0, 1, 2, 3], [1, 0, 3, 2], [2, 3, 0, 1], [3, 2, 1, 0]])
-_DIFFERENCE_SIGNS = np.array([[1.0, 1, 1, 1], [1, -1, 1, -1], [1, -1, -1, 1], [1, 1, -1, -1]])[:, :, None]
 
 
 def sqrt(value: Component) -> Component:
@@ -51,9 +47,6 @@ def conjugate(q: Quaternion) -> Quaternion:
 
 def difference(before: Quaternion, after: Quaternion) -> Quaternion:
     """The conjugate of `before`, times `after`."""
-    if type(before) is type(after) is np.ndarray and before.ndim == after.ndim == 2 and after.shape[1] <= _FEW:
-        terms = before[:, None] * (after.take(_DIFFERENCE_PARTS, axis=0) * _DIFFERENCE_SIGNS)
-        return terms[0] + terms[1] + terms[2] + terms[3]
     aw, ax, ay, az = before
     bw, bx, by, bz = after
     return (

@@ -1,6 +1,9 @@
 """Lets one formula serve a block's arrays and a single live sample's floats, which are many times quicker. Internal.
 
 A series is one quantity over the samples at hand: an array, or a plain number where there is just one sample.
+
+Live blocks also keep clear of `arange`, `argmax`, `searchsorted` and `take`. These let go of the GIL however small the
+array is, and in a busy service each such change of threads costs more than a whole stage.
 """
 
 from __future__ import annotations
@@ -8,10 +11,14 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from imu_drivers.readings import Floats
 
 Series = Any
+
+FEW_ROWS = 48  # up to here a loop over plain numbers is as quick as NumPy
+_FIRST_NUMBERS = np.arange(FEW_ROWS)
 
 
 def as_series(rows: Floats) -> Any:
@@ -23,8 +30,12 @@ def row_of(rows: Floats, row: int) -> Series:
     return rows.item(row) if rows.shape[1] == 1 else rows[row]
 
 
+def numbers_from(start: int, count: int) -> NDArray[np.int64]:
+    return _FIRST_NUMBERS[:count] + start if count <= FEW_ROWS else np.arange(start, start + count)
+
+
 def counted(start: int, count: int) -> Series:
-    return start if count == 1 else np.arange(start, start + count)
+    return start if count == 1 else numbers_from(start, count)
 
 
 def shifted(previous: Any, series: Series) -> Series:
@@ -46,11 +57,11 @@ def shifted_rows(previous: list[float], rows: Any) -> Any:
 
 
 def greatest(series: Series) -> float:
-    return series.item(series.argmax()) if isinstance(series, np.ndarray) else series  # type: ignore[no-any-return]
+    return float(np.maximum.reduce(series)) if isinstance(series, np.ndarray) else series  # type: ignore[no-any-return]
 
 
 def least(series: Series) -> float:
-    return series.item(series.argmin()) if isinstance(series, np.ndarray) else series  # type: ignore[no-any-return]
+    return float(np.minimum.reduce(series)) if isinstance(series, np.ndarray) else series  # type: ignore[no-any-return]
 
 
 def last(series: Series) -> Any:

@@ -24,7 +24,7 @@ from imu_service.core.events.turns import TurnCounter
 from imu_service.core.options import Options
 from imu_service.core.states import States
 from imu_service.rotation import components
-from imu_service.rotation.series import anywhere, as_series, shifted_rows
+from imu_service.rotation.series import anywhere, as_series, numbers_from, shifted_rows
 
 RECENT_S = 5.0  # over which a live sensor's sample rate is taken
 # Looking at a few samples costs the detectors no more than at one, so live samples gather: briefly where a spin may be
@@ -73,7 +73,7 @@ class MotionAnalyzer:
             sensor=self._sensor,
             up=up,
             north=convention.north,
-            seq=np.array([self.samples]) if count == 1 else np.arange(self.samples, self.samples + count),
+            seq=np.array([self.samples]) if count == 1 else numbers_from(self.samples, count),
             segment=np.array([self._segment]) if count == 1 else np.full(count, self._segment),
             t=block[T],
             unix=None if math.isnan(block.item(UNIX, 0)) and np.isnan(block[UNIX]).all() else block[UNIX],

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
+from bisect import bisect_left, bisect_right
 
 import numpy as np
 
 from imu_drivers.readings import Floats
 from imu_service.core import block as rows
 from imu_service.core.block import ALIASED, BRIDGED, SATURATED, Block
-from imu_service.rotation.series import anywhere
+from imu_service.rotation.series import FEW_ROWS, anywhere
 
 # The rows of a buffer. Sums run from the segment's start, so any stretch is the difference of two columns.
 T = 0
@@ -67,11 +68,11 @@ class Columns:
 
     def index_after(self, t: float) -> int:
         """The first column later than this time."""
-        return self.first + int(self.kept[T].searchsorted(t, "right"))
+        return self.first + bisect_right(self.kept[T].data, t)
 
     def index_from(self, t: float) -> int:
         """The first column at this time or later."""
-        return self.first + int(self.kept[T].searchsorted(t))
+        return self.first + bisect_left(self.kept[T].data, t)
 
     def during(self, start_s: float, end_s: float) -> Floats:
         """The columns that span these times: from the last at or before the start, to the first at or after the end."""
@@ -106,11 +107,13 @@ class RotationBuffer(Columns):
     def body_rates_dps(self, count: int, window_s: float) -> Floats:
         """(count, 3): the slope of C over the window, or one step if that is longer, for the latest samples."""
         kept, window_s = self.kept, max(window_s - WINDOW_SLACK_S, 0)
-        if count == 1:
-            t, x, y, z = self.last[: SUM.stop]
-            t0, x0, y0, z0 = kept[: SUM.stop, max(int(kept[T].searchsorted(t - window_s)) - 1, 0)].tolist()
-            span_s = t - t0 + _TINY_S
-            return np.array([[(x - x0) / span_s, (y - y0) / span_s, (z - z0) / span_s]])
+        if count <= FEW_ROWS:
+            times_s, rates_dps = kept[T].data, []
+            for t, x, y, z in [self.last[: SUM.stop]] if count == 1 else kept[: SUM.stop, -count:].T.tolist():
+                t0, x0, y0, z0 = kept[: SUM.stop, max(bisect_left(times_s, t - window_s) - 1, 0)].tolist()
+                span_s = t - t0 + _TINY_S
+                rates_dps.append(((x - x0) / span_s, (y - y0) / span_s, (z - z0) / span_s))
+            return np.array(rates_dps)
         now = kept[: SUM.stop, -count:]
         starts = kept[T].searchsorted(now[T] - window_s) - 1
         moved = now - self._store[: SUM.stop].take(starts, axis=1, mode="clip")  # `take` would copy a slice of `kept`

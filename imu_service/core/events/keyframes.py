@@ -8,6 +8,7 @@ keyframe's running sum to another's is a chord.
 from __future__ import annotations
 
 import math
+from bisect import bisect_left
 
 import numpy as np
 from numpy.typing import NDArray
@@ -52,7 +53,7 @@ class Keyframes(Columns):
 
     def index_at_path(self, path_deg: float) -> int:
         """The first keyframe that is this far along, or `end`."""
-        return self.first + int(self.kept[PATH].searchsorted(path_deg))
+        return self.first + bisect_left(self.kept[PATH].data, path_deg)
 
     def update(self) -> None:
         """Look at the samples that the buffer has taken since the last call."""

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from bisect import bisect_left
 from dataclasses import dataclass
 
 from imu_service.core.events.keyframes import STRETCH_DPS, STRETCH_START, Keyframes
+from imu_service.rotation.series import greatest
 
 
 @dataclass(slots=True)
@@ -20,6 +22,6 @@ class Peak:
             return
         new = keyframes.between(max(self.first_index, self.end_index), last_index + 1)
         self.end_index = last_index + 1
-        rates_dps = new[STRETCH_DPS, new[STRETCH_START].searchsorted(self.first_index) :]
+        rates_dps = new[STRETCH_DPS, bisect_left(new[STRETCH_START].data, self.first_index) :]
         if len(rates_dps):
-            self.rate_dps = max(self.rate_dps, rates_dps.item(rates_dps.argmax()))
+            self.rate_dps = max(self.rate_dps, greatest(rates_dps))

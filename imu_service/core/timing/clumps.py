@@ -13,7 +13,8 @@ from imu_drivers.claims import Doubt
 from imu_drivers.readings import Floats
 from imu_service.core.block import EMPTY, QUATERNION, Block, Log, T, join, size
 from imu_service.core.timing.lost_rows import rows_in_each_step
-from imu_service.core.timing.stamps import FALLBACK_STEP_S, FEW_ROWS
+from imu_service.core.timing.stamps import FALLBACK_STEP_S
+from imu_service.rotation.series import FEW_ROWS
 
 WAITS = 8  # the usual wait between clumps, or between lone stamps, is the second longest of the last few
 LONE_STAMPS_TO_TRUST = 16  # in a row, before the clock counts as sound again: lost rows thin out clumps
