@@ -57,11 +57,11 @@ def shifted_rows(previous: list[float], rows: Any) -> Any:
 
 
 def greatest(series: Series) -> float:
-    return float(np.maximum.reduce(series)) if isinstance(series, np.ndarray) else series  # type: ignore[no-any-return]
+    return float(np.maximum.reduce(series)) if isinstance(series, np.ndarray) else series
 
 
 def least(series: Series) -> float:
-    return float(np.minimum.reduce(series)) if isinstance(series, np.ndarray) else series  # type: ignore[no-any-return]
+    return float(np.minimum.reduce(series)) if isinstance(series, np.ndarray) else series
 
 
 def last(series: Series) -> Any:
