@@ -123,6 +123,7 @@ async def watch(server: psutil.Process, devices: Devices, urls: list[str]) -> di
     clients = [Client(devices) for _ in urls]
     tasks = [asyncio.create_task(client.listen(url)) for client, url in zip(clients, urls, strict=True)]
     await asyncio.sleep(WARM_UP_S)
+    offsets_at_start = [max(len(client.offsets), 1) for client in clients]
     for client in clients:
         client.latencies_s.clear()
     devices.start_spins(RUN_S // SPIN_PERIOD_S)
@@ -141,7 +142,11 @@ async def watch(server: psutil.Process, devices: Devices, urls: list[str]) -> di
         "median_s": np.median(latencies_s),
         "p99_s": np.percentile(latencies_s, 99),
         "client_hz": len(latencies_s) / len(clients) / RUN_S,
-        "whole": all(len(client.offsets) == 1 and client.spins == RUN_S // SPIN_PERIOD_S for client in clients),
+        "whole_at_start": max(offsets_at_start) == 1,
+        "whole": all(
+            len(client.offsets) == offsets and client.spins == RUN_S // SPIN_PERIOD_S
+            for client, offsets in zip(clients, offsets_at_start, strict=True)
+        ),
     }
 
 
@@ -181,6 +186,8 @@ def measure_many() -> Iterator[Result]:
     yield Result(f"{work}: states a second for each client", client_hz, "", "", f"{MIN_CLIENT_HZ} or more", met)
     load = f"{percent(many['cpu'])} CPU, {megabytes(many['resident'])}"
     yield Result(f"{work}: lost samples or spins", "none" if many["whole"] else "some", "", load, "none", many["whole"])
+    whole = many["whole_at_start"]
+    yield Result(f"{work}: lost samples while all start at once", "none" if whole else "some", "", "", "none", whole)
 
 
 def measure_start() -> Iterator[Result]:
