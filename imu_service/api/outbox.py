@@ -17,7 +17,7 @@ MAX_CLIENTS = 256
 MAX_QUEUED_STATES = 2048  # for an hz=all client; beyond this it skips to the newest
 MAX_QUEUED_EVENTS = 4096  # these are never skipped: beyond this the client is closed, and can resume
 SWEEP_INTERVAL_S = 0.1  # a state that came too early, and that no other follows, goes out within this
-MAX_OWED_S = 0.07  # one block makes up for at most this much time: twice the longest between a busy service's blocks
+MAX_OWED_S = 0.09  # one block makes up for at most this much time: twice the longest between a busy service's blocks
 PAUSE_S = 0.25  # after a longer silence nothing is owed, and a block gives only its newest state
 
 

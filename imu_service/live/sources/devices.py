@@ -16,7 +16,7 @@ from imu_service.live.sources.arrivals import WATCH_INTERVAL_S, SourceFeed
 
 # A block costs nearly the same whatever its size, so a fast sensor is read at intervals, in larger blocks.
 MIN_READ_INTERVAL_S = 0.004
-MAX_READ_INTERVAL_S = 0.03
+MAX_READ_INTERVAL_S = 0.04
 TRACKING_SHARE = 0.25  # of one core, for all sensors together; the interval grows to hold it
 RETRY_AFTER_FAULT_S = 1.0
 
