@@ -26,9 +26,18 @@ def test_data():
     return Path(folder)
 
 
-def pytest_sessionfinish(session):
+def _failed_if_skipped(report):
     """CI installs everything, so a skip there would hide a test that never ran."""
-    reporter = session.config.pluginmanager.get_plugin("terminalreporter")
-    if os.environ.get("IMU_TEST_NO_SKIPS") and reporter.stats.get("skipped"):
-        reporter.write_line("\nIMU_TEST_NO_SKIPS is set, and tests were skipped", red=True)
-        session.exitstatus = pytest.ExitCode.TESTS_FAILED
+    if report.skipped and os.environ.get("IMU_TEST_NO_SKIPS"):
+        report.outcome, report.longrepr = "failed", f"skipped, and IMU_TEST_NO_SKIPS is set: {report.longrepr}"
+    return report
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    return _failed_if_skipped((yield))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report():
+    return _failed_if_skipped((yield))

@@ -7,7 +7,7 @@ from playwright.sync_api import expect, sync_playwright
 from tests.dashboard.motions import Feeder
 from tests.support.server import serve
 
-SENSORS = [f"imu{number}" for number in range(60)]
+SENSORS = [f"imu{number}" for number in range(200)]
 QUIET = [
     "--disable-background-networking",
     "--disable-component-update",

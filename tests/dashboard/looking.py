@@ -9,10 +9,10 @@ from tests.support.cli import until
 
 READ_CANVAS = """async (canvas) => {
     for (let i = 0; i < 2; i++) await new Promise(requestAnimationFrame);
-    const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
+    const { data, height, width } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
     const reader = new FileReader();
     await new Promise((resolve) => Object.assign(reader, { onload: resolve }).readAsDataURL(new Blob([data])));
-    return [canvas.height, canvas.width, reader.result.split(",")[1]];
+    return [height, width, reader.result.split(",")[1]];
 }"""
 
 

@@ -18,6 +18,7 @@ from tests.support.server import serve
 
 LOOPBACK = ("--phone-host", "127.0.0.1", "--phone-port", "0")
 NAMES = ("turning", "offline", "hidden", "iphone", "denied", "bare")
+MAX_FEELING_STEP_S = 0.04
 HOW_TO = Path(__file__).parents[2] / "docs" / "how-to" / "phone.md"
 
 # Safari gives nothing until it was asked inside a tap, and for both events in that same tap.
@@ -42,7 +43,7 @@ SET_HIDDEN = """(hidden) => {
 class Phone:
     def __init__(self, context, url, script=None, has_sensors=True, accel_sign=1):
         self.context, self.page, self.motion, self.accel_sign = context, context.new_page(), Motion(), accel_sign
-        self.errors = []
+        self.errors, self._felt_s = [], 0.0
         self.page.on("pageerror", lambda error: self.errors.append(error))
         self.page.on("console", lambda message: "Content Security" in message.text and self.errors.append(message.text))
         self._devtools = context.new_cdp_session(self.page)
@@ -58,7 +59,10 @@ class Phone:
         self.page.get_by_role("button", name="Start").click()
 
     def feel(self):
-        felt = self.motion.at(time.monotonic())
+        now_s = time.monotonic()
+        if self.motion.start_s < self._felt_s:  # where the test itself stalls, the phone waits and does not leap
+            self.motion.start_s += max(0.0, now_s - self._felt_s - MAX_FEELING_STEP_S)
+        felt, self._felt_s = self.motion.at(now_s), now_s
         self._set("relative-orientation", "wxyz", felt.wxyz)
         self._set("gyroscope", "xyz", np.radians(felt.gyro_dps))
 
