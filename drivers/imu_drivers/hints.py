@@ -9,6 +9,8 @@ from typing import Literal
 Axis = Literal["+x", "-x", "+y", "-y", "+z", "-z"]
 Order = Literal["wxyz", "xyzw"]
 
+FRAMES: dict[str, tuple[Axis, Axis]] = {"enu": ("+z", "+y"), "ned": ("-z", "+x"), "nwu": ("+z", "+x")}  # up, north
+
 
 @dataclass(frozen=True)
 class Hints:

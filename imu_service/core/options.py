@@ -12,10 +12,9 @@ from dataclasses import dataclass, field, fields
 from typing import Any, get_args
 
 from imu_drivers import units
-from imu_drivers.hints import Axis, Hints, Order
+from imu_drivers.hints import FRAMES, Axis, Hints, Order
 
 AXES: tuple[Axis, ...] = get_args(Axis)
-FRAMES: dict[str, tuple[Axis, Axis]] = {"enu": ("+z", "+y"), "ned": ("-z", "+x"), "nwu": ("+z", "+x")}  # up, north
 WORLDS: dict[str, tuple[Axis, Axis]] = {**FRAMES, "y-up": ("+y", "-z")}
 
 

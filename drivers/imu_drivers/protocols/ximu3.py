@@ -8,7 +8,7 @@ import struct
 from dataclasses import replace
 
 from imu_drivers.claims import Claim, Doubt
-from imu_drivers.hints import Axis, Hints
+from imu_drivers.hints import FRAMES, Hints
 from imu_drivers.protocols.base import Encoder, Protocol, Truth
 from imu_drivers.protocols.blocks import Output, Values, raw_output
 from imu_drivers.protocols.framing import BadFrameError, FramedDecoder
@@ -20,7 +20,6 @@ MAX_VALUE = 1e6  # and so does this: far beyond any sensor's range
 
 DESCRIPTION = Description(up="+z", north="+x", inverse=False, tick_s=1e-6, gyro_to_dps=1, accel_to_g=1)
 _FROM_SENSORS = raw_output("sensors", DESCRIPTION)
-_WORLDS: dict[str, tuple[Axis, Axis]] = {"nwu": ("+z", "+x"), "enu": ("+z", "+y"), "ned": ("-z", "+x")}  # up, north
 _ASSUMED = "x-IMU3 data does not name its world, so the factory's NWU was assumed: give --frame"
 _ASSUMED_WORLD = (
     Claim("up", "guessed", Doubt("up", ("vertical",), f"{_ASSUMED} to settle which way is up", "--frame")),
@@ -99,7 +98,7 @@ class Ximu3Decoder(FramedDecoder):
 
 def _described(hints: Hints) -> Description:
     if hints.frame:
-        up, north = _WORLDS[hints.frame]
+        up, north = FRAMES[hints.frame]
         return replace(DESCRIPTION, up=up, north=north)
     # A given up does not tell NWU from ENU, so north is then left to the flags too.
     return replace(DESCRIPTION, north=None) if hints.up else replace(DESCRIPTION, claims=_ASSUMED_WORLD)
