@@ -40,7 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--jobs",
         type=checked(whole_number(1, MAX_JOBS)),
         metavar="N",
-        help="how many files to replay at a time (one a core, where that is quicker)",
+        help="how many processes work at a time (one a core, where that is quicker)",
     )
     files = parser.add_argument_group(
         "files to write",

@@ -16,6 +16,7 @@ from imu_service.core.block import ACCEL, GYRO, MAG, QUATERNION, Block, Log, T, 
 from imu_service.core.convention import Convention, Setting
 from imu_service.core.doubts import Motion, doubtful, is_plain_default, rejection_doubt, standing_doubts
 from imu_service.core.events.analyzer import MotionAnalyzer
+from imu_service.core.events.detectors import Detectors, Found, NewDetection
 from imu_service.core.events.spin import Spin, SpinEvent
 from imu_service.core.events.trick import Trick
 from imu_service.core.fusion.vqf_filter import Fusion
@@ -49,6 +50,7 @@ class Pipeline:
         sensor: str = "imu0",
         key_prefix: str = "",
         look_ahead: bool = False,
+        new_detection: NewDetection = Detectors,
     ) -> None:
         """With `look_ahead`, a recording's start is held back until it has been judged, or until `finish`."""
         if look_ahead:
@@ -62,7 +64,7 @@ class Pipeline:
         self._norm_filter = NormFilter(self._log)
         self._stepper = Stepper()
         self._continuity = Continuity(self._log)
-        self._analyzer = MotionAnalyzer(options, sensor, key_prefix)
+        self._analyzer = MotionAnalyzer(options, sensor, key_prefix, new_detection)
 
         self._source = self._retimed = Description()
         self._verdict = verdict_on_own_output(Description(basis="assumed"), options)  # the flags, until a sample comes
@@ -120,6 +122,7 @@ class Pipeline:
             if verdict := self._judge.conclude():
                 self._adopt(self._source, verdict)
             self._drain()
+        self._collect(self._analyzer.detection.wait())
         return self._update()
 
     def with_options(self, options: Options, key_prefix: str = "") -> Pipeline:
@@ -135,7 +138,7 @@ class Pipeline:
 
     @property
     def spin(self) -> Spin | None:
-        spin = self._analyzer.spin
+        spin = self._analyzer.detection.spin
         return spin and self._flagged(spin)
 
     @property
@@ -229,6 +232,7 @@ class Pipeline:
                     self._analyzer.turns.change_frame()
             elif verdict.overturns(earlier):
                 self._overturn(verdict)
+        self._collect(self._analyzer.detection.wait())  # under the doubts that stood when it happened
         if verdict is not earlier:
             fused_north = self._source_convention.north if self._fusion else None
             self._set_convention(replace(verdict.convention, north=verdict.convention.north or fused_north))
@@ -239,6 +243,7 @@ class Pipeline:
 
     def _overturn(self, verdict: Verdict) -> None:
         self._drain()
+        self._collect(self._analyzer.detection.wait())
         self._analyzer.turns.zero()
         self._events = [SpinEvent(kind, doubtful(spin)) for kind, spin in self._events]
         self._tricks = list(map(doubtful, self._tricks))
@@ -317,16 +322,18 @@ class Pipeline:
     def _analyze_all(self, blocks: Iterable[Block | None]) -> None:
         for block in blocks:
             if block is None:
-                events = self._analyzer.flush()
+                self._collect(self._analyzer.flush())
             elif block.size:
-                states, events = self._analyzer.feed(block, self.convention, self._calibration)
+                states, found = self._analyzer.feed(block, self.convention, self._calibration)
                 self._states.append(states)
+                self._collect(found)
+
+    def _collect(self, found: Found) -> None:
+        for each in found:
+            if isinstance(each, Trick):
+                self._tricks.append(self._flagged(each))
             else:
-                continue
-            for kind, spin in events:
-                self._events.append(SpinEvent(kind, self._flagged(spin)))
-            for trick in self._analyzer.take_tricks():
-                self._tricks.append(self._flagged(trick))
+                self._events.append(SpinEvent(each.type, self._flagged(each.spin)))
 
     def _update(self) -> Update:
         blocks, events, tricks, overturned = self._states, self._events, self._tricks, self._overturned

@@ -38,7 +38,7 @@ def run_batch(jobs: Sequence[Job], workers: int | None, on_progress: Progress) -
     else:
         for index, job in enumerate(jobs, 1):
             label = printable(job.path.name) + f" ({index} of {len(jobs)})" * (len(jobs) > 1)
-            yield run_job(job, partial(on_progress, label))
+            yield run_job(replace(job, on_two_cores=_takes_two_cores(job, workers)), partial(on_progress, label))
 
 
 def worker_count(jobs: Sequence[Job], wanted: int | None) -> int:
@@ -49,6 +49,12 @@ def worker_count(jobs: Sequence[Job], wanted: int | None) -> int:
     work = len(sizes) / FILES_WORTH_A_WORKER + sum(sizes) / BYTES_WORTH_A_WORKER
     most = len(sizes) if len(jobs) == 1 and _can_be_shared(jobs[0]) else len(jobs)
     return max(1, min(wanted or min(_cores(), DEFAULT_MAX_WORKERS, int(work)), most))
+
+
+def _takes_two_cores(job: Job, wanted: int | None) -> bool:
+    if wanted:
+        return wanted > 1 and not is_stream(job.path)
+    return _cores() > 1 and sum(_file_sizes(job.path)) > BYTES_WORTH_A_WORKER
 
 
 def _cores() -> int:

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 
 from imu_drivers.errors import InputError
 from imu_drivers.formats.registry import open_recording
+from imu_service.core.events.detectors import Detectors, NewDetection
 from imu_service.core.options import OptionError, Options
 from imu_service.offline.event_rows import rows_of_summary
 from imu_service.offline.replay import summarize
@@ -38,6 +39,7 @@ class Job:
     span: Span = WHOLE
     name: str | None = None  # stands for the path in all that a user sees
     share: tuple[int, int] = (0, 1)  # (k, n): only the k-th of n parts of a folder's sensors
+    on_two_cores: bool = False  # a second process finds the spins and tricks
 
 
 @dataclass
@@ -97,6 +99,11 @@ def _replay(outcome: Outcome, on_progress: Callable[[float | None], None]) -> No
         listeners.append(tracer := Tracer())
         outcome.envelopes = tracer.envelopes
     with ExitStack() as files:
+        new_detection: NewDetection = Detectors
+        if job.on_two_cores:
+            from imu_service.offline.detector_process import detector_process
+
+            new_detection = files.enter_context(detector_process())
         if out := job.destinations.get("out"):
             from imu_service.outputs.files.export import Export
 
@@ -112,6 +119,7 @@ def _replay(outcome: Outcome, on_progress: Callable[[float | None], None]) -> No
             span=job.span,
             name=job.name,
             opener=partial(open_recording, share=job.share),
+            new_detection=new_detection,
         )
         if export:
             export.finish([event for summary in outcome.summaries for event in events_of(summary)])

@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 import os
-import threading
 from collections import Counter
 from collections.abc import Callable, Generator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
-from queue import SimpleQueue
 from typing import TYPE_CHECKING, Any
 
 from imu_drivers.errors import InputError
@@ -17,9 +15,11 @@ from imu_drivers.formats.recording import Recording
 from imu_drivers.formats.registry import open_recording
 from imu_drivers.hints import Hints
 from imu_drivers.readings import Readings
+from imu_service.core.events.detectors import Detectors, NewDetection
 from imu_service.core.options import Options
 from imu_service.core.states import States
 from imu_service.offline import frames
+from imu_service.offline.read_ahead import read_ahead
 from imu_service.offline.sensor_run import Listener, SensorRun
 from imu_service.offline.span import WHOLE, Span
 from imu_service.offline.summary import Summary, why_not_strict
@@ -31,7 +31,6 @@ if TYPE_CHECKING:
 
 MAX_SENSORS = 256  # each holds buffers of its own; a full-body suit has 17, and more means a misread column
 MAX_HELD_ROWS = 600_000  # that wait for the judge, over all sensors: about 60 MB
-READER_TIMEOUT_S = 2.0  # for the block under way, when a replay ends early
 UNNAMED = "imu0"
 
 Opener = Callable[[Path, Hints], Recording]
@@ -92,6 +91,7 @@ def summarize(
     span: Span = WHOLE,
     name: str | None = None,
     opener: Opener = open_recording,
+    new_detection: NewDetection = Detectors,
 ) -> list[Summary]:
     """A Summary for each sensor, or for the one named, in order of first appearance. No state is kept.
 
@@ -99,7 +99,7 @@ def summarize(
     """
 
     def new_run(sensor: str) -> SensorRun:
-        return SensorRun(sensor, (options_by_sensor or {}).get(sensor, options), span, listeners)
+        return SensorRun(sensor, (options_by_sensor or {}).get(sensor, options), span, listeners, new_detection)
 
     try:
         summaries = _run(_Reader(path, opener, options.hints, sensor, on_progress), new_run, span)
@@ -121,7 +121,7 @@ def is_stream(path: Path) -> bool:
 def _run(reader: _Reader, new_run: Callable[[str], SensorRun], span: Span) -> list[Summary]:
     runs: dict[str, SensorRun] = {}
     # A thread that waits on a pipe can't be interrupted.
-    with closing(reader.blocks() if is_stream(reader.path) else _read_ahead(reader.blocks())) as blocks:
+    with closing(reader.blocks() if is_stream(reader.path) else read_ahead(reader.blocks())) as blocks:
         for readings in blocks:
             name = readings.sensor or UNNAMED
             if name not in runs:
@@ -182,36 +182,6 @@ class _Reader:
         if len(self.names) > MAX_SENSORS and name != self.wanted:
             del self.names[name]  # only listed in a message
         return self.wanted in (None, name)
-
-
-def _read_ahead(blocks: Generator[Readings, None, None]) -> Generator[Readings, None, None]:
-    """Read the next block while the last is worked on: polars and NumPy both release the GIL.
-
-    The file is opened, read and closed on that one thread, as SQLite requires. It is a daemon, since a read may never
-    return, as from a network share that has gone, and the user must still be able to stop the command.
-    """
-    wanted, read = SimpleQueue[bool](), SimpleQueue[Readings | BaseException | None]()
-
-    def keep_reading() -> None:
-        try:
-            with closing(blocks):
-                while wanted.get():
-                    read.put(next(blocks, None))
-        except BaseException as error:  # a panic in a Rust library is no Exception
-            read.put(error)
-
-    thread = threading.Thread(target=keep_reading, name="reader", daemon=True)
-    thread.start()
-    try:
-        wanted.put(True)
-        while (readings := read.get()) is not None:
-            if isinstance(readings, BaseException):
-                raise readings
-            wanted.put(True)
-            yield readings
-    finally:
-        wanted.put(False)
-        thread.join(READER_TIMEOUT_S)
 
 
 def _why_unusable(reader: _Reader, summaries: Sequence[Summary]) -> str:

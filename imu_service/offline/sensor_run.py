@@ -15,6 +15,8 @@ import numpy as np
 
 from imu_drivers.readings import Description, Readings
 from imu_service.core.doubts import doubtful
+from imu_service.core.events.detectors import NewDetection
+from imu_service.core.events.fields import numbered
 from imu_service.core.events.spin import Spin
 from imu_service.core.events.trick import Trick
 from imu_service.core.options import Options
@@ -36,9 +38,11 @@ _FINAL = Description(processed=True, inverse=False, tick_s=1.0, gyro_to_dps=1.0,
 class SensorRun:
     """Keeps the events, and of the states only the first and the last."""
 
-    def __init__(self, name: str, options: Options, span: Span, listeners: Sequence[Listener]) -> None:
+    def __init__(
+        self, name: str, options: Options, span: Span, listeners: Sequence[Listener], new_detection: NewDetection
+    ) -> None:
         self._name, self._options, self._span, self._listeners = name, options, span, listeners
-        self._pipeline = Pipeline(options, name, key_prefix=f"{name}-", look_ahead=True)
+        self._pipeline = Pipeline(options, name, key_prefix=f"{name}-", look_ahead=True, new_detection=new_detection)
         measuring = Options(**{option: getattr(options, option) for option in _MEASURING_OPTIONS})
         self._part = None if span.is_whole else Pipeline(measuring, name, key_prefix=f"{name}-")
         self._source = Description()
@@ -119,8 +123,8 @@ class SensorRun:
     def _hand_on(self, update: Update, is_last: bool = False) -> None:
         states = update.states
         ended = (event.spin for event in update.events if event.type == "spin_end")
-        spins = [replace(spin, id=number) for number, spin in enumerate(ended, len(self._spins) + 1)]
-        tricks = [replace(trick, id=number) for number, trick in enumerate(update.tricks, len(self._tricks) + 1)]
+        spins = [numbered(spin, number) for number, spin in enumerate(ended, len(self._spins) + 1)]
+        tricks = [numbered(trick, number) for number, trick in enumerate(update.tricks, len(self._tricks) + 1)]
         self._spins += spins
         self._tricks += tricks
         if states:  # copies, since a slice would keep its whole block in memory

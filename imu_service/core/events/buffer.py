@@ -85,6 +85,7 @@ class RotationBuffer(Columns):
 
     def __init__(self, keep_s: float) -> None:
         super().__init__(HEIGHT, keep_s, 2, MAX_SAMPLES)
+        self.keep_s = keep_s
         self.last = [0.0] * HEIGHT  # the latest column
 
     def add(self, block: Block) -> None:
@@ -103,6 +104,11 @@ class RotationBuffer(Columns):
         if anywhere(flags := block[rows.FLAGS]):
             new[FLAG_COUNTS] += np.cumsum([flags // bit % 2 for bit in FLAG_BITS.values()], axis=1)
         self.last = new[:, -1].tolist()
+
+    def add_columns(self, columns: Floats) -> None:
+        """From another buffer."""
+        self.extend(columns.shape[1])[:] = columns
+        self.last = columns[:, -1].tolist()
 
     def body_rates_dps(self, count: int, window_s: float) -> Floats:
         """(count, 3): the slope of C over the window, or one step if that is longer, for the latest samples."""

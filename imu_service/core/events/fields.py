@@ -1,12 +1,28 @@
-"""An event's fields, as JSON holds them."""
+"""An event's fields: as JSON holds them, and for copies. `dataclasses` does both many times slower."""
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Callable
+from functools import cache
+from operator import attrgetter
+from typing import Any, TypeVar
+
+Subject = TypeVar("Subject")
+
+
+def values_of(event: Any) -> tuple[Any, ...]:
+    return _getter(event.__match_args__)(event)
+
+
+def numbered(event: Subject, id: int) -> Subject:
+    return type(event)(id, *values_of(event)[1:])  # type: ignore[call-arg]
 
 
 def json_fields(event: Any) -> dict[str, Any]:
-    return {
-        name: list(value) if type(value := getattr(event, name)) is tuple else value
-        for name in event.__dataclass_fields__
-    }
+    values = [list(value) if type(value) is tuple else value for value in values_of(event)]
+    return dict(zip(event.__match_args__, values, strict=True))
+
+
+@cache
+def _getter(names: tuple[str, ...]) -> Callable[[Any], tuple[Any, ...]]:
+    return attrgetter(*names)

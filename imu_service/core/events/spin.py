@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
-from imu_service.core.events.fields import json_fields
+from imu_service.core.events.fields import json_fields, values_of
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,6 +32,9 @@ class Spin:
 
     def to_json(self) -> dict[str, Any]:
         return json_fields(self)
+
+    def __reduce__(self) -> tuple[type[Spin], tuple[Any, ...]]:
+        return Spin, values_of(self)  # thousands pass between a replay's processes
 
 
 class SpinEvent(NamedTuple):
