@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import argparse
+import atexit
+import gc
 import glob
 import json
 import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing
+from contextlib import closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -25,6 +27,7 @@ if TYPE_CHECKING:
     from imu_service.offline.summary import Summary
 
 MAX_JOBS = 60  # Windows can wait on no more pipes at once
+OBJECTS_PER_COLLECTION = 20_000
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -58,6 +61,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_sensor_flags(parser)
 
 
+@contextmanager
+def _collecting_less() -> Iterator[None]:
+    """Modules and events stay to the end. Going through them for garbage, then too, is a tenth of a long replay."""
+    before = gc.get_threshold()
+    gc.set_threshold(OBJECTS_PER_COLLECTION)
+    atexit.register(gc.freeze)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*before)
+
+
+@_collecting_less()
 def run(args: argparse.Namespace) -> int:
     jobs, shared = _plan(args)
     from imu_service.offline.batch import run_batch
@@ -124,7 +140,7 @@ def _show(outcome: Outcome, as_json: bool, first: bool) -> None:
         return
     for index, summary in enumerate(outcome.summaries):
         gap = "" if first and not index else "\n"
-        print(json.dumps(summary.to_json()) if as_json else gap + summary_text(summary), flush=True)
+        print(json.dumps(summary.to_json(), check_circular=False) if as_json else gap + summary_text(summary), flush=True)
     doubts_were_seen = not as_json and _is_one_stream()
     for line in _by_sensor(outcome, other_warnings if doubts_were_seen else lambda summary: summary.warnings):
         warn(line)

@@ -8,6 +8,7 @@ slot, or when they are waited for, so nothing depends on which process is quicke
 
 from __future__ import annotations
 
+import gc
 import multiprocessing
 import signal
 from collections import deque
@@ -24,6 +25,7 @@ from imu_drivers.readings import Floats
 from imu_service.core.block import reuse_freed_memory
 from imu_service.core.events.buffer import HEIGHT, RotationBuffer
 from imu_service.core.events.detectors import Detectors, Found, NewDetection
+from imu_service.core.events.trick import Trick
 from imu_service.core.options import Options
 
 SLOTS = 6  # enough to last while the reader parses its next piece of the file
@@ -88,9 +90,9 @@ class _DetectorProcess:
 
 
 class _Detection:
-    """One sensor's."""
+    """One sensor's. A replay has no use for spins that are under way, so it hears only of their ends."""
 
-    spin = None  # a replay never asks for the one under way
+    spin = None
 
     def __init__(self, process: _DetectorProcess, number: int, buffer: RotationBuffer) -> None:
         self._process, self._number, self._buffer = process, number, buffer
@@ -121,6 +123,7 @@ def _slots_in(memory: Any) -> Floats:
 
 def _detect(pipe: Connection, memory: Any) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
+    gc.freeze()
     reuse_freed_memory()
     slots = _slots_in(memory)
     sensors: dict[int, tuple[RotationBuffer, Detectors]] = {}
@@ -143,6 +146,6 @@ def _detect(pipe: Connection, memory: Any) -> None:
         while True:
             request = pipe.recv()
             try:
-                pipe.send(answer(*request))
+                pipe.send([each for each in answer(*request) if isinstance(each, Trick) or each.type == "spin_end"])
             except Exception as error:
                 pipe.send(error)

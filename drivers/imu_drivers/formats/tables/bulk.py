@@ -45,23 +45,23 @@ def _delimited(tokenizer: Delimited, wanted: Wanted, data: bytes) -> Batch | Non
     for mark in map(str.encode, COMMENT_MARKS):
         if mark[:1] in data and (data.startswith(mark) or b"\n" + mark in data):
             return None
-    codes = np.frombuffer(data, np.uint8)
-    ends = np.flatnonzero(codes == ord("\n"))
-    if np.diff(ends, prepend=0).max() > MAX_LINE_BYTES:
+    if _has_long_line(data):
         return None
-    columns = {column: column for column in wanted}
+    codes, columns = np.frombuffer(data, np.uint8), {column: column for column in wanted}
+    is_end = codes == ord("\n")
     if dialect.delimiter == " ":
+        ends = np.flatnonzero(is_end)
         frame = None if b'"' in data else _spaced(codes, ends, width, wanted, columns, dialect.decimal_comma)
-    elif b'"' in data or _each_row_has(codes == ord(dialect.delimiter), ends, width - 1):
-        frame = _frame(data, dialect.delimiter, len(ends), width, wanted, columns, dialect.decimal_comma)
-        if (
-            frame is not None
-            and b'"' in data
-            and not _each_row_has(_unquoted(codes, dialect.delimiter), ends, width - 1)
-        ):
-            return None
     else:
-        return None
+        marks = _unquoted(codes, dialect.delimiter) if b'"' in data else codes == ord(dialect.delimiter)
+        rows = np.count_nonzero(is_end)
+        if np.count_nonzero(marks) != rows * (width - 1):
+            return None
+        frame = _frame(data, dialect.delimiter, int(rows), width, wanted, columns, dialect.decimal_comma)
+        # With that many cells in all, a long row means a short one too, whose last cell is missing.
+        ends_full = frame is not None and width - 1 in wanted and not frame[str(width - 1)].null_count()
+        if not (ends_full or _each_row_has(marks, np.flatnonzero(is_end), width - 1)):
+            return None
     return None if frame is None else batch_of(frame, wanted, columns)
 
 
@@ -123,6 +123,14 @@ def _spaced(
     marked = np.maximum(codes, 32) + cell_ends.view(np.uint8) * np.uint8(ord(";") - 32)
     marked[ends] = ord("\n")
     return _frame(marked.tobytes(), ";", len(ends), width, wanted, columns, decimal_comma, is_ragged=True)
+
+
+def _has_long_line(data: bytes) -> bool:
+    start = 0
+    while start < len(data):
+        if not (start := data.rfind(b"\n", start, start + MAX_LINE_BYTES) + 1):
+            return True
+    return False
 
 
 def _unquoted(codes: Codes, delimiter: str) -> NDArray[np.bool_]:
