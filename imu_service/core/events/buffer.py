@@ -37,6 +37,7 @@ class Columns:
     def clear(self) -> None:
         self.first = self.end = 0
         self.kept = self._store[:, :0]
+        self._times_s = self.kept[T].data  # `bisect` finds one time sooner than NumPy
 
     def extend(self, count: int) -> Floats:
         """Room for more columns, to be filled by the caller."""
@@ -51,10 +52,12 @@ class Columns:
             self._store[:, :used] = kept
         self.end += count
         self.kept = self._store[:, : used + count]
+        self._times_s = self.kept[T].data
         return self._store[:, used : used + count]
 
     def between(self, start: int, stop: int) -> Floats:
-        return self.kept[:, max(0, start - self.first) : max(0, stop - self.first)]
+        first = self.first
+        return self.kept[:, start - first if start > first else 0 : stop - first if stop > first else 0]
 
     def at(self, index: int) -> list[float]:
         return self.kept[:, index - self.first].tolist()  # type: ignore[no-any-return]
@@ -68,16 +71,15 @@ class Columns:
 
     def index_after(self, t: float) -> int:
         """The first column later than this time."""
-        return self.first + bisect_right(self.kept[T].data, t)
+        return self.first + bisect_right(self._times_s, t)
 
     def index_from(self, t: float) -> int:
         """The first column at this time or later."""
-        return self.first + bisect_left(self.kept[T].data, t)
+        return self.first + bisect_left(self._times_s, t)
 
     def during(self, start_s: float, end_s: float) -> Floats:
         """The columns that span these times: from the last at or before the start, to the first at or after the end."""
-        t = self.kept[T]
-        return self.kept[:, max(t.searchsorted(start_s, "right") - 1, 0) : t.searchsorted(end_s) + 1]
+        return self.between(self.index_after(start_s) - 1, self.index_from(end_s) + 1)
 
 
 class RotationBuffer(Columns):
@@ -114,7 +116,7 @@ class RotationBuffer(Columns):
         """(count, 3): the slope of C over the window, or one step if that is longer, for the latest samples."""
         kept, window_s = self.kept, max(window_s - WINDOW_SLACK_S, 0)
         if count <= FEW_ROWS:
-            times_s, rates_dps = kept[T].data, []
+            times_s, rates_dps = self._times_s, []
             for t, x, y, z in [self.last[: SUM.stop]] if count == 1 else kept[: SUM.stop, -count:].T.tolist():
                 t0, x0, y0, z0 = kept[: SUM.stop, max(bisect_left(times_s, t - window_s) - 1, 0)].tolist()
                 span_s = t - t0 + _TINY_S

@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import itertools
 import math
+from bisect import bisect_left
 
 import numpy as np
 
@@ -117,9 +118,9 @@ class EdgeFinder:
         """The earliest keyframe from which all chords up to the tip came in the cone and in good time."""
         keyframes = self._keyframes.between(first, tip_index + 1)
         oldest_s = keyframes.item(T, -1) - self._rules.look_back_s
-        oldest = max(keyframes[SAMPLE].searchsorted(earliest_sample), keyframes[T].searchsorted(oldest_s))
-        along = np.dot(axis, keyframes[DIRECTION, :oldest:-1].copy())
-        return tip_index - count_leading(along > self._rules.cosine * math.hypot(*axis))
+        oldest = max(bisect_left(keyframes[SAMPLE].data, earliest_sample), bisect_left(keyframes[T].data, oldest_s))
+        along = np.dot(axis, keyframes[DIRECTION, oldest + 1 :])
+        return tip_index - count_leading((along > self._rules.cosine * math.hypot(*axis))[::-1])
 
     def _patience_s(self, origin: Keyframe, first: int, outer_index: int, tip_index: int) -> float:
         """By the pace just after the outer keyframe."""

@@ -102,5 +102,4 @@ def really_turns(start: Keyframe, end: Keyframe) -> bool:
 
 def count_leading(mask: NDArray[np.bool_]) -> int:
     """How many are true before the first that is false."""
-    first = int(mask.argmin()) if len(mask) else 0
-    return len(mask) if len(mask) and mask[first] else first
+    return (mask.tobytes() + b"\0").index(0)
