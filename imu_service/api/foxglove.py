@@ -11,7 +11,8 @@ from fastapi import APIRouter, HTTPException, WebSocket, WebSocketDisconnect
 from starlette.concurrency import run_in_threadpool
 
 from imu_service.api.common import TheService
-from imu_service.api.outbox import Fanout, Notice, Outbox
+from imu_service.api.fanout import Fanout
+from imu_service.api.outbox import Notice, Outbox
 from imu_service.api.stream import SENDS_PER_TURN, TRY_AGAIN_LATER, admit, parse_hz, refuse, until_either_ends
 from imu_service.live.hub import Hub, Sensor
 from imu_service.live.store import TYPE_OF_KIND
@@ -52,7 +53,7 @@ class _Client:
             await self._send(session.on_stream_message({"type": "sensor"} | description, time.time()))
         while (item := outbox.take()) or not outbox.overflowed:
             if item is None:
-                await outbox.filled.wait()
+                await outbox.wait()
             elif isinstance(item, Notice):
                 await self._send(session.on_stream_message(orjson.loads(item.message), time.time()))
             elif states := item[0].states():
@@ -65,7 +66,7 @@ class _Client:
             await self._send(self._session.on_request(request.get("text") or request.get("bytes") or "", time.time()))
             if 0 < self._outbox.hz < math.inf:  # so that a paused or slow sensor shows at once
                 for latest in filter(None, (sensor.latest for sensor in self._sensors())):
-                    self._outbox.put_states(latest.batch, asyncio.get_running_loop().time())
+                    self._outbox.put_states(latest.batch, time.monotonic())
 
     def _sensors(self) -> list[Sensor]:
         return [sensor for sensor in self._hub.sensors.values() if self._outbox.sensor in (None, sensor.name)]

@@ -21,6 +21,7 @@ from imu_drivers.errors import InputError
 from imu_service.api.access import Access
 from imu_service.api.app import create_app
 from imu_service.api.upload import stop_uploads
+from imu_service.api.wire import WebSocketProtocol
 from imu_service.live.http_config import http_config
 from imu_service.live.service import Service
 
@@ -69,7 +70,7 @@ class HttpServer(uvicorn.Server):
     def __init__(self, app: ASGIApp) -> None:
         config = http_config(
             app,
-            ws="websockets-sansio",
+            ws=WebSocketProtocol,
             limit_concurrency=MAX_CONNECTIONS,
             ws_max_size=MAX_CLIENT_MESSAGE_BYTES,
             ws_per_message_deflate=False,  # it would compress each state again for each client

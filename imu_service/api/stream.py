@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import asyncio
 import math
-from collections.abc import Coroutine, Mapping
+import time
+from collections.abc import Coroutine, Iterable, Mapping
 from contextlib import suppress
 from typing import Any, cast
 
@@ -12,7 +13,9 @@ from fastapi import APIRouter, HTTPException, WebSocket, WebSocketDisconnect
 from starlette.concurrency import run_in_threadpool
 
 from imu_service.api.common import JsonResponse, TheService, find_sensor
-from imu_service.api.outbox import MAX_CLIENTS, Fanout, Notice, Outbox
+from imu_service.api.fanout import Fanout
+from imu_service.api.outbox import MAX_CLIENTS, Item, Notice, Outbox
+from imu_service.api.wire import wire_of
 from imu_service.core.options import number, whole_number
 from imu_service.live.hub import Hub, stream_message
 from imu_service.live.service import Service
@@ -52,7 +55,7 @@ async def stream(websocket: WebSocket, service: TheService) -> None:
 class _Sender:
     def __init__(self, websocket: WebSocket, hub: Hub, outbox: Outbox) -> None:
         self._websocket, self._hub, self._outbox = websocket, hub, outbox
-        self._sends = 0
+        self._wire, self._sends = wire_of(websocket), 0
         self._backlog_ids: dict[EventKind | None, int] = {}  # events up to these came from the store
 
     async def run(self, after: Mapping[EventKind, int]) -> None:
@@ -62,7 +65,7 @@ class _Sender:
         for kind, event_id in after.items():
             await self._send_backlog(kind, event_id)
         for latest in filter(None, (sensor.latest for sensor in sensors)):
-            self._outbox.put_first_state(latest.batch, asyncio.get_running_loop().time())
+            self._outbox.put_first_state(latest.batch, time.monotonic())
         await self._send_outbox()
         await self._websocket.close(TRY_AGAIN_LATER, "too far behind: connect again with after=")
 
@@ -78,13 +81,19 @@ class _Sender:
         while (item := self._outbox.take()) or not self._outbox.overflowed:
             if item is None:
                 self._sends = 0
-                await self._outbox.filled.wait()
-            elif isinstance(item, Notice):
-                if item.id is None or item.id > self._backlog_ids.get(item.kind, -1):
-                    await self._send(item.message)
-            elif not self._outbox.overflowed:
-                for row in item[1]:
-                    await self._send(item[0].message(row))
+                await self._outbox.wait(self._send_at_once)
+            elif isinstance(item, Notice) or not self._outbox.overflowed:
+                for message in self._messages(item):
+                    await self._send(message)
+
+    def _send_at_once(self, item: Item) -> bool:
+        is_short = isinstance(item, Notice) or len(item[1]) <= SENDS_PER_TURN
+        return is_short and self._wire is not None and self._wire.send_at_once(self._messages(item))
+
+    def _messages(self, item: Item) -> Iterable[str]:
+        if isinstance(item, Notice):
+            return [item.message] if item.id is None or item.id > self._backlog_ids.get(item.kind, -1) else []
+        return map(item[0].message, item[1])
 
     async def _send(self, message: str) -> None:
         try:

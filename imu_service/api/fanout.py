@@ -1,0 +1,89 @@
+"""Carries what the hub says from the sensors' threads to the outboxes of the websocket clients."""
+
+from __future__ import annotations
+
+import asyncio
+import math
+import time
+from collections import deque
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+from imu_service.api.outbox import Notice, Outbox
+from imu_service.core.events.event import Event
+from imu_service.live.hub import Hub, Listener, StateBatch, stream_message, to_json
+from imu_service.live.store import KIND_OF_EVENT, Json
+
+SWEEP_INTERVAL_S = 0.1  # a state that came too early, and that no other follows, goes out within this
+FEW_CLIENTS = 4  # a sensor's thread serves so many itself. More would keep it from its port, and are left to the loop
+
+
+class Fanout(Listener):
+    def __init__(self, hub: Hub) -> None:
+        # These two are replaced, never changed, so any thread may loop over them.
+        self.outboxes: tuple[Outbox, ...] = ()
+        self._want_states: dict[str | None, tuple[Outbox, ...]] = {}  # by sensor; None is all of them
+        self._left_to_loop: deque[None] = deque()  # a count that needs no lock: nothing may overtake those calls
+        self._loop: asyncio.AbstractEventLoop | None = None
+        self._sweep_timer: asyncio.TimerHandle | None = None
+        hub.add_listener(self)
+
+    def add(self, outbox: Outbox) -> None:
+        self._loop = asyncio.get_running_loop()
+        self._serve((*self.outboxes, outbox))
+        if not self._sweep_timer:
+            self._sweep()
+
+    def remove(self, outbox: Outbox) -> None:
+        self._serve(tuple(other for other in self.outboxes if other is not outbox))
+
+    def on_states(self, batch: StateBatch) -> None:
+        if None in self._want_states or batch.sensor in self._want_states:
+            self._deliver(self._put_states, batch)
+
+    def on_event(self, event: Event) -> None:
+        subject, message = event.subject, to_json(event.to_json()).decode()
+        notice = Notice(message, KIND_OF_EVENT[event.type], subject.key, subject.id)
+        self._deliver(self._put_notice, subject.sensor, notice)
+
+    def on_sensor(self, description: Json) -> None:
+        self._deliver(self._put_notice, description["name"], Notice(stream_message("sensor", description)))
+
+    def _serve(self, outboxes: tuple[Outbox, ...]) -> None:
+        want_states: dict[str | None, tuple[Outbox, ...]] = {}
+        for outbox in outboxes:
+            if outbox.hz:
+                want_states[outbox.sensor] = (*want_states.get(outbox.sensor, ()), outbox)
+        self.outboxes, self._want_states = outboxes, want_states
+
+    def _deliver(self, put: Callable[..., None], *args: Any) -> None:
+        if len(self.outboxes) <= FEW_CLIENTS and not self._left_to_loop:
+            put(*args)
+        elif self._loop:
+            self._left_to_loop.append(None)
+            with suppress(RuntimeError):  # the loop has closed
+                self._loop.call_soon_threadsafe(self._put_on_loop, put, *args)
+
+    def _put_on_loop(self, put: Callable[..., None], *args: Any) -> None:
+        try:
+            put(*args)
+        finally:
+            self._left_to_loop.pop()
+
+    def _put_states(self, batch: StateBatch) -> None:
+        now_s = time.monotonic()
+        for sensor in (None, batch.sensor):
+            for outbox in self._want_states.get(sensor, ()):
+                outbox.put_states(batch, now_s)
+
+    def _put_notice(self, sensor: str, notice: Notice) -> None:
+        for outbox in self.outboxes:
+            if outbox.sensor in (None, sensor) and (notice.kind is None or notice.kind in outbox.kinds):
+                outbox.put_notice(notice)
+
+    def _sweep(self) -> None:
+        limited = [outbox for outbox in self.outboxes if 0 < outbox.hz < math.inf]
+        for outbox in limited:
+            outbox.sweep(time.monotonic())
+        self._sweep_timer = asyncio.get_running_loop().call_later(SWEEP_INTERVAL_S, self._sweep) if limited else None
