@@ -51,13 +51,14 @@ class Pipeline:
         key_prefix: str = "",
         look_ahead: bool = False,
         new_detection: NewDetection = Detectors,
+        place: int = 0,
     ) -> None:
         """With `look_ahead`, a recording's start is held back until it has been judged, or until `finish`."""
         if look_ahead:
             reuse_freed_memory()
         self._options, self._sensor = options, sensor
         self._log = Log()
-        self._judge = Judge(options)
+        self._judge = Judge(options, place)
         self._intake = Intake(options)
         self._clock = Clock(options, self._log)
         self._fusion: Fusion | None = None

@@ -35,13 +35,13 @@ def new_key_prefix() -> str:
 
 class Tracking:
     def __init__(
-        self, options: Options, sensor: str, after: States | None = None, key_prefix: str | None = None
+        self, options: Options, sensor: str, after: States | None = None, key_prefix: str | None = None, place: int = 0
     ) -> None:
-        """`seq` and `segment` start above those of `after`."""
+        """`seq` and `segment` start above those of `after`. `place` is the sensor's among those of the service."""
         self.options, self.key_prefix = options, key_prefix or new_key_prefix()
         self.pipeline_key_prefix = self.key_prefix  # of the events under the present options
-        self.pipeline = Pipeline(options, sensor, key_prefix=self.key_prefix)
-        self._sensor, self._changes = sensor, itertools.count(1)
+        self.pipeline = Pipeline(options, sensor, key_prefix=self.key_prefix, place=place)
+        self._sensor, self._place, self._changes = sensor, place, itertools.count(1)
         self._last: States | None = None
         self._last_arrival_s: float | None = None
         self._first_seq = self._first_segment = 0
@@ -74,7 +74,7 @@ class Tracking:
             self.pipeline = self.pipeline.with_options(options, self.pipeline_key_prefix)
         else:
             self.key_prefix = self.pipeline_key_prefix = new_key_prefix()
-            self.pipeline = Pipeline(options, self._sensor, key_prefix=self.key_prefix)
+            self.pipeline = Pipeline(options, self._sensor, key_prefix=self.key_prefix, place=self._place)
         if self._last:
             self._number_after(self._last)
             self._first_t, self._turns_at_zero = None, self._last.turns.item(-1)

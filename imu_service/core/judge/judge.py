@@ -27,6 +27,10 @@ ENOUGH_LIVE_ROWS = 4096  # from here on, a verdict with nothing open is final
 CHECK_S, CHECK_ROWS = 1.0, (16, 1024)  # between two checks of whether a review is due; sooner at the start
 ROWS_GROWTH, MOVEMENT_GROWTH = 2.0, 1.5
 MAX_KINDS = 8  # of rows that one sensor sends by turns, each with samples of its own
+# Sensors that start and move together would be reviewed together, and stall every stream. So all but a service's first
+# wait less between checks, each by its own share up to this.
+MAX_STAGGER = 0.4
+_GOLDEN_RATIO = 1.618033988749895  # its multiples fall evenly between whole numbers
 
 
 class _Evidence:
@@ -52,20 +56,22 @@ class _Evidence:
         self.reviewed, self.reviewed_movement = self.seen, self.movement
         return self.verdict
 
-    def check(self, options: Options) -> None:
+    def check(self, options: Options, wait_share: float) -> None:
         self.movement = self.movement + self.table.movement(self.seen - self.checked)
         self.checked = self.seen
         grew = self.seen >= min(ROWS_GROWTH * self.reviewed, self.reviewed + MAX_LIVE_ROWS // 2)
         if grew or (self.movement > MOVEMENT_GROWTH * self.reviewed_movement).any():
             self.is_final = not self.review(options).wants_more and self.seen >= ENOUGH_LIVE_ROWS
-        self.next_check = self.seen + min(max(self.seen // 8, CHECK_ROWS[0]), self.check_rows)
+        self.next_check = self.seen + round(wait_share * min(max(self.seen // 8, CHECK_ROWS[0]), self.check_rows))
         if self.table.count > MAX_LIVE_ROWS - CHECK_ROWS[1] and not self.is_final:
             self.table.keep_last(MAX_LIVE_ROWS // 2)
 
 
 class Judge:
-    def __init__(self, options: Options) -> None:
-        self._options = options
+    def __init__(self, options: Options, place: int = 0) -> None:
+        """`place` is the sensor's among those of a service."""
+        self._options, self._place = options, place
+        self._wait_share = 1 - MAX_STAGGER * (place * _GOLDEN_RATIO % 1)
         self._kinds: dict[tuple[Description, Kind], _Evidence] = {}
         self._latest: _Evidence | None = None
         self._previewed_rows = 0
@@ -110,7 +116,7 @@ class Judge:
             evidence.table.add(readings if rows == count else readings[taken : taken + rows], arrival_s)
             evidence.seen, taken, standing = evidence.seen + rows, taken + rows, evidence.verdict
             if evidence.seen == evidence.next_check:
-                evidence.check(options)
+                evidence.check(options, self._wait_share)
             if standing and evidence.verdict is not standing and taken - 1 > start:
                 yield readings[start : taken - 1], standing
                 start = taken - 1  # a new verdict holds from the last row that it saw
@@ -125,7 +131,7 @@ class Judge:
 
     def with_options(self, options: Options) -> Judge:
         """A judge that goes on from the same samples."""
-        judge = Judge(options)
+        judge = Judge(options, self._place)
         judge._kinds, judge._latest, judge._previewed_rows = self._kinds, self._latest, self._previewed_rows
         for evidence in self._kinds.values():
             evidence.verdict = None
