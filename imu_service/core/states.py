@@ -76,17 +76,18 @@ class State:
     spin: Spin | None = None
 
     def to_json(self) -> dict[str, Any]:
+        (w, x, y, z), (yaw, pitch, roll) = self.quaternion, self.euler_deg
         return {
             "sensor": self.sensor,
             "seq": self.seq,
             "segment": self.segment,
             "t": self.t,
             "unix": self.unix,
-            "quaternion": self.quaternion._asdict(),
+            "quaternion": {"w": w, "x": x, "y": y, "z": z},
             "norm": self.norm,
             "up": self.up,
             "vertical": list(self.vertical),
-            "euler_deg": self.euler_deg._asdict(),
+            "euler_deg": {"yaw": yaw, "pitch": pitch, "roll": roll},
             "heading_deg": self.heading_deg,
             "lambda": self.lambda_,
             "rate_dps": self.rate_dps,
@@ -154,7 +155,7 @@ class States:
     @overload
     def __getitem__(self, rows: slice | NDArray[Any]) -> States: ...
     def __getitem__(self, rows: int | slice | NDArray[Any]) -> State | States:
-        if isinstance(rows, int | np.integer):
+        if isinstance(rows, (int, np.integer)):
             return self._state(rows)
         return replace(self, **{name: column[rows] for name in _COLUMNS if (column := getattr(self, name)) is not None})
 

@@ -60,7 +60,7 @@ def batch_of(rows: Sequence[Row], wanted: Wanted) -> Batch:
 def numbers_in(cells: Sequence[Any]) -> Floats:
     """NaN for a cell that is no number."""
     try:
-        return np.fromiter(map(float, cells), np.float64, len(cells))
+        return np.array([*map(float, cells)])
     except (ValueError, OverflowError):
         return np.array([number_in(str(cell)) for cell in cells], dtype=np.float64)
 

@@ -42,17 +42,30 @@ class SampleTable:
 
     def __init__(self) -> None:
         self._rows = np.full((16, _MAG.stop), np.nan)
-        self.count = 0
+        self._arrived: list[tuple[Readings, float | None]] = []  # not yet in `_rows`
+        self.count = self._filled = 0
 
     @property
     def rows(self) -> Floats:
+        self._fill()
         return self._rows[: self.count]
 
     def add(self, readings: Readings, arrival_s: float | None) -> None:
-        end = self.count + len(readings)
-        if end > len(self._rows):
-            self._move(self.rows, 1 << (end - 1).bit_length())
-        rows, self.count = self._rows[self.count : end], end
+        """Live samples are copied together when they are looked at: one by one it takes ten times as long."""
+        self._arrived.append((readings, arrival_s))
+        self.count += len(readings)
+        if arrival_s is None:  # the arrays may be a caller's, who goes on to change them
+            self._fill()
+
+    def _fill(self) -> None:
+        if self.count > len(self._rows):
+            self._move(self._rows[: self._filled], 1 << (self.count - 1).bit_length())
+        for readings, arrival_s in self._arrived:
+            start, self._filled = self._filled, self._filled + len(readings)
+            self._copy(readings, arrival_s, self._rows[start : self._filled])
+        self._arrived.clear()
+
+    def _copy(self, readings: Readings, arrival_s: float | None, rows: Floats) -> None:
         quaternion = readings.quaternion if readings.matrix is None else rotation.from_matrix(readings.matrix)
         for place, column in (
             (_TICKS, readings.ticks),
@@ -68,6 +81,7 @@ class SampleTable:
 
     def keep_last(self, count: int) -> None:
         self._move(self.rows[-count:], count)
+        self.count = self._filled
 
     def movement(self, count: int) -> Floats:
         """How much attitude, gyro and accelerometer each varied over the last rows, in their own units."""
@@ -76,8 +90,8 @@ class SampleTable:
         return np.array([spread[place].sum() for place in (_ATTITUDE, _GYRO, _ACCEL)])
 
     def _move(self, rows: Floats, capacity: int) -> None:
-        self._rows, self.count = np.full((capacity, _MAG.stop), np.nan), len(rows)
-        self._rows[: self.count] = rows
+        self._rows, self._filled = np.full((capacity, _MAG.stop), np.nan), len(rows)
+        self._rows[: self._filled] = rows
 
 
 @dataclass(frozen=True)
