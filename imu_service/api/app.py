@@ -13,8 +13,8 @@ from imu_service.api.access import Access
 from imu_service.api.common import JsonResponse, TheService
 from imu_service.api.dashboard import add_dashboard
 from imu_service.api.errors import add_error_handlers
-from imu_service.api.guard import Guard
 from imu_service.api.fanout import Fanout
+from imu_service.api.guard import Guard
 from imu_service.api.routes import events, phone, recordings, sensors, states
 from imu_service.live.service import Service
 

@@ -122,7 +122,7 @@ class Outbox:
         waiter, self._waiter, self._send_at_once = self._waiter, None, None
         if waiter:
             with suppress(RuntimeError):  # the loop has closed
-                waiter.get_loop().call_soon_threadsafe(lambda: waiter.done() or waiter.set_result(None))
+                waiter.get_loop().call_soon_threadsafe(_wake, waiter)
         return False
 
     def _rows_owed(self, batch: StateBatch, now_s: float) -> range:
@@ -144,6 +144,11 @@ class Outbox:
             self._queued_states = 0
         self._queue.append(batch)
         self._queued_states += batch.count
+
+
+def _wake(waiter: asyncio.Future[None]) -> None:
+    if not waiter.done():  # it may have been cancelled meanwhile
+        waiter.set_result(None)
 
 
 def _spread(available: int, count: int) -> range:
