@@ -1,22 +1,13 @@
-import shutil
 from urllib.parse import urlsplit
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from tests.dashboard.motions import Feeder
+from tests.support.browser import chromium
 from tests.support.server import serve
 
 SENSORS = [f"imu{number}" for number in range(200)]
-QUIET = [
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-domain-reliability",
-    "--disable-sync",
-    "--no-pings",
-    "--no-proxy-server",
-    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
-]
 # With no GPU, sixty frames a second would take a whole core.
 FEWER_FRAMES = """
     requestAnimationFrame = (paint) => setTimeout(() => paint(performance.now()), 80);
@@ -29,13 +20,8 @@ expect.set_options(timeout=30_000)  # generous: these are no speed tests
 @pytest.fixture(scope="package")
 def browser():
     """One for all of these tests. It stops with them, since Playwright keeps an event loop running on this thread."""
-    path = shutil.which("chromium") or shutil.which("chromium-browser")
-    if not path:
-        pytest.skip("chromium is not on PATH (on Debian: apt-get install chromium)")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(
-            executable_path=path, args=[*QUIET, "--disable-gpu"]
-        )  # an emulated one is slow
+    with chromium() as browser:
+        yield browser
 
 
 @pytest.fixture

@@ -2,17 +2,16 @@
 
 import json
 import re
-import shutil
 import subprocess
 import time
 from pathlib import Path
 
 import numpy as np
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
-from tests.dashboard.conftest import QUIET
 from tests.links.wearer import TURN_S, UP, G, Motion
+from tests.support.browser import chromium
 from tests.support.cli import COMMAND, summaries, until
 from tests.support.server import serve
 
@@ -84,10 +83,8 @@ class Phone:
 
 @pytest.fixture(scope="module")
 def browser():
-    if not (path := shutil.which("chromium") or shutil.which("chromium-browser")):
-        pytest.skip("chromium is not on PATH (on Debian: apt-get install chromium)")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=QUIET)
+    with chromium(with_sensors=True) as browser:
+        yield browser
 
 
 @pytest.fixture(scope="module")

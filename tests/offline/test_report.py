@@ -1,12 +1,10 @@
 import re
-import shutil
 from dataclasses import replace
 from importlib import resources
 from pathlib import Path
 
 import numpy as np
 import pytest
-from playwright.sync_api import sync_playwright
 
 from imu_service.core.options import Options
 from imu_service.offline.replay import summarize
@@ -16,6 +14,7 @@ from imu_service.offline.report.plot import HEIGHT, WIDTH, figures
 from imu_service.offline.report.trace import MAX_SLOTS, Tracer
 from imu_service.offline.wording import marker_of
 from imu_service.outputs.files.results import Results
+from tests.support.browser import chromium
 from tests.support.takes import about_z, states_of, write_states
 
 
@@ -124,10 +123,8 @@ def test_the_report_works_in_a_browser(command, tmp_path):
         ).code
         == 0
     )
-    with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page(
-            viewport={"width": 360, "height": 740}
-        )
+    with chromium() as browser:
+        page = browser.new_page(viewport={"width": 360, "height": 740})
         noise = []
         page.on("console", lambda message: noise.append(message.text))
         page.on("request", lambda request: request.is_navigation_request() or noise.append(request.url))

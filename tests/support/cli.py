@@ -22,8 +22,9 @@ def summaries(*args, **kwargs):
 
 def until(condition, what, timeout_s=30):
     """Poll until the condition gives something true, and return that. The timeout is generous: it is no speed test."""
-    deadline = time.monotonic() + timeout_s
+    start_s = time.monotonic()
     while not (value := condition()):
-        assert time.monotonic() < deadline, f"not within {timeout_s} s: {what}"
-        time.sleep(0.02)
+        waited_s = time.monotonic() - start_s
+        assert waited_s < timeout_s, f"not within {timeout_s} s: {what}"
+        time.sleep(min(0.02 + waited_s / 10, 0.1))  # each look takes CPU from what it waits for
     return value
