@@ -3,12 +3,14 @@
 import itertools
 import math
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 
 import numpy as np
 import pytest
 from websockets.exceptions import ConnectionClosed, InvalidStatus
 
+from imu_service.api.fanout import FEW_CLIENTS
 from imu_service.api.large_answer import MAX_UNREAD_BYTES
 from imu_service.api.outbox import MAX_CLIENTS, MAX_QUEUED_EVENTS, Outbox
 from imu_service.live.hub import StateBatch
@@ -19,7 +21,8 @@ from tests.support.turntable import Pusher
 
 @pytest.fixture(scope="module")
 def server():
-    with serve("a=push", "b=push", "flood=push", "storm=push", "sim=sim:rest", "resumed=push", "long=push") as server:
+    pushed = [f"{name}=push" for name in ("a", "b", "flood", "storm", "resumed", "long", "crowd")]
+    with serve(*pushed[:4], "sim=sim:rest", *pushed[4:]) as server:
         yield server
 
 
@@ -46,6 +49,25 @@ def test_a_client_hears_its_own_sensor_in_order(server):
     assert [state["seq"] for state in states] == list(range(210))
     assert (start["id"], start["end_t"], states[109]["spin"]["key"]) == (None, None, start["key"])
     assert (states[0]["spin"], states[-1]["spin"]) == (None, None)
+
+
+def test_order_holds_while_other_clients_come_and_go(server):
+    """Few clients are served by the sensor's thread, and more by the event loop."""
+
+    def push():
+        pusher = Pusher(server, "crowd")
+        for _ in range(60):
+            pusher.rest(0.05)
+
+    with server.stream("sensor=crowd&hz=all") as stream, ThreadPoolExecutor(1) as pool:
+        next_of("sensor", stream)
+        pushing = pool.submit(push)
+        while not pushing.done():
+            with ExitStack() as others:
+                for _ in range(FEW_CLIENTS + 1):
+                    others.enter_context(server.stream("sensor=crowd"))
+        pushing.result()
+        assert [next_of("state", stream)["seq"] for _ in range(300)] == list(range(300))
 
 
 def test_hz_is_a_limit_and_the_last_state_always_comes(server):

@@ -97,6 +97,18 @@ def test_evidence_that_overturns_a_guess_starts_a_segment_and_then_live_is_like_
     assert live.states.turns[-1] == pytest.approx(2, abs=0.1)
 
 
+def test_sensors_that_move_together_are_reviewed_at_different_samples_and_judged_alike(monkeypatch):
+    last_reviews, review = {}, judge.review
+    monkeypatch.setattr(
+        judge, "review", lambda rows, *rest: last_reviews.update({place: len(rows)}) or review(rows, *rest)
+    )
+    for place in range(6):
+        pipeline = Pipeline(Options(), place=place)
+        pipeline.feed(INVERSE)
+        assert (pipeline.convention.inverse, pipeline.convention.up) == (True, "-z")
+    assert len(set(last_reviews.values())) == 6
+
+
 def test_evidence_that_confirms_a_guess_makes_no_break():
     result = judged(HANDLED.readings(described=UNNAMED), live=True, rows=5)
     assert (result.states.segment[-1], result.pipeline.warnings) == (0, [])

@@ -297,6 +297,18 @@ def test_polars_reads_regular_stretches_as_the_decoder_does(tmp_path, monkeypatc
         np.testing.assert_array_equal(quickly[sensor].quaternion, expected.quaternion)
 
 
+@pytest.mark.parametrize("unwanted", ["", ",3.3"])
+def test_a_long_row_does_not_make_up_for_a_short_one(tmp_path, monkeypatch, unwanted):
+    header = "time,qw,qx,qy,qz" + ",volts" * bool(unwanted)
+    rows = [f"{row / 100},0.6000,0.8000,0.0000,0.0000{unwanted}" for row in range(3000)]
+    rows[2000], rows[2001] = rows[2000].replace(",0.6000", ""), rows[2001].replace(",", ",0.0000,", 1)
+    path = write(tmp_path, "\n".join([header, *rows, ""]))
+    slowly = read(path)
+    monkeypatch.setattr(text_file, "POLARS_FROM_BYTES", 0)
+    assert (read(path).rejected, read(path).rows) == (slowly.rejected, slowly.rows)
+    assert slowly.rejected
+
+
 def test_other_cells_after_the_wanted_ones_cost_no_sample(tmp_path):
     rows = lines("qw={w} qx={x} qy={y} qz={z} volts=3.3 lat=50.1").splitlines()
     rows[25] = rows[25].replace("lat=50.1", "no fix")
