@@ -12,6 +12,7 @@ from scipy.spatial.transform import Rotation
 
 from imu_drivers.formats.registry import open_recording
 from imu_drivers.hints import Hints
+from imu_drivers.protocols.text.decoder import TextDecoder
 from tests.support.decoding import Decoded, degrees_between, tumble
 from tests.support.text import decode_text
 
@@ -439,3 +440,9 @@ def test_the_arduino_how_to_prints_a_line_that_needs_no_guess():
     decoded = decode_text("".join(shown.replace("152", str(152 + n)) + "\r\n" for n in range(9)).encode())
     assert (decoded.description.tick_s, decoded.warnings) == (1e-6, [])
     assert (decoded.accel_g[-1].tolist(), decoded.gyro_dps[-1].tolist()) == ([0.012, -0.004, 1.003], [0.061, -0.122, 0])
+
+
+@pytest.mark.parametrize("line", ["手首 qw: 1.0 qx: 0.0 qy: 0.0 qz: 0.0", "yaw=1.5 pitch=2.5 roll=3.5 a=9.8 m/s²"])
+def test_a_port_starts_as_soon_on_lines_that_are_not_ascii(line):
+    decoder = TextDecoder(Hints())
+    assert sum(len(block) for _ in range(8) for block in decoder.feed(f"{line}\n".encode())) == 8

@@ -22,9 +22,8 @@ def summaries(*args, **kwargs):
 
 def until(condition, what, timeout_s=30):
     """Poll until the condition gives something true, and return that. The timeout is generous: it is no speed test."""
-    start_s = time.monotonic()
+    deadline = time.monotonic() + timeout_s
     while not (value := condition()):
-        waited_s = time.monotonic() - start_s
-        assert waited_s < timeout_s, f"not within {timeout_s} s: {what}"
-        time.sleep(min(0.02 + waited_s / 10, 0.1))  # each look takes CPU from what it waits for
+        assert time.monotonic() < deadline, f"not within {timeout_s} s: {what}"
+        time.sleep(0.02)
     return value

@@ -7,7 +7,6 @@ survey: another header, many lines of a strange kind, and a layout that waits fo
 
 from __future__ import annotations
 
-import re
 from collections import Counter, deque
 from contextlib import suppress
 
@@ -17,7 +16,7 @@ from imu_drivers.columns.reader import RowReader
 from imu_drivers.columns.table import TableError
 from imu_drivers.hints import Hints
 from imu_drivers.protocols.base import Decoder
-from imu_drivers.protocols.text.lines import LineSplitter, ends_whole
+from imu_drivers.protocols.text.lines import DECIMAL, LineSplitter, ends_whole
 from imu_drivers.protocols.text.survey import Survey, Window, survey
 from imu_drivers.protocols.text.tokenizer import BANNER, NEW_HEADER, OTHER_LINE, Tokenizer
 from imu_drivers.readings import Description, Readings
@@ -26,8 +25,6 @@ RECENT_LINES = 64  # what a later survey goes by
 STRANGE_LINES = 3  # bring a survey; twice as many each time that it finds nothing better
 PROVISIONAL_LINES = 16  # between two surveys of a layout that waits for motion
 MIN_FRAME_BYTES = 4  # shorter lines turn up in noise
-
-_DECIMAL = re.compile(r"[0-9][.,][0-9]")  # bytes at a wrong baud rate pass for Latin text, but hardly hold a number
 
 
 class RowStream:
@@ -77,7 +74,7 @@ class TextDecoder(Decoder):
     def feed(self, data: bytes) -> list[Readings]:
         lines = self._splitter.feed(data)
         for line in lines:
-            if len(line) >= MIN_FRAME_BYTES and (line.isascii() or self.stream or _DECIMAL.search(line)):
+            if len(line) >= MIN_FRAME_BYTES and (line.isascii() or self.stream or DECIMAL.search(line)):
                 self.frames += 1
                 self.frame_bytes += len(line) + 1
             self._read(line)

@@ -20,6 +20,7 @@ NUMBER = re.compile(
     rf"({_DATE}(?:[-_T ]\d\d[-:]\d\d[-:]\d\d(?:\.\d+)?(?:Z|[-+]\d\d:\d\d)?)?|{_CLOCK}[.:]\d{{3,9}}|^{_CLOCK}(?=[,;\s])"
     r"|[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|(?:nan|NaN|NAN|null|inf|Infinity|ovf)\b(?!\s*[:=])))"
 )
+DECIMAL = re.compile(r"[0-9][.,][0-9]")  # bytes at a wrong baud rate pass for Latin text, but hardly hold a number
 
 _LEVEL = r"(?:INFO|DEBUG|WARN(?:ING)?|ERROR)"
 _PREFIX = re.compile(

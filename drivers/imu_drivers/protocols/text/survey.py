@@ -15,7 +15,7 @@ from imu_drivers.columns.table import SAMPLE_ROWS, Table, TableError
 from imu_drivers.hints import Hints
 from imu_drivers.protocols.text.delimited import open_delimited
 from imu_drivers.protocols.text.json_lines import open_json_lines
-from imu_drivers.protocols.text.lines import skeleton
+from imu_drivers.protocols.text.lines import DECIMAL, skeleton
 from imu_drivers.protocols.text.records import Records, open_records
 from imu_drivers.protocols.text.tagged import with_tags
 from imu_drivers.protocols.text.tokenizer import NEW_HEADER, UNREADABLE, Tokenizer
@@ -159,7 +159,7 @@ class Window:
         is_due = count >= 2 * self._surveyed_lines and count & (count - 1) == 0
         if is_searching:
             seen = 0
-            if (len(re.findall(r"\d+", line[:80])) and line.isascii()) or "°" in line or "§" in line:
+            if (re.search(r"\d", line[:80]) and line.isascii()) or DECIMAL.search(line) or "°" in line or "§" in line:
                 self._seen[shape := skeleton(line)] += 1
                 seen = self._seen[shape]
             self._recurring += seen == ROWS_FOR_LABELS
