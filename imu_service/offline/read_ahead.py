@@ -10,7 +10,7 @@ from queue import SimpleQueue
 from imu_drivers.readings import Readings
 
 # Text comes as a long block between a few very short ones, so one block ahead would leave both threads waiting.
-AHEAD_ROWS = 100_000
+AHEAD_ROWS = 50_000
 LEAST_COUNTED_ROWS = 1000  # for a block, so that short ones can't pile up
 READER_TIMEOUT_S = 2.0  # for the block under way, when a replay ends early
 

@@ -119,5 +119,5 @@ def test_memory_stays_flat_as_a_file_grows(tmp_path):
         finally:
             tracemalloc.stop()
 
-    peak_bytes(1000)  # what is imported on first use is no growth
+    peak_bytes(100_000)  # what is imported on first use is no growth
     assert peak_bytes(900_000) < 1.25 * peak_bytes(300_000)
