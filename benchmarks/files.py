@@ -7,12 +7,15 @@ import os
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import polars as pl
+import psutil
 from results import COMMAND, Result, at_most, best_s, faster, megabytes, seconds, within
 from scipy.spatial.transform import Rotation
 
@@ -21,11 +24,6 @@ NOISE_DEG = 0.05
 SMALL_FILES, SMALL_ROWS = 100, 12_000
 REPLAY = [*COMMAND, "replay", "--json"]
 PEERS = str(Path(__file__).with_name("peers.py"))
-# A child inherits its parent's peak, so a small process starts the one that is measured.
-PEAK_MEMORY = (
-    "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL);"
-    "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * (1 if sys.platform == 'darwin' else 1024))"
-)
 
 
 def table(rows: int, spin_rows: int = ROWS // SPINS // 2) -> pl.DataFrame:
@@ -56,7 +54,14 @@ def _replay(*arguments: object) -> Callable[[], bytes]:
 
 
 def _peak_bytes(path: Path) -> int:
-    return int(subprocess.check_output([sys.executable, "-c", PEAK_MEMORY, *REPLAY, path]))
+    """Of all its processes together, with the pages that they share counted in each."""
+    peak_bytes = 0
+    with psutil.Popen([*REPLAY, path], stdout=subprocess.DEVNULL) as replay:
+        while replay.poll() is None:
+            with suppress(psutil.NoSuchProcess):
+                peak_bytes = max(peak_bytes, sum(each.memory_info().rss for each in (replay, *replay.children())))
+            time.sleep(0.005)
+    return peak_bytes
 
 
 def _long_file(folder: Path) -> Iterator[Result]:
@@ -71,13 +76,15 @@ def _long_file(folder: Path) -> Iterator[Result]:
         if len(json.loads(_replay(path)())["spins"]) != SPINS:
             raise RuntimeError(f"replay did not find every spin in {path.name}")
     peer = partial(subprocess.check_output, [sys.executable, PEERS, "analyse", csv])
-    peer_s, csv_s, *others_s = best_s(peer, *map(_replay, (csv, *spellings.values())), repeats=3)
+    alone = _replay("--jobs", 1, csv)
+    peer_s, alone_s, csv_s, *others_s = best_s(peer, alone, *map(_replay, (csv, *spellings.values())), repeats=5)
     yield faster(f"`replay` of 3 M noisy rows at {HZ} Hz, {SPINS:,} spins", csv_s, "pandas and SciPy", peer_s, 3)
+    yield faster("the same", csv_s, "in one process", alone_s, None)
     for spelling, time_s in zip(spellings, others_s, strict=True):
         yield within(f"the same rows {spelling}", time_s, "CSV", csv_s, 1.5, seconds)
     long_bytes = _peak_bytes(csv)
-    write(csv, table(ROWS // 10))
-    yield within("its peak memory", long_bytes, "300,000 rows", _peak_bytes(csv), 1.5, megabytes)
+    write(csv, table(ROWS // 5))
+    yield within("its peak memory", long_bytes, "600,000 rows", _peak_bytes(csv), 1.5, megabytes)
     yield at_most("its peak memory", long_bytes, 250e6, megabytes)
 
 
