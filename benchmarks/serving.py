@@ -26,8 +26,9 @@ from results import COMMAND, Result, at_most, best_s, megabytes, seconds, within
 from websockets.asyncio.client import connect
 
 PEERS = str(Path(__file__).with_name("peers.py"))
-WARM_UP_S = 8  # the first seconds of each sensor go into finding its protocol and columns
-RUN_S = 20
+# Seconds of warm-up, which go into finding each sensor's protocol and columns, and seconds that are measured.
+TIMES_FOR_ONE_S, TIMES_FOR_MANY_S = (3, 8), (8, 20)
+ROUNDS = 5  # in which ours and the relay take turns, since the machine's speed drifts
 MIN_CLIENT_HZ = 55
 TAGS = 1000  # a sample's number, modulo this, rides in its quaternion's length
 SPIN_PERIOD_S = 4  # two turns in 2 s, then rest
@@ -119,17 +120,19 @@ def running(command: list[str], port: int, path: str) -> Iterator[psutil.Process
             process.kill()
 
 
-async def watch(server: psutil.Process, devices: Devices, urls: list[str]) -> dict[str, Any]:
+async def watch(
+    server: psutil.Process, devices: Devices, urls: list[str], warm_up_s: int, run_s: int
+) -> dict[str, Any]:
     clients = [Client(devices) for _ in urls]
     tasks = [asyncio.create_task(client.listen(url)) for client, url in zip(clients, urls, strict=True)]
-    await asyncio.sleep(WARM_UP_S)
+    await asyncio.sleep(warm_up_s)
     offsets_at_start = [max(len(client.offsets), 1) for client in clients]
     for client in clients:
         client.latencies_s.clear()
-    devices.start_spins(RUN_S // SPIN_PERIOD_S)
+    devices.start_spins(run_s // SPIN_PERIOD_S)
     cpu_s = sum(server.cpu_times()[:2])
-    await asyncio.sleep(RUN_S)
-    cpu = (sum(server.cpu_times()[:2]) - cpu_s) / RUN_S
+    await asyncio.sleep(run_s)
+    cpu = (sum(server.cpu_times()[:2]) - cpu_s) / run_s
     if failed := [task.exception() for task in tasks if task.done()]:
         raise RuntimeError(f"a client was closed: {failed[0]!r}")
     for task in tasks:
@@ -141,23 +144,23 @@ async def watch(server: psutil.Process, devices: Devices, urls: list[str]) -> di
         "resident": server.memory_info().rss,
         "median_s": np.median(latencies_s),
         "p99_s": np.percentile(latencies_s, 99),
-        "client_hz": len(latencies_s) / len(clients) / RUN_S,
+        "client_hz": len(latencies_s) / len(clients) / run_s,
         "whole_at_start": max(offsets_at_start) == 1,
         "whole": all(
-            len(client.offsets) == offsets and client.spins == RUN_S // SPIN_PERIOD_S
+            len(client.offsets) == offsets and client.spins == run_s // SPIN_PERIOD_S
             for client, offsets in zip(clients, offsets_at_start, strict=True)
         ),
     }
 
 
-def run(sensors: int, hz: int, queries: list[str], relay: bool = False) -> dict[str, Any]:
+def run(sensors: int, hz: int, queries: list[str], times_s: tuple[int, int], relay: bool = False) -> dict[str, Any]:
     port = free_port()
     with contextlib.closing(Devices(sensors, hz)) as devices, tempfile.TemporaryDirectory() as data:
         ours = [*COMMAND, "serve", *devices.paths, "--port", str(port), "--data", data]
         command = [sys.executable, PEERS, "relay", devices.paths[0], str(port)] if relay else ours
         with running(command, port, "/docs" if relay else "/healthz") as server:
             urls = [f"ws://127.0.0.1:{port}/v1/stream?{query}" for query in queries]
-            return asyncio.run(watch(server, devices, urls))
+            return asyncio.run(watch(server, devices, urls, *times_s))
 
 
 def first_attitude() -> None:
@@ -171,7 +174,11 @@ def percent(fraction: float) -> str:
 
 
 def measure_one() -> Iterator[Result]:
-    ours, relay = run(1, 100, ["hz=all"]), run(1, 100, [""], relay=True)
+    rounds = [[run(1, 100, ["hz=all"], TIMES_FOR_ONE_S, relay) for relay in (False, True)] for _ in range(ROUNDS)]
+    ours, relay = (
+        {figure: np.median([each[figure] for each in runs]) for figure in ("median_s", "cpu", "resident")}
+        for runs in zip(*rounds, strict=True)
+    )
     work = "serial line to websocket client at 100 Hz, median"
     yield within(work, ours["median_s"], "bare relay", relay["median_s"], 1.5, seconds)
     yield within("CPU for that sensor and client", ours["cpu"], "bare relay", relay["cpu"], 2, percent)
@@ -179,7 +186,7 @@ def measure_one() -> Iterator[Result]:
 
 
 def measure_many() -> Iterator[Result]:
-    many = run(16, 400, [f"sensor=imu{client % 16}&hz=60" for client in range(100)])
+    many = run(16, 400, [f"sensor=imu{client % 16}&hz=60" for client in range(100)], TIMES_FOR_MANY_S)
     work = "16 sensors at 400 Hz, 100 clients at 60 Hz"
     yield at_most(f"{work}: p99 latency", many["p99_s"], 0.05, seconds)
     client_hz, met = f"{many['client_hz']:.0f}", many["client_hz"] >= MIN_CLIENT_HZ
