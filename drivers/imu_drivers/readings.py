@@ -73,6 +73,10 @@ class Readings:
     rejected: Mapping[str, int] = field(default_factory=dict)  # rows or frames lost since the last block, by reason
     warnings: tuple[str, ...] = ()  # notes that put no number in doubt; repeats are merged
 
+    @property
+    def has_attitude(self) -> bool:
+        return self.quaternion is not None or self.euler_rad is not None or self.matrix is not None
+
     def __len__(self) -> int:
         for column in (self.quaternion, self.euler_rad, self.matrix, self.gyro):
             if column is not None:

@@ -21,7 +21,6 @@ from imu_service.core.events.spin import Spin, SpinEvent
 from imu_service.core.events.trick import Trick
 from imu_service.core.fusion.vqf_filter import Fusion
 from imu_service.core.intake import Intake
-from imu_service.core.judge.excerpt import kind_of
 from imu_service.core.judge.judge import MAX_LOOK_AHEAD_ROWS, Judge
 from imu_service.core.judge.own_output import verdict_on_own_output
 from imu_service.core.judge.verdict import Verdict
@@ -53,7 +52,10 @@ class Pipeline:
         new_detection: NewDetection = Detectors,
         place: int = 0,
     ) -> None:
-        """With `look_ahead`, a recording's start is held back until it has been judged, or until `finish`."""
+        """With `look_ahead`, a recording's start is held back until it has been judged, or until `finish`.
+
+        `new_detection` may put the detectors in another process. `place` is the sensor's among those of a service.
+        """
         if look_ahead:
             reuse_freed_memory()
         self._options, self._sensor = options, sensor
@@ -216,7 +218,7 @@ class Pipeline:
 
     def _as_judged(self, readings: Readings) -> Readings:
         """With the clock that the judge found, and without an attitude that it set aside."""
-        if not self._verdict.form and kind_of(readings) != "raw":
+        if not self._verdict.form and readings.has_attitude:
             readings = replace(readings, quaternion=None, euler_rad=None, matrix=None)
         return replace(readings, description=self._retimed) if self._verdict.clock else readings
 

@@ -20,7 +20,7 @@ HZ, SPINS = 200, 150
 
 @pytest.fixture(scope="module")
 def long_pair(tmp_path_factory):
-    """Two sensors, each with more samples than the slots hold. They turn 720° and -360° at a time, in three segments."""
+    """Two sensors with more samples than the slots hold, which turn 720° and -360° at a time, in three segments."""
     rows = np.arange(SPINS * 4 * HZ)
     t, turned, segment = rows / HZ, np.cumsum(rows // HZ % 4 == 1) / HZ, rows * 3 // len(rows)
     wrist, ankle = (

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 from imu_drivers.hints import Axis
-from imu_service.core.events.buffer import SUM, RotationBuffer
+from imu_service.core.events.buffer import SUM, RotationBuffer, T
 from imu_service.core.events.keyframes import Keyframes
 from imu_service.core.events.spin import Spin, SpinEvent
 from imu_service.core.events.spins.detector import SpinDetector
@@ -36,7 +36,8 @@ class Detection(Protocol):
     def flush(self) -> Found:
         """The segment ends. The buffer is cleared before the next one."""
 
-    def wait(self) -> Found: ...
+    def wait(self) -> Found:
+        """All that is still to come from earlier calls."""
 
     @property
     def spin(self) -> Spin | None:
@@ -64,7 +65,7 @@ class Detectors:
 
     def feed(self, count: int, up: Axis) -> Found:
         segment = self._segment = self._segment or self._new_segment(up)
-        waited_s = self._buffer.last[0] - self._looked[0]
+        waited_s = self._buffer.last[T] - self._looked[T]
         if waited_s < DETECT_SOON_S or (waited_s < DETECT_EVERY_S and not self._may_start_spin(segment)):
             return []
         self._looked = self._buffer.last[: SUM.stop]

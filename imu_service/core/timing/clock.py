@@ -56,7 +56,7 @@ class Clock:
             self._start(setting, readings, away_s)
         self._arrival_s, self._unix_s = arrival_s, unix_s
         if self._stamps and readings.ticks is not None:
-            values = QUATERNION if _has_attitude(readings) else GYRO
+            values = QUATERNION if readings.has_attitude else GYRO
             yield from self._finished(self._even(self._stamps.feed(block, readings.ticks, values, away_s)))
         else:
             block[T] = counted(self._count, size(block)) / (1 / setting[1]) + self._start_s
@@ -94,7 +94,7 @@ class Clock:
         keeps_stamps = readings.description.processed and self._last_s is None and self.kind == "device"
         start_s = None if keeps_stamps else self._start_s
         self._stamps = StampReader(tick_s, readings.description.wrap_ticks, start_s, self._log) if reads_ticks else None
-        processed, has_attitude = readings.description.processed, _has_attitude(readings)
+        processed, has_attitude = readings.description.processed, readings.has_attitude
         self._batches = BatchSpreader() if self.kind == "device" and has_attitude and not processed else None
         self._clumps = ClumpSpreader(self._log, processed, has_attitude)
         self._arrivals = (
@@ -117,7 +117,7 @@ class Clock:
         for block in blocks:
             if block is not None and size(block) and self._arrivals and self._arrival_s is not None:
                 block = self._arrivals.feed(block, self._arrival_s)
-                if self._arrivals.knows_rate:
+                if _ALL_AT_ONCE.about in self._log.doubts and self._arrivals.knows_rate:
                     self._log.withdraw(_ALL_AT_ONCE.about)
             if block is None or size(block):
                 yield block if block is None else self._dated(block)
@@ -128,7 +128,3 @@ class Clock:
         if self._unix_s is not None and math.isnan(block.item(UNIX, -1)):
             block[UNIX] = row_of(block, T) + (self._unix_s - self._last_s)
         return block
-
-
-def _has_attitude(readings: Readings) -> bool:
-    return readings.quaternion is not None or readings.euler_rad is not None or readings.matrix is not None

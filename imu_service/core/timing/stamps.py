@@ -18,8 +18,8 @@ from imu_drivers.claims import Doubt
 from imu_drivers.readings import Floats
 from imu_service.core.block import EMPTY, Block, Log, T, join, size
 from imu_service.core.timing.repeats import RecentRows
+from imu_service.rotation.series import FEW_ROWS
 
-FEW_ROWS = 48  # up to here a loop over plain numbers is quicker than NumPy
 FALLBACK_STEP_S = 0.01  # across a fault that comes before any sound step
 LEAP_S = 1.0  # a longer step forward may be a corrupt stamp, if it is also many times the usual step
 LEAP_STEPS = 10

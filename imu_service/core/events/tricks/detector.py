@@ -10,6 +10,7 @@ from imu_drivers.readings import Floats
 from imu_service.core.events.buffer import SUM, T, flags_between, unix_of
 from imu_service.core.events.keyframes import Keyframes
 from imu_service.core.events.peak import Peak
+from imu_service.core.events.spins.rules import ROUNDING
 from imu_service.core.events.trick import Trick
 from imu_service.core.events.tricks.axes import Size, size_about_fixed_axis, size_of
 from imu_service.core.events.tricks.bursts import Burst, BurstFinder
@@ -29,7 +30,6 @@ FIXED_AXIS_STRAIGHTNESS = 0.995  # net degrees over summed speed: the axis stray
 MIN_OWN_DEG, OWN_SHARE = 140.0, 0.9
 MAX_STEP_SHARE = 0.45  # of a trick's degrees: it is seen over three steps or more, so a gap or a glitch makes none
 SPIN_VERTICAL, FLIP_VERTICAL = 0.85, 0.5  # an axis within about 30° of the vertical, or of level
-ROUNDING = 1 - 1e-6  # exactly --min-degrees is enough
 
 
 class TrickDetector:
