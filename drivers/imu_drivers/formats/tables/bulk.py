@@ -48,19 +48,20 @@ def _delimited(tokenizer: Delimited, wanted: Wanted, data: bytes) -> Batch | Non
     if _has_long_line(data):
         return None
     codes, columns = np.frombuffer(data, np.uint8), {column: column for column in wanted}
-    is_end = codes == ord("\n")
+    is_end, has_quotes = codes == ord("\n"), b'"' in data
     if dialect.delimiter == " ":
         ends = np.flatnonzero(is_end)
-        frame = None if b'"' in data else _spaced(codes, ends, width, wanted, columns, dialect.decimal_comma)
+        frame = None if has_quotes else _spaced(codes, ends, width, wanted, columns, dialect.decimal_comma)
     else:
-        marks = _unquoted(codes, dialect.delimiter) if b'"' in data else codes == ord(dialect.delimiter)
+        marks = _unquoted(codes, dialect.delimiter) if has_quotes else codes == ord(dialect.delimiter)
         rows = np.count_nonzero(is_end)
         if np.count_nonzero(marks) != rows * (width - 1):
             return None
         frame = _frame(data, dialect.delimiter, int(rows), width, wanted, columns, dialect.decimal_comma)
-        # With that many cells in all, a long row means a short one too, whose last cell is missing.
+        # With that many cells in all, a long row means a short one too, whose last cell is missing. Stray quotes may
+        # make polars count otherwise.
         ends_full = frame is not None and width - 1 in wanted and not frame[str(width - 1)].null_count()
-        if not (ends_full or _each_row_has(marks, np.flatnonzero(is_end), width - 1)):
+        if (has_quotes or not ends_full) and not _each_row_has(marks, np.flatnonzero(is_end), width - 1):
             return None
     return None if frame is None else batch_of(frame, wanted, columns)
 
