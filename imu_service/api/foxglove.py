@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import asyncio
-import math
 import time
 
 import orjson
@@ -64,9 +63,8 @@ class _Client:
     async def take_requests(self) -> None:
         while (request := await self._websocket.receive())["type"] != "websocket.disconnect":
             await self._send(self._session.on_request(request.get("text") or request.get("bytes") or "", time.time()))
-            if 0 < self._outbox.hz < math.inf:  # so that a paused or slow sensor shows at once
-                for latest in filter(None, (sensor.latest for sensor in self._sensors())):
-                    self._outbox.put_states(latest.batch, time.monotonic())
+            for sensor in self._sensors():
+                self._outbox.put_latest(sensor, time.monotonic(), again=True)
 
     def _sensors(self) -> list[Sensor]:
         return [sensor for sensor in self._hub.sensors.values() if self._outbox.sensor in (None, sensor.name)]

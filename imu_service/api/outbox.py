@@ -10,7 +10,7 @@ from collections.abc import Callable, Collection
 from contextlib import suppress
 from typing import NamedTuple
 
-from imu_service.live.hub import StateBatch, stream_message
+from imu_service.live.hub import Sensor, StateBatch, stream_message
 from imu_service.live.store import EventKind
 
 MAX_CLIENTS = 256
@@ -76,11 +76,11 @@ class Outbox:
             elif not self._send_or_wake(item := (batch, self._rows_owed(batch, now_s))):
                 self._ready[batch.sensor] = item
 
-    def put_first_state(self, batch: StateBatch, now_s: float) -> None:
-        """So that a paused or slow sensor shows at once."""
+    def put_latest(self, sensor: Sensor, now_s: float, again: bool = False) -> None:
+        """So that a paused or slow sensor shows at once. It is read under the lock, so it follows no newer state."""
         with self._lock:
-            if 0 < self.hz < math.inf and batch.sensor not in self._due_s:
-                self.put_states(batch, now_s)
+            if 0 < self.hz < math.inf and (again or sensor.name not in self._due_s) and (latest := sensor.latest):
+                self.put_states(latest.batch, now_s)
 
     def sweep(self, now_s: float) -> None:
         with self._lock:

@@ -64,8 +64,8 @@ class _Sender:
             await self._send(stream_message("sensor", description))
         for kind, event_id in after.items():
             await self._send_backlog(kind, event_id)
-        for latest in filter(None, (sensor.latest for sensor in sensors)):
-            self._outbox.put_first_state(latest.batch, time.monotonic())
+        for sensor in sensors:
+            self._outbox.put_latest(sensor, time.monotonic())
         await self._send_outbox()
         await self._websocket.close(TRY_AGAIN_LATER, "too far behind: connect again with after=")
 

@@ -57,7 +57,8 @@ class LocalSensor(Sensor):
         self.follow_options: Callable[[], None] = self._follow_options  # a source that tracks ahead has its own
         self._hub, self._history_s, self._link = hub, settings.history_s, LinkState(source)
         self.keeper = Keeper(hub.store, name, options, source_facts(kind, source), settings.keep_turns)
-        self._tracking = Tracking(self.options, name, place=len(hub.sensors))
+        self._place = len(hub.sensors)
+        self._tracking = Tracking(self.options, name, place=self._place)
         self._history = self._next_history = History(self._history_s)  # they differ from a rewind to the next state
         self._spin: Spin | None = None
         self._samples = 0
@@ -144,7 +145,7 @@ class LocalSensor(Sensor):
     def start_over(self) -> None:
         """After a fault of our own in the tracking. The turns go on."""
         with self.lock:
-            self.rewind(Tracking(self.options, self.name, after=self.last_states))
+            self.rewind(Tracking(self.options, self.name, after=self.last_states, place=self._place))
             self.keeper.carry_turns()
 
     def set_status(self, status: Status, message: str | None = None) -> None:
