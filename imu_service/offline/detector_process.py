@@ -9,8 +9,6 @@ slot, or when they are waited for, so nothing depends on which process is quicke
 from __future__ import annotations
 
 import gc
-import multiprocessing
-import signal
 from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -27,6 +25,7 @@ from imu_service.core.events.buffer import HEIGHT, RotationBuffer
 from imu_service.core.events.detectors import Detectors, Found, NewDetection
 from imu_service.core.events.trick import Trick
 from imu_service.core.options import Options
+from imu_service.offline.child_process import CONTEXT, start_child
 
 SLOTS = 6  # enough to last while the reader parses its next piece of the file
 SLOT_COLUMNS = 16_384  # 1.6 MB each
@@ -48,14 +47,10 @@ def detector_process() -> Iterator[NewDetection]:
 
 class _DetectorProcess:
     def __init__(self) -> None:
-        context = multiprocessing.get_context("spawn")  # a forked polars can deadlock
-        memory = context.RawArray("d", SLOTS * HEIGHT * SLOT_COLUMNS)
+        memory = CONTEXT.RawArray("d", SLOTS * HEIGHT * SLOT_COLUMNS)
         self._slots, self._requests, self._sensors = _slots_in(memory), 0, 0
         self._unanswered: deque[Found] = deque()  # for each request, the list that its answer belongs in
-        self._pipe, far_end = context.Pipe()
-        self._process = context.Process(target=_detect, args=(far_end, memory), daemon=True)
-        self._process.start()
-        far_end.close()
+        self._process, self._pipe = start_child(_detect, memory)
 
     def new_detection(self, buffer: RotationBuffer, options: Options, sensor: str, key_prefix: str) -> _Detection:
         self._sensors += 1
@@ -122,7 +117,6 @@ def _slots_in(memory: Any) -> Floats:
 
 
 def _detect(pipe: Connection, memory: Any) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
     gc.freeze()
     reuse_freed_memory()
     slots = _slots_in(memory)
@@ -142,7 +136,7 @@ def _detect(pipe: Connection, memory: Any) -> None:
         buffer.clear()
         return found
 
-    with suppress(EOFError, OSError), np.errstate(over="ignore", invalid="ignore"):  # EOF: the parent has gone
+    with np.errstate(over="ignore", invalid="ignore"):  # as in the Pipeline
         while True:
             request = pipe.recv()
             try:

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import multiprocessing
-import signal
 from collections import deque
 from collections.abc import Generator, Sequence
 from contextlib import suppress
 from multiprocessing.connection import Connection, wait
 
 from imu_service.core.options import OptionError
+from imu_service.offline.child_process import start_child
 from imu_service.offline.job import Job, Outcome, run_job
 from imu_service.outputs.files.output_file import discard_draft
 
@@ -47,11 +46,7 @@ class _Worker:
     _job: Job
 
     def __init__(self) -> None:
-        context = multiprocessing.get_context("spawn")  # a forked polars can deadlock
-        self.pipe, far_end = context.Pipe()
-        self.process = context.Process(target=_work, args=(far_end,), daemon=True)
-        self.process.start()
-        far_end.close()
+        self.process, self.pipe = start_child(_work)
 
     def begin(self, index: int, job: Job) -> None:
         self.index, self._job = index, job
@@ -78,10 +73,8 @@ class _Worker:
 
 
 def _work(pipe: Connection) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
-    with suppress(EOFError, OSError):  # the parent has gone
-        while True:
-            try:
-                pipe.send(run_job(pipe.recv()))
-            except OptionError as error:
-                pipe.send(error)
+    while True:
+        try:
+            pipe.send(run_job(pipe.recv()))
+        except OptionError as error:
+            pipe.send(error)

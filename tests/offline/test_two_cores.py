@@ -1,6 +1,9 @@
 """A long recording's stages side by side: the reader ahead on a thread, and the detectors in a second process."""
 
 import multiprocessing
+import os
+import subprocess
+import sys
 import threading
 from pathlib import Path
 
@@ -58,6 +61,15 @@ def test_a_second_process_that_dies_gives_an_error_and_no_part_of_the_spins(long
     assert outcome.summaries == []
     assert "died (exit code" in outcome.error
     assert "--jobs 1" in outcome.error
+
+
+def test_a_script_beside_the_recordings_is_not_taken_for_a_standard_module(take):
+    (take.parent / "signal.py").write_text("raise SystemExit('my own signal processing')")
+    environment = {name: value for name, value in os.environ.items() if name != "PYTHONSAFEPATH"}
+    for files in ([take], [take, take]):
+        command = [sys.executable, "-P", "-m", "imu_service", "replay", "--jobs", "2", *files]  # -P: as when installed
+        done = subprocess.run(command, cwd=take.parent, env=environment, capture_output=True, text=True, check=False)
+        assert (done.returncode, done.stderr) == (0, "")
 
 
 def test_one_process_does_it_all_where_no_second_can_start(command, take, monkeypatch):
