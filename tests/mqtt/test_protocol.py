@@ -78,10 +78,11 @@ def test_a_retained_status_and_an_old_will_are_not_believed(fleet):
     hub = fleet.hub()
     assert "waiting to hear" in wait_for_status(hub, "connecting")["message"]
     with hub.stream("hz=0") as stream:
+        statuses = (message["status"] for message in messages(stream))
+        assert next(statuses) == "connecting"
         edge.beat()
         edge.send("status", {"protocol": 1, "online": False, "run": "earlier"})
-        statuses = (message["status"] for message in messages(stream))
-        assert [next(statuses) for _ in range(3)] == ["connecting", "streaming", "stale"]
+        assert [next(statuses) for _ in range(2)] == ["streaming", "stale"]
 
 
 def test_an_edge_that_falls_silent_without_a_will_is_disconnected_in_the_end():
