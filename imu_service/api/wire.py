@@ -1,8 +1,8 @@
 """Lets any thread write messages to a websocket whose socket has room, without the event loop and the ASGI layers.
 
-Waking the loop and a client's task takes half as long as tracking a sample, and under load a write for each message
-costs more than the messages do. `benchmarks/run.py latency load` measures both. uvicorn's own writes go through the
-same Wire, so frames never interleave: while any bytes wait in the transport, `send_at_once` declines.
+Waking the loop and a client's task takes a third as long as tracking a sample, and under load one write can carry
+several messages. `benchmarks/run.py latency load` measures both. uvicorn's own writes go through the same Wire, so
+frames never interleave: while any bytes wait in the transport, `send_at_once` declines.
 """
 
 from __future__ import annotations
