@@ -54,9 +54,12 @@ def _replay(*arguments: object) -> Callable[[], bytes]:
 
 
 def _peak_bytes(path: Path) -> int:
-    """Of all its processes together, with the pages that they share counted in each."""
+    """Of all its processes together, with the pages that they share counted in each.
+
+    A short file would take one process by itself, so two are asked for.
+    """
     peak_bytes = 0
-    with psutil.Popen([*REPLAY, path], stdout=subprocess.DEVNULL) as replay:
+    with psutil.Popen([*REPLAY, "--jobs", "2", path], stdout=subprocess.DEVNULL) as replay:
         while replay.poll() is None:
             with suppress(psutil.NoSuchProcess):
                 peak_bytes = max(peak_bytes, sum(each.memory_info().rss for each in (replay, *replay.children())))
@@ -83,8 +86,8 @@ def _long_file(folder: Path) -> Iterator[Result]:
     for spelling, time_s in zip(spellings, others_s, strict=True):
         yield within(f"the same rows {spelling}", time_s, "CSV", csv_s, 1.5, seconds)
     long_bytes = _peak_bytes(csv)
-    write(csv, table(ROWS // 5))
-    yield within("its peak memory", long_bytes, "600,000 rows", _peak_bytes(csv), 1.5, megabytes)
+    write(csv, table(ROWS // 10))
+    yield within("its peak memory", long_bytes, "300,000 rows", _peak_bytes(csv), 1.5, megabytes)
     yield at_most("its peak memory", long_bytes, 250e6, megabytes)
 
 
