@@ -10,8 +10,8 @@ from scipy.spatial.transform import Rotation
 from vqf import VQF
 
 from imu_drivers.readings import G_PER_M_S2
+from imu_service.core.block import CHUNK_ROWS
 from imu_service.core.fusion.vqf_filter import Fusion
-from imu_service.core.pipeline import CHUNK_ROWS
 
 SAMPLES, HZ = 500_000, 100
 

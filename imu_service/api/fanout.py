@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import asyncio
-import math
 import time
 from collections import deque
 from collections.abc import Callable
@@ -83,7 +82,7 @@ class Fanout(Listener):
                 outbox.put_notice(notice)
 
     def _sweep(self) -> None:
-        limited = [outbox for outbox in self.outboxes if 0 < outbox.hz < math.inf]
+        limited = [outbox for outbox in self.outboxes if outbox.is_rate_limited]
         for outbox in limited:
             outbox.sweep(time.monotonic())
         self._sweep_timer = asyncio.get_running_loop().call_later(SWEEP_INTERVAL_S, self._sweep) if limited else None

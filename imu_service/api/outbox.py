@@ -37,6 +37,7 @@ class Outbox:
     def __init__(self, sensor: str | None, hz: float, kinds: Collection[EventKind] = ()) -> None:
         """`hz` is 0 for no states, and infinite for all."""
         self.sensor, self.hz, self.kinds = sensor, hz, kinds
+        self.is_rate_limited = 0 < hz < math.inf
         self.overflowed = False
         self._lock = threading.RLock()
         self._waiter: asyncio.Future[None] | None = None
@@ -79,7 +80,7 @@ class Outbox:
     def put_latest(self, sensor: Sensor, now_s: float, again: bool = False) -> None:
         """So that a paused or slow sensor shows at once. It is read under the lock, so it follows no newer state."""
         with self._lock:
-            if 0 < self.hz < math.inf and (again or sensor.name not in self._due_s) and (latest := sensor.latest):
+            if self.is_rate_limited and (again or sensor.name not in self._due_s) and (latest := sensor.latest):
                 self.put_states(latest.batch, now_s)
 
     def sweep(self, now_s: float) -> None:

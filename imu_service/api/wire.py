@@ -87,7 +87,7 @@ def wire_of(websocket: WebSocket) -> Wire | None:
 
 
 def _text_frame(message: str) -> bytes:
-    """As RFC 6455 has it for a server: whole, and unmasked. The library's own takes ten times as long."""
+    """As RFC 6455 has it for a server: whole, and unmasked. The library's own takes five times as long."""
     payload = message.encode()
     if (length := len(payload)) < 126:
         return b"\x81%c%b" % (length, payload)

@@ -140,9 +140,7 @@ def _show(outcome: Outcome, as_json: bool, first: bool) -> None:
         return
     for index, summary in enumerate(outcome.summaries):
         gap = "" if first and not index else "\n"
-        print(
-            json.dumps(summary.to_json(), check_circular=False) if as_json else gap + summary_text(summary), flush=True
-        )
+        print(json.dumps(summary.to_json()) if as_json else gap + summary_text(summary), flush=True)
     doubts_were_seen = not as_json and _is_one_stream()
     for line in _by_sensor(outcome, other_warnings if doubts_were_seen else lambda summary: summary.warnings):
         warn(line)

@@ -30,6 +30,7 @@ CONFIRMED = 8  # a long step that the gyro agrees with
 JUMP, SPIKE = 16, 32
 
 EMPTY: Block = np.empty((STEP.stop, 0))
+CHUNK_ROWS = 16_384  # large blocks are worked in pieces that fit the processor's cache
 REUSED_BYTES = 16 << 20  # more than any array that a stage makes
 MAX_LOG_WARNINGS = 50  # far more than the kinds there are; a source can't grow the list without end
 

@@ -12,7 +12,7 @@ from imu_drivers.claims import Doubt
 from imu_drivers.errors import InputError
 from imu_drivers.hints import Axis
 from imu_drivers.readings import Description, Readings
-from imu_service.core.block import ACCEL, GYRO, MAG, QUATERNION, Block, Log, T, has, reuse_freed_memory
+from imu_service.core.block import ACCEL, CHUNK_ROWS, GYRO, MAG, QUATERNION, Block, Log, T, has, reuse_freed_memory
 from imu_service.core.convention import Convention, Setting
 from imu_service.core.doubts import Motion, doubtful, is_plain_default, rejection_doubt, standing_doubts
 from imu_service.core.events.analyzer import MotionAnalyzer
@@ -31,8 +31,6 @@ from imu_service.core.steps.continuity import Continuity
 from imu_service.core.steps.steps import Stepper
 from imu_service.core.timing.clock import Clock, ClockKind
 from imu_service.core.update import Update as Update
-
-CHUNK_ROWS = 16_384  # large blocks are worked in pieces that fit the processor's cache
 
 _OVERTURNED = (
     "the sensor's own data overturned a first guess at how to read it, so a new segment started: "

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from numpy.typing import ArrayLike
 from imu_drivers.claims import Doubt
 from imu_drivers.readings import Description, Floats, Readings
 from imu_service.core.convention import Convention
+from imu_service.core.events.fields import numbered
 from imu_service.core.events.spin import Spin, SpinEvent
 from imu_service.core.options import Options
 from imu_service.core.pipeline import Pipeline, Update
@@ -91,12 +91,12 @@ class Tracker:
         return self._pipeline.checked
 
     def _numbered(self, update: Update) -> Update:
-        update.tricks = [replace(trick, id=number) for number, trick in enumerate(update.tricks, self._tricks + 1)]
+        update.tricks = [numbered(trick, number) for number, trick in enumerate(update.tricks, self._tricks + 1)]
         self._tricks += len(update.tricks)
         for place, event in enumerate(update.events):
             if event.type == "spin_end":
                 self._ended_spins += 1
-                update.events[place] = SpinEvent(event.type, replace(event.spin, id=self._ended_spins))
+                update.events[place] = SpinEvent(event.type, numbered(event.spin, self._ended_spins))
         return update
 
 

@@ -7,7 +7,6 @@ import threading
 from abc import ABC, abstractmethod
 from collections import Counter, deque
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import orjson
@@ -15,6 +14,7 @@ import orjson
 from imu_drivers.errors import InputError
 from imu_drivers.hints import Axis
 from imu_service.core.events.event import Event
+from imu_service.core.events.fields import numbered
 from imu_service.core.states import States
 from imu_service.live.store import KIND_OF_EVENT, EventKind, Json, Store, StoreError
 
@@ -151,7 +151,7 @@ class Hub:
                         event_type, subject = self._unstored.popleft()
                         if event_id is not None:
                             self.stored[KIND_OF_EVENT[event_type]] += 1
-                            self._announce(Event(event_type, replace(subject, id=event_id)))
+                            self._announce(Event(event_type, numbered(subject, event_id)))
                 for key_prefix, before_t in self._unflagged.items():
                     self._flag(key_prefix, before_t)
             except StoreError as error:

@@ -20,7 +20,7 @@ import numpy as np
 from imu_drivers.errors import InputError
 from imu_drivers.hints import Axis
 from imu_drivers.readings import Floats
-from imu_service.core.block import reuse_freed_memory
+from imu_service.core.block import CHUNK_ROWS, reuse_freed_memory
 from imu_service.core.events.buffer import HEIGHT, RotationBuffer
 from imu_service.core.events.detectors import Detectors, Found, NewDetection
 from imu_service.core.events.trick import Trick
@@ -28,7 +28,7 @@ from imu_service.core.options import Options
 from imu_service.offline.child_process import CONTEXT, start_child
 
 SLOTS = 6  # enough to last while the reader parses its next piece of the file
-SLOT_COLUMNS = 16_384  # 1.6 MB each
+SLOT_COLUMNS = CHUNK_ROWS  # so that a block takes one slot, of 1.6 MB
 
 
 @contextmanager
@@ -108,7 +108,8 @@ class _Detection:
         return self._take()
 
     def _take(self) -> Found:
-        found, self._found[:] = self._found.copy(), []
+        found = self._found.copy()
+        self._found.clear()  # in place, since the answers still to come go into it
         return found
 
 

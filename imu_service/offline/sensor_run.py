@@ -14,13 +14,14 @@ from dataclasses import fields, replace
 import numpy as np
 
 from imu_drivers.readings import Description, Readings
+from imu_service.core.block import CHUNK_ROWS
 from imu_service.core.doubts import doubtful
 from imu_service.core.events.detectors import NewDetection
 from imu_service.core.events.fields import numbered
 from imu_service.core.events.spin import Spin
 from imu_service.core.events.trick import Trick
 from imu_service.core.options import Options
-from imu_service.core.pipeline import CHUNK_ROWS, Pipeline, Update
+from imu_service.core.pipeline import Pipeline, Update
 from imu_service.core.states import States
 from imu_service.offline.span import Span
 from imu_service.offline.summary import Summary

@@ -21,8 +21,8 @@ from tests.support.turntable import Pusher
 
 @pytest.fixture(scope="module")
 def server():
-    pushed = [f"{name}=push" for name in ("a", "b", "flood", "storm", "resumed", "long", "crowd")]
-    with serve(*pushed[:4], "sim=sim:rest", *pushed[4:]) as server:
+    sources = ("a=push", "b=push", "flood=push", "storm=push", "sim=sim:rest", "resumed=push", "long=push")
+    with serve(*sources, "crowd=push") as server:
         yield server
 
 

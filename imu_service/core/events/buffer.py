@@ -56,8 +56,7 @@ class Columns:
         return self._store[:, used : used + count]
 
     def between(self, start: int, stop: int) -> Floats:
-        first = self.first
-        return self.kept[:, start - first if start > first else 0 : stop - first if stop > first else 0]
+        return self.kept[:, max(0, start - self.first) : max(0, stop - self.first)]
 
     def at(self, index: int) -> list[float]:
         return self.kept[:, index - self.first].tolist()  # type: ignore[no-any-return]

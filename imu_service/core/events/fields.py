@@ -1,4 +1,4 @@
-"""An event's fields: as JSON holds them, and for copies. `dataclasses` does both many times slower."""
+"""An event's fields: as JSON holds them, and for copies. `dataclasses.replace` takes three times as long."""
 
 from __future__ import annotations
 
@@ -19,8 +19,10 @@ def numbered(event: Subject, id: int) -> Subject:
 
 
 def json_fields(event: Any) -> dict[str, Any]:
-    values = [list(value) if type(value) is tuple else value for value in values_of(event)]
-    return dict(zip(event.__match_args__, values, strict=True))
+    return {
+        name: list(value) if type(value := getattr(event, name)) is tuple else value
+        for name in event.__dataclass_fields__
+    }
 
 
 @cache

@@ -51,7 +51,7 @@ class SampleTable:
         return self._rows[: self.count]
 
     def add(self, readings: Readings, arrival_s: float | None) -> None:
-        """Live samples are copied together when they are looked at: one by one it takes ten times as long."""
+        """Live samples are copied together when they are looked at: that keeps it off each sample's way."""
         self._arrived.append((readings, arrival_s))
         self.count += len(readings)
         if arrival_s is None:  # the arrays may be a caller's, who goes on to change them

@@ -117,7 +117,7 @@ class Clock:
         for block in blocks:
             if block is not None and size(block) and self._arrivals and self._arrival_s is not None:
                 block = self._arrivals.feed(block, self._arrival_s)
-                if _ALL_AT_ONCE.about in self._log.doubts and self._arrivals.knows_rate:
+                if self._arrivals.knows_rate:
                     self._log.withdraw(_ALL_AT_ONCE.about)
             if block is None or size(block):
                 yield block if block is None else self._dated(block)
