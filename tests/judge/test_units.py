@@ -176,6 +176,47 @@ def test_rest_gives_the_accelerometer_its_scale_where_a_launch_would_not():
     assert found(track, NO_UNITS, accel=track.accel_g * load_g, **RAW).inferred("accel_unit") == "g"
 
 
+def swung_arm(swing_deg):
+    """Three strides a second, from the first row to the last, at the end of a 60 cm arm."""
+
+    def attitude_at(t):
+        return Rotation.from_euler("y", swing_deg * np.sin(6 * np.pi * t)[:, None], degrees=True)
+
+    track, step_s = Track.of(attitude_at, times(20)), 1e-3
+    before, now, after = (attitude_at(track.t + shift).apply([0, 0, -0.6]) for shift in (-step_s, 0, step_s))
+    swing_g = track.attitude.inv().apply((before - 2 * now + after) / step_s**2 / 9.80665)
+    return replace(track, accel_g=track.accel_g + swing_g)
+
+
+def bouncing():
+    """On a trampoline: in the air for 0.75 s of every second."""
+    track = turning(VERTICAL, 0, t=times(20))
+    return replace(track, accel_g=track.accel_g * np.where(np.arange(2001) % 100 < 75, 0.02, 3.94)[:, None])
+
+
+@pytest.mark.parametrize("track", [swung_arm(12), swung_arm(22), bouncing()], ids=["run", "sprint", "trampoline"])
+@pytest.mark.parametrize("per_g", [1, 9.80665, 1000])
+@pytest.mark.parametrize("live", [False, True])
+def test_a_stated_unit_stands_in_hard_motion_with_no_rest(track, per_g, live):
+    readings = track.readings(described={"accel_to_g": 1 / per_g}, accel=track.accel_g * per_g, **RAW)
+    result = judged(readings, live=live)
+    settled = slice(200 * live, None)
+    np.testing.assert_allclose(result.states.accel_g[settled], track.accel_g[settled], atol=1e-9)
+    assert "gravity" not in result.doubts
+
+
+@pytest.mark.parametrize("factor", [9.80665, 1 / 9.80665])
+def test_hard_motion_does_not_pass_off_a_wrong_unit(factor):
+    track = swung_arm(22)
+    assert "vertical" in found(track, {}, accel=track.accel_g * factor, **RAW).doubted
+
+
+def test_a_light_first_sample_keeps_a_stated_accelerometer():
+    track = turning(VERTICAL, 0)
+    accel_g = track.accel_g * np.where(track.t < 0.02, 0.7, 1)[:, None]
+    np.testing.assert_allclose(judged(track.readings(accel=accel_g, **RAW), live=True).states.accel_g, accel_g)
+
+
 def test_a_chip_with_twice_the_declared_range_is_rescaled(track):
     assert_scaled(found(track, {}, accel=track.accel_g / 2, **RAW), track)
 

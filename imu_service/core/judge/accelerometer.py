@@ -20,7 +20,9 @@ RESTLESS = 0.2  # the same between the first two windows' means: a rocket may be
 MIN_QUIET_ROWS = 4
 STEADY = 0.25  # without gravity, the size scatters more widely than this
 GRAVITY_SLACK = 1.25  # an uncalibrated chip is off by up to a fifth
-MAX_LOAD_G = 4.0  # the mean over a ride, which does not speak against a stated unit
+LOAD_WINDOWS = 8  # two seconds, which hold both the flight and the landing of a stride or a jump
+MAX_CALMEST_LOAD_G = 1 / units.G_PER_M_S2 / GRAVITY_SLACK  # a sprint stays below it, and m/s² taken for g never do
+MIN_BRIEF_LOAD_G = 0.25  # a moment of any motion may be light, but g taken for m/s² are lighter still
 MIN_COUNTS_PER_G = 50.0  # an accelerometer without gravity never reads so much, steadily, in any unit
 MAX_RANGE_M_S2 = 2000.0  # below it, a steady reading with decimals may be a launch
 COUNTS_SLACK = 1.12
@@ -34,12 +36,15 @@ def settle_accelerometer(excerpt: Excerpt, options: Options, verdict: Verdict) -
     verdict.accel = Scale(stated or 1.0, excerpt.accel.wrap if excerpt.accel else 0.0)
     if not excerpt.accel:
         return None
-    accel, sizes = excerpt.accel.values, _sizes_of_gravity(excerpt, excerpt.accel.values)
+    accel = excerpt.accel.values
+    at_rest, in_motion = _sizes_of_gravity(excerpt, accel)
+    sizes, is_load = at_rest + in_motion, bool(stated and _may_be_load(excerpt, accel * stated))
     shown = nearest((1 / size for size in sizes), [stated] if stated else [], GRAVITY_SLACK)
-    shown = shown or nearest((1 / size for size in sizes), USUAL_UNITS, GRAVITY_SLACK)
+    # Motion may read like 1 g in another unit, so only rest speaks against a stated one that fits.
+    shown = shown or nearest((1 / size for size in (at_rest if is_load else sizes)), USUAL_UNITS, GRAVITY_SLACK)
     if not shown and stated and len(sizes) > 2:  # a chip whose range is twice the one that its driver knows
         shown = nearest([1 / max(sizes)], [2 * stated], COUNTS_SLACK)
-    if not shown and stated and 1 / GRAVITY_SLACK < np.median(length(accel)) * stated < MAX_LOAD_G:
+    if not shown and is_load:
         shown = stated
     if not shown and sizes and sizes[0] > (MIN_COUNTS_PER_G if excerpt.accel.are_whole else MAX_RANGE_M_S2):
         shown = _per_count(sizes, excerpt, verdict)
@@ -75,16 +80,27 @@ def nearest(measured: Iterable[float], known: Iterable[float], slack: float) -> 
     return None
 
 
-def _sizes_of_gravity(excerpt: Excerpt, accel: Floats) -> list[float]:
-    """What 1 g may read, likeliest first: at the first rest, at the usual one, at the start, and in steady motion."""
+def _may_be_load(excerpt: Excerpt, accel_g: Floats) -> bool:
+    """Whether a body could feel this. Over seconds it averages 1 g or more, however it moves, unless it falls."""
+    sizes_g = length(accel_g[accel_g.any(axis=1)])
+    if not len(sizes_g):
+        return False
+    loads_g = windowed(sizes_g, min(excerpt.window_rows * LOAD_WINDOWS, len(sizes_g))).mean(axis=1)
+    least_g = MIN_BRIEF_LOAD_G if len(accel_g) < excerpt.window_rows else 1 / GRAVITY_SLACK
+    return bool(np.median(loads_g) > least_g and loads_g.min() < MAX_CALMEST_LOAD_G)
+
+
+def _sizes_of_gravity(excerpt: Excerpt, accel: Floats) -> tuple[list[float], list[float]]:
+    """What 1 g may read, likeliest first: at the first rest and the usual one; at the start and in steady motion."""
     _, quiet, means = quiet_windows(excerpt, accel)
-    at_rest, sizes = length(means[quiet]), length(accel[accel.any(axis=1)])
-    found = [at_rest[0], np.median(at_rest)] if len(at_rest) else []
+    resting, sizes = length(means[quiet]), length(accel[accel.any(axis=1)])
+    at_rest = [resting[0], np.median(resting)] if len(resting) and len(accel) >= MIN_QUIET_ROWS else []
+    in_motion = []
     if len(means) > 1 and length(means[1] - means[0]) < RESTLESS * length(means[0]):
-        found.append(length(means[:2].mean(axis=0)))
+        in_motion.append(length(means[:2].mean(axis=0)))
     if len(sizes) and np.median(np.abs(sizes / np.median(sizes) - 1)) < STEADY:
-        found.append(np.median(sizes))
-    return list(map(float, found))
+        in_motion.append(np.median(sizes))
+    return list(map(float, at_rest)), list(map(float, in_motion))
 
 
 def _per_count(sizes: list[float], excerpt: Excerpt, verdict: Verdict) -> float:
