@@ -42,8 +42,7 @@ class Intake:
         block[FLAGS], block[UNIX] = 0, _unix(readings)
         if (gyro is None or accel is None) and last is not STEP:
             block[STEP.stop :] = np.nan
-        if verdict.form:
-            block[QUATERNION] = verdict.form.attitude(_attitude_as_sent(readings))
+        block[QUATERNION] = verdict.form.attitude(_attitude_as_sent(readings)) if verdict.form else np.nan
         if gyro is not None and verdict.gyro:
             block[GYRO] = verdict.gyro.applied(gyro).T
             self._flag_saturation(block, self._options.gyro_range or declared.gyro_range_dps)

@@ -17,7 +17,7 @@ from imu_service.core.pipeline import Pipeline, Update
 
 
 class Tracker:
-    """Turns quaternions into states and spin events, in bounded memory, however they are cut into blocks.
+    """Turns quaternions or raw readings into states and spin events, in bounded memory, however they are cut into blocks.
 
     The options have the names of the command's flags: `Tracker(up="-z", order="xyzw", min_degrees=300)`.
     Ended spins, and tricks, are numbered from 1.
@@ -33,24 +33,30 @@ class Tracker:
     def feed(
         self,
         t: ArrayLike | None,
-        quaternions: ArrayLike,
+        quaternions: ArrayLike | None = None,
         gyro_dps: ArrayLike | None = None,
         accel_g: ArrayLike | None = None,
+        mag: ArrayLike | None = None,
     ) -> Update:
-        """Take one sample or a block: times (n,), or None with `hz`; quaternions (n, 4); gyro and accel (n, 3)."""
+        """Take one sample or a block: times (n,), or None with `hz`; quaternions (n, 4); the others (n, 3).
+
+        Without quaternions the attitude is fused. Nothing of the arrays is kept, so they may be filled again.
+        """
         quaternion = _rows("quaternions", quaternions, 4, None)
-        count = len(quaternion)
+        gyro = _rows("gyro_dps", gyro_dps, 3, None if quaternion is None else len(quaternion))
+        if (lead := gyro if quaternion is None else quaternion) is None:
+            raise ValueError("feed needs quaternions, or gyro_dps from which to fuse them")
+        count = len(lead)
         ticks = None if t is None else np.atleast_1d(t)
         if ticks is not None and (ticks.shape != (count,) or ticks.dtype.kind not in "iuf"):
-            raise ValueError(
-                f"t must hold a number for each of the {count} quaternions, not {ticks.dtype}{ticks.shape}"
-            )
+            raise ValueError(f"t must hold a number for each of the {count} samples, not {ticks.dtype}{ticks.shape}")
         readings = Readings(
             self._description,
             ticks=ticks,
             quaternion=quaternion,
-            gyro=None if gyro_dps is None else _rows("gyro_dps", gyro_dps, 3, count),
-            accel=None if accel_g is None else _rows("accel_g", accel_g, 3, count),
+            gyro=gyro,
+            accel=_rows("accel_g", accel_g, 3, count),
+            mag=_rows("mag", mag, 3, count),
         )
         return self._numbered(self._pipeline.feed(readings))
 
@@ -100,7 +106,9 @@ class Tracker:
         return update
 
 
-def _rows(name: str, values: ArrayLike, width: int, count: int | None) -> Floats:
+def _rows(name: str, values: ArrayLike | None, width: int, count: int | None) -> Floats | None:
+    if values is None:
+        return None
     array = np.asarray(values, dtype=np.float64)
     if array.shape in ((width,), (0,)):
         array = array.reshape(-1, width)

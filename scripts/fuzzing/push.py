@@ -27,13 +27,14 @@ def push(body: bytes) -> None:
 def _seeds() -> list[bytes]:
     rows = [(n / 100, [1 - n * n / 200, 0, 0, n / 10]) for n in range(6)]
     own = [{"t": t, "quaternion": q, "gyro_dps": [0, 0, 1100], "accel_g": [0, 0, 1], "up": "+z"} for t, q in rows]
+    raw = [{"t": t, "gyro_dps": [0, 0, 1100], "accel_g": [0, 0, 1], "mag": [0, 2e-5, -4e-5]} for t, _ in rows]
     phone = [
         {"name": name, "time": int(1.8e18 + t * 1e9), "values": dict(zip(keys, q, strict=False))}
         for t, q in rows
         for name, keys in (("orientation", ("qw", "qx", "qy", "qz")), ("gyroscope", tuple("xyz")))
     ]
     bodies = [own, {"samples": own}, {"quaternion": dict.fromkeys("wxyz", 0.5)}, {"sessionId": "a", "payload": phone}]
-    return [json.dumps(body).encode() for body in bodies]
+    return [json.dumps(body).encode() for body in (*bodies, raw)]
 
 
 def targets() -> dict[str, Target]:

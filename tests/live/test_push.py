@@ -5,8 +5,10 @@ import math
 import time
 
 import pytest
+from scipy.spatial.transform import Rotation
 
 from tests.support.cli import until
+from tests.support.instruments import times, turning
 from tests.support.server import serve
 from tests.support.turntable import about_z
 
@@ -19,7 +21,8 @@ BY_HAND = {
 
 @pytest.fixture(scope="module")
 def server():
-    with serve(*(f"{name}=push" for name in (*BY_HAND, "slow", "nan", "zeros", "worlds", "many", "手首"))) as server:
+    names = (*BY_HAND, "slow", "nan", "zeros", "worlds", "many", "手首", "raw", "mixed", "refused", "examples")
+    with serve(*(f"{name}=push" for name in names)) as server:
         yield server
 
 
@@ -74,3 +77,57 @@ def test_a_name_in_another_script_is_the_label(server):
     [name] = [sensor["name"] for sensor in server.get("/v1/sensors")["sensors"] if sensor["label"] == "手首"]
     assert name.isascii()
     assert push(server, name, {"quaternion": about_z(0)}).status_code == 200
+
+
+def raw_samples(track, **extra):
+    rows = zip(track.t.tolist(), track.gyro_dps.tolist(), track.accel_g.tolist(), strict=True)
+    return [{"t": t, "gyro_dps": gyro, "accel_g": accel, **extra} for t, gyro, accel in rows]
+
+
+def test_raw_samples_are_fused_and_a_magnetometer_gives_north(server):
+    track = turning([0, 0, 1], 90, Rotation.from_euler("ZX", [40, 25], degrees=True), times(3))
+    fields = track.attitude.inv().apply([0, 2e-5, -4e-5]).tolist()
+    samples = [sample | {"mag": field} for sample, field in zip(raw_samples(track), fields, strict=True)]
+    samples[7]["mag"] = [math.nan] * 3
+    assert push(server, "raw", samples).json() == {"received": 301, "rejected": {}}
+    state = server.get("/v1/attitude", sensor="raw")
+    fused = Rotation.from_quat([state["quaternion"][part] for part in "xyzw"])
+    assert math.degrees((fused.inv() * track.attitude[-1]).magnitude()) < 0.5
+    assert (state["heading_deg"], server.sensor("raw")["fused"]) == (pytest.approx(140, abs=0.5), True)
+
+
+def test_samples_without_a_quaternion_are_skipped_while_others_have_one(server):
+    samples = raw_samples(turning([0, 0, 1], 0, t=times(0.39)))
+    for sample in samples[1::2]:
+        sample["quaternion"] = about_z(70)
+    assert push(server, "mixed", samples).json() == {"received": 20, "rejected": {"malformed": 20}}
+    later = samples[0] | {"t": 0.4}
+    refused = push(server, "mixed", later)
+    assert (refused.status_code, "with every sample" in refused.text) == (422, True)
+    assert set(server.get("/v1/history", sensor="mixed")["segment"]) == {0}
+
+    until(lambda: push(server, "mixed", later).is_success, "raw samples are taken after a pause")
+    state = until(lambda: (state := server.get("/v1/attitude", sensor="mixed"))["segment"] and state, "the break")
+    assert (state["euler_deg"]["yaw"], server.sensor("mixed")["fused"]) == (pytest.approx(0), True)
+
+
+@pytest.mark.parametrize(
+    ("sample", "cause"),
+    [
+        ({"accel_g": [0, 0, 1], "mag": [1, 2, 3]}, "the body holds no quaternion and no gyro_dps"),
+        ({"quaternion": [1, 0, 0], "gyro_dps": [0, 0, 0]}, "quaternion is not four"),
+        ({"gyro_dps": [0, 0]}, "gyro_dps is not three"),
+        ({"gyro_dps": [0, 0, 0], "accel_g": 1}, "accel_g is not three"),
+        ({"gyro_dps": [0, 0, 0], "mag": {"x": 1, "y": 2}}, "mag is not three"),
+    ],
+)
+def test_a_refusal_names_the_field(server, sample, cause):
+    refused = push(server, "refused", sample)
+    assert (refused.status_code, refused.json()["detail"][: len(cause)]) == (422, cause)
+
+
+def test_the_schemas_examples_are_taken(server):
+    body = server.get("/openapi.json")["paths"]["/v1/sensors/{name}/samples"]["post"]["requestBody"]
+    examples = body["content"]["application/json"]["examples"]
+    for name in ("raw", "attitude"):
+        assert push(server, "examples", examples[name]["value"]).json() == {"received": 1, "rejected": {}}

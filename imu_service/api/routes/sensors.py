@@ -12,10 +12,19 @@ from imu_service.api.common import JsonResponse, Local, NamedSensor, TheService,
 from imu_service.live.controls import Playback
 from imu_service.live.sensor import LocalSensor
 
-_EXAMPLE = [{"t": 0.01, "quaternion": {"w": 1, "x": 0, "y": 0, "z": 0}}]
+_EXAMPLES = {
+    "attitude": {
+        "summary": "The sensor's own attitude",
+        "value": [{"t": 0.01, "quaternion": {"w": 1, "x": 0, "y": 0, "z": 0}}],
+    },
+    "raw": {
+        "summary": "Raw readings, to be fused",
+        "value": [{"t": 0.01, "gyro_dps": [0, 0, 0], "accel_g": [0, 0, 1], "mag": [0, 20, -45]}],
+    },
+}
 _SAMPLES_BODY: dict[str, Any] = {
     "required": True,
-    "content": {"application/json": {"schema": {"type": ["object", "array"]}, "example": _EXAMPLE}},
+    "content": {"application/json": {"schema": {"type": ["object", "array"]}, "examples": _EXAMPLES}},
 }
 
 router = APIRouter(tags=["sensors"])
@@ -85,7 +94,11 @@ def playback(sensor: Local, change: schemas.PlaybackChange) -> JsonResponse:
 
 @router.post("/sensors/{name}/samples", response_model=schemas.Receipt, openapi_extra={"requestBody": _SAMPLES_BODY})
 async def push_samples(sensor: Local, request: Request) -> JsonResponse:
-    """Feed a `push` source with a sample, a list of samples, or a message from the Sensor Logger app."""
+    """Feed a `push` source with a sample, a list of samples, or a message from the Sensor Logger app.
+
+    A sample needs `quaternion` or `gyro_dps`, and may have `t`, `accel_g` and `mag`. Without `quaternion` the attitude
+    is fused, unless other samples have one: then the sample is skipped.
+    """
     if not sensor.inlet:
         raise HTTPException(409, f"{sensor.name} takes no samples over HTTP: serve a source named push")
     return JsonResponse(await run_in_threadpool(sensor.inlet.push, await request.body()))

@@ -25,6 +25,10 @@ FEW_SAMPLES = 8  # since the last pause; more are a stream, which a break would 
 PAUSE_S = 1.5
 FEW_WAIT_S = 0.2  # or twice the time between their requests
 
+_QUATERNION_LACKING = (
+    "the body holds no quaternion, as those before it did: send one with every sample, "
+    f"or send none for {STALE_AFTER_S:g} s to have the attitude fused"
+)
 _NO_ORIENTATION = "the phone sends no attitude: switch on Orientation in Sensor Logger"
 
 
@@ -34,7 +38,7 @@ class PushSource:
         self._sensor_feed = SensorFeed(sensor, STALE_AFTER_S)
         self._lock = threading.Lock()
         self._session: object = None
-        self._last_ns = self._arrival_s = -math.inf
+        self._last_ns = self._arrival_s = self._attitude_arrival_s = -math.inf
         self._since_pause = 0
         self._release_s = math.inf  # when to stop waiting for more
         self._advice = f"waiting for samples: POST them to /v1/sensors/{sensor.name}/samples"
@@ -75,7 +79,11 @@ class PushSource:
 
     def _from_samples(self, content: Any) -> Readings:
         readings = own_readings(content, self._sensor_feed.sensor.options.tick_s or 1.0)
-        self._enter_session((readings.ticks is None, readings.description))
+        if readings.has_attitude:
+            self._attitude_arrival_s = time.monotonic()
+        elif time.monotonic() - self._attitude_arrival_s < STALE_AFTER_S:  # skipped, as within one body
+            raise InputError(_QUATERNION_LACKING)
+        self._enter_session((readings.ticks is None, readings.has_attitude, readings.description))
         return readings
 
     def _from_phone(self, content: Json) -> Readings:

@@ -21,7 +21,10 @@ MAX_T_S = 1e10  # room for epoch seconds; a larger stamp is in another unit, or 
 MAX_GYRO_OFFSET_NS = 50e6  # a gyro reading further than this from an attitude does not belong to it
 
 _PHONE = Description(up="+z", inverse=False, tick_s=1e-9, unix_origin_s=0, gyro_to_dps=DEGREES_PER_RADIAN)
-_SHAPE = 'send {"t": 0.01, "quaternion": {"w": 1, "x": 0, "y": 0, "z": 0}}, or a list of those'
+_SHAPE = (
+    'send {"t": 0.01, "quaternion": {"w": 1, "x": 0, "y": 0, "z": 0}}, '
+    'or {"t": 0.01, "gyro_dps": [0, 0, 0], "accel_g": [0, 0, 1]} to have it fused, or a list of either'
+)
 
 
 def parsed(body: bytes) -> Any:
@@ -35,14 +38,19 @@ def parsed(body: bytes) -> Any:
 
 
 def own_readings(content: Any, tick_s: float) -> Readings:
+    """Where some samples have a quaternion, the rest are skipped: each change to fusion and back would be a break."""
     samples = content.get("samples", [content]) if isinstance(content, dict) else content
     if not isinstance(samples, list):
         raise InputError(f"the body holds no samples: {_SHAPE}")
     if len(samples) > MAX_SAMPLES:
         raise InputError(f"over {MAX_SAMPLES} samples: send them in several requests")
-    good = [sample for sample in samples if isinstance(sample, dict) and _numbers(sample.get("quaternion"), "wxyz")]
-    if not good:
-        raise InputError(f"the body holds no quaternion: {_SHAPE}")
+    objects = [sample for sample in samples if isinstance(sample, dict)]
+    with_attitude = [sample for sample in objects if sample.get("quaternion") is not None]
+    offered = with_attitude or [sample for sample in objects if sample.get("gyro_dps") is not None]
+    if not offered:
+        raise InputError(f"the body holds no quaternion and no gyro_dps: {_SHAPE}")
+    if not (good := [sample for sample in offered if not _fault(sample)]):
+        raise InputError(f"{_fault(offered[0])}: {_SHAPE}")
     if timed := any(sample.get("t") is not None for sample in good):
         good = [sample for sample in good if _numbers([sample.get("t")], "t") and abs(sample["t"] * tick_s) < MAX_T_S]
         if not good:
@@ -50,11 +58,12 @@ def own_readings(content: Any, tick_s: float) -> Readings:
     if (up := good[0].get("up")) not in (None, *AXES):
         raise InputError(f"up is no axis: leave it out, or send one of {', '.join(AXES)}")
     return Readings(
-        Description(up=up, tick_s=tick_s, gyro_to_dps=1.0, accel_to_g=1.0),
+        Description(up=up if with_attitude else None, tick_s=tick_s, gyro_to_dps=1.0, accel_to_g=1.0),
         ticks=np.array([sample["t"] for sample in good], float) if timed else None,
         quaternion=_column(good, "quaternion", "wxyz"),
         gyro=_column(good, "gyro_dps", "xyz"),
         accel=_column(good, "accel_g", "xyz"),
+        mag=_column(good, "mag", "xyz"),
         rejected=_malformed(len(samples) - len(good)),
     )
 
@@ -68,6 +77,24 @@ def phone_readings(payload: list[Any]) -> Readings:
         gyro = np.column_stack([np.interp(ticks, gyro_ticks, rate) for rate in rates.T])
         gyro[(ticks < gyro_ticks[0] - MAX_GYRO_OFFSET_NS) | (ticks > gyro_ticks[-1] + MAX_GYRO_OFFSET_NS)] = np.nan
     return Readings(_PHONE, ticks=ticks, quaternion=quaternion, gyro=gyro, rejected=_malformed(malformed))
+
+
+def _fault(sample: Json) -> str | None:
+    """Beside a quaternion the other fields are extras. Without one the attitude rests on them, so their shape counts."""
+    if sample.get("quaternion") is not None:
+        return None if _numbers(sample["quaternion"], "wxyz") else "quaternion is not four finite numbers"
+    if not _numbers(sample["gyro_dps"], "xyz"):
+        return "gyro_dps is not three finite numbers"
+    for field in ("accel_g", "mag"):
+        if (value := sample.get(field)) is not None and not _is_vector(value):
+            return f"{field} is not three numbers"
+    return None
+
+
+def _is_vector(value: Any) -> bool:
+    """NaN and null may stand in it, for a sensor that has no new reading."""
+    parts = [value[key] for key in "xyz" if key in value] if isinstance(value, dict) else value
+    return isinstance(parts, list) and len(parts) == 3 and all(p is None or type(p) in (int, float) for p in parts)
 
 
 def _series(payload: list[Any], name: str, keys: tuple[str, ...]) -> tuple[Floats, Floats, int]:
