@@ -13,8 +13,10 @@ from imu_drivers.claims import Claim, Doubt, Quantity
 
 Basis = Literal["given", "inferred", "declared", "assumed"]
 
+FORMAT_VERSION = 3  # of our table of states and our MCAP files. Version 1 has no provenance, and 2 no magnetometer
 MAX_TEXT_CHARS = 32_000  # what a spreadsheet's cell holds; a sensor with every doubt takes a tenth of it
 TUM_COMMENT = "# imu_service_provenance "  # the first line of our TUM files, before the text
+TUM_LEVEL_COMMENT = "# imu_service_level_axis "  # and the second, before the axis
 
 
 @dataclass(frozen=True, slots=True)

@@ -48,6 +48,7 @@ class Description:
     checked: tuple[str, ...] = ()  # in our own output: what the judge confirmed when it was written
     fused: bool = False  # in our own output: we had fused its attitude
     basis: Basis | None = None  # in our own output: on what its convention rested
+    level_axis: Axis | None = None  # in our own output: the body axis from which the tilt counted
 
 
 @dataclass(slots=True)

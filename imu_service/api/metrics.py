@@ -9,7 +9,6 @@ from prometheus_client import CollectorRegistry, Metric, ProcessCollector, gener
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.registry import Collector
 
-from imu_service.live.measures import tilt_deg
 from imu_service.live.service import Service
 from imu_service.live.store import TYPE_OF_KIND, Json
 
@@ -109,5 +108,5 @@ class _ServiceCollector(Collector):
                 state = latest.batch.last()
                 age.add_metric([name], time.monotonic() - latest.arrival_s)
                 turns.add_metric([name], state["turns"])
-                tilt.add_metric([name], float(tilt_deg(state["vertical"], sensor.level_axis or state["up"])))
+                tilt.add_metric([name], state["tilt_deg"])
         yield from (age, turns, tilt)

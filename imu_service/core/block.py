@@ -17,12 +17,13 @@ from imu_drivers.readings import Floats
 Block = Floats
 
 T, UNIX, NORM, FLAGS = range(4)
-QUATERNION = slice(4, 8)
-STEP = slice(8, 11)  # the body's rotation since the sample before, as axis times degrees
-# A block ends after the last of these that its source has.
-GYRO = slice(11, 14)
-ACCEL = slice(14, 17)
-MAG = slice(17, 20)
+LEVEL = 4  # the body axis that points up when the source itself is level, as its place in AXES
+QUATERNION = slice(5, 9)
+STEP = slice(9, 12)  # the body's rotation since the sample before, as axis times degrees
+# A block ends after the last of these that its source has; an earlier one that it lacks is NaN.
+GYRO = slice(12, 15)
+ACCEL = slice(15, 18)
+MAG = slice(18, 21)
 
 # The bits of FLAGS. The first three become flags of the spin that holds the sample.
 BRIDGED, ALIASED, SATURATED = 1, 2, 4

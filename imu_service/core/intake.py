@@ -10,10 +10,10 @@ import numpy as np
 from imu_drivers.hints import Axis
 from imu_drivers.readings import Floats, Readings
 from imu_service import rotation
-from imu_service.core.block import ACCEL, FLAGS, GYRO, MAG, QUATERNION, SATURATED, STEP, UNIX, Block, has
+from imu_service.core.block import ACCEL, FLAGS, GYRO, LEVEL, MAG, QUATERNION, SATURATED, STEP, UNIX, Block, has
 from imu_service.core.convention import Convention
 from imu_service.core.judge.verdict import Verdict
-from imu_service.core.options import WORLDS, Options
+from imu_service.core.options import AXES, WORLDS, Options
 from imu_service.core.states import AXIS_VECTORS, STAND_IN_NORTH
 from imu_service.rotation import components
 
@@ -36,10 +36,11 @@ class Intake:
         declared = readings.description
         gyro = readings.gyro if verdict.gyro else None
         accel = readings.accel if verdict.accel else None
-        mag = None if verdict.form else readings.mag
+        mag = readings.mag if verdict.keeps_mag else None
         last = MAG if mag is not None else ACCEL if accel is not None else GYRO if gyro is not None else STEP
         block = np.empty((last.stop, len(readings)))
         block[FLAGS], block[UNIX] = 0, _unix(readings)
+        block[LEVEL] = AXES.index(declared.level_axis or verdict.convention.up)
         if (gyro is None or accel is None) and last is not STEP:
             block[STEP.stop :] = np.nan
         block[QUATERNION] = verdict.form.attitude(_attitude_as_sent(readings)) if verdict.form else np.nan
@@ -56,7 +57,7 @@ class Intake:
         """From the sensor's frame to that of the object that carries it, and into the world that was asked for."""
         if self._mount:
             block[QUATERNION] = components.product(block[QUATERNION], components.conjugate(self._mount))
-            for rows in (GYRO, ACCEL):
+            for rows in (GYRO, ACCEL, MAG):
                 if has(block, rows):
                     block[rows] = components.rotate(self._mount, block[rows])
         if self._options.world:

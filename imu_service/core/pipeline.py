@@ -130,6 +130,8 @@ class Pipeline:
         """A new Pipeline for the same source, whose judge keeps the evidence so far. This one is then done."""
         pipeline = Pipeline(options, self._sensor, key_prefix=key_prefix)
         pipeline._judge = self._judge.with_options(options)
+        if options.mount == self._options.mount:
+            pipeline._analyzer.level = self._analyzer.level
         if self._has_source and (verdict := pipeline._judge.verdict):
             pipeline._adopt(self._source, verdict)
         return pipeline
@@ -174,11 +176,6 @@ class Pipeline:
     def settled(self) -> dict[str, Setting]:
         """How the source is read, by the name of the option that would say so."""
         return dict(self._verdict.settled)
-
-    @property
-    def source_up(self) -> Axis:
-        """In the source's own world. With `--world`, `convention` has that of the output."""
-        return self._source_convention.up
 
     @property
     def fused(self) -> bool:

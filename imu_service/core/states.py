@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 MIN_AXIS_RATE_DPS = 1.0  # below this the axis is noise
 
 Triple = tuple[float, float, float]
+Axes = NDArray[np.str_]  # an Axis for each row
 
 AXIS_VECTORS: dict[Axis, Triple] = {
     "+x": (1.0, 0.0, 0.0),
@@ -34,7 +36,9 @@ AXIS_VECTORS: dict[Axis, Triple] = {
 }
 # By up: the world axis that takes an unknown north's place. It leaves +z as it is, and takes -z as NED goes to ENU.
 STAND_IN_NORTH: dict[Axis, Axis] = {"+z": "+y", "-z": "+x", "+y": "-z", "-y": "+z", "+x": "+y", "-x": "+y"}
-_COLUMNS = ("seq", "segment", "t", "unix", "quaternion", "norm", "body_rate_dps", "turns", "gyro_dps", "accel_g")
+READING_COLUMNS = ("gyro_dps", "accel_g", "mag")  # vectors in the body frame, where the source has them
+BLENDED_COLUMNS = ("unix", "norm", "body_rate_dps", "turns", *READING_COLUMNS)  # between two states, they change evenly
+_COLUMNS = ("seq", "segment", "t", "quaternion", *BLENDED_COLUMNS, "level_axis")
 
 
 class Quaternion(NamedTuple):
@@ -74,6 +78,9 @@ class State:
     accel_g: Triple | None
     calibration: Mapping[str, int] | None
     spin: Spin | None = None
+    mag: Triple | None = None
+    tilt_deg: float = math.nan
+    linear_accel_g: Triple | None = None
 
     def to_json(self) -> dict[str, Any]:
         (w, x, y, z), (yaw, pitch, roll) = self.quaternion, self.euler_deg
@@ -96,6 +103,9 @@ class State:
             "turns": self.turns,
             "gyro_dps": self.gyro_dps and list(self.gyro_dps),
             "accel_g": self.accel_g and list(self.accel_g),
+            "mag": self.mag and list(self.mag),
+            "tilt_deg": self.tilt_deg,
+            "linear_accel_g": self.linear_accel_g and list(self.linear_accel_g),
             "calibration": self.calibration and dict(self.calibration),
             "spin": self.spin and self.spin.to_json(),
         }
@@ -122,6 +132,8 @@ class States:
     gyro_dps: Floats | None = None
     accel_g: Floats | None = None
     calibration: Mapping[str, int] | None = None
+    mag: Floats | None = None
+    level_axis: Axes | None = None  # the body axis from which the tilt counts; None is the one named like `up`
 
     @classmethod
     def empty(cls, sensor: str, up: Axis = "+z", north: Axis | None = None) -> States:
@@ -138,9 +150,13 @@ class States:
         for name in _COLUMNS:
             parts = [getattr(block, name) for block in filled]
             if (shape := next((part.shape[1:] for part in parts if part is not None), None)) is not None:
-                pairs = zip(parts, filled, strict=True)
                 columns[name] = np.concatenate(
-                    [np.full((len(block), *shape), np.nan) if part is None else part for part, block in pairs]
+                    [
+                        np.full((len(block), *shape), block.up if name == "level_axis" else np.nan)
+                        if part is None
+                        else part
+                        for part, block in zip(parts, filled, strict=True)
+                    ]
                 )
         return replace(filled[-1], **columns)  # type: ignore[arg-type]
 
@@ -162,7 +178,7 @@ class States:
     @cached_property
     def vertical(self) -> Floats:
         """(n, 3): the vertical components of the body's axes."""
-        return np.array(_along(self.quaternion.T, self.up)).T
+        return np.array(vertical_of(self.quaternion.T, self.up)).T
 
     @cached_property
     def euler_deg(self) -> Floats:
@@ -189,6 +205,18 @@ class States:
     def world_axis(self) -> Floats:
         return np.array(components.rotate(self.quaternion.T, self.body_axis.T)).T
 
+    @cached_property
+    def tilt_deg(self) -> Floats:
+        return np.concatenate([tilt_deg(self.vertical[rows].T, axis) for rows, axis in level_runs(self)])
+
+    @cached_property
+    def linear_accel_g(self) -> Floats | None:
+        """(n, 3): the acceleration without gravity, in the world frame."""
+        if self.accel_g is None:
+            return None
+        with np.errstate(over="ignore", invalid="ignore"):  # a garbled reading gives no number
+            return np.array(linear_accel_g(self.quaternion.T, self.accel_g.T, self.up)).T
+
     def to_pandas(self) -> pd.DataFrame:
         """A column for each number, named as in an export. `attrs` holds `sensor`, `up` and `north`."""
         frame = import_extra("pandas", "pandas", "to_pandas()").DataFrame(flat_columns(self))
@@ -202,6 +230,7 @@ class States:
         rate_dps = components.length((x, y, z))
         axis = (x / rate_dps, y / rate_dps, z / rate_dps) if rate_dps >= MIN_AXIS_RATE_DPS else None
         unix = math.nan if self.unix is None else self.unix.item(row)
+        vertical, accel_g = vertical_of(quaternion, self.up), _triple(self.accel_g, row)
         return State(
             sensor=self.sensor,
             seq=self.seq.item(row),
@@ -211,7 +240,7 @@ class States:
             quaternion=quaternion,
             norm=self.norm.item(row),
             up=self.up,
-            vertical=_along(quaternion, self.up),
+            vertical=vertical,
             euler_deg=Euler(*map(math.degrees, components.yaw_pitch_roll(quaternion))),
             heading_deg=float(_heading_deg(quaternion, self.up, self.north)) if self.north else None,
             lambda_=math.radians(rate_dps) / 2,
@@ -220,8 +249,11 @@ class States:
             world_axis=axis and components.rotate(quaternion, axis),
             turns=self.turns.item(row),
             gyro_dps=_triple(self.gyro_dps, row),
-            accel_g=_triple(self.accel_g, row),
+            accel_g=accel_g,
             calibration=self.calibration,
+            mag=_triple(self.mag, row),
+            tilt_deg=tilt_deg(vertical, level_axis_at(self, row)),
+            linear_accel_g=accel_g and _finite(linear_accel_g(quaternion, accel_g, self.up)),
         )
 
 
@@ -249,13 +281,42 @@ def flat_columns(states: States) -> dict[str, NDArray[Any]]:
         "turns": states.turns,
         **spread("gyro_{}_dps", "xyz", states.gyro_dps),
         **spread("accel_{}_g", "xyz", states.accel_g),
+        **spread("mag_{}", "xyz", states.mag),
+        "tilt_deg": states.tilt_deg,
+        **spread("linear_accel_{}_g", "xyz", states.linear_accel_g),
     }
 
 
-def _along(quaternion: components.Quaternion, axis: Axis) -> Any:
-    """How far the body's x, y and z point along a world axis."""
-    x, y, z = components.matrix_row(quaternion, "xyz".index(axis[1]))
-    return (x, y, z) if axis[0] == "+" else (0 - x, 0 - y, 0 - z)  # 0 - x, since -x prints 0 as -0.0
+def level_axis_at(states: States, row: int) -> Axis:
+    return states.up if states.level_axis is None else states.level_axis.item(row)  # type: ignore[return-value]
+
+
+def level_runs(states: States) -> list[tuple[slice, Axis]]:
+    """The runs of rows that share a level axis: at least one, even where there is no row."""
+    if (axes := states.level_axis) is None or not len(axes):
+        return [(slice(0, len(states)), states.up)]
+    edges = [0, *(np.flatnonzero(axes[1:] != axes[:-1]) + 1).tolist(), len(axes)]
+    return [(slice(start, stop), level_axis_at(states, start)) for start, stop in itertools.pairwise(edges)]
+
+
+def vertical_of(quaternion: components.Quaternion, up: Axis) -> Any:
+    """How far the body's x, y and z point up."""
+    x, y, z = components.matrix_row(quaternion, "xyz".index(up[1]))
+    return (x, y, z) if up[0] == "+" else (0 - x, 0 - y, 0 - z)  # 0 - x, since -x prints 0 as -0.0
+
+
+def tilt_deg(vertical: components.Vector, level_axis: Axis) -> Any:
+    """The angle between the two. An arctangent, since an arccosine loses half its digits near level."""
+    at = "xyz".index(level_axis[1])
+    along, a, b = vertical[at], vertical[at - 1], vertical[at - 2]
+    across = components.sqrt(a * a + b * b)
+    return components.arctan2(across, along if level_axis[0] == "+" else -along) * DEGREES_PER_RADIAN
+
+
+def linear_accel_g(quaternion: components.Quaternion, accel_g: components.Vector, up: Axis) -> Any:
+    """An accelerometer at rest reads 1 g upwards."""
+    (x, y, z), (up_x, up_y, up_z) = components.rotate(quaternion, accel_g), AXIS_VECTORS[up]
+    return x - up_x, y - up_y, z - up_z
 
 
 def _heading_deg(quaternion: components.Quaternion, up: Axis, north: Axis) -> Any:
@@ -266,7 +327,9 @@ def _heading_deg(quaternion: components.Quaternion, up: Axis, north: Axis) -> An
 
 
 def _triple(column: Floats | None, row: int) -> Triple | None:
-    if column is None:
-        return None
-    x, y, z = column[row].tolist()
+    return None if column is None else _finite(column[row].tolist())
+
+
+def _finite(vector: components.Vector) -> Triple | None:
+    x, y, z = vector
     return (x, y, z) if math.isfinite(x + y + z) else None

@@ -11,7 +11,7 @@ import numpy as np
 from imu_drivers.hints import Axis
 from imu_service.core.events.spin import Spin
 from imu_service.core.events.trick import Trick
-from imu_service.core.states import AXIS_VECTORS, States
+from imu_service.core.states import AXIS_VECTORS, READING_COLUMNS, States
 from imu_service.rotation import components
 
 TareKind = Literal["heading", "full"]
@@ -51,18 +51,16 @@ class Tare:
     def states(self, states: States) -> States:
         if self == NO_TARE:
             return states
-        if not self._rotates:
-            return replace(states, north=self.north(states.north), turns=states.turns - self.turns)
-        to_body = np.array(self._in_body(np.eye(3))).T
-        return replace(
-            states,
-            north=self.north(states.north),
-            quaternion=states.quaternion @ np.array(self._shown(np.eye(4))).T,
-            turns=states.turns - self.turns,
-            body_rate_dps=states.body_rate_dps @ to_body,
-            gyro_dps=None if states.gyro_dps is None else states.gyro_dps @ to_body,
-            accel_g=None if states.accel_g is None else states.accel_g @ to_body,
-        )
+        changes: dict[str, Any] = {"north": self.north(states.north), "turns": states.turns - self.turns}
+        if self.kind == "full":  # the tared pose is the level one, and has its axes along the world's
+            changes["level_axis"] = None
+        if self._rotates:
+            changes["quaternion"] = states.quaternion @ np.array(self._shown(np.eye(4))).T
+            to_body = np.array(self._in_body(np.eye(3))).T
+            for name in ("body_rate_dps", *READING_COLUMNS):
+                if (column := getattr(states, name)) is not None:
+                    changes[name] = column @ to_body
+        return replace(states, **changes)
 
     def spin(self, spin: SpinOrTrick) -> SpinOrTrick:
         if not self._rotates:

@@ -17,7 +17,7 @@ from imu_service.core.pipeline import Pipeline, Update
 
 
 class Tracker:
-    """Turns quaternions or raw readings into states and spin events, in bounded memory, however they are cut into blocks.
+    """Turns samples into states and spin events, in bounded memory, however they are cut into blocks.
 
     The options have the names of the command's flags: `Tracker(up="-z", order="xyzw", min_degrees=300)`.
     Ended spins, and tricks, are numbered from 1.

@@ -15,12 +15,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from imu_drivers.hints import Axis
 from imu_drivers.readings import Floats
 from imu_service.core.events.event import Alert, Event
-from imu_service.core.states import States
 from imu_service.live.hub import Hub, Latest, Listener, StateBatch
-from imu_service.live.measures import tilt_deg
 from imu_service.live.settings import AlertRule
 from imu_service.live.store import Json
 
@@ -31,6 +28,7 @@ MARGIN_TILT_DEG = 3.0
 MARGIN_SHARE = 0.1  # for rates and silences, whose noise grows with their size
 MAX_LISTED = 16_384  # of alerts that other machines tell of
 
+_COLUMNS = {"turns": "turns", "tilt": "tilt_deg", "rate": "rate_dps"}  # of States, by a rule's quantity
 _LISTED_FIELDS = ("rule", "sensor", "active", "value", "since_unix")
 
 
@@ -122,7 +120,7 @@ class AlertMonitor(Listener):
                     watch.note_arrival(sensor.latest.arrival_s if sensor.latest else time.monotonic())
                 else:
                     states = batch.states()
-                    self._publish(watch.feed(states.t, self._values(watch.rule, states, sensor.level_axis)))
+                    self._publish(watch.feed(states.t, getattr(states, _COLUMNS[watch.rule.quantity])))
 
     def on_event(self, event: Event) -> None:
         if isinstance(alert := event.subject, Alert):
@@ -158,12 +156,6 @@ class AlertMonitor(Listener):
                 for rule, last in zip(self._rules, told, strict=True)
             ]
         return self._watches[sensor]
-
-    @staticmethod
-    def _values(rule: AlertRule, states: States, level_axis: Axis | None) -> Floats:
-        if rule.quantity == "tilt":
-            return tilt_deg(states.vertical, level_axis or states.up)
-        return states.turns if rule.quantity == "turns" else states.rate_dps
 
     def _publish(self, events: list[Event]) -> None:
         for event in events:

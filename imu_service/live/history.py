@@ -10,10 +10,10 @@ from dataclasses import replace
 import numpy as np
 
 from imu_drivers.readings import Floats
-from imu_service.core.states import States
+from imu_service.core.states import BLENDED_COLUMNS, States
 from imu_service.rotation import slerp
 
-MAX_STATES = 250_000  # 38 MB at most: ten minutes up to 416 Hz, and less for a faster sensor
+MAX_STATES = 250_000  # 46 MB at most: ten minutes up to 416 Hz, and less for a faster sensor
 BLOCKS_PER_CHUNK = 128  # small blocks cost over 1 kB each, so they are joined as they come
 STATES_PER_CHUNK = 2048
 
@@ -81,7 +81,7 @@ def interpolated(states: States, t: float) -> States | None:
     share = (t - pair.t[0]) / step_s
     columns = {
         name: column[:1] + share * (column[1:] - column[:1])
-        for name in ("unix", "norm", "body_rate_dps", "turns", "gyro_dps", "accel_g")
+        for name in BLENDED_COLUMNS
         if (column := getattr(pair, name)) is not None
     }
     return replace(

@@ -15,7 +15,7 @@ from imu_drivers.errors import InputError
 from imu_drivers.hints import Axis
 from imu_service.core.events.event import Event
 from imu_service.core.events.fields import numbered
-from imu_service.core.states import States
+from imu_service.core.states import States, level_axis_at
 from imu_service.live.store import KIND_OF_EVENT, EventKind, Json, Store, StoreError
 
 MAX_SENSORS = 1024  # each has a history, and a place in every listing
@@ -64,8 +64,12 @@ class Sensor(ABC):
     name: str
     status: str
     latest: Latest | None = None
-    level_axis: Axis | None = None  # the body axis that points up when it is level; None is the one named like `up`
     remote = True  # it runs on another machine
+
+    @property
+    def level_axis(self) -> Axis | None:
+        """The body axis that points up when it is level, at its latest state."""
+        return level_axis_at(latest.batch.states(), -1) if (latest := self.latest) else None
 
     @abstractmethod
     def describe(self) -> Json:

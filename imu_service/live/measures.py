@@ -1,50 +1,21 @@
-"""What follows from attitudes beyond a State's own fields: the tilt, and one sensor's attitude as another sees it."""
+"""What follows from attitudes beyond a State's own fields: one sensor's attitude as another sees it."""
 
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from imu_drivers.hints import Axis
 from imu_drivers.readings import Floats
 from imu_service import rotation
-from imu_service.core.mount import Mount
-from imu_service.core.states import AXIS_VECTORS, States
+from imu_service.core.states import AXIS_VECTORS
 from imu_service.live.history import interpolated
 from imu_service.live.hub import Latest, Sensor
 from imu_service.live.store import Json
 
 MIN_AXIS_ANGLE_DEG = 1e-6  # below this the axis is rounding error
-NEAR_LEVEL_DEG = 40.0  # the two axes that may be the level one are at least 90° apart
-
-
-def tilt_deg(vertical: Any, level_axis: Axis) -> Floats:
-    """How far the body is from level: the angle between the vertical and the body axis that points up when it is."""
-    cosine = np.clip(np.dot(vertical, AXIS_VECTORS[level_axis]), -1, 1)
-    return np.degrees(np.arccos(cosine))  # type: ignore[no-any-return]
-
-
-class LevelAxis:
-    """Which body axis points up when a sensor is level.
-
-    A level device has its axes along those of its own world: z up in ENU, z down in NED. A mount may keep to that, or
-    make z point up as one found from poses does. The first of the two that comes near the vertical is then taken.
-    Until one does, as while the nose is still raised for the second pose, the nearer one stands in.
-    """
-
-    def __init__(self) -> None:
-        self._axis: Axis = "+z"
-        self._settled_for: object = None
-
-    def follow(self, source_up: Axis, mount: Mount | None, states: States) -> Axis:
-        """With each block of untared states."""
-        if self._settled_for != (source_up, mount):
-            candidates: set[Axis] = {source_up, "+z"} if any(mount or ()) else {source_up}
-            tilt, self._axis = min((tilt_deg(states.vertical[-1], axis).item(), axis) for axis in candidates)
-            self._settled_for = (source_up, mount) if len(candidates) == 1 or tilt < NEAR_LEVEL_DEG else None
-        return self._axis
 
 
 class _Moment(NamedTuple):

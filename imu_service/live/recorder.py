@@ -25,7 +25,7 @@ from imu_service.outputs.files.state_csv import csv_header, csv_rows
 
 FLUSH_INTERVAL_S = 0.4  # so that a crash loses less than a second
 MAX_WAITING_STATES = 65_536  # beyond this the source waits for the disk
-ROW_BYTES = 400  # about the most that a row takes
+ROW_BYTES = 500  # about the most that a row takes
 MAX_LABEL_BYTES = 160  # in a file's name, which may have 255
 
 _NAME_END = re.compile(r"-\d{8}T\d{6}Z(_\d+)*\.csv\Z", re.ASCII)

@@ -24,7 +24,6 @@ from imu_service.live.kept.keeper import Keeper
 from imu_service.live.kept.options import SensorOptions
 from imu_service.live.kept.rows import source_facts
 from imu_service.live.kept.zero import TaredStates
-from imu_service.live.measures import LevelAxis
 from imu_service.live.news import Status, news_in
 from imu_service.live.recorder import Recorder, Recordings
 from imu_service.live.settings import Settings
@@ -62,7 +61,6 @@ class LocalSensor(Sensor):
         self._history = self._next_history = History(self._history_s)  # they differ from a rewind to the next state
         self._spin: Spin | None = None
         self._samples = 0
-        self._level = LevelAxis()
         self._contradicted: set[str] = set()  # what the standing contradictions of its degrees are about
         self._announced: list[object] = []
 
@@ -264,19 +262,12 @@ class LocalSensor(Sensor):
     def _keep(self, states: States) -> None:
         self._next_history.add(states)
         self.keeper.follow(states)
-        self._follow_level_axis(states)
         self._history, self.last_states = self._next_history, states
         self._samples += len(states)
         if self.recorder:
             self.recorder.add(states, provenance_of(self._tracking.pipeline))
 
-    def _follow_level_axis(self, states: States) -> None:
-        axis = self._level.follow(self._tracking.pipeline.source_up, self._tracking.options.mount, states)
-        self.level_axis = None if self.tare.kind == "full" else axis
-
     def _show_new_zero(self) -> None:
-        if self.last_states:
-            self._follow_level_axis(self.last_states)
         self._refresh_latest()
         halted = self.status != "streaming" or (self.playback and self.playback.describe()["paused"])
         if halted and self.latest:  # no next state will show it

@@ -13,6 +13,7 @@ from dataclasses import fields, replace
 
 import numpy as np
 
+from imu_drivers.hints import Axis
 from imu_drivers.readings import Description, Readings
 from imu_service.core.block import CHUNK_ROWS
 from imu_service.core.doubts import doubtful
@@ -22,7 +23,7 @@ from imu_service.core.events.spin import Spin
 from imu_service.core.events.trick import Trick
 from imu_service.core.options import Options
 from imu_service.core.pipeline import Pipeline, Update
-from imu_service.core.states import States
+from imu_service.core.states import States, level_runs
 from imu_service.offline.span import Span
 from imu_service.offline.summary import Summary
 from imu_service.offline.wording import counted, describe_rejected
@@ -100,22 +101,22 @@ class SensorRun:
         if self._part is None:
             self._hand_on(update, is_last)
         elif states := self._within_span(update.states):
-            self._hand_on(self._part.feed(self._as_readings(states)))
+            for rows, level_axis in level_runs(states):
+                self._hand_on(self._part.feed(self._as_readings(states[rows], level_axis)))
 
     def _within_span(self, states: States) -> States:
         low, high = self._span.from_t or 0.0, self._span.to_t or math.inf
         return states[(states.t >= low - SAME_TIME_S) & (states.t <= high + SAME_TIME_S)]
 
-    def _as_readings(self, states: States) -> Readings:
-        claims = provenance_of(self._pipeline).claims
+    def _as_readings(self, states: States, level_axis: Axis) -> Readings:
+        described = replace(_FINAL, up=states.up, north=states.north, level_axis=level_axis)
         return Readings(
-            replace(
-                _FINAL, up=states.up, north=states.north, gyro_range_dps=self._source.gyro_range_dps, claims=claims
-            ),
+            replace(described, gyro_range_dps=self._source.gyro_range_dps, claims=provenance_of(self._pipeline).claims),
             ticks=states.t,
             quaternion=states.quaternion * states.norm[:, None],
             gyro=states.gyro_dps,
             accel=states.accel_g,
+            mag=states.mag,
             segment=states.segment,
             unix=states.unix,
             calibration=states.calibration,

@@ -1,6 +1,7 @@
 """What real edges and hubs said, by release: `v1` before tricks, alerts and doubts, and `v2` with them."""
 
 import json
+import math
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -48,6 +49,8 @@ def test_a_hub_takes_all_that_an_edge_said(fleet, version):
     sensor = wait_for_status(hub, "disconnected")
     assert sensor["doubts"] == on("sensor", messages)[-1].get("doubts", [])
     assert hub.get("/v1/attitude")["quaternion"] == on("state", messages)[-1]["quaternion"]
+    lean_deg = math.degrees(math.acos(on("state", messages)[-1]["vertical"][2]))
+    assert hub.get("/v1/attitude")["tilt_deg"] == pytest.approx(lean_deg, abs=1e-5)
     for name, kind in KINDS.items():
         for said, served in zip(on(name, messages), hub.get(f"/v1/{kind}")[kind], strict=True):
             same = said.keys() - {"id", "sensor", "previous"}

@@ -45,7 +45,7 @@ def test_a_caller_may_fill_the_same_arrays_again(track, rows):
         for buffer in buffers.values():
             buffer[:] = np.nan
     pieces = States.concatenate(blocks)
-    for name in ("t", "quaternion", "gyro_dps", "accel_g"):
+    for name in ("t", "quaternion", "gyro_dps", "accel_g", "mag"):
         np.testing.assert_allclose(getattr(pieces, name), getattr(whole, name), atol=1e-9, err_msg=name)
     assert tracker.checked == ["gyro", "gravity"]
 

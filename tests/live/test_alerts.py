@@ -113,3 +113,16 @@ def test_alerts_reach_the_stream_the_list_and_the_metrics():
             assert float(metrics.split('imu_turns{sensor="imu0"} ')[1].split()[0]) == pytest.approx(-2)
             server.call("PUT", "/v1/sensors/imu0/turns", json={"turns": 0})
             assert next(of_turns)["active"] is False
+
+
+def test_the_tilt_alert_has_the_states_very_number_and_another_setting_keeps_its_level():
+    lean_deg = np.interp(T, [1, 2], [0, 170])
+    mounted = {"frame": "ned", "mount": (0, 0, 180)}
+    with closing(Service(Settings(lambda _: Options(**mounted), alerts=[parse_alert_rule("tilt>45")]))) as service:
+        sensor = service.add_sensor("imu0", "push", "push")
+        quaternion = about([1, 0, 0], lean_deg).as_quat(scalar_first=True)
+        readings = Readings(Description(tick_s=1), ticks=T, quaternion=quaternion)
+        sensor.feed(readings[:600], 0)
+        sensor.change_settings({"min_degrees": 300})
+        sensor.feed(readings[600:], 1)
+        assert service.alerts.describe()[0]["value"] == sensor.latest.batch.last()["tilt_deg"] == pytest.approx(170)

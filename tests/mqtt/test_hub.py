@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
 from imu_service.api.schemas.sensors import Sensor
 from imu_service.live.sources.push import STALE_AFTER_S
@@ -47,6 +48,25 @@ def test_a_hub_serves_the_numbers_of_its_edge(fleet):
 
     past = hub.get("/v1/attitude", t=ours["t"][5])
     assert past["gyro_dps"] == edge.get("/v1/attitude", t=ours["t"][5])["gyro_dps"]
+
+
+def test_a_hub_has_the_magnetometer_the_tilt_and_the_linear_acceleration_of_its_edge(fleet):
+    edge, hub = fleet.edge("push", "--frame", "ned", "--world", "enu"), fleet.hub("--alert", "tilt>20")
+    attitude = Rotation.from_euler("ZX", [70, 30], degrees=True)
+    mag, accel_g = attitude.inv().apply([[2e-5, 0, 4e-5], [0.1, 0, -1]]).tolist()
+    sample = {"quaternion": attitude.as_quat(scalar_first=True).tolist(), "accel_g": accel_g, "mag": mag}
+    edge.call("POST", "/v1/sensors/imu0/samples", json=[sample | {"t": row / 100} for row in range(10)])
+    wait_for_latest(hub, edge)
+    state, history = hub.get("/v1/attitude"), hub.get("/v1/history")
+    assert (state["mag"], state["tilt_deg"]) == (mag, pytest.approx(30))
+    assert state["linear_accel_g"] == pytest.approx([0, 0.1, 0])
+    assert history["tilt_deg"][-1] == state["tilt_deg"] == hub.get("/v1/alerts")["alerts"][0]["value"]
+    for name in ("mag", "linear_accel_g"):
+        assert [history[name][axis][-1] for axis in "xyz"] == state[name]
+
+    edge.call("POST", "/v1/sensors/imu0/tare?full=true")
+    wait_for_latest(hub, edge)
+    assert hub.get("/v1/history")["tilt_deg"] == [pytest.approx(0, abs=1e-9)]
 
 
 def test_the_stream_has_states_and_both_ends_of_a_spin(fleet):

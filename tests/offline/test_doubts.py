@@ -148,15 +148,17 @@ def test_a_doubt_that_arises_at_the_very_end_is_kept(tmp_path, extension):
     assert [spin.flags for spin in summary.spins] == [("doubtful",)] * 2
 
 
-def test_a_table_opens_anywhere_with_no_options_and_keeps_version_1s_columns(command, untimed):
+@pytest.mark.parametrize("version", ["v1", "v2"])
+def test_a_table_opens_anywhere_with_no_options_and_keeps_earlier_versions_columns(command, untimed, version):
     command(untimed, "--out", "out.csv")
     with Path("out.csv").open() as file:
         rows = list(csv.reader(file))
-    released = (Path(__file__).parents[1] / "compatibility/v1/recording.csv").read_text().partition("\n")[0].split(",")
-    assert (rows[0][: len(released)], set(map(len, rows))) == (released, {len(released) + 2})
-    assert pd.read_csv("out.csv").shape == pl.read_csv("out.csv").shape == (600, len(released) + 2)
-    assert all("time" in row[-2].split() for row in rows[1:])
-    assert any(doubt["flag"] == "--hz" for doubt in json.loads(rows[1][-1])["doubts"])
+    sample = Path(__file__).parents[1] / "compatibility" / version / "recording.csv"
+    released = sample.read_text(encoding="utf-8").partition("\n")[0].split(",")
+    assert (rows[0][: len(released)], set(map(len, rows))) == (released, {len(rows[0])})
+    assert pd.read_csv("out.csv").shape == pl.read_csv("out.csv").shape == (600, len(rows[0]))
+    assert all("time" in row[rows[0].index("doubtful")].split() for row in rows[1:])
+    assert any(doubt["flag"] == "--hz" for doubt in json.loads(rows[1][rows[0].index("provenance")])["doubts"])
 
 
 def test_a_table_that_was_edited_never_looks_sure(command, untimed):

@@ -18,27 +18,29 @@ from imu_service.offline.replay import replay, summarize
 from imu_service.outputs.files import write_table
 from imu_service.outputs.files.columns import STATE_COLUMNS
 from imu_service.outputs.files.robot_frame import z_up
-from tests.support.takes import about_z, degrees_apart, states_of, turning, write_states
+from tests.support.takes import about_z, degrees_apart, states_of, turning, write_states, write_take
 
 TABLES = [".csv", ".parquet", ".jsonl"]
 UNIX = 1_797_854_400.25
+FIELD_T = [2.1234567e-5, 0, 4.7654321e-5]
 ODD_NAMES = ["=1+1", "+x", "-1", "@home", "'quoted", 'a,"b";c', "007", "左手 λ"]
 
 
 @pytest.fixture
 def rich_take(tmp_path):
-    """North-east-down and tilted, with wall-clock time, gyro and accelerometer."""
+    """North-east-down and tilted, with wall-clock time, gyro, accelerometer and a magnetometer in tesla."""
     tilt = Rotation.from_euler("ZYX", [20, 10, -30], degrees=True)
     t, quaternion = turning(("z", 716, 2), ("x", 360, 1), start=tilt)
     states = states_of(t, quaternion, "left wrist", up="-z", north="+x", unix=UNIX + t)
     states.gyro_dps = states.body_rate_dps
     states.accel_g = Rotation.from_quat(quaternion, scalar_first=True).inv().apply([0, 0, -1])
+    states.mag = Rotation.from_quat(quaternion, scalar_first=True).inv().apply(FIELD_T)
     return write_states(tmp_path / "rich.csv", states)
 
 
 def assert_same_motion(again, source):
     assert (again.samples, again.rejected, again.breaks) == (source.samples, {}, source.breaks)
-    for name in ("t", "vertical", "turns"):
+    for name in ("t", "vertical", "turns", "tilt_deg"):
         assert getattr(again.states, name) == pytest.approx(getattr(source.states, name), abs=1e-5), name
     # Not all: rounding a TUM stamp can move a sample over the edge of the rate's window.
     assert np.quantile(abs(again.states.rate_dps - source.states.rate_dps), 0.995) < 0.02
@@ -60,6 +62,7 @@ def test_our_output_replays_to_the_same_result(command, request, source, extensi
         assert (again.sensor, again.warnings) == (source.sensor, [])
         for name in ("heading_deg", "gyro_dps", "accel_g"):
             assert getattr(again.last, name) == pytest.approx(getattr(source.last, name), abs=1e-5), name
+        assert again.last.mag == pytest.approx(source.last.mag, abs=1e-9 if extension == ".xlsx" else 1e-18)
     if extension in TABLES:
         assert degrees_apart(again.states.quaternion, source.states.quaternion).max() < 1e-10
         assert (again.convention.up, again.convention.north) == (source.convention.up, source.convention.north)
@@ -120,6 +123,9 @@ def test_the_three_tables_hold_the_same_values_as_scipy_gives(command, rich_take
     angles = Rotation.from_euler("ZYX", table[["yaw_deg", "pitch_deg", "roll_deg"]].to_numpy(copy=True), degrees=True)
     assert np.degrees((attitude.inv() * angles).magnitude()).max() < 1e-5
     assert table.filter(like="vertical").to_numpy() == pytest.approx(attitude.inv().apply([0, 0, -1]), abs=1e-6)
+    assert attitude.apply(table.filter(like="mag_").to_numpy(copy=True)) == pytest.approx(np.tile(FIELD_T, (600, 1)))
+    assert np.cos(np.radians(table["tilt_deg"].to_numpy())) == pytest.approx(attitude.apply([0, 0, 1])[:, 2], abs=1e-6)
+    assert table.filter(like="linear_accel").abs().to_numpy().max() < 1e-5
     spinning = table.iloc[200]
     assert (spinning["rate_dps"], spinning["lambda"]) == pytest.approx((358, np.radians(179)), abs=1e-3)
     assert list(spinning.filter(like="world_axis")) == pytest.approx([0, 0, 1], abs=1e-5)
@@ -201,6 +207,9 @@ def test_ros_libraries_read_the_mcap_in_east_north_up(command, rich_take, read):
     north, east, down = Rotation.from_quat(source.quaternion, scalar_first=True).apply([1, 0, 0]).T
     assert attitude.apply([1, 0, 0]) == pytest.approx(np.column_stack([east, north, -down]))
     assert attitude.apply(vectors("linear_acceleration")) == pytest.approx(np.tile([0, 0, 9.80665], (600, 1)), abs=1e-4)
+    fields = [each.vector for topic, each in messages if topic == "/left_wrist/mag"]
+    in_world = attitude.apply([[field.x, field.y, field.z] for field in fields])
+    assert in_world == pytest.approx(np.tile([0, FIELD_T[0], -FIELD_T[2]], (600, 1)))
     assert attitude[200].apply(vectors("angular_velocity")[200]) == pytest.approx([0, 0, -np.radians(358)], abs=1e-5)
     assert (imus[1].header.stamp.sec, imus[1].header.stamp.nanosec) == (int(UNIX), 260_000_000)
 
@@ -210,3 +219,48 @@ def test_mcap_marks_a_missing_accelerometer_as_ros_asks(command, take):
     imu = [imu for topic, imu in read_with_mcap_ros2(Path("out.mcap")) if topic == "/imu0/imu"][200]
     assert (imu.linear_acceleration_covariance[0], imu.orientation_covariance[0]) == (-1, 0)
     assert imu.angular_velocity.z == pytest.approx(np.radians(358))
+
+
+@pytest.mark.parametrize("extension", [*TABLES, ".xlsx", ".mcap"])
+def test_a_slow_magnetometer_keeps_its_rows(command, tmp_path, extension):
+    t = np.arange(300) / 100
+    mag = np.where((np.arange(300) % 10 == 7)[:, None], np.outer(t, [1, 2, 3]), np.nan)
+    command(write_states(tmp_path / "in.csv", about_z(t, t, mag=mag)), "--out", f"out{extension}")
+    again = replay(f"out{extension}").states
+    np.testing.assert_allclose(again.mag, mag)
+    assert (again.gyro_dps, again.accel_g, again.linear_accel_g) == (None, None, None)
+
+
+@pytest.fixture
+def righted(tmp_path):
+    """A device whose z points down, in a mount that has z up. It starts 120° from level, and ends 170° from it."""
+    t = np.arange(600) / 100
+    lean_deg = np.interp(t, [1, 3, 5], [120, 0, 170])
+    carrier = Rotation.from_euler("x", (180 + lean_deg)[:, None], degrees=True)
+    sensor = carrier * Rotation.from_euler("x", 180, degrees=True)
+    # Until it has come near level, the nearer of its two level axes stands in.
+    tilt_deg = np.where(t < 3, np.minimum(lean_deg, 180 - lean_deg), lean_deg)
+    return write_take(tmp_path / "righted.csv", t, sensor.as_quat(scalar_first=True)), t, tilt_deg
+
+
+@pytest.mark.parametrize("extension", [*TABLES, ".xlsx", ".mcap"])
+@pytest.mark.parametrize("more", [(), ("--from", 0.5, "--to", 5.5), ("--resample", 40)], ids=["all", "part", "even"])
+def test_the_tilt_of_a_mounted_sensor_survives(command, righted, extension, more):
+    path, t, tilt_deg = righted
+    assert command(path, "--frame", "ned", "--mount", "0,0,180", *more, "--out", f"out{extension}").code == 0
+    again = replay(f"out{extension}").states
+    assert again.tilt_deg == pytest.approx(np.interp(again.t, t, tilt_deg), abs=1e-6)
+
+
+def test_a_part_and_resampling_keep_the_magnetometer(command, rich_take):
+    command(rich_take, "--from", 1.5, "--to", 2.5, "--resample", 70, "--out", "out.csv")
+    states = replay("out.csv").states
+    in_world = Rotation.from_quat(states.quaternion, scalar_first=True).apply(states.mag)
+    assert in_world == pytest.approx(np.tile(FIELD_T, (71, 1)), abs=1e-7)
+
+
+def test_a_frame_of_states_replays_with_its_own_readings(rich_take):
+    states = replay(rich_take).states
+    again = replay(states.to_pandas(), frame="ned").states
+    for name in ("accel_g", "mag", "tilt_deg", "linear_accel_g"):
+        np.testing.assert_allclose(getattr(again, name), getattr(states, name), atol=1e-9, err_msg=name)

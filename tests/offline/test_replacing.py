@@ -9,6 +9,7 @@ import pytest
 from imu_service.cli.main import main
 
 V1 = Path(__file__).parents[1] / "compatibility" / "v1"
+V2 = V1.with_name("v2")
 OUTPUTS = [
     *(("--out", extension) for extension in (".csv", ".parquet", ".jsonl", ".xlsx", ".tum", ".mcap")),
     *((flag, extension) for flag in ("--spins", "--tricks") for extension in (".csv", ".parquet", ".xlsx")),
@@ -55,11 +56,20 @@ def test_an_output_of_another_kind_is_kept(command, take, extension):
 
 def test_a_live_recording_is_kept_although_it_has_an_exports_columns(command, take):
     assert main(["record", str(take), "new.csv"]) == 0
-    shutil.copy(V1 / "recording.csv", "old.csv")
-    recordings = {f"{name}.bak": Path(name).read_bytes() for name in ("new.csv", "old.csv")}
-    for name in ("new.csv", "old.csv"):
+    shutil.copy(V1 / "recording.csv", "v1.csv")
+    shutil.copy(V2 / "recording.csv", "v2.csv")
+    names = ("new.csv", "v1.csv", "v2.csv")
+    recordings = {f"{name}.bak": Path(name).read_bytes() for name in names}
+    for name in names:
         command(take, "--out", name)
     assert backups() == recordings
+
+
+def test_an_export_of_version_2_is_replaced(command, take):
+    shutil.copy(V2 / "export.parquet", "old.parquet")
+    Path("old.csv").write_bytes((V2 / "recording.csv").read_bytes().replace(b'""live"":true', b'""live"":false'))
+    assert [command(take, "--out", name).code for name in ("old.parquet", "old.csv")] == [0, 0]
+    assert backups() == {}
 
 
 def test_a_workbook_that_was_saved_since_is_kept(command, take):

@@ -30,11 +30,12 @@ def test_our_table_keeps_each_sensors_convention_and_segments(tmp_path):
 
 def test_a_newer_version_is_refused(tmp_path):
     with pytest.raises(InputError, match="newer imu-service"):
-        read(write(tmp_path, TABLE.replace(",1\n", ",3\n")))
+        read(write(tmp_path, TABLE.replace(",1\n", ",4\n")))
 
 
 def test_messages_from_the_websocket(tmp_path):
     common = {"type": "state", "sensor": "imu0", "segment": 0, "unix": None, "up": "-z", "lambda": 1, "turns": 0}
+    common["mag"] = [2e-5, 0, -4e-5]
     states = [
         common | {"seq": row, "t": T[row], "quaternion": dict(zip("wxyz", Q[row], strict=True)), "gyro_dps": [1, 2, 3]}
         for row in range(ROWS)
@@ -43,6 +44,7 @@ def test_messages_from_the_websocket(tmp_path):
     got = read(write(tmp_path, "\n".join(map(json.dumps, messages))))
     assert_truth(got)
     np.testing.assert_array_equal(got.gyro_dps, [[1, 2, 3]] * ROWS)
+    np.testing.assert_array_equal(got.mag, [common["mag"]] * ROWS)
     assert (got.description.up, got.description.processed, got.rejected) == ("-z", True, {})
 
 

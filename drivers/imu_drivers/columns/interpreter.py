@@ -234,7 +234,7 @@ class Interpreter:
         if accel := best("accel", "gravity"):
             track.columns["accel"] = accel.columns
             track.declare(accel_to_g=accel.size(units.ACCEL) or track.description.accel_to_g)
-        if track.is_raw and (mag := best("mag")):  # only fusion needs it
+        if mag := best("mag"):
             track.columns["mag"] = mag.columns
 
     def _is_alive(self, group: Group) -> bool:

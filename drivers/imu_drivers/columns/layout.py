@@ -49,7 +49,7 @@ class Layout:
     format: str
     tracks: list[Track]
     sensor_column: int | None = None
-    state_columns: dict[str, int] = field(default_factory=dict)  # segment, up, north and provenance, in our own output
+    state_columns: dict[str, int] = field(default_factory=dict)  # segment, axes and provenance, in our own output
     calibration: tuple[int, ...] = ()  # a BNO055's four levels
     is_sparse: bool = False  # rows without an attitude are no samples, and hand their other numbers on to the next
     is_named: bool = True  # False where the numbers alone gave the layout

@@ -15,10 +15,8 @@ from imu_drivers.columns.names import labels_of
 from imu_drivers.columns.table import Table, TableError
 from imu_drivers.columns.ticks import Clock
 from imu_drivers.hints import Axis
-from imu_drivers.provenance import Provenance
+from imu_drivers.provenance import FORMAT_VERSION, Provenance
 from imu_drivers.readings import Description, Readings
-
-FORMAT_VERSION = 2  # version 1 has no provenance
 
 _DESCRIPTION = Description(processed=True, inverse=False, tick_s=1.0, gyro_to_dps=1.0, accel_to_g=1.0)
 _AXES: dict[str, Axis] = {spelled: axis for axis in get_args(Axis) for spelled in (axis, axis[::-1])}
@@ -26,12 +24,15 @@ _TABLE_COLUMNS = {
     "quaternion": ["qw", "qx", "qy", "qz"],
     "gyro": [f"gyro_{axis}_dps" for axis in "xyz"],
     "accel": [f"accel_{axis}_g" for axis in "xyz"],
+    "mag": [f"mag_{axis}" for axis in "xyz"],
 }
 _STATE_COLUMNS = {
     "quaternion": [f"quaternion_{axis}" for axis in "wxyz"],
     "gyro": [f"gyro_dps_{index}" for index in range(3)],
     "accel": [f"accel_g_{index}" for index in range(3)],
+    "mag": [f"mag_{index}" for index in range(3)],
 }
+_AXIS_COLUMNS = ("up", "north", "level_axis")
 
 
 def own_layout(table: Table) -> Layout | None:
@@ -54,14 +55,17 @@ def own_layout(table: Table) -> Layout | None:
         return None
     wall_clock = Clock(at["unix"], "number", 1.0, is_unix=True) if "unix" in at else None
     track = Track(description, columns, Clock(at["t"], "number", 1.0), wall_clock)
-    state_columns: dict[str, int] = {name: at[name] for name in ("segment", "up", "north", "provenance") if name in at}
+    state_columns: dict[str, int] = {name: at[name] for name in ("segment", *_AXIS_COLUMNS, "provenance") if name in at}
     return Layout(table.format, [track], at.get("sensor"), state_columns, is_sparse=table.is_sparse)
 
 
 def with_noted_provenance(description: Description, notes: str) -> Description:
-    """What our comment above a TUM file says."""
+    """What our comments above a TUM file say."""
     _, comment, text = notes.partition(provenance.TUM_COMMENT)
-    return _with_provenance(description, text.partition("\n")[0]) if comment else description
+    if not comment:
+        return description
+    level_axis = _AXES.get(notes.partition(provenance.TUM_LEVEL_COMMENT)[2][:2])
+    return _with_provenance(replace(description, level_axis=level_axis), text.partition("\n")[0])
 
 
 def _with_provenance(description: Description, text: str) -> Description:
@@ -70,7 +74,7 @@ def _with_provenance(description: Description, text: str) -> Description:
 
 
 class OwnStates:
-    """One sensor's rows of our own output, which say which axes are up and north, and what was in doubt."""
+    """One sensor's rows of our own output, which say which axes are up, north and level, and what was in doubt."""
 
     def __init__(self, layout: Layout) -> None:
         self._layout = layout
@@ -93,11 +97,11 @@ class OwnStates:
         runs = []
         for start, end in itertools.pairwise([0, *(np.flatnonzero(changes) + 1), len(block)]):
             run, first = block[start:end], {name: column[start] for name, column in cells.items()}
-            up, north = (_AXES.get(first.get(name, "").lower()) for name in ("up", "north"))
-            run.description = replace(run.description, up=up, north=north)
+            up, north, level_axis = (_AXES.get(first.get(name, "").lower()) for name in _AXIS_COLUMNS)
+            run.description = replace(run.description, up=up, north=north, level_axis=level_axis)
             if first.get("provenance"):
                 run.description = _with_provenance(run.description, first["provenance"])
-            for field in ("gyro", "accel", "unix"):  # the table has every column, also for a sensor that fills none
+            for field in ("gyro", "accel", "mag", "unix"):  # the table has every column, filled or not
                 if (column := getattr(run, field)) is not None and np.isnan(column).all():
                     setattr(run, field, None)
             runs.append(run)

@@ -18,13 +18,13 @@ from imu_service import rotation
 from imu_service.api import schemas
 from imu_service.api.common import JsonResponse, QueriedSensor, TheService, find_sensor, latest_of
 from imu_service.api.large_answer import LargeAnswer
-from imu_service.core.states import States
+from imu_service.core.states import READING_COLUMNS, States
 from imu_service.live.history import interpolated, thinned
 from imu_service.live.hub import Sensor, to_json
 from imu_service.live.measures import quaternion_of, relative_attitude
 from imu_service.live.store import Json
 
-MAX_HISTORY_ROWS = 60_000  # in one answer, about 25 MB; more are thinned evenly
+MAX_HISTORY_ROWS = 60_000  # in one answer, about 35 MB; more are thinned evenly
 
 _SEQUENCES = [a + b + c for a in "XYZ" for b in "XYZ" for c in "XYZ" if a != b != c]
 _FORMS = ("matrix", "rotvec", "axis_angle", "su2", *(f"euler:{sequence}" for sequence in _SEQUENCES))
@@ -130,8 +130,8 @@ def _columns(states: States) -> Json:
         # One call for each column, since live streams wait while a call lasts.
         return orjson.Fragment(to_json([None] * len(states) if values is None else np.ascontiguousarray(values)))
 
-    def group(names: Any, table: Any) -> Json:
-        return dict(zip(names, map(column, table.T), strict=True))
+    def group(names: Any, table: Any) -> Json | None:
+        return None if table is None else dict(zip(names, map(column, table.T), strict=True))
 
     return {
         "sensor": states.sensor,
@@ -144,6 +144,6 @@ def _columns(states: States) -> Json:
         "rate_dps": column(states.rate_dps),
         "lambda": column(states.lambda_),
         "turns": column(states.turns),
-        "gyro_dps": None if states.gyro_dps is None else group("xyz", states.gyro_dps),
-        "accel_g": None if states.accel_g is None else group("xyz", states.accel_g),
+        **{name: group("xyz", getattr(states, name)) for name in (*READING_COLUMNS, "linear_accel_g")},
+        "tilt_deg": column(states.tilt_deg),
     }

@@ -44,6 +44,9 @@ class State(BaseModel):
     turns: float = Field(description="About the vertical, counter-clockwise from above, since the start or the tare.")
     gyro_dps: Vector | None
     accel_g: Vector | None
+    mag: Vector | None = Field(description="The magnetometer, uncorrected, in the body frame and the source's unit.")
+    tilt_deg: float = Field(description="The lean from level, as the `tilt` alert has it.")
+    linear_accel_g: Vector | None = Field(description="The acceleration without gravity, in the world frame.")
     calibration: dict[str, int] | None
     spin: Spin | None = Field(description="The spin under way.")
 
@@ -88,6 +91,9 @@ class History(BaseModel):
     turns: list[float]
     gyro_dps: dict[str, list[float | None]] | None = Field(description="x, y and z, where the source has them.")
     accel_g: dict[str, list[float | None]] | None
+    mag: dict[str, list[float | None]] | None
+    linear_accel_g: dict[str, list[float | None]] | None
+    tilt_deg: list[float]
 
 
 class Relative(BaseModel):

@@ -8,11 +8,12 @@ from collections.abc import Mapping
 import numpy as np
 
 from imu_drivers.readings import Floats
-from imu_service.core.block import ACCEL, GYRO, NORM, QUATERNION, UNIX, Block, T, has, size
+from imu_service.core.block import ACCEL, GYRO, MAG, NORM, QUATERNION, UNIX, Block, T, has, size
 from imu_service.core.convention import Convention
 from imu_service.core.events.buffer import RotationBuffer
 from imu_service.core.events.detectors import Found, NewDetection, look_back_s
 from imu_service.core.events.turns import TurnCounter
+from imu_service.core.level import LevelAxis
 from imu_service.core.options import Options
 from imu_service.core.states import States
 from imu_service.rotation import components
@@ -31,6 +32,8 @@ class MotionAnalyzer:
         self._measured_s = self._last_s = 0.0  # the time inside segments, and the latest sample's
         self._recent_hz: float | None = None
         self._rate_taken_s = -math.inf
+        self._sensed: set[int] = set()  # the first row of each sensor that has given a reading
+        self.level = LevelAxis(options.mount)
         self.detection = new_detection(self._buffer, options, sensor, key_prefix)
         self.turns = TurnCounter()
         self.samples = 0
@@ -54,9 +57,11 @@ class MotionAnalyzer:
             norm=block[NORM],
             body_rate_dps=self._buffer.body_rates_dps(count, self._rate_window_s),
             turns=self.turns.feed(block, up),
-            gyro_dps=block[GYRO].T if has(block, GYRO) else None,
-            accel_g=block[ACCEL].T if has(block, ACCEL) else None,
+            gyro_dps=self._readings(block, GYRO),
+            accel_g=self._readings(block, ACCEL),
             calibration=calibration,
+            mag=self._readings(block, MAG),
+            level_axis=self.level.feed(block, up),
         )
         self.samples += count
         before_s, self._last_s = self._last_s, block.item(T, -1)
@@ -75,6 +80,13 @@ class MotionAnalyzer:
             return self._recent_hz
         # Rounded, since the sum's last digits depend on the blocks.
         return round((self.samples - self._segment - 1) / self._measured_s, 6) if self._measured_s else None
+
+    def _readings(self, block: Block, rows: slice) -> Floats | None:
+        """None also for a sensor whose rows only fill the block up to another's."""
+        if not has(block, rows) or (rows.start not in self._sensed and np.isnan(block[rows]).all()):
+            return None
+        self._sensed.add(rows.start)
+        return block[rows].T
 
     def _lifted(self, quaternion: Floats) -> Floats:
         """With signs chosen so that none changes between samples."""

@@ -95,12 +95,12 @@ def _sizes_of_gravity(excerpt: Excerpt, accel: Floats) -> tuple[list[float], lis
     _, quiet, means = quiet_windows(excerpt, accel)
     resting, sizes = length(means[quiet]), length(accel[accel.any(axis=1)])
     at_rest = [resting[0], np.median(resting)] if len(resting) and len(accel) >= MIN_QUIET_ROWS else []
-    in_motion = []
+    in_motion: list[float] = []
     if len(means) > 1 and length(means[1] - means[0]) < RESTLESS * length(means[0]):
-        in_motion.append(length(means[:2].mean(axis=0)))
+        in_motion.append(float(length(means[:2].mean(axis=0))))
     if len(sizes) and np.median(np.abs(sizes / np.median(sizes) - 1)) < STEADY:
-        in_motion.append(np.median(sizes))
-    return list(map(float, at_rest)), list(map(float, in_motion))
+        in_motion.append(float(np.median(sizes)))
+    return list(map(float, at_rest)), in_motion
 
 
 def _per_count(sizes: list[float], excerpt: Excerpt, verdict: Verdict) -> float:

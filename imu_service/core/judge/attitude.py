@@ -68,6 +68,7 @@ def _report_instruments(hypotheses: Hypotheses, choice: Choice, turns_as_far: bo
         verdict.checked.insert(0, "gyro")
     elif (gyro or hypotheses.gyro_is_unexplained) and hypotheses.excerpt.step_s <= MAX_GYRO_STEP_S:
         against[:0] = [] if verdict.checked else ["gyro"]  # else it is the gyro that nothing confirms
+    verdict.keeps_mag = not foreign  # nothing checks its axes, and it is likely to share theirs
     if choice.better:
         return
     if foreign:

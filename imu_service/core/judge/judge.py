@@ -159,6 +159,5 @@ class Judge:
 
 def without_provenance(description: Description) -> Description:
     """What is left says how the numbers are read: while it stays the same, so does the source."""
-    return replace(
-        description, claims=(), checked=(), basis=None, fused=False, unix_origin_s=None, north=None, gyro_range_dps=None
-    )
+    bare = replace(description, claims=(), checked=(), basis=None, fused=False)
+    return replace(bare, unix_origin_s=None, north=None, level_axis=None, gyro_range_dps=None)

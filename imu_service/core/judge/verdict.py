@@ -46,6 +46,7 @@ class Verdict:
     convention: Convention = field(default_factory=Convention)
     gyro: Scale | None = field(default_factory=Scale)  # None where it is left out
     accel: Scale | None = field(default_factory=Scale)
+    keeps_mag: bool = True
     clock: dict[str, float] = field(default_factory=dict)  # `tick_s` or `hz`, in place of the Description's
     settled: dict[str, Setting] = field(default_factory=dict)  # by the name of the option that would say so
     checked: list[str] = field(default_factory=list)

@@ -174,7 +174,7 @@ class Continuity:
             return None if rows is None else False
         samples[STEP, rows] = 0
         samples[FLAGS, rows] += JUMP
-        if not has(samples, GYRO):
+        if not has(samples, GYRO) or np.isnan(samples[GYRO, rows]).all():
             self._log.doubt(_ISOLATED_STEPS, samples.item(T, row))
         return True
 

@@ -141,6 +141,7 @@ class SensorMessage(_Message):
 class StateMessage(State):
     epoch: Token  # new when the edge restarts or the sensor is tared: states of two epochs can't be compared
     age_s: Annotated[float, Field(ge=0, le=MAX_MAGNITUDE)] = field(compare=False)
+    level_axis: Axis | None = None  # from which its tilt counts: the Sensor's may come later than a tare's first state
 
 
 @with_config(_STRICT)
@@ -168,7 +169,7 @@ _TRICK, _ALERT = TypeAdapter(_Trick), TypeAdapter(_Alert)
 def parse_state(payload: bytes) -> StateMessage:
     state = _STATE.validate_json(payload)
     sizes = (state.seq, state.segment, state.t, state.unix or 0, state.norm, state.rate_dps, state.turns)
-    if max(map(abs, (*sizes, *(state.gyro_dps or ()), *(state.accel_g or ())))) > MAX_MAGNITUDE:
+    if max(map(abs, (*sizes, *(state.gyro_dps or ()), *(state.accel_g or ()), *(state.mag or ())))) > MAX_MAGNITUDE:
         raise ValueError("a number is out of range")
     if state.calibration and max(map(abs, state.calibration.values())) > MAX_MAGNITUDE:
         raise ValueError("a calibration level is out of range")

@@ -9,6 +9,7 @@ from collections import defaultdict, deque
 from dataclasses import dataclass
 
 from imu_service.core.events.event import Event
+from imu_service.core.states import level_axis_at
 from imu_service.core.tare import Tare
 from imu_service.live.hub import Latest, Listener
 from imu_service.live.mqtt.broker import MAX_STATE_HZ, Broker
@@ -146,7 +147,8 @@ class Publisher(Connection, Listener):
             state = batch.state(row)
             if state["seq"] > sent.seq or row == batch.count - 1:
                 sent.seq = state["seq"]
-                self.send(f"{self._node}/sensors/{sensor.name}/state", state | extra, qos=0)
+                content = state | extra | {"level_axis": level_axis_at(batch.states(), row)}
+                self.send(f"{self._node}/sensors/{sensor.name}/state", content, qos=0)
 
     def _answer(self, fetch: Fetch) -> None:
         """A key that is not in the store comes from another store, so that hub is sent this one from its start."""

@@ -9,7 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from imu_service.core.states import State, States
+from imu_service.core.options import AXES
+from imu_service.core.states import States, linear_accel_g, tilt_deg
 from imu_service.live.history import History
 from imu_service.live.hub import Hub, Latest, Sensor, StateBatch
 from imu_service.live.mqtt.messages import SensorMessage, StateMessage
@@ -17,7 +18,7 @@ from imu_service.live.news import Status, news_in
 from imu_service.live.store import Json
 
 ROWS_PER_BLOCK = 64  # arrays for each single state would cost ten times its size
-_ROW_WIDTH = 19
+_ROW_WIDTH = 23
 _UNKNOWN = (math.nan,) * 3
 
 Trouble = tuple[Status, str]  # on the way from the edge; it hides the sensor's own status and message
@@ -54,7 +55,6 @@ class RemoteSensor(Sensor):
 
     def update(self, trouble: Trouble | None, message: SensorMessage | None = None) -> None:
         self._trouble, self._message = trouble, message or self._message
-        self.level_axis = self._message.level_axis
         description = self.describe()
         self.status = description["status"]
         if self.status == "disconnected":
@@ -67,6 +67,10 @@ class RemoteSensor(Sensor):
         """What the hub can't join to the state before starts a new segment, as a break on the edge does."""
         last, state.sensor = self._last, self.name
         state.spin = state.spin and replace(state.spin, sensor=self.name)
+        # Worked out as its history's are, which keeps only what they follow from.
+        state.level_axis = state.level_axis or self._message.level_axis or state.up
+        state.tilt_deg = tilt_deg(state.vertical, state.level_axis)
+        state.linear_accel_g = state.accel_g and linear_accel_g(state.quaternion, state.accel_g, state.up)
         with self._lock:
             if last and (state.epoch, state.up, state.seq, state.t) == (last.epoch, last.up, last.seq, last.t):
                 state.segment = last.segment  # a sensor that has stopped repeats its last state
@@ -100,7 +104,7 @@ class RemoteSensor(Sensor):
             self._last = replace(self._last, spin=None)
             self._set_latest(self._last, self.latest.arrival_s)
 
-    def _set_latest(self, state: State, arrival_s: float) -> StateBatch:
+    def _set_latest(self, state: StateMessage, arrival_s: float) -> StateBatch:
         def as_columns() -> States:
             return self._with_north(_states(np.array([_row(state)]), state))
 
@@ -112,19 +116,20 @@ class RemoteSensor(Sensor):
         return replace(states, north=north if north and north[1] != states.up[1] else None)
 
 
-def _row(state: State) -> tuple[float, ...]:
+def _row(state: StateMessage) -> tuple[float, ...]:
     # Below 1°/s a State has no axis. Any will do then, since only the length is read.
     rate_dps = [state.rate_dps * part for part in state.body_axis or (1, 0, 0)]
     numbers = (state.seq, state.segment, state.t, math.nan if state.unix is None else state.unix, state.norm)
-    vectors = (*state.quaternion, *rate_dps, *(state.gyro_dps or _UNKNOWN), *(state.accel_g or _UNKNOWN))
-    return (*numbers, state.turns, *vectors)
+    readings = (*(state.gyro_dps or _UNKNOWN), *(state.accel_g or _UNKNOWN), *(state.mag or _UNKNOWN))
+    return (*numbers, state.turns, AXES.index(state.level_axis or state.up), *state.quaternion, *rate_dps, *readings)
 
 
-def _states(rows: np.ndarray, last: State) -> States:
+def _states(rows: np.ndarray, last: StateMessage) -> States:
     """The columns of `_row`. North is filled in when they are read."""
-    seq, segment, t, unix, norm, turns = rows[:, :6].T
-    quaternion, rate_dps, *raw = np.split(rows[:, 6:], [4, 7, 10], axis=1)
-    gyro_dps, accel_g = (None if np.isnan(column).all() else column for column in raw)
+    seq, segment, t, unix, norm, turns, level = rows[:, :7].T
+    quaternion, rate_dps, *raw = np.split(rows[:, 7:], [4, 7, 10, 13], axis=1)
+    gyro_dps, accel_g, mag = (None if np.isnan(column).all() else column for column in raw)
     seq, segment = seq.astype(np.int64), segment.astype(np.int64)
     states = States(last.sensor, last.up, None, seq, segment, t, unix, quaternion, norm, rate_dps, turns)
-    return replace(states, gyro_dps=gyro_dps, accel_g=accel_g, calibration=last.calibration)
+    axes = np.array(AXES)[level.astype(int)]
+    return replace(states, gyro_dps=gyro_dps, accel_g=accel_g, mag=mag, level_axis=axes, calibration=last.calibration)

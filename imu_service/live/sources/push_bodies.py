@@ -80,7 +80,7 @@ def phone_readings(payload: list[Any]) -> Readings:
 
 
 def _fault(sample: Json) -> str | None:
-    """Beside a quaternion the other fields are extras. Without one the attitude rests on them, so their shape counts."""
+    """Beside a quaternion the readings are extras. Without one the attitude rests on them, so their shape counts."""
     if sample.get("quaternion") is not None:
         return None if _numbers(sample["quaternion"], "wxyz") else "quaternion is not four finite numbers"
     if not _numbers(sample["gyro_dps"], "xyz"):

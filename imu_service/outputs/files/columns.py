@@ -1,7 +1,8 @@
 """The columns of the tables that we write. Programs read them by place, so new ones go last. Free of NumPy."""
 
-FORMAT_VERSION = 2  # of the table of states, and of the MCAP export
-DECIMALS = 6  # of what follows from the attitude, and of gyro and accelerometer; times and quaternions keep every digit
+# Of what follows from the attitude, and of gyro and accelerometer. Times and quaternions keep every digit, and so does
+# the magnetometer, whose unit may be tesla.
+DECIMALS = 6
 
 COUNT_COLUMNS = ("seq", "segment")
 SAMPLE_COLUMNS = ("t", "unix", "qw", "qx", "qy", "qz", "norm")
@@ -11,8 +12,11 @@ DERIVED_COLUMNS = (
     *("lambda", "rate_dps", *_AXES, "turns"),
     *("gyro_x_dps", "gyro_y_dps", "gyro_z_dps", "accel_x_g", "accel_y_g", "accel_z_g"),
 )
+MAG_COLUMNS = ("mag_x", "mag_y", "mag_z")
+GRAVITY_COLUMNS = ("tilt_deg", "linear_accel_x_g", "linear_accel_y_g", "linear_accel_z_g")
 STATE_COLUMNS_V1 = ("sensor", *COUNT_COLUMNS, *SAMPLE_COLUMNS, "up", "north", *DERIVED_COLUMNS, "imu_service_format")
-STATE_COLUMNS = (*STATE_COLUMNS_V1, "doubtful", "provenance")
+STATE_COLUMNS_V2 = (*STATE_COLUMNS_V1, "doubtful", "provenance")
+STATE_COLUMNS = (*STATE_COLUMNS_V2, *MAG_COLUMNS, *GRAVITY_COLUMNS, "level_axis")
 
 _WHEN = ("sensor", "id", "start_t", "end_t", "start_unix", "duration_s")
 _SPIN_V1 = (

@@ -21,7 +21,7 @@ REPORT_TITLE_END = " · imu-service</title>"
 _MCAP_MAGIC, _PARQUET_MAGIC, _ZIP_MAGIC = b"\x89MCAP", b"PAR1", b"PK\x03\x04"
 _MCAP_HEADER_BYTES = 64
 _COLUMNS: dict[str, list[tuple[str, ...]]] = {kind: [names] for kind, names in columns.EVENT_COLUMNS.items()} | {
-    "out": [columns.STATE_COLUMNS, columns.STATE_COLUMNS_V1],
+    "out": [columns.STATE_COLUMNS, columns.STATE_COLUMNS_V2, columns.STATE_COLUMNS_V1],
     "spins": [columns.EVENT_COLUMNS["spins"], columns.SPIN_COLUMNS_V1],
 }
 
@@ -53,8 +53,9 @@ def _is_our_text(head: str, kind: str) -> bool:
     if first.startswith("{"):
         return tuple(json.loads(first)) in _COLUMNS[kind]
     # A live recording has the same columns as an export. Version 1 does not say which of them it is.
-    if tuple(first.split(",")) == columns.STATE_COLUMNS and second:
-        provenance = Provenance.from_text(next(csv.reader([second]))[-1])
+    if (names := tuple(first.split(","))) in _COLUMNS[kind]:
+        cells = dict(zip(names, next(csv.reader([second])), strict=False))
+        provenance = Provenance.from_text(cells.get("provenance", ""))
         return provenance is not UNKNOWN and not provenance.live
     return first.startswith(TUM_COMMENT)
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from imu_drivers.formats.recording import BLOCK_ROWS
 from imu_drivers.readings import Floats
-from imu_service.core.states import States
+from imu_service.core.states import BLENDED_COLUMNS, States
 from imu_service.rotation import slerp
 
 MAX_STEP_DEG = 175.0  # past half a turn a step reads as a shorter one the other way; the rest is room for noise
@@ -83,15 +83,14 @@ class Resampler:
         known = step_deg <= MAX_STEP_DEG
         self._left_out += int(np.count_nonzero(~known))
         blended = {
-            name: between.blend(column)
-            for name in ("unix", "norm", "body_rate_dps", "turns", "gyro_dps", "accel_g")
-            if (column := getattr(states, name)) is not None
+            name: between.blend(column) for name in BLENDED_COLUMNS if (column := getattr(states, name)) is not None
         }
         resampled: States = replace(
             states,
             seq=self._written + np.cumsum(known) - 1,
             segment=states.segment[before],
             t=between.t,
+            level_axis=None if states.level_axis is None else states.level_axis[before],
             quaternion=slerp(states.quaternion[before], states.quaternion[after], between.fraction),
             **blended,  # type: ignore[arg-type]
         )[known]

@@ -58,6 +58,12 @@ TF = _schema(
     "geometry_msgs/Transform\ngeometry_msgs/Vector3 translation\ngeometry_msgs/Quaternion rotation",
     *_COMMON_TYPES,
 )
+# A sensor_msgs/MagneticField is in tesla, and a magnetometer's unit is not known.
+VECTOR = _schema(
+    "geometry_msgs/msg/Vector3Stamped",
+    "std_msgs/Header header\ngeometry_msgs/Vector3 vector",
+    *(each for each in _COMMON_TYPES if "Quaternion" not in each),
+)
 STRING = _schema("std_msgs/msg/String", "string data")
 UINT32 = _schema("std_msgs/msg/UInt32", "uint32 data")
 
@@ -78,6 +84,15 @@ def tf_messages(states: States, stamps_ns: NDArray[np.int64], frame_id: str) -> 
     """Each holds one transform: the sensor's attitude, at the world's origin."""
     frames = _padded(_string(WORLD_FRAME.encode()), 4) + _string(frame_id.encode())
     return _stamped(struct.pack("<I", 1), stamps_ns, frames, np.hstack([np.zeros((len(states), 3)), _xyzw(states)]))
+
+
+def mag_messages(states: States, stamps_ns: NDArray[np.int64], frame_id: str) -> list[bytes | None]:
+    """None for a state without a reading."""
+    if states.mag is None:
+        return [None] * len(states)
+    messages = _stamped(b"", stamps_ns, _string(frame_id.encode()), states.mag)
+    known = np.asarray(np.isfinite(states.mag).all(axis=1)).tolist()
+    return [message if is_known else None for message, is_known in zip(messages, known, strict=True)]
 
 
 def string_message(text: bytes) -> bytes:

@@ -11,13 +11,14 @@ from numpy.typing import NDArray
 
 from imu_drivers.errors import printable
 from imu_drivers.hints import Axis
-from imu_drivers.provenance import Provenance
-from imu_service.core.states import States, flat_columns
+from imu_drivers.provenance import FORMAT_VERSION, Provenance
+from imu_service.core.states import States, flat_columns, level_runs
 from imu_service.outputs.files.columns import (
     COUNT_COLUMNS,
     DECIMALS,
     DERIVED_COLUMNS,
-    FORMAT_VERSION,
+    GRAVITY_COLUMNS,
+    MAG_COLUMNS,
     SAMPLE_COLUMNS,
     STATE_COLUMNS,
 )
@@ -39,25 +40,34 @@ def csv_rows(states: States, provenance: Provenance = _NO_DOUBTS) -> bytes:
         return b""
     numbers = state_numbers(states)
     end = f"{FORMAT_VERSION},{doubtful_cell(provenance)},".encode()
-    ends = [end + b"\n"] * len(states)
+    ends = [end] * len(states)
     noted = range(0, len(states), PROVENANCE_EVERY_ROWS)
-    ends[::PROVENANCE_EVERY_ROWS] = [end + text_cell(provenance.to_text()).encode() + b"\n"] * len(noted)
+    ends[::PROVENANCE_EVERY_ROWS] = [end + text_cell(provenance.to_text()).encode()] * len(noted)
     rows = zip(
         repeat(text_cell(states.sensor).encode()),
         _number_cells([numbers[name] for name in COUNT_COLUMNS]),
         _number_cells([numbers[name] for name in SAMPLE_COLUMNS]),
-        repeat(f"{axis_cell(states.up)},{axis_cell(states.north) or ''}".encode()),
+        repeat(f"{axis_cell(states.up)},{axis_cell(states.north)}".encode()),
         _number_cells([numbers[name] for name in DERIVED_COLUMNS]),
         ends,
+        _number_cells([numbers[name] for name in (*MAG_COLUMNS, *GRAVITY_COLUMNS)]),
+        map(str.encode, level_cells(states)),
     )
-    return b"".join(map(b",".join, rows))
+    return b"\n".join(map(b",".join, rows)) + b"\n"
 
 
 def state_numbers(states: States) -> dict[str, NDArray[Any]]:
     """The columns of numbers, rounded as the format has them."""
-    columns = flat_columns(states)
-    derived = np.array([columns[name] for name in DERIVED_COLUMNS]).round(DECIMALS) + 0.0  # turns -0.0 into 0.0
-    return columns | dict(zip(DERIVED_COLUMNS, derived, strict=True))
+    columns, names = flat_columns(states), (*DERIVED_COLUMNS, *GRAVITY_COLUMNS)
+    rounded = np.array([columns[name] for name in names]).round(DECIMALS) + 0.0  # turns -0.0 into 0.0
+    return columns | dict(zip(names, rounded, strict=True))
+
+
+def level_cells(states: States) -> list[str]:
+    cells = []
+    for rows, axis in level_runs(states):
+        cells += [axis_cell(axis)] * (rows.stop - rows.start)
+    return cells
 
 
 def doubtful_cell(provenance: Provenance) -> str:
@@ -65,9 +75,9 @@ def doubtful_cell(provenance: Provenance) -> str:
     return " ".join(provenance.doubted) or "none"
 
 
-def axis_cell(axis: Axis | None) -> str | None:
+def axis_cell(axis: Axis | None) -> str:
     """`z+` for `+z`, which a spreadsheet would take for a formula."""
-    return axis and axis[::-1]
+    return axis[::-1] if axis else ""
 
 
 def text_cell(text: str) -> str:

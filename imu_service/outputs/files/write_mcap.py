@@ -1,4 +1,4 @@
-"""MCAP for ROS 2 and Foxglove: `/NAME/imu` and `/tf`, with the events, the breaks and the provenance beside them."""
+"""MCAP for ROS 2 and Foxglove: `/NAME/imu` and `/tf`, and beside them what those can't hold."""
 
 from __future__ import annotations
 
@@ -8,19 +8,28 @@ from typing import BinaryIO
 
 import numpy as np
 import orjson
+from numpy.typing import NDArray
 
 from imu_drivers.errors import InputError, import_extra
-from imu_drivers.provenance import Provenance
+from imu_drivers.hints import Axis
+from imu_drivers.provenance import FORMAT_VERSION, Provenance
 from imu_service.core.events.spin import Spin
 from imu_service.core.events.trick import Trick
-from imu_service.core.states import States
+from imu_service.core.states import States, level_runs
 from imu_service.outputs.files import ros_messages as ros
-from imu_service.outputs.files.columns import FORMAT_VERSION
 from imu_service.outputs.files.earlier_output import MCAP_LIBRARY
 from imu_service.outputs.files.robot_frame import origin_s
 from imu_service.outputs.files.writer import Writer
 
-_TOPICS = {"imu": ros.IMU, "spins": ros.STRING, "tricks": ros.STRING, "segment": ros.UINT32, "provenance": ros.STRING}
+_TOPICS = {
+    "imu": ros.IMU,
+    "spins": ros.STRING,
+    "tricks": ros.STRING,
+    "segment": ros.UINT32,
+    "provenance": ros.STRING,
+    "mag": ros.VECTOR,
+    "level_axis": ros.STRING,
+}
 _DEFAULT_QOS = {"offered_qos_profiles": ""}  # rosbag2 expects the key
 
 
@@ -31,6 +40,7 @@ class _Sensor:
     origin_ns: int
     segment: int = -1
     provenance: Provenance | None = None
+    level_axis: Axis | None = None
 
 
 class McapWriter(Writer):
@@ -55,16 +65,13 @@ class McapWriter(Writer):
             self._publish(
                 sensor.channels["provenance"], stamps_ns.item(0), ros.string_message(provenance.to_text().encode())
             )
-        imus = ros.imu_messages(states, stamps_ns, sensor.frame_id)
-        transforms = ros.tf_messages(states, stamps_ns, sensor.frame_id)
-        for stamp_ns, segment, imu, tf in zip(
-            stamps_ns.tolist(), states.segment.tolist(), imus, transforms, strict=True
-        ):
-            if segment != sensor.segment:
-                sensor.segment = segment
-                self._publish(sensor.channels["segment"], stamp_ns, ros.uint32_message(segment))
-            self._publish(sensor.channels["imu"], stamp_ns, imu)
-            self._publish(self._tf_channel, stamp_ns, tf)
+        for rows, axis in level_runs(states):
+            if axis != sensor.level_axis:
+                sensor.level_axis = axis
+                self._publish(
+                    sensor.channels["level_axis"], stamps_ns.item(rows.start), ros.string_message(axis.encode())
+                )
+            self._write_samples(sensor, states[rows], stamps_ns[rows])
 
     def write_events(self, events: Sequence[Spin | Trick]) -> None:
         """Last in the file, with their final flags. Its index puts them in order of time."""
@@ -95,6 +102,22 @@ class McapWriter(Writer):
         }
         self._sensors[states.sensor] = _Sensor(frame_id, channels, origin_ns)
         return self._sensors[states.sensor]
+
+    def _write_samples(self, sensor: _Sensor, states: States, stamps_ns: NDArray[np.int64]) -> None:
+        """What belongs to an Imu message comes before it, so that a reader has it all by then."""
+        mags = ros.mag_messages(states, stamps_ns, sensor.frame_id)
+        imus = ros.imu_messages(states, stamps_ns, sensor.frame_id)
+        transforms = ros.tf_messages(states, stamps_ns, sensor.frame_id)
+        for stamp_ns, segment, mag, imu, tf in zip(
+            stamps_ns.tolist(), states.segment.tolist(), mags, imus, transforms, strict=True
+        ):
+            if segment != sensor.segment:
+                sensor.segment = segment
+                self._publish(sensor.channels["segment"], stamp_ns, ros.uint32_message(segment))
+            if mag:
+                self._publish(sensor.channels["mag"], stamp_ns, mag)
+            self._publish(sensor.channels["imu"], stamp_ns, imu)
+            self._publish(self._tf_channel, stamp_ns, tf)
 
     def _publish(self, channel: int, stamp_ns: int, message: bytes) -> None:
         self._mcap.add_message(channel, stamp_ns, message, stamp_ns)

@@ -6,10 +6,10 @@ import io
 from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
 
-from imu_drivers.provenance import Provenance
+from imu_drivers.provenance import FORMAT_VERSION, Provenance
 from imu_service.core.states import States
 from imu_service.outputs.files import state_csv, workbook
-from imu_service.outputs.files.columns import FORMAT_VERSION, STATE_COLUMNS
+from imu_service.outputs.files.columns import STATE_COLUMNS
 from imu_service.outputs.files.writer import Writer
 
 if TYPE_CHECKING:
@@ -104,12 +104,13 @@ def _frame(states: States, provenance: Provenance) -> pl.DataFrame:
     import polars as pl
 
     is_noted = pl.int_range(pl.len()) % state_csv.PROVENANCE_EVERY_ROWS == 0
-    others = {
+    others: dict[str, pl.Expr | pl.Series] = {
         "sensor": pl.lit(states.sensor, pl.String),
         "up": pl.lit(state_csv.axis_cell(states.up), pl.String),
-        "north": pl.lit(state_csv.axis_cell(states.north), pl.String),
+        "north": pl.lit(state_csv.axis_cell(states.north) or None, pl.String),
         "imu_service_format": pl.lit(FORMAT_VERSION, pl.Int64),
         "doubtful": pl.lit(state_csv.doubtful_cell(provenance), pl.String),
         "provenance": pl.when(is_noted).then(pl.lit(provenance.to_text(), pl.String)),
+        "level_axis": pl.Series(state_csv.level_cells(states), dtype=pl.String),
     }
     return pl.DataFrame(state_csv.state_numbers(states), nan_to_null=True).with_columns(**others).select(STATE_COLUMNS)

@@ -10,10 +10,11 @@ from typing import BinaryIO
 import numpy as np
 
 from imu_drivers.errors import InputError
-from imu_drivers.provenance import TUM_COMMENT, Provenance
+from imu_drivers.hints import Axis
+from imu_drivers.provenance import TUM_COMMENT, TUM_LEVEL_COMMENT, Provenance
 from imu_service.core.events.spin import Spin
 from imu_service.core.events.trick import Trick
-from imu_service.core.states import State, States
+from imu_service.core.states import State, States, level_axis_at
 from imu_service.outputs.files.robot_frame import origin_s, z_up
 from imu_service.outputs.files.writer import Writer
 
@@ -30,11 +31,12 @@ class TumWriter(Writer):
         self._first: State | None = None
         self._origin_s = 0.0
         self._provenance = Provenance()
+        self._level_axis: Axis = "+z"
         self._rows_path = Path(file.name).with_name("rows")
         self._rows_path.touch()
 
     def write(self, states: States, provenance: Provenance) -> None:
-        self._provenance = provenance
+        self._provenance, self._level_axis = provenance, level_axis_at(states, -1)
         if self._first is None:
             self._first, self._origin_s = states[0], origin_s(states)
         if states.sensor != self._first.sensor:
@@ -53,7 +55,8 @@ class TumWriter(Writer):
             self._warn(_HIDDEN_TURNS)
 
     def finish(self) -> None:
-        self.file.write(f"{TUM_COMMENT}{self._provenance.to_text()}\n# timestamp tx ty tz qx qy qz qw\n".encode())
+        notes = f"{TUM_COMMENT}{self._provenance.to_text()}\n{TUM_LEVEL_COMMENT}{self._level_axis}\n"
+        self.file.write(f"{notes}# timestamp tx ty tz qx qy qz qw\n".encode())
         with self._rows_path.open("rb") as rows:
             shutil.copyfileobj(rows, self.file)
 

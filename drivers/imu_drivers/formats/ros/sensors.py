@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import get_args
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,28 +15,35 @@ from imu_drivers.formats.recording import BLOCK_ROWS
 from imu_drivers.formats.ros.container import Message
 from imu_drivers.formats.ros.topic import IMU_NUMBERS, Imu, Topic
 from imu_drivers.hints import Axis
-from imu_drivers.provenance import UNKNOWN, Provenance
+from imu_drivers.provenance import FORMAT_VERSION, UNKNOWN, Provenance
 from imu_drivers.readings import DEGREES_PER_RADIAN, G_PER_M_S2, Description, Floats, Readings
 
-EXPORT_VERSION = "2"  # of our own MCAP files
-FIRST_EXPORT_VERSION = "1"  # it has no provenance
-
 _ORIENTATION, _GYRO, _ACCEL = slice(0, 4), slice(13, 16), slice(25, 28)  # each is followed by its covariance
-_VERSIONS = (FIRST_EXPORT_VERSION, EXPORT_VERSION)
+_VERSIONS = tuple(str(version) for version in range(1, FORMAT_VERSION + 1))
 _STRING_START = 8  # in CDR: after its own four bytes, and the length
+_NO_MAG = np.full(3, np.nan, "<f8").tobytes()
 _EPOCH_NS = range(946_684_800 * 10**9, 2**32 * 10**9)  # a stamp before 2000 counts from boot, or is simulated
 _IMU = Description(
     order="xyzw", up="+z", inverse=False, tick_s=1e-9, gyro_to_dps=DEGREES_PER_RADIAN, accel_to_g=G_PER_M_S2
 )
 
 
+@dataclass
+class _Notes:
+    """What our own export has said of a sensor's next Imu message, on the topics beside it."""
+
+    segment: int = 0
+    provenance: Provenance = UNKNOWN
+    level_axis: Axis | None = None
+    mag: tuple[int, bytes] = (-1, _NO_MAG)  # its time of recording, and three doubles
+
+
 class Sensors:
     def __init__(self) -> None:
         self.topic_names: set[str] = set()
         self._sensors: dict[str, _Sensor] = {}
-        self._segments: dict[str | None, int] = {}  # our own export announces each on a topic beside the Imu
-        self._provenances: dict[str | None, Provenance] = {}  # and these likewise
-        self._closed: list[Readings] = []  # the rows before a provenance changed
+        self._notes: defaultdict[str, _Notes] = defaultdict(_Notes)
+        self._closed: list[Readings] = []  # the rows before a description changed
         self._rows = 0
 
     def __len__(self) -> int:
@@ -43,30 +52,38 @@ class Sensors:
     def add(self, message: Message) -> bool:
         """True once there is a block's worth to take."""
         topic = message.topic
-        if topic.marks_segments:
-            self._segments[topic.exported.get("sensor")] = int.from_bytes(message.data[4:8], "little")
-            return False
-        if topic.holds_provenance:
-            return self._change_provenance(topic.exported.get("sensor"), message.data)
+        if topic.note:
+            return self._take_note(topic.exported.get("sensor", ""), message)
         imus = topic.decode(message.data) if message.record_ns < 2**63 else None
         for index, path in enumerate(topic.imus):
             name = topic.exported.get("sensor") or ".".join(
                 (topic.name, *path) if len(topic.imus) > 1 else [topic.name]
             )
             if name not in self._sensors:
-                self._sensors[name] = _Sensor(name, topic, self._provenances.get(name))
+                self._sensors[name] = _Sensor(name, topic, self._notes[name])
                 self.topic_names.add(topic.name)
-            self._sensors[name].add(imus[index] if imus else None, message.record_ns, self._segments.get(name, 0))
+            self._sensors[name].add(imus[index] if imus else None, message.record_ns)
             self._rows += 1
         return self._rows >= BLOCK_ROWS
 
-    def _change_provenance(self, name: str | None, data: bytes) -> bool:
-        text = data[_STRING_START : _STRING_START + int.from_bytes(data[4:_STRING_START], "little") - 1]
-        self._provenances[name] = Provenance.from_text(text)
-        if name is None or not (sensor := self._sensors.get(name)):
+    def _take_note(self, name: str, message: Message) -> bool:
+        notes, data = self._notes[name], message.data
+        if message.topic.note == "mag":
+            notes.mag = message.record_ns, data[-len(_NO_MAG) :] if len(data) > len(_NO_MAG) else _NO_MAG
+            return False
+        number = int.from_bytes(data[4:_STRING_START], "little")
+        if message.topic.note == "segment":
+            notes.segment = number
+            return False
+        text = data[_STRING_START : _STRING_START + number - 1]
+        if message.topic.note == "provenance":
+            notes.provenance = Provenance.from_text(text)
+        else:
+            notes.level_axis = next((axis for axis in get_args(Axis) if axis.encode() == text), None)
+        if not (sensor := self._sensors.get(name)):
             return False
         self._closed.append(sensor.take())
-        sensor.describe_export(self._provenances[name])
+        sensor.describe_export()
         return True
 
     def take(self, warnings: tuple[str, ...] = ()) -> Iterator[Readings]:
@@ -80,14 +97,15 @@ class Sensors:
 class _Sensor:
     """What it holds and which clock it follows are decided on its first block, and kept."""
 
-    def __init__(self, name: str, topic: Topic, provenance: Provenance | None) -> None:
-        self._name = name
+    def __init__(self, name: str, topic: Topic, notes: _Notes) -> None:
+        self._name, self._notes = name, notes
         self._exported = topic.exported
-        if (version := self._exported.get("imu_service_format", EXPORT_VERSION)) not in _VERSIONS:
+        if (version := self._exported.get("imu_service_format", _VERSIONS[-1])) not in _VERSIONS:
             raise InputError(f"the file is in version {version} of the imu-service format: upgrade imu-service")
         origin = self._exported.get("origin_ns", "")  # our own export's stamp at t = 0
         self._origin_ns = int(origin) if origin.isdecimal() and len(origin) < 20 and int(origin) < 2**63 else 0
         self._numbers: list[bytes] = []
+        self._mags: list[bytes] = []
         self._times: list[tuple[int, int, int]] = []  # header stamp, record time and segment
         self._damaged = 0
         self._description: Description | None = None
@@ -95,20 +113,23 @@ class _Sensor:
         self._has_stamps = True
         self._warnings: list[str] = []
         if self._exported:
-            self.describe_export(None if version == FIRST_EXPORT_VERSION else provenance or UNKNOWN)
+            self.describe_export()
 
-    def add(self, imu: Imu | None, record_ns: int, segment: int) -> None:
+    def add(self, imu: Imu | None, record_ns: int) -> None:
         if imu is None:
             self._damaged += 1
         else:
             self._numbers.append(imu.numbers)
-            self._times.append((imu.stamp_ns, record_ns, segment))
+            self._times.append((imu.stamp_ns, record_ns, self._notes.segment))
+            mag_ns, mag = self._notes.mag
+            self._mags.append(mag if mag_ns == record_ns else _NO_MAG)
 
     def take(self) -> Readings:
         numbers = np.frombuffer(b"".join(self._numbers), "<f8").reshape(-1, IMU_NUMBERS)
         stamps_ns, records_ns, segments = np.array(self._times, np.int64).reshape(-1, 3).T
+        mag = np.frombuffer(b"".join(self._mags), "<f8").reshape(-1, 3)
         rejected = {"damaged": self._damaged} if self._damaged else {}
-        self._numbers, self._times, self._damaged = [], [], 0
+        self._numbers, self._mags, self._times, self._damaged = [], [], [], 0
         if not len(numbers):
             return Readings(self._description or _IMU, self._name, rejected=rejected)
 
@@ -123,6 +144,7 @@ class _Sensor:
             quaternion=None if self._is_raw else orientation,
             gyro=gyro if self._is_raw or self._is_measured(gyro) else None,
             accel=accel if _holds_anything(accel) else None,
+            mag=None if np.isnan(mag).all() else mag,
             segment=segments if self._exported else None,
             unix=records_ns / 1e9 if not knows_unix and int(records_ns[0]) in _EPOCH_NS else None,
             rejected=rejected,
@@ -132,10 +154,12 @@ class _Sensor:
     def _is_measured(self, gyro: Floats) -> bool:
         return self._exported.get("angular_velocity") == "measured" if self._exported else _holds_anything(gyro)
 
-    def describe_export(self, known: Provenance | None) -> None:
+    def describe_export(self) -> None:
         north: Axis | None = "+y" if self._exported.get("north") else None
         described = replace(_IMU, processed=True, north=north, unix_origin_s=self._origin_ns / 1e9 or None)
-        if known:
+        described = replace(described, level_axis=self._notes.level_axis)
+        if self._exported["imu_service_format"] != _VERSIONS[0]:  # the first has no provenance
+            known = self._notes.provenance
             described = replace(
                 described, claims=known.claims, checked=known.checked, fused=known.fused, basis=known.basis
             )

@@ -18,6 +18,7 @@ MAX_DEFINITION_CHARS = 1 << 18  # the longest standard one has 10,000
 MAX_NESTING = 8
 MAX_NESTED_TYPES = 1000  # looked at in one definition
 
+_NOTES = ("segment", "provenance", "mag", "level_axis")  # our own export's topics that tell more of the next Imu
 _IMU_BYTES = 8 * IMU_NUMBERS
 _MENTIONS_IMU = re.compile(r"sensor_msgs(/|/msg/|::msg::)Imu\b")
 _STANDARD_TYPE = re.compile(r"(std|geometry|sensor|nav|tf2|diagnostic|visualization|rosgraph)_msgs/|rcl_|rosbag2_")
@@ -37,8 +38,7 @@ class Topic:
         self.name = name
         self.type = type_name if "/msg/" in type_name else type_name.replace("/", "/msg/", 1)
         self.exported = metadata if metadata and "imu_service_format" in metadata else {}  # left by our own export
-        self.marks_segments = bool(self.exported) and self.type == "std_msgs/msg/UInt32"
-        self.holds_provenance = bool(self.exported) and name.endswith("/provenance")
+        self.note = next((note for note in _NOTES if self.exported and name.endswith(f"/{note}")), None)
         self.may_hide_imu = not definition and not _STANDARD_TYPE.match(self.type)
         self.imus: list[tuple[str, ...]] = []
         self._is_ros1 = encoding == "ros1"
@@ -54,7 +54,7 @@ class Topic:
 
     @property
     def is_wanted(self) -> bool:
-        return bool(self.imus) or self.marks_segments or self.holds_provenance
+        return bool(self.imus or self.note)
 
     def decode(self, data: bytes) -> list[Imu] | None:
         """One for each of `imus`, or None for a damaged message."""

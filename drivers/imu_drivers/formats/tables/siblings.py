@@ -1,4 +1,4 @@
-"""Gyro and accelerometer from the files beside a recording, interpolated onto its times."""
+"""Gyro, accelerometer and magnetometer from the files beside a recording, interpolated onto its times."""
 
 from __future__ import annotations
 
@@ -38,7 +38,7 @@ def find_siblings(
 ) -> list[Sibling]:
     """Also adds to the layout what they declare. A sibling that can't be used is left out."""
     track = layout.tracks[0]
-    lacking = {"gyro", "accel", *(["mag"] if track.is_raw else [])} - track.columns.keys()
+    lacking = {"gyro", "accel", "mag"} - track.columns.keys()
     if not track.clock or len(layout.tracks) > 1 or layout.sensor_column is not None:
         return []
     by_word = neighbours_by_word(source)
