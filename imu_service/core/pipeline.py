@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from imu_drivers.claims import Doubt
+from imu_drivers.claims import Doubt, Quantity
 from imu_drivers.errors import InputError
 from imu_drivers.hints import Axis
 from imu_drivers.readings import Description, Readings
@@ -29,6 +29,7 @@ from imu_service.core.options import Options
 from imu_service.core.states import States
 from imu_service.core.steps.continuity import Continuity
 from imu_service.core.steps.steps import Stepper
+from imu_service.core.tare import DEVICE, Origin
 from imu_service.core.timing.clock import Clock, ClockKind
 from imu_service.core.update import Update as Update
 
@@ -56,12 +57,15 @@ class Pipeline:
         """
         if look_ahead:
             reuse_freed_memory()
-        self._options, self._sensor = options, sensor
+        self._options, self._sensor, self._key_prefix = options, sensor, key_prefix
         self._log = Log()
         self._judge = Judge(options, place)
         self._intake = Intake(options)
         self._clock = Clock(options, self._log)
         self._fusion: Fusion | None = None
+        self._fusions = 0
+        self._origin = DEVICE
+        self.new_origins: list[tuple[int, Origin]] = []  # in the latest Update, each with the `seq` of its first state
         self._norm_filter = NormFilter(self._log)
         self._stepper = Stepper()
         self._continuity = Continuity(self._log)
@@ -71,7 +75,7 @@ class Pipeline:
         self._verdict = verdict_on_own_output(Description(basis="assumed"), options)  # the flags, until a sample comes
         self._set_convention(self._verdict.convention)
         self._has_source = self._live = self._has_accel = False
-        self._doubts_degrees: bool | None = None  # by the source and the verdict; None until it is asked for
+        self._doubted: set[Quantity] | None = None  # by the source and the verdict; None until it is asked for
         self._calibration: Mapping[str, int] | None = None
         self._recorded_segment: int | None = None
         self._origin_s: float | None = None
@@ -83,6 +87,7 @@ class Pipeline:
         self._states: list[States] = []
         self._events: list[SpinEvent] = []
         self._tricks: list[Trick] = []
+        self._origins: list[tuple[int, Origin]] = []
 
     def feed(self, readings: Readings, arrival_s: float | None = None, unix_s: float | None = None) -> Update:
         """A live source gives the monotonic and the calendar time at which the readings arrived."""
@@ -235,7 +240,7 @@ class Pipeline:
             fused_north = self._source_convention.north if self._fusion else None
             self._set_convention(replace(verdict.convention, north=verdict.convention.north or fused_north))
         self._source, self._verdict, self._has_source = source, verdict, True
-        self._doubts_degrees = None
+        self._doubted = None
         self._retimed = replace(source, **verdict.clock) if verdict.clock else source  # type: ignore[arg-type]
         self._continuity.drops_spikes = not source.processed
 
@@ -253,16 +258,19 @@ class Pipeline:
 
     def _flagged(self, motion: Motion) -> Motion:
         """Stages run ahead of the analyzer by as much as a block holds, so their doubts count by their time."""
-        if self._doubts_degrees is None:
-            doubts = standing_doubts(self._source, self._verdict, (), self._options)
-            self._doubts_degrees = any("degrees" in doubt.affects for doubt in doubts)
-        if self._doubts_degrees:
+        if self._verdict_doubts("degrees"):
             return doubtful(motion)
         end_s, log = motion.start_t + motion.duration_s, self._log
         for about, doubt in log.doubts.items():
             if "degrees" in doubt.affects and log.doubted_from_s[about] <= end_s:
                 return doubtful(motion)
         return motion
+
+    def _verdict_doubts(self, quantity: Quantity) -> bool:
+        if self._doubted is None:
+            doubts = standing_doubts(self._source, self._verdict, (), self._options)
+            self._doubted = {each for doubt in doubts for each in doubt.affects}
+        return quantity in self._doubted
 
     def _parts(self, readings: Readings) -> Iterable[Readings]:
         """Pieces of a size that is quick to work, with the breaks that our own recordings hold made between them."""
@@ -292,16 +300,18 @@ class Pipeline:
                 self._stepper.flush()
                 self._analyze_all([*self._continuity.flush(), None])
                 continue
-            if not self._verdict.form:
-                self._fuse(block)
+            origin = DEVICE if self._verdict.form else self._fuse(block)
             if (block := self._norm_filter.feed(block)).size:
+                if origin != self._origin or not self.samples:
+                    self._origin = origin
+                    self._origins.append((self.samples, origin))
                 self._intake.place(block, self._source_convention)
                 self._shift_to_zero(block)
                 self._analyze_all(self._continuity.feed(self._stepper.feed(block)))
 
-    def _fuse(self, block: Block) -> None:
+    def _fuse(self, block: Block) -> Origin:
         if not self._fusion:
-            self._fusion = Fusion()
+            self._fusion, self._fusions = Fusion(), self._fusions + 1
         accel = block[ACCEL].T if self._has_accel and self._verdict.accel and has(block, ACCEL) else None
         mag = block[MAG].T if has(block, MAG) else None
         block[QUATERNION] = self._fusion.feed(block[T], block[GYRO].T, accel, mag).T
@@ -309,6 +319,14 @@ class Pipeline:
             self._set_convention(replace(self._verdict.convention, north=north))
         if doubt := self._fusion.doubt:
             self._log.doubt(doubt)
+        return self._fused_origin(accel is not None, self._fusion.north is not None)
+
+    def _fused_origin(self, has_accel: bool, found_north: bool) -> Origin:
+        """A north that was only given fixes nothing. A recording is fused the same way each time that it is played."""
+        start = f"{self._key_prefix if self._live else ''}{self._fusions}"
+        has_vertical = has_accel or (start == self._origin.start and self._origin.has_vertical)
+        is_doubted = self._verdict_doubts("heading") or any("heading" in d.affects for d in self._log.doubts.values())
+        return Origin(start, has_vertical, found_north and not is_doubted)
 
     def _shift_to_zero(self, block: Block) -> None:
         """Time starts at the first sample that is kept. Our own recordings keep the time of their run."""
@@ -336,6 +354,7 @@ class Pipeline:
     def _update(self) -> Update:
         blocks, events, tricks, overturned = self._states, self._events, self._tricks, self._overturned
         self._states, self._events, self._tricks, self._overturned = [], [], [], False
+        self.new_origins, self._origins = self._origins, []
         if not blocks:
             blocks = [States.empty(self._sensor, self.convention.up, self.convention.north)]
         return Update(blocks[0] if len(blocks) == 1 else States.concatenate(blocks), events, tricks, overturned)

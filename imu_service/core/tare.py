@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -22,6 +22,17 @@ _NOSE = (1.0, 0.0, 0.0)
 _VERTICAL_NOSE = 1e-6  # with less than this in the level plane, the nose has no heading
 
 
+class Origin(NamedTuple):
+    """What attitudes count from. A device's own are taken to count from the same thing for ever."""
+
+    start: str | None = None  # names the start of the fusion
+    has_vertical: bool = True  # else the pose at that start passes for level
+    is_lasting: bool = True  # else the heading counts from that start, or from a north that is in doubt
+
+
+DEVICE = Origin()
+
+
 @dataclass(frozen=True)
 class Tare:
     """Shows an attitude α as `world` α `body`. `world` turns about `up`, so the vertical stays true."""
@@ -31,18 +42,31 @@ class Tare:
     world: components.Quaternion = _IDENTITY
     body: components.Quaternion = _IDENTITY
     turns: float = 0.0  # the count that now reads 0
+    origin: Origin = DEVICE  # of the attitudes on which it was taken
 
-    def replaced(self, kind: TareKind | None, states: States) -> Tare:
+    def replaced(self, kind: TareKind | None, states: States, origin: Origin = DEVICE) -> Tare:
         """The tare that zeroes the last of these untared states, or none. Its sign carries on from this one's."""
         attitude = tuple(states.quaternion[-1].tolist())
         tare = NO_TARE
         if kind:
             world = _undo_heading(attitude, states.up, states.north)
             body = components.conjugate(components.product(world, attitude)) if kind == "full" else _IDENTITY
-            tare = Tare(kind, states.up, world, body, states.turns.item(-1))
-        if np.dot(tare._shown(attitude), self._shown(attitude)) < 0:
-            return replace(tare, world=tuple(-part for part in tare.world))
-        return tare
+            tare = Tare(kind, states.up, world, body, states.turns.item(-1), origin)
+        return tare._signed_like(self, attitude)
+
+    def holds_for(self, origin: Origin) -> bool:
+        return (self.origin.is_lasting and origin.is_lasting) or self.origin.start == origin.start
+
+    def retaken(self, states: States, shown_by: Tare) -> Tare:
+        """For attitudes of another origin: the first of these reads yaw 0. Its sign carries on from `shown_by`'s.
+
+        `body` rests on the vertical alone, so it stays, unless it was taken where there was none.
+        """
+        if not self.origin.has_vertical:
+            return shown_by.replaced(self.kind, states[:1])
+        attitude = tuple(states.quaternion[0].tolist())
+        world = _undo_heading(components.product(attitude, self.body), states.up, states.north)
+        return replace(self, world=world)._signed_like(shown_by, attitude)
 
     def north(self, north: Axis | None) -> Axis | None:
         """The axis from which the heading counts: the one along which the tare laid the nose."""
@@ -71,6 +95,11 @@ class Tare:
     @property
     def _rotates(self) -> bool:
         return bool(self.world != _IDENTITY or self.body != _IDENTITY)
+
+    def _signed_like(self, other: Tare, attitude: components.Quaternion) -> Tare:
+        if np.dot(self._shown(attitude), other._shown(attitude)) < 0:
+            return replace(self, world=tuple(-part for part in self.world))
+        return self
 
     def _shown(self, attitude: components.Quaternion) -> components.Quaternion:
         return components.product(components.product(self.world, attitude), self.body)

@@ -16,14 +16,14 @@ from imu_service.core.events.event import Event
 from imu_service.core.events.spin import Spin
 from imu_service.core.options import Options
 from imu_service.core.states import States
-from imu_service.core.tare import Tare, TareKind
+from imu_service.core.tare import Origin, Tare, TareKind
 from imu_service.live.controls import Inlet, Playback
 from imu_service.live.history import History
 from imu_service.live.hub import Hub, Latest, Sensor, StateBatch
 from imu_service.live.kept.keeper import Keeper
 from imu_service.live.kept.options import SensorOptions
 from imu_service.live.kept.rows import source_facts
-from imu_service.live.kept.zero import TaredStates
+from imu_service.live.kept.zero import TaredStates, under_tares
 from imu_service.live.news import Status, news_in
 from imu_service.live.recorder import Recorder, Recordings
 from imu_service.live.settings import Settings
@@ -117,14 +117,16 @@ class LocalSensor(Sensor):
             spin_changed = self._spin is not None and step.spin is None
             self._spin = step.spin
             if step.states:
-                self._keep(step.states)
-                self._hub.publish_states(self._set_latest(step.states, time.monotonic()))
+                for states, origin in self._tracking.by_origin(step.states):
+                    self._keep(states, origin)
+                    self._hub.publish_states(self._set_latest(states, time.monotonic()))
             elif spin_changed:
                 self._refresh_latest()
             if step.doubtful_before_t is not None:
                 self._hub.flag_doubtful(self._tracking.key_prefix, step.doubtful_before_t)
             for event_type, subject in step.events:
-                self._hub.publish_event(Event(event_type, self.tare.spin(subject)))  # type: ignore[type-var]
+                tare = self.keeper.tare_at(subject.start_t)  # type: ignore[union-attr]
+                self._hub.publish_event(Event(event_type, tare.spin(subject)))  # type: ignore[type-var]
 
     def interrupt(self) -> None:
         """A break in the stream: an open spin ends as cut."""
@@ -206,7 +208,10 @@ class LocalSensor(Sensor):
 
     def history(self, since_t: float, until_t: float) -> States:
         """All under the present tare, so that a tare is no jump in it."""
-        return self.tare.states(self.untared_history(since_t, until_t))
+        states = self.untared_history(since_t, until_t)
+        with self.lock:
+            tares = self.keeper.tares
+        return under_tares(states, tares)
 
     def untared_history(self, since_t: float, until_t: float) -> States:
         return self._history.around(since_t, until_t) or States.empty(self.name)
@@ -259,9 +264,9 @@ class LocalSensor(Sensor):
             self._hub.flag_doubtful(self._tracking.pipeline_key_prefix, math.inf)
         self._contradicted = contradicted
 
-    def _keep(self, states: States) -> None:
+    def _keep(self, states: States, origin: Origin) -> None:
         self._next_history.add(states)
-        self.keeper.follow(states)
+        self.keeper.follow(states, origin)
         self._history, self.last_states = self._next_history, states
         self._samples += len(states)
         if self.recorder:

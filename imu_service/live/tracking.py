@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 import secrets
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -16,8 +16,10 @@ from imu_service.core.events.spin import Spin
 from imu_service.core.options import Options
 from imu_service.core.pipeline import Pipeline, Update
 from imu_service.core.states import States
+from imu_service.core.tare import DEVICE, Origin
 
 MIN_BREAK_S = 0.001  # `t` rises strictly
+MAX_ORIGINS = 1024  # far more than the breaks among states that are tracked and not yet published
 
 
 class Step(NamedTuple):
@@ -48,6 +50,7 @@ class Tracking:
         self._first_t: float | None = 0.0  # None until the first readings after a change of options
         self._turns_at_zero = 0.0
         self._earlier_rejected: Counter[str] = Counter()
+        self._origins = deque([(0, DEVICE)], MAX_ORIGINS)  # each with the `seq` of its first state
         self._number_after(after)
 
     @property
@@ -80,6 +83,16 @@ class Tracking:
             self._first_t, self._turns_at_zero = None, self._last.turns.item(-1)
         return step
 
+    def by_origin(self, states: States) -> list[tuple[States, Origin]]:
+        """Recent states of this tracking, in runs that count from one origin."""
+        runs: list[tuple[States, Origin]] = []
+        for first_seq, origin in reversed(self._origins):
+            if (row := first_seq - states.seq.item(0)) <= 0:
+                return [(states, origin), *runs]
+            if row < len(states):
+                states, runs = states[:row], [(states[row:], origin), *runs]
+        return [(states, self._origins[0][1]), *runs]
+
     def measure_turns_from_here(self) -> None:
         """Take the twist from the latest attitude, and add it to the count so far."""
         if self._last:
@@ -96,6 +109,8 @@ class Tracking:
 
     def _step(self, update: Update) -> Step:
         states, doubtful_before_t = update.states, None
+        for seq, origin in self.pipeline.new_origins:
+            self._origins.append((seq + self._first_seq, origin))
         if self._first_seq:
             states = replace(states, seq=states.seq + self._first_seq, segment=states.segment + self._first_segment)
         if self._first_t:

@@ -2,10 +2,13 @@
 
 A user's change is written before it takes effect, so one that can't be kept is refused. The turns also change by
 themselves, and are written when the service asks. A tare and a count hold for the mount under which they were taken.
+A tare also holds only for what its attitudes counted from. For another origin it is taken again, and that is not kept.
 """
 
 from __future__ import annotations
 
+import math
+from collections import deque
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -13,13 +16,14 @@ from typing import Any
 from imu_drivers.hints import Axis
 from imu_service.core.options import AXES, OptionError
 from imu_service.core.states import States
-from imu_service.core.tare import NO_TARE, Tare, TareKind
+from imu_service.core.tare import DEVICE, NO_TARE, Origin, Tare, TareKind
 from imu_service.live.kept.options import SensorOptions
 from imu_service.live.kept.rows import DeviceRows
 from imu_service.live.kept.zero import Zero
 from imu_service.live.store import Json, KeptRow, Store
 
 MIN_TURNS_CHANGE = 0.005  # 1.8°: above a resting sensor's noise, so that one at rest causes no write
+MAX_EARLIER_TARES = 1024  # ten minutes of history hold fewer breaks, where each is a second's silence
 
 
 class Keeper:
@@ -33,7 +37,11 @@ class Keeper:
         self._rows = DeviceRows(store, name, ("settings", "tare", *["turns"] * keep_turns), device)
         self._notes: dict[str, str] = {}  # by topic: why what is kept for this very device is not applied
         self._zero = Zero()
+        self._retaken: Tare | None = None  # stands in for the zero's own
+        self._earlier: deque[tuple[float, Tare]] = deque(maxlen=MAX_EARLIER_TARES)  # each held before this `t`
         # Of the latest state.
+        self._t = -math.inf
+        self._origin = DEVICE
         self._counted_turns = 0.0
         self._segment: int | None = None
         self._up: Axis | None = None
@@ -43,6 +51,11 @@ class Keeper:
     @property
     def breaks(self) -> int:
         return self._zero.breaks
+
+    @property
+    def tares(self) -> list[tuple[float, Tare]]:
+        """The tare as it was for each origin so far, and the `t` before which it held."""
+        return [*self._earlier, (math.inf, self.tare)]
 
     @property
     def warnings(self) -> list[str]:
@@ -60,8 +73,16 @@ class Keeper:
             self._recall()
         return changed
 
-    def follow(self, states: States) -> None:
+    def tare_at(self, t: float) -> Tare:
+        return next(tare for until_t, tare in self.tares if t < until_t)
+
+    def follow(self, states: States, origin: Origin) -> None:
         """With each block of untared states."""
+        if self._earlier and states.t.item(0) <= self._t:  # a recording is played from an earlier place
+            self._earlier.clear()
+        if origin != self._origin or states.up != self._up or self._segment is None:
+            self._follow_origin(states, origin)
+        self._t = states.t.item(-1)
         first_segment = states.segment.item(0) if self._segment is None else self._segment
         self._segment, self._counted_turns = states.segment.item(-1), states.turns.item(-1)
         if self._segment != first_segment or states.up != self._up:
@@ -84,15 +105,16 @@ class Keeper:
         self.options = options
         if is_remounted:
             self._is_remounting = self._segment is not None
-            self._use(Zero(added_turns=-self._counted_turns))
+            self._use_new_tare(Zero(added_turns=-self._counted_turns))
         return is_remounted
 
     def set_tare(self, kind: TareKind | None, states: States | None) -> None:
-        zero = self._zero.tared(kind, states)
+        zero = replace(self._zero, tare=self._retaken or self._zero.tare).tared(kind, states, self._origin)
         fields = {name: getattr(zero.tare, name) for name in ("kind", "up", "world", "body")}
+        fields["origin"] = zero.tare.origin._asdict()
         tare = fields | {"mount": _mount(self.options), "output_world": self.options.in_force.world} if kind else {}
         self._save({"tare": tare} | ({"turns": self._turns_row(zero)} if states else {}))
-        self._use(zero)
+        self._use_new_tare(zero)
 
     def set_turns(self, turns: float) -> None:
         zero = Zero(self._zero.tare, added_turns=turns - self._counted_turns)
@@ -115,10 +137,27 @@ class Keeper:
         self.withheld = [topic for topic in self.withheld if topic not in values]
         self._notes = {topic: note for topic, note in self._notes.items() if topic not in values}
 
+    def _follow_origin(self, states: States, origin: Origin) -> None:
+        """A north that falls into doubt changes nothing by itself: the attitudes go on as they were."""
+        goes_on = self._segment is not None and self._origin._replace(is_lasting=origin.is_lasting) == origin
+        tare, shown_by, self._origin = self._zero.tare, self.tare, origin
+        if tare.up != states.up or tare.holds_for(origin):
+            self._retaken = None
+        elif not goes_on or states.up != self._up:
+            self._retaken = tare.retaken(states, shown_by)
+        self._use(self._zero)
+        if self.tare is not shown_by and -math.inf < self._t < states.t.item(0):
+            self._earlier.append((states.t.item(0), shown_by))
+
+    def _use_new_tare(self, zero: Zero) -> None:
+        self._retaken = None
+        self._earlier.clear()
+        self._use(zero)
+
     def _use(self, zero: Zero) -> None:
         # A tare that was taken in another world would tilt this one.
         fits = self._up is None or zero.tare.up in (None, self._up)
-        tare = replace(zero.tare if fits else NO_TARE, turns=-zero.added_turns)
+        tare = replace((self._retaken or zero.tare) if fits else NO_TARE, turns=-zero.added_turns)
         self._zero, self.tare = zero, self.tare if tare == self.tare else tare
 
     def _turns(self, zero: Zero) -> float:
@@ -148,14 +187,14 @@ class Keeper:
             except (KeyError, TypeError, ValueError):
                 self._notes[topic] = f"what is kept as {topic} is damaged, and is not applied: set it again"
         self._segment = None
-        self._use(zero)
+        self._use_new_tare(zero)
 
 
 def _with_tare(zero: Zero, row: Json) -> Zero:
     world, body = (tuple(map(float, row[name])) for name in ("world", "body"))
     if row["kind"] not in ("heading", "full") or row["up"] not in AXES or not len(world) == len(body) == 4:
         raise ValueError(row)
-    return replace(zero, tare=Tare(row["kind"], row["up"], world, body))
+    return replace(zero, tare=Tare(row["kind"], row["up"], world, body, origin=Origin(**row.get("origin", {}))))
 
 
 def _with_turns(zero: Zero, row: Json) -> Zero:

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 from imu_service.core.events.spin import Spin
 from imu_service.core.states import States
-from imu_service.core.tare import NO_TARE, Tare, TareKind
+from imu_service.core.tare import NO_TARE, Origin, Tare, TareKind
 from imu_service.live.store import Json
 
 
@@ -21,14 +22,24 @@ class Zero:
     tared_turns: float = 0.0
     tared_breaks: int = 0
 
-    def tared(self, kind: TareKind | None, states: States | None) -> Zero:
+    def tared(self, kind: TareKind | None, states: States | None, origin: Origin) -> Zero:
         """At the last of these untared states. None undoes the tare, which is all that can be done without a state."""
-        tare = self.tare.replaced(kind, states) if states else NO_TARE
+        tare = self.tare.replaced(kind, states, origin) if states else NO_TARE
         if kind and states:
             counted = states.turns.item(-1)
             taken = counted + self.added_turns
             return Zero(tare, -counted, 0, self.tared_turns + taken, self.tared_breaks + self.breaks)
         return Zero(tare, self.added_turns + self.tared_turns, self.breaks + self.tared_breaks)
+
+
+def under_tares(states: States, tares: Sequence[tuple[float, Tare]]) -> States:
+    """Each state under the first tare that held until a later `t`. The turns all count as under the last."""
+    parts, start = [states[:0]], 0
+    for until_t, tare in tares:
+        if (stop := int(states.t.searchsorted(until_t))) > start:
+            parts.append(replace(tare, turns=tares[-1][1].turns).states(states[start:stop]))
+            start = stop
+    return States.concatenate(parts)
 
 
 class TaredStates:
