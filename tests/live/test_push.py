@@ -7,6 +7,7 @@ import time
 import pytest
 from scipy.spatial.transform import Rotation
 
+from imu_service import replay
 from tests.support.cli import until
 from tests.support.instruments import times, turning
 from tests.support.server import serve
@@ -94,6 +95,21 @@ def test_raw_samples_are_fused_and_a_magnetometer_gives_north(server):
     fused = Rotation.from_quat([state["quaternion"][part] for part in "xyzw"])
     assert math.degrees((fused.inv() * track.attitude[-1]).magnitude()) < 0.5
     assert (state["heading_deg"], server.sensor("raw")["fused"]) == (pytest.approx(140, abs=0.5), True)
+
+
+def test_a_recording_of_pushed_samples_gives_the_magnetometer_back(tmp_path):
+    track = turning([0, 0, 1], 90, Rotation.from_euler("x", 25, degrees=True), times(1))
+    fields = track.attitude.inv().apply([0, 2e-5, -4e-5]).tolist()
+    samples = [sample | {"mag": field} for sample, field in zip(raw_samples(track), fields, strict=True)]
+    with serve("push", "--record", "--data", tmp_path) as server:
+        push(server, "imu0", samples)
+        history = server.get("/v1/history")
+        server.call("DELETE", "/v1/sensors/imu0/recording")
+    [path] = (tmp_path / "recordings").glob("*.csv")
+    states = replay(path).states
+    assert states.mag.tolist() == fields == [list(row) for row in zip(*history["mag"].values(), strict=True)]
+    assert states.tilt_deg.tolist() == pytest.approx(history["tilt_deg"], abs=1e-9)
+    assert history["tilt_deg"] == pytest.approx([25] * 101, abs=0.1)
 
 
 def test_samples_without_a_quaternion_are_skipped_while_others_have_one(server):
