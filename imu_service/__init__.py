@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from imu_drivers.claims import Doubt
     from imu_drivers.errors import InputError
     from imu_service import rotation
+    from imu_service.core.calibration.corrections import Corrections
     from imu_service.core.convention import Convention
     from imu_service.core.events.spin import Spin, SpinEvent
     from imu_service.core.events.trick import Trick
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Convention",
+    "Corrections",
     "Doubt",
     "InputError",
     "OptionError",
@@ -40,6 +42,7 @@ __all__ = [
 # Imported on first use, so that the command's --help does not wait for NumPy.
 _HOMES = {
     "Convention": "imu_service.core.convention",
+    "Corrections": "imu_service.core.calibration.corrections",
     "Doubt": "imu_drivers.claims",
     "InputError": "imu_drivers.errors",
     "OptionError": "imu_service.core.options",

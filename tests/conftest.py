@@ -10,7 +10,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin, on 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
 
-QUICK_FOLDERS = {"core", "judge", "logs", "protocols", "rotation"}
+QUICK_FOLDERS = {"core", "judge", "logs", "protocols", "raw", "rotation"}
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -6,6 +6,7 @@ Without it, replaying an export would make every guess behind it look declared. 
 from __future__ import annotations
 
 import json
+import math
 from dataclasses import dataclass
 from typing import Literal, get_args
 
@@ -26,6 +27,7 @@ class Provenance:
     checked: tuple[str, ...] = ()
     doubts: tuple[Doubt, ...] = ()
     live: bool = False  # a recording, which can't be made again as an export can
+    mount: tuple[float, ...] | None = None  # the quaternion by which the readings were turned; `calibrate` undoes it
 
     @property
     def claims(self) -> tuple[Claim, ...]:
@@ -40,7 +42,9 @@ class Provenance:
         """One line of JSON, in ASCII."""
         doubts = [doubt.to_json() for doubt in self.doubts]
         fields = {"live": self.live, "basis": self.basis, "fused": self.fused, "checked": self.checked}
-        return json.dumps(fields | {"doubts": doubts}, separators=(",", ":"))
+        return json.dumps(
+            fields | {"doubts": doubts} | ({"mount": self.mount} if self.mount else {}), separators=(",", ":")
+        )
 
     @classmethod
     def from_text(cls, text: str | bytes) -> Provenance:
@@ -48,12 +52,19 @@ class Provenance:
         try:
             fields = json.loads(text[:MAX_TEXT_CHARS])
             doubts = tuple(map(Doubt.from_json, fields["doubts"]))
+            mount = tuple(map(float, fields.get("mount", ()))) or None
             read = cls(
-                fields["basis"], fields["fused"] is True, tuple(fields["checked"]), doubts, fields["live"] is True
+                fields["basis"],
+                fields["fused"] is True,
+                tuple(fields["checked"]),
+                doubts,
+                fields["live"] is True,
+                mount,
             )
         except (ValueError, TypeError, KeyError, RecursionError):
             return UNKNOWN
         is_sound = read.basis in get_args(Basis) and all(isinstance(name, str) for name in read.checked)
+        is_sound &= not mount or (len(mount) == 4 and math.isclose(math.hypot(*mount), 1))
         return read if is_sound and all(map(_is_sound, doubts)) else UNKNOWN
 
 

@@ -19,7 +19,7 @@ Floats = NDArray[np.float64]
 
 QUATERNION_SCALES: tuple[int, ...] = (1, 2**14, 2**15, 2**30)  # devices also send fixed-point integers
 
-_COLUMNS = ("ticks", "quaternion", "euler_rad", "matrix", "gyro", "accel", "mag", "segment", "unix")
+_COLUMNS = ("ticks", "quaternion", "euler_rad", "matrix", "gyro", "accel", "mag", "segment", "unix", "steering_deg")
 
 
 @dataclass(frozen=True)
@@ -47,6 +47,7 @@ class Description:
     claims: tuple[Claim, ...] = ()  # on what basis the values above, and the columns' roles, were chosen
     checked: tuple[str, ...] = ()  # in our own output: what the judge confirmed when it was written
     fused: bool = False  # in our own output: we had fused its attitude
+    mount: tuple[float, ...] | None = None  # in our own output: the one that was applied, as a quaternion
     basis: Basis | None = None  # in our own output: on what its convention rested
     level_axis: Axis | None = None  # in our own output: the body axis from which the tilt counted
 
@@ -70,6 +71,7 @@ class Readings:
     mag: Floats | None = None  # (n, 3), in any unit
     segment: NDArray[np.int64] | None = None  # (n,) in our own output: a change marks a break
     unix: Floats | None = None  # (n,) where wall-clock time comes beside another clock
+    steering_deg: Floats | None = None  # (n, 2) in our own output: the corrections that are in a fused heading
     calibration: Mapping[str, int] | None = None  # the device's latest levels
     rejected: Mapping[str, int] = field(default_factory=dict)  # rows or frames lost since the last block, by reason
     warnings: tuple[str, ...] = ()  # notes that put no number in doubt; repeats are merged

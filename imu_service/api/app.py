@@ -15,7 +15,7 @@ from imu_service.api.dashboard import add_dashboard
 from imu_service.api.errors import add_error_handlers
 from imu_service.api.fanout import Fanout
 from imu_service.api.guard import Guard
-from imu_service.api.routes import events, phone, recordings, sensors, states
+from imu_service.api.routes import calibration, events, phone, recordings, sensors, states
 from imu_service.live.service import Service
 
 API_VERSION = "1"
@@ -45,7 +45,7 @@ def create_app(service: Service, access: Access) -> FastAPI:
     declared_token = [Depends(HTTPBearer(auto_error=False))] if access.token else []
     for routes in (stream, foxglove):
         app.include_router(routes.router, prefix="/v1")
-    for routes in (states, events, sensors, mount_routes, recordings, phone, upload):
+    for routes in (states, events, sensors, mount_routes, calibration, recordings, phone, upload):
         app.include_router(routes.router, prefix="/v1", dependencies=declared_token)
     app.include_router(_monitoring)
     add_dashboard(app)

@@ -15,6 +15,7 @@ COMMANDS = {
     "spins": "list or export the spins and tricks that a service has stored",
     "record": "save a source to a file, without a server",
     "identify": "find a source's protocol, baud rate and convention",
+    "calibrate": "find a raw sensor's corrections, from six still faces and three turns",
     "simulate": "write a known motion to a file, or play it as a virtual serial device",
     "ports": "list serial ports, with the likely device",
 }

@@ -24,6 +24,8 @@ STEP = slice(9, 12)  # the body's rotation since the sample before, as axis time
 GYRO = slice(12, 15)
 ACCEL = slice(15, 18)
 MAG = slice(18, 21)
+# Turns about the vertical, in degrees, that a fused attitude is still to be given. Only the drift counts as turns.
+STEERING, NORTH, DRIFT = slice(21, 23), 21, 22
 
 # The bits of FLAGS. The first three become flags of the spin that holds the sample.
 BRIDGED, ALIASED, SATURATED = 1, 2, 4

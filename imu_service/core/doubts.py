@@ -49,6 +49,11 @@ def is_plain_default(doubt: Doubt) -> bool:
     return doubt == replace(PLAIN_UP, affects=doubt.affects)
 
 
+def spoils_corrections(doubt: Doubt) -> bool:
+    """Units, clock or chip are in question, so what is learnt now would mislead later. The field looks after itself."""
+    return doubt.about != "magnetometer" and (doubt.contradicted or bool({"degrees", "time"} & set(doubt.affects)))
+
+
 def doubtful(motion: Motion) -> Motion:
     return motion if "doubtful" in motion.flags else replace(motion, flags=(*motion.flags, "doubtful"))
 

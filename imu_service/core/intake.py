@@ -10,26 +10,34 @@ import numpy as np
 from imu_drivers.hints import Axis
 from imu_drivers.readings import Floats, Readings
 from imu_service import rotation
-from imu_service.core.block import ACCEL, FLAGS, GYRO, LEVEL, MAG, QUATERNION, SATURATED, STEP, UNIX, Block, has
+from imu_service.core.block import (
+    ACCEL,
+    FLAGS,
+    GYRO,
+    LEVEL,
+    MAG,
+    QUATERNION,
+    SATURATED,
+    STEERING,
+    STEP,
+    UNIX,
+    Block,
+    has,
+)
+from imu_service.core.clipping.limit import GyroLimit
 from imu_service.core.convention import Convention
+from imu_service.core.events.steering import turn_about
 from imu_service.core.judge.verdict import Verdict
 from imu_service.core.options import AXES, WORLDS, Options
 from imu_service.core.states import AXIS_VECTORS, STAND_IN_NORTH
 from imu_service.rotation import components
 
-NEAR_RANGE = 0.005  # of the range: a calibration moves the limit a little
-# With no range stated, a gyro counts as saturated where it sticks at one of these. The lower ones are rates that a real
-# spin may keep, so they must match to the count: 32767 over the usual counts for each °/s. 2293.76 is ST's 2000.
-HIGH_RANGES_DPS = np.array([2000.0, 2293.76, 4000.0])
-LOW_LIMITS_DPS = 32767 / np.array([131.072, 131, 65.536, 65.5, 32.768, 32.8])
-LOW_LIMIT_SLACK_DPS = 0.004  # half a count at the finest of them
-
 
 class Intake:
     def __init__(self, options: Options) -> None:
         self._options = options
-        self._mount = rotation.from_euler("ZYX", np.radians(options.mount)).tolist() if options.mount else None
-        self._last_gyro_dps = np.zeros((3, 1))
+        self.mount = rotation.from_euler("ZYX", np.radians(options.mount)).tolist() if options.mount else None
+        self._limit = GyroLimit()
 
     def block(self, readings: Readings, verdict: Verdict) -> Block:
         """All but the time. Raw readings have no attitude yet, and are mounted once they do."""
@@ -38,28 +46,36 @@ class Intake:
         accel = readings.accel if verdict.accel else None
         mag = readings.mag if verdict.keeps_mag else None
         last = MAG if mag is not None else ACCEL if accel is not None else GYRO if gyro is not None else STEP
+        last = last if readings.steering_deg is None else STEERING
         block = np.empty((last.stop, len(readings)))
         block[FLAGS], block[UNIX] = 0, _unix(readings)
         block[LEVEL] = AXES.index(declared.level_axis or verdict.convention.up)
-        if (gyro is None or accel is None) and last is not STEP:
+        if (gyro is None or accel is None or mag is None) and last is not STEP:
             block[STEP.stop :] = np.nan
         block[QUATERNION] = verdict.form.attitude(_attitude_as_sent(readings)) if verdict.form else np.nan
         if gyro is not None and verdict.gyro:
             block[GYRO] = verdict.gyro.applied(gyro).T
-            self._flag_saturation(block, self._options.gyro_range or declared.gyro_range_dps)
+            if (
+                clipped := self._limit.feed(block[GYRO], self._options.gyro_range or declared.gyro_range_dps)
+            ) is not None:
+                block[FLAGS] = clipped * SATURATED
         if accel is not None and verdict.accel:
             block[ACCEL] = verdict.accel.applied(accel).T * declared.accel_sign
         if mag is not None:
             block[MAG] = mag.T
+        if readings.steering_deg is not None:  # taken off again, so that it is no motion this time either
+            block[STEERING] = np.nan_to_num(readings.steering_deg.T)
+            undone = turn_about(verdict.convention.up, -block[STEERING].sum(axis=0))
+            block[QUATERNION] = components.product(undone, block[QUATERNION])
         return block
 
     def place(self, block: Block, source: Convention) -> None:
         """From the sensor's frame to that of the object that carries it, and into the world that was asked for."""
-        if self._mount:
-            block[QUATERNION] = components.product(block[QUATERNION], components.conjugate(self._mount))
+        if self.mount:
+            block[QUATERNION] = components.product(block[QUATERNION], components.conjugate(self.mount))
             for rows in (GYRO, ACCEL, MAG):
                 if has(block, rows):
-                    block[rows] = components.rotate(self._mount, block[rows])
+                    block[rows] = components.rotate(self.mount, block[rows])
         if self._options.world:
             turn = _between_worlds(source.up, source.north or STAND_IN_NORTH[source.up], *WORLDS[self._options.world])
             block[QUATERNION] = components.product(turn, block[QUATERNION])
@@ -69,19 +85,6 @@ class Intake:
             return source
         up, north = WORLDS[self._options.world]
         return replace(source, up=up, north=source.north and north)
-
-    def _flag_saturation(self, block: Block, range_dps: float | None) -> None:
-        rates_dps, before_dps = abs(block[GYRO]), self._last_gyro_dps
-        self._last_gyro_dps = rates_dps[:, -1:]
-        near = rates_dps >= (range_dps or LOW_LIMITS_DPS[0]) * (1 - NEAR_RANGE)
-        if not np.count_nonzero(near):
-            return
-        if not range_dps:
-            near &= rates_dps == np.concatenate((before_dps, rates_dps[:, :-1]), axis=1)
-            stuck_dps = rates_dps[near][:, None]
-            at_high = (abs(stuck_dps / HIGH_RANGES_DPS - 1) < NEAR_RANGE).any(axis=1)
-            near[near] = at_high | (abs(stuck_dps - LOW_LIMITS_DPS) < LOW_LIMIT_SLACK_DPS).any(axis=1)
-        block[FLAGS] = near.any(axis=0) * SATURATED
 
 
 def _attitude_as_sent(readings: Readings) -> Floats:

@@ -9,10 +9,12 @@ import difflib
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
-from typing import Any, get_args
+from pathlib import Path
+from typing import Any, Literal, get_args
 
 from imu_drivers import units
 from imu_drivers.hints import FRAMES, Axis, Hints, Order
+from imu_service.core.calibration.corrections import MAX_FILE_BYTES, Corrections
 
 AXES: tuple[Axis, ...] = get_args(Axis)
 WORLDS: dict[str, tuple[Axis, Axis]] = {**FRAMES, "y-up": ("+y", "-z")}
@@ -105,6 +107,23 @@ def _columns(value: Any) -> dict[str, str]:
     return columns
 
 
+def _corrections(value: Any) -> Corrections | str:
+    if isinstance(value, Corrections):
+        return value
+    if str(value).strip().lower() == "none":
+        return "none"
+    try:
+        if isinstance(value, Mapping):
+            return Corrections.of(value)
+        with Path(value).expanduser().open("rb") as file:
+            return Corrections.from_file(file.read(MAX_FILE_BYTES))
+    except (OSError, ValueError, TypeError) as error:
+        cause = error.strerror if isinstance(error, OSError) else error
+        raise OptionError(
+            f"--corrections {str(value)[:200]} can't be used ({cause}): give a file from `calibrate --out`, or none"
+        ) from None
+
+
 def _option(parse: Callable[[Any], Any], metavar: str, help: str, default: float | None = None) -> Any:
     return field(default=default, metadata={"parse": parse, "metavar": metavar, "help": help})
 
@@ -136,6 +155,9 @@ class Options:
     gyro_unit: str | None = _option(_unit(units.GYRO), "UNIT", "of the gyro: deg/s, rad/s, mdps, or deg/s per count")
     accel_unit: str | None = _option(_unit(units.ACCEL), "UNIT", "of the accelerometer: g, m/s2, mg, or g per count")
     gyro_range: float | None = _option(number(1, 1e6), "DPS", "the rate at which the gyro saturates")
+    corrections: Corrections | Literal["none"] | None = _option(
+        _corrections, "FILE", "start from what `calibrate` wrote; none takes raw readings as they are"
+    )
     rate_window: float = _option(number(0, 10), "S", "the time over which the rate is taken", 0.05)
     axis_tolerance: float = _option(number(1, 80), "DEG", "how far a spin's axis may stray", 30.0)
     min_degrees: float = _option(number(20, 1e9), "DEG", "the least rotation that counts as a spin", 150.0)
@@ -149,6 +171,8 @@ class Options:
             value = getattr(self, option.name)
             try:
                 parsed = option.default if value is None else option.metadata["parse"](value)
+            except OptionError:
+                raise
             except ValueError as error:
                 raise OptionError(f"{flag_name(option.name)} takes {error}, not {value!r}") from None
             object.__setattr__(self, option.name, parsed)

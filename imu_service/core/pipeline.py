@@ -12,14 +12,22 @@ from imu_drivers.claims import Doubt, Quantity
 from imu_drivers.errors import InputError
 from imu_drivers.hints import Axis
 from imu_drivers.readings import Description, Readings
-from imu_service.core.block import ACCEL, CHUNK_ROWS, GYRO, MAG, QUATERNION, Block, Log, T, has, reuse_freed_memory
+from imu_service.core.block import CHUNK_ROWS, NORTH, STEERING, Block, Log, T, has, reuse_freed_memory
+from imu_service.core.calibration.corrections import NO_CORRECTIONS, Corrections
 from imu_service.core.convention import Convention, Setting
-from imu_service.core.doubts import Motion, doubtful, is_plain_default, rejection_doubt, standing_doubts
+from imu_service.core.doubts import (
+    Motion,
+    doubtful,
+    is_plain_default,
+    rejection_doubt,
+    spoils_corrections,
+    standing_doubts,
+)
 from imu_service.core.events.analyzer import MotionAnalyzer
 from imu_service.core.events.detectors import Detectors, Found, NewDetection
 from imu_service.core.events.spin import Spin, SpinEvent
 from imu_service.core.events.trick import Trick
-from imu_service.core.fusion.vqf_filter import Fusion
+from imu_service.core.fusion.fusion import Fusion
 from imu_service.core.intake import Intake
 from imu_service.core.judge.judge import MAX_LOOK_AHEAD_ROWS, Judge
 from imu_service.core.judge.own_output import verdict_on_own_output
@@ -32,6 +40,7 @@ from imu_service.core.steps.steps import Stepper
 from imu_service.core.tare import DEVICE, Origin
 from imu_service.core.timing.clock import Clock, ClockKind
 from imu_service.core.update import Update as Update
+from imu_service.rotation import components
 
 _OVERTURNED = (
     "the sensor's own data overturned a first guess at how to read it, so a new segment started: "
@@ -50,10 +59,12 @@ class Pipeline:
         look_ahead: bool = False,
         new_detection: NewDetection = Detectors,
         place: int = 0,
+        remembered: Corrections = NO_CORRECTIONS,
     ) -> None:
         """With `look_ahead`, a recording's start is held back until it has been judged, or until `finish`.
 
         `new_detection` may put the detectors in another process. `place` is the sensor's among those of a service.
+        `remembered` is what was learnt of the device before; the option `corrections` outranks it.
         """
         if look_ahead:
             reuse_freed_memory()
@@ -62,8 +73,9 @@ class Pipeline:
         self._judge = Judge(options, place)
         self._intake = Intake(options)
         self._clock = Clock(options, self._log)
-        self._fusion: Fusion | None = None
-        self._fusions = 0
+        given = options.corrections
+        self._first_corrections = given if isinstance(given, Corrections) else NO_CORRECTIONS if given else remembered
+        self._fusion = Fusion(self._first_corrections, given != "none", look_ahead)
         self._origin = DEVICE
         self.new_origins: list[tuple[int, Origin]] = []  # in the latest Update, each with the `seq` of its first state
         self._norm_filter = NormFilter(self._log)
@@ -81,7 +93,7 @@ class Pipeline:
         self._origin_s: float | None = None
 
         self._held: list[Readings] | None = [] if look_ahead else None
-        self.held_rows = 0
+        self._held_rows = 0
         self.overturns = 0
         self._overturned = False
         self._states: list[States] = []
@@ -95,18 +107,23 @@ class Pipeline:
             self._take(readings, arrival_s, unix_s)
             return self._update()
         self._held.append(readings)
-        self.held_rows += len(readings) or 1
-        return (
-            self.release() if self._judge.preview(readings) or self.held_rows > MAX_LOOK_AHEAD_ROWS else self._update()
-        )
+        self._held_rows += len(readings) or 1
+        if self._judge.preview(readings) or self._held_rows > MAX_LOOK_AHEAD_ROWS:
+            self._release()
+        return self._update()
 
     def release(self) -> Update:
-        """Stop looking ahead: judge what is held now. The segment goes on."""
+        """Look no further ahead for what is held now, to free the memory. The segment goes on."""
         self._release()
+        with np.errstate(over="ignore", invalid="ignore"):
+            self._follow_fused(self._fusion.release(is_last=False))
         return self._update()
 
     def previewed(self, blocks: Iterable[Readings]) -> Iterator[Readings]:
-        """The same blocks, after a look at their start: feeding them then holds nothing back."""
+        """The same blocks, after a look at their start: feeding them then holds nothing back.
+
+        A raw sensor starts from the corrections that the look has found.
+        """
         blocks, start, damage = iter(blocks), [], None
         try:
             for readings in blocks:
@@ -116,6 +133,12 @@ class Pipeline:
         except InputError as error:
             damage = error  # what came before it is still good
         self._judge.end_preview()
+        if (verdict := self._judge.verdict) and not verdict.form:
+            scout = Pipeline(self._options, look_ahead=True)
+            for readings in start:
+                scout.feed(readings)
+            scout.finish()
+            self._fusion.start_from(scout._fusion.lasting)
         yield from start
         if damage:
             raise damage
@@ -131,9 +154,11 @@ class Pipeline:
         self._collect(self._analyzer.detection.wait())
         return self._update()
 
-    def with_options(self, options: Options, key_prefix: str = "") -> Pipeline:
+    def with_options(
+        self, options: Options, key_prefix: str = "", remembered: Corrections = NO_CORRECTIONS
+    ) -> Pipeline:
         """A new Pipeline for the same source, whose judge keeps the evidence so far. This one is then done."""
-        pipeline = Pipeline(options, self._sensor, key_prefix=key_prefix)
+        pipeline = Pipeline(options, self._sensor, key_prefix=key_prefix, remembered=remembered)
         pipeline._judge = self._judge.with_options(options)
         if options.mount == self._options.mount:
             pipeline._analyzer.level = self._analyzer.level
@@ -143,6 +168,27 @@ class Pipeline:
 
     def zero_turns(self) -> None:
         self._analyzer.turns.zero()
+        self._fusion.count_from_here()
+
+    @property
+    def held_rows(self) -> int:
+        return self._held_rows + self._fusion.held_rows
+
+    @property
+    def corrections(self) -> Corrections:
+        """What is applied to raw readings before they are fused."""
+        return NO_CORRECTIONS if self._verdict.form and self._has_source else self._fusion.corrections
+
+    @property
+    def lasting_corrections(self) -> Corrections:
+        """Those that are known well enough to start from another time."""
+        return NO_CORRECTIONS if any(map(spoils_corrections, self.doubts)) else self._fusion.lasting
+
+    @property
+    def mount(self) -> tuple[float, ...] | None:
+        """The quaternion that has turned the readings from the sensor's frame, here or when they were recorded."""
+        ours, earlier = self._intake.mount, self._source.mount
+        return tuple(components.product(ours, earlier) if ours and earlier else ours or earlier or ()) or None
 
     @property
     def spin(self) -> Spin | None:
@@ -164,12 +210,12 @@ class Pipeline:
     @property
     def warnings(self) -> list[str]:
         doubts = [doubt.message for doubt in self.doubts if not is_plain_default(doubt)]
-        return [*doubts, *self._verdict.notes, *self._log.warnings]
+        return [*doubts, *self._verdict.notes, *self._fusion.notes, *self._log.warnings]
 
     @property
     def doubts(self) -> list[Doubt]:
         rejection = rejection_doubt(self._log.rejected, self.samples)
-        of_stages = [*self._log.doubts.copy().values(), *filter(None, [rejection])]
+        of_stages = [*self._log.doubts.copy().values(), *self._fusion.doubts, *filter(None, [rejection])]
         return standing_doubts(self._source, self._verdict, of_stages, self._options)
 
     @property
@@ -193,7 +239,7 @@ class Pipeline:
         return self._analyzer.hz(recent=self._live)
 
     def _release(self) -> None:
-        held, self._held, self.held_rows = self._held, None, 0
+        held, self._held, self._held_rows = self._held, None, 0
         if held is not None:
             self._judge.end_preview()
             for readings in held:
@@ -234,20 +280,21 @@ class Pipeline:
                     self._drain()
                     self._analyzer.turns.change_frame()
             elif verdict.overturns(earlier):
-                self._overturn(verdict)
+                self._drain()
+                self._fusion.start_from(self._first_corrections)
+                self._overturn()
         self._collect(self._analyzer.detection.wait())  # under the doubts that stood when it happened
         if verdict is not earlier:
-            fused_north = self._source_convention.north if self._fusion else None
+            fused_north = self._source_convention.north if self._fusion.has_north else None
             self._set_convention(replace(verdict.convention, north=verdict.convention.north or fused_north))
         self._source, self._verdict, self._has_source = source, verdict, True
         self._doubted = None
         self._retimed = replace(source, **verdict.clock) if verdict.clock else source  # type: ignore[arg-type]
         self._continuity.drops_spikes = not source.processed
 
-    def _overturn(self, verdict: Verdict) -> None:
-        self._drain()
+    def _overturn(self) -> None:
         self._collect(self._analyzer.detection.wait())
-        self._analyzer.turns.zero()
+        self.zero_turns()
         self._events = [SpinEvent(kind, doubtful(spin)) for kind, spin in self._events]
         self._tricks = list(map(doubtful, self._tricks))
         self._overturned, self.overturns = True, self.overturns + 1
@@ -258,6 +305,7 @@ class Pipeline:
 
     def _flagged(self, motion: Motion) -> Motion:
         """Stages run ahead of the analyzer by as much as a block holds, so their doubts count by their time."""
+        motion = self._analyzer.steering.motion(motion)
         if self._verdict_doubts("degrees"):
             return doubtful(motion)
         end_s, log = motion.start_t + motion.duration_s, self._log
@@ -295,38 +343,47 @@ class Pipeline:
         """None is a break."""
         for block in blocks:
             if block is None:
-                self._fusion = None
-                self._norm_filter.flush()
-                self._stepper.flush()
-                self._analyze_all([*self._continuity.flush(), None])
+                self._follow_fused(self._fusion.release(is_last=True))
+                self._end_segment()
+            elif self._verdict.form:
+                self._follow(block, DEVICE)
+            else:
+                self._follow_fused(self._fusion.feed(block, self._has_accel and bool(self._verdict.accel)))
+
+    def _end_segment(self) -> None:
+        self._norm_filter.flush()
+        self._stepper.flush()
+        self._analyze_all([*self._continuity.flush(), None])
+
+    def _follow_fused(self, blocks: Iterable[Block | None]) -> None:
+        for block in blocks:
+            if block is None:
+                self._end_segment()
+                self._overturn()
                 continue
-            origin = DEVICE if self._verdict.form else self._fuse(block)
-            if (block := self._norm_filter.feed(block)).size:
-                if origin != self._origin or not self.samples:
-                    self._origin = origin
-                    self._origins.append((self.samples, origin))
-                self._intake.place(block, self._source_convention)
-                self._shift_to_zero(block)
-                self._analyze_all(self._continuity.feed(self._stepper.feed(block)))
+            north = self._verdict.convention.north or ("+y" if self._fusion.has_north else None)
+            if north != self._source_convention.north:
+                self._set_convention(replace(self._verdict.convention, north=north))
+            self._follow(block, self._fused_origin(block))
 
-    def _fuse(self, block: Block) -> Origin:
-        if not self._fusion:
-            self._fusion, self._fusions = Fusion(), self._fusions + 1
-        accel = block[ACCEL].T if self._has_accel and self._verdict.accel and has(block, ACCEL) else None
-        mag = block[MAG].T if has(block, MAG) else None
-        block[QUATERNION] = self._fusion.feed(block[T], block[GYRO].T, accel, mag).T
-        if (north := self._verdict.convention.north or self._fusion.north) != self._source_convention.north:
-            self._set_convention(replace(self._verdict.convention, north=north))
-        if doubt := self._fusion.doubt:
-            self._log.doubt(doubt)
-        return self._fused_origin(accel is not None, self._fusion.north is not None)
+    def _follow(self, block: Block, origin: Origin) -> None:
+        if (block := self._norm_filter.feed(block)).size:
+            if origin != self._origin or not self.samples:
+                self._origin = origin
+                self._origins.append((self.samples, origin))
+            self._intake.place(block, self._source_convention)
+            self._shift_to_zero(block)
+            self._analyze_all(self._continuity.feed(self._stepper.feed(block)))
 
-    def _fused_origin(self, has_accel: bool, found_north: bool) -> Origin:
+    def _fused_origin(self, block: Block) -> Origin:
         """A north that was only given fixes nothing. A recording is fused the same way each time that it is played."""
-        start = f"{self._key_prefix if self._live else ''}{self._fusions}"
+        start = f"{self._key_prefix if self._live else ''}{self._fusion.segments}"
+        has_accel = self._has_accel and bool(self._verdict.accel)
         has_vertical = has_accel or (start == self._origin.start and self._origin.has_vertical)
-        is_doubted = self._verdict_doubts("heading") or any("heading" in d.affects for d in self._log.doubts.values())
-        return Origin(start, has_vertical, found_north and not is_doubted)
+        is_lasting = self._fusion.has_north and not (
+            self._verdict_doubts("heading") or any("heading" in doubt.affects for doubt in self._fusion.doubts)
+        )
+        return Origin(start, has_vertical, is_lasting, block.item(NORTH, -1) if has(block, STEERING) else 0.0)
 
     def _shift_to_zero(self, block: Block) -> None:
         """Time starts at the first sample that is kept. Our own recordings keep the time of their run."""

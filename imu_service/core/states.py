@@ -37,7 +37,8 @@ AXIS_VECTORS: dict[Axis, Triple] = {
 # By up: the world axis that takes an unknown north's place. It leaves +z as it is, and takes -z as NED goes to ENU.
 STAND_IN_NORTH: dict[Axis, Axis] = {"+z": "+y", "-z": "+x", "+y": "-z", "-y": "+z", "+x": "+y", "-x": "+y"}
 READING_COLUMNS = ("gyro_dps", "accel_g", "mag")  # vectors in the body frame, where the source has them
-BLENDED_COLUMNS = ("unix", "norm", "body_rate_dps", "turns", *READING_COLUMNS)  # between two states, they change evenly
+# Between two states, these change evenly.
+BLENDED_COLUMNS = ("unix", "norm", "body_rate_dps", "turns", *READING_COLUMNS, "steering_deg")
 _COLUMNS = ("seq", "segment", "t", "quaternion", *BLENDED_COLUMNS, "level_axis")
 
 
@@ -134,6 +135,7 @@ class States:
     calibration: Mapping[str, int] | None = None
     mag: Floats | None = None
     level_axis: Axes | None = None  # the body axis from which the tilt counts; None is the one named like `up`
+    steering_deg: Floats | None = None  # (n, 2): what the fusion has turned the heading by, for north and for drift
 
     @classmethod
     def empty(cls, sensor: str, up: Axis = "+z", north: Axis | None = None) -> States:
@@ -284,6 +286,7 @@ def flat_columns(states: States) -> dict[str, NDArray[Any]]:
         **spread("mag_{}", "xyz", states.mag),
         "tilt_deg": states.tilt_deg,
         **spread("linear_accel_{}_g", "xyz", states.linear_accel_g),
+        **spread("{}_correction_deg", ("north", "drift"), states.steering_deg),
     }
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from imu_drivers.hints import Axis
 from imu_service.core.events.spin import Spin
+from imu_service.core.events.steering import turn_about
 from imu_service.core.events.trick import Trick
 from imu_service.core.states import AXIS_VECTORS, READING_COLUMNS, States
 from imu_service.rotation import components
@@ -28,6 +29,7 @@ class Origin(NamedTuple):
     start: str | None = None  # names the start of the fusion
     has_vertical: bool = True  # else the pose at that start passes for level
     is_lasting: bool = True  # else the heading counts from that start, or from a north that is in doubt
+    north_deg: float = 0.0  # by how much north has been moved since that start
 
 
 DEVICE = Origin()
@@ -54,9 +56,6 @@ class Tare:
             tare = Tare(kind, states.up, world, body, states.turns.item(-1), origin)
         return tare._signed_like(self, attitude)
 
-    def holds_for(self, origin: Origin) -> bool:
-        return (self.origin.is_lasting and origin.is_lasting) or self.origin.start == origin.start
-
     def retaken(self, states: States, shown_by: Tare) -> Tare:
         """For attitudes of another origin: the first of these reads yaw 0. Its sign carries on from `shown_by`'s.
 
@@ -67,6 +66,12 @@ class Tare:
         attitude = tuple(states.quaternion[0].tolist())
         world = _undo_heading(components.product(attitude, self.body), states.up, states.north)
         return replace(self, world=world)._signed_like(shown_by, attitude)
+
+    def after_north_moved(self, by_deg: float) -> Tare:
+        """Shows the same as before."""
+        if not (self.up and by_deg):
+            return self
+        return replace(self, world=tuple(map(float, components.product(self.world, turn_about(self.up, -by_deg)))))
 
     def north(self, north: Axis | None) -> Axis | None:
         """The axis from which the heading counts: the one along which the tare laid the nose."""

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from imu_drivers.claims import Doubt
 from imu_drivers.readings import Description, Floats, Readings
+from imu_service.core.calibration.corrections import Corrections
 from imu_service.core.convention import Convention
 from imu_service.core.events.fields import numbered
 from imu_service.core.events.spin import Spin, SpinEvent
@@ -95,6 +96,11 @@ class Tracker:
     def checked(self) -> list[str]:
         """What the gyro and the accelerometer have confirmed."""
         return self._pipeline.checked
+
+    @property
+    def corrections(self) -> Corrections:
+        """What is applied to raw readings before they are fused."""
+        return self._pipeline.corrections
 
     def _numbered(self, update: Update) -> Update:
         update.tricks = [numbered(trick, number) for number, trick in enumerate(update.tricks, self._tricks + 1)]

@@ -38,7 +38,7 @@ def save_states(
     service.start()
     first = service.local_sensors[0]
     while spec.kind in LINK_KINDS and not first.link.connections and not stop.wait(WATCH_INTERVAL_S):
-        _refuse_if_unopened(first.link)
+        refuse_if_unopened(first.link)
     on_open()
     timed = math.isfinite(recorder.duration_s) and spec.kind not in ("file", "sim")
     deadline_s = time.monotonic() + DETECTION_S if timed else math.inf
@@ -62,7 +62,7 @@ def save_bytes(spec: SourceSpec, hints: Hints, file: GrowingFile, duration_s: fl
         deadline_s = time.monotonic() + DETECTION_S + duration_s
         while not stop.is_set() and time.monotonic() < deadline_s:
             arrival = link.read(WATCH_INTERVAL_S)
-            _refuse_if_unopened(link.state)
+            refuse_if_unopened(link.state)
             if arrival and arrival.raw:
                 deadline_s = min(deadline_s, time.monotonic() + duration_s)
                 try:
@@ -75,7 +75,7 @@ def save_bytes(spec: SourceSpec, hints: Hints, file: GrowingFile, duration_s: fl
             raise InputError(link.state.message or f"nothing came from {spec.address}: check the sensor and its wiring")
 
 
-def _refuse_if_unopened(state: LinkState) -> None:
+def refuse_if_unopened(state: LinkState) -> None:
     if not state.connections and state.message:
         raise InputError(state.message)
 

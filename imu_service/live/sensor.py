@@ -12,8 +12,10 @@ from typing import Any
 from imu_drivers.errors import printable
 from imu_drivers.readings import Readings
 from imu_drivers.transports.link import LinkState
+from imu_service.core.calibration.corrections import NO_CORRECTIONS, Corrections
 from imu_service.core.events.event import Event
 from imu_service.core.events.spin import Spin
+from imu_service.core.guide import Findings, Guide, findings
 from imu_service.core.options import Options
 from imu_service.core.states import States
 from imu_service.core.tare import Origin, Tare, TareKind
@@ -51,13 +53,16 @@ class LocalSensor(Sensor):
         self.playback: Playback | None = None
         self.inlet: Inlet | None = None
         self.recorder: Recorder | None = None
+        self.guide: Guide | None = None  # while it is being calibrated
         self.last_states: States | None = None  # untared
         self.lock = threading.RLock()
         self.follow_options: Callable[[], None] = self._follow_options  # a source that tracks ahead has its own
         self._hub, self._history_s, self._link = hub, settings.history_s, LinkState(source)
-        self.keeper = Keeper(hub.store, name, options, source_facts(kind, source), settings.keep_turns)
+        self.keeper = Keeper(
+            hub.store, name, options, source_facts(kind, source), settings.keep_turns, kind not in ("file", "sim")
+        )
         self._place = len(hub.sensors)
-        self._tracking = Tracking(self.options, name, place=self._place)
+        self._tracking = Tracking(self.options, name, place=self._place, remembered=self.keeper.corrections)
         self._history = self._next_history = History(self._history_s)  # they differ from a rewind to the next state
         self._spin: Spin | None = None
         self._samples = 0
@@ -78,6 +83,10 @@ class LocalSensor(Sensor):
         return self.keeper.tare
 
     @property
+    def learnt_corrections(self) -> Corrections:
+        return self._tracking.pipeline.lasting_corrections
+
+    @property
     def link(self) -> LinkState:
         return self._link
 
@@ -93,7 +102,8 @@ class LocalSensor(Sensor):
         """What is known of the device behind the name, so that nothing kept for another is applied to it."""
         with self.lock:
             if self.keeper.meet(facts):
-                self.publish(self._tracking.change_options(self.options, same_device=False))
+                self.guide = self.guide and Guide()
+                self.publish(self._tracking.change_options(self.options, False, self.keeper.corrections))
 
     def feed(self, readings: Readings, arrival_s: float) -> int:
         """Track and publish live readings. Gives the number of new states."""
@@ -123,6 +133,7 @@ class LocalSensor(Sensor):
             elif spin_changed:
                 self._refresh_latest()
             if step.doubtful_before_t is not None:
+                self.guide = self.guide and Guide()
                 self._hub.flag_doubtful(self._tracking.key_prefix, step.doubtful_before_t)
             for event_type, subject in step.events:
                 tare = self.keeper.tare_at(subject.start_t)  # type: ignore[union-attr]
@@ -145,7 +156,7 @@ class LocalSensor(Sensor):
     def start_over(self) -> None:
         """After a fault of our own in the tracking. The turns go on."""
         with self.lock:
-            self.rewind(Tracking(self.options, self.name, after=self.last_states, place=self._place))
+            self.rewind(Tracking(self.options, self.name, self.last_states, None, self._place, self.keeper.corrections))
             self.keeper.carry_turns()
 
     def set_status(self, status: Status, message: str | None = None) -> None:
@@ -193,6 +204,7 @@ class LocalSensor(Sensor):
                 "reconnects": max(0, link.connections - 1),
                 "warnings": list(map(printable, [*pipeline.warnings, *keeper.warnings])),
                 "fused": pipeline.fused,
+                "corrections": pipeline.corrections.to_json(),
                 "checked": pipeline.checked,
                 "doubts": [doubt.to_json() for doubt in pipeline.doubts],
                 "controls": ["tare", "recording", *(["playback"] if self.playback else [])],
@@ -242,6 +254,20 @@ class LocalSensor(Sensor):
             self._tracking.measure_turns_from_here()
             self._show_new_zero()
 
+    def findings(self) -> Findings:
+        """Of the calibration so far. The work is done outside the lock, so that no state waits for it."""
+        with self.lock:
+            samples, doubts = (self.guide or Guide()).samples(), self._tracking.pipeline.doubts
+        return findings(samples, doubts)
+
+    def keep_corrections(self, found: Corrections | None) -> None:
+        """With what was known before for the parts that they lack; None forgets all. Raises StoreError."""
+        with self._hub.store.keeping, self.lock:
+            self.keeper.set_corrections(found.over(self.keeper.corrections) if found else NO_CORRECTIONS)
+            self.guide = None
+            if self.keeper.keeps_corrections:
+                self.publish(self._tracking.change_options(self.options, remembered=self.keeper.corrections))
+
     def start_recording(self, recordings: Recordings) -> None:
         with self.lock:
             self.recorder = self.recorder or recordings.start(self.name, self.label)
@@ -255,7 +281,8 @@ class LocalSensor(Sensor):
     def _follow_options(self) -> None:
         with self.lock:
             if self._tracking.options != self.options:
-                self.publish(self._tracking.change_options(self.options))
+                remembered = self.learnt_corrections.over(self.keeper.corrections)
+                self.publish(self._tracking.change_options(self.options, remembered=remembered))
 
     def _flag_if_contradicted(self, doubts: list[Json]) -> None:
         """A reading that the data contradicts was wrong before that showed, too."""
@@ -269,6 +296,8 @@ class LocalSensor(Sensor):
         self.keeper.follow(states, origin)
         self._history, self.last_states = self._next_history, states
         self._samples += len(states)
+        if self.guide:
+            self.guide.add(states, self._tracking.pipeline.mount)
         if self.recorder:
             self.recorder.add(states, provenance_of(self._tracking.pipeline))
 

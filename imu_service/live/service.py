@@ -20,10 +20,11 @@ from imu_service.live.recorder import Recordings
 from imu_service.live.sensor import LocalSensor
 from imu_service.live.settings import Settings
 from imu_service.live.sources.spec import Kind
-from imu_service.live.store import Store, StoreError
+from imu_service.live.store import KeptRow, Store, StoreError
 
 UPKEEP_INTERVAL_S = 0.5
 KEEP_TURNS_INTERVAL_S = 0.7  # with the time that a write takes, a power cut then loses under a second
+KEEP_CORRECTIONS_INTERVAL_S = 5.0
 ALERT_INTERVAL_S = 0.1  # silences are judged this often; states are judged as they come
 SECONDS_PER_DAY = 86_400
 MAX_LABEL_LENGTH = 128
@@ -109,6 +110,7 @@ class Service:
 
     def start(self) -> None:
         self._repeat(self._keep_up, UPKEEP_INTERVAL_S)
+        self._repeat(self.save_corrections, KEEP_CORRECTIONS_INTERVAL_S)
         if self.settings.keep_turns:
             self._repeat(self.save_turns, KEEP_TURNS_INTERVAL_S)
         if self.settings.alerts:
@@ -132,6 +134,7 @@ class Service:
         for sensor in self.local_sensors:
             sensor.stop_recording(self.recordings)
         self.save_turns(exactly=True)
+        self.save_corrections()
         self.hub.store_waiting()
         if unstored := self.hub.unstored().total():
             log.error("%d events could not be stored: check the data folder's disk", unstored)
@@ -141,18 +144,24 @@ class Service:
         self.hub.store.close()
 
     def save_turns(self, exactly: bool = False) -> None:
-        """Those of all sensors in one commit, for which none of them waits."""
+        try:
+            self._save(lambda sensor: sensor.keeper.unsaved_turns(exactly) if self.settings.keep_turns else [])
+            self.hub.turns_error = None
+        except StoreError as error:
+            self.hub.turns_error = f"the turns are not being kept, since {error}"
+
+    def save_corrections(self) -> None:
+        with suppress(StoreError):  # the next round tries again, and they can be learnt again
+            self._save(lambda sensor: sensor.keeper.unsaved_corrections(sensor.learnt_corrections))
+
+    def _save(self, unsaved: Callable[[LocalSensor], list[KeptRow]]) -> None:
+        """Of all sensors in one commit, for which none of them waits."""
         with self.hub.store.keeping:
             changes = {}
-            for sensor in self.local_sensors if self.settings.keep_turns else ():
+            for sensor in self.local_sensors:
                 with sensor.lock:
-                    changes[sensor] = sensor.keeper.unsaved_turns(exactly)
-            try:
-                self.hub.store.keep(itertools.chain(*changes.values()))
-            except StoreError as error:
-                self.hub.turns_error = f"the turns are not being kept, since {error}"
-                return
-            self.hub.turns_error = None
+                    changes[sensor] = unsaved(sensor)
+            self.hub.store.keep(itertools.chain(*changes.values()))
             for sensor, rows in changes.items():
                 with sensor.lock:
                     sensor.keeper.note_written(rows)

@@ -11,6 +11,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from imu_drivers.readings import Readings
+from imu_service.core.calibration.corrections import NO_CORRECTIONS, Corrections
 from imu_service.core.events.event import Event
 from imu_service.core.events.spin import Spin
 from imu_service.core.options import Options
@@ -37,12 +38,18 @@ def new_key_prefix() -> str:
 
 class Tracking:
     def __init__(
-        self, options: Options, sensor: str, after: States | None = None, key_prefix: str | None = None, place: int = 0
+        self,
+        options: Options,
+        sensor: str,
+        after: States | None = None,
+        key_prefix: str | None = None,
+        place: int = 0,
+        remembered: Corrections = NO_CORRECTIONS,
     ) -> None:
         """`seq` and `segment` start above those of `after`. `place` is the sensor's among those of the service."""
         self.options, self.key_prefix = options, key_prefix or new_key_prefix()
         self.pipeline_key_prefix = self.key_prefix  # of the events under the present options
-        self.pipeline = Pipeline(options, sensor, key_prefix=self.key_prefix, place=place)
+        self.pipeline = Pipeline(options, sensor, key_prefix=self.key_prefix, place=place, remembered=remembered)
         self._sensor, self._place, self._changes = sensor, place, itertools.count(1)
         self._last: States | None = None
         self._last_arrival_s: float | None = None
@@ -67,17 +74,21 @@ class Tracking:
     def finish(self) -> Step:
         return self._step(self.pipeline.finish())
 
-    def change_options(self, options: Options, same_device: bool = True) -> Step:
+    def change_options(
+        self, options: Options, same_device: bool = True, remembered: Corrections = NO_CORRECTIONS
+    ) -> Step:
         """A break, after which they apply. Time, turns and numbering go on, and so does the evidence on a device."""
         step = self.finish()
         self._earlier_rejected.update(self.pipeline.rejected)
         self.options = options
         if same_device:  # its keys keep their start, so that overturning a guess flags the earlier events too
             self.pipeline_key_prefix = f"{self.key_prefix}{next(self._changes)}-"
-            self.pipeline = self.pipeline.with_options(options, self.pipeline_key_prefix)
+            self.pipeline = self.pipeline.with_options(options, self.pipeline_key_prefix, remembered)
         else:
             self.key_prefix = self.pipeline_key_prefix = new_key_prefix()
-            self.pipeline = Pipeline(options, self._sensor, key_prefix=self.key_prefix, place=self._place)
+            self.pipeline = Pipeline(
+                options, self._sensor, key_prefix=self.key_prefix, place=self._place, remembered=remembered
+            )
         if self._last:
             self._number_after(self._last)
             self._first_t, self._turns_at_zero = None, self._last.turns.item(-1)

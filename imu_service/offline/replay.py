@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     import polars as pl
 
 MAX_SENSORS = 256  # each holds buffers of its own; a full-body suit has 17, and more means a misread column
-MAX_HELD_ROWS = 600_000  # that wait for the judge, over all sensors: about 60 MB
+MAX_HELD_ROWS = 600_000  # that wait for the judge or the fusion, over all sensors: 60 to 200 MB
 UNNAMED = "imu0"
 
 Opener = Callable[[Path, Hints], Recording]
@@ -127,8 +127,8 @@ def _run(reader: _Reader, new_run: Callable[[str], SensorRun], span: Span) -> li
             if name not in runs:
                 runs[name] = new_run(name)
             runs[name].feed(readings)
-            while sum(run.held_rows for run in runs.values()) > MAX_HELD_ROWS:
-                next(run for run in runs.values() if run.held_rows).release()
+            if sum(run.held_rows for run in runs.values()) > MAX_HELD_ROWS:
+                max(runs.values(), key=lambda run: run.held_rows).release()
     summaries = [run.finish(str(reader.path), reader.format) for run in runs.values()]
     if not reader.format:  # a share of a folder, to which no sensor fell
         return []

@@ -91,6 +91,7 @@ class SensorRun:
             checked=pipeline.checked,
             doubts=pipeline.doubts,
             fused=pipeline.fused,
+            corrections=pipeline.corrections,
         )
 
     def _take(self, update: Update, is_last: bool = False) -> None:
@@ -117,6 +118,7 @@ class SensorRun:
             gyro=states.gyro_dps,
             accel=states.accel_g,
             mag=states.mag,
+            steering_deg=states.steering_deg,
             segment=states.segment,
             unix=states.unix,
             calibration=states.calibration,

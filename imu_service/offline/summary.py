@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
 from imu_drivers.claims import Doubt
+from imu_service.core.calibration.corrections import NO_CORRECTIONS, Corrections
 from imu_service.core.convention import Convention
 from imu_service.core.events.spin import Spin
 from imu_service.core.events.trick import Trick
@@ -45,6 +46,7 @@ class Summary:
     checked: list[str] = field(default_factory=list)
     doubts: list[Doubt] = field(default_factory=list)
     fused: bool = False
+    corrections: Corrections = field(default=NO_CORRECTIONS, repr=False)
 
     @property
     def rows(self) -> int:
@@ -92,6 +94,7 @@ class Summary:
             "spins": [spin.to_json() for spin in self.spins],
             "tricks": [trick.to_json() for trick in self.tricks],
             "fused": self.fused,
+            "corrections": self.corrections.to_json(),
             "checked": self.checked,
             "doubts": [doubt.to_json() for doubt in self.doubts],
             "warnings": self.warnings,

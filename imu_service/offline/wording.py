@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Protocol
 from imu_drivers.claims import Doubt, Quantity
 from imu_service.core.convention import Convention
 from imu_service.core.doubts import is_plain_default
+from imu_service.offline.calibration_words import describe_corrected
 
 if TYPE_CHECKING:
     from imu_service.offline.summary import Summary
@@ -62,6 +63,7 @@ def summary_facts(summary: Summary) -> dict[str, str]:
         "Rejected": describe_losses(summary) if summary.rows > summary.samples else "",
         "Breaks": describe_breaks(summary) if summary.breaks else "",
         "Attitude": describe_attitude(summary),
+        "Corrected": describe_corrected(summary.corrections),
         "Checked": describe_checked(summary.checked),
         "Frame": describe_frame(summary),
         "Net turns": f"{mark(turns, 'vertical', 'degrees')} {sense}",

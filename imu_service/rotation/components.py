@@ -61,6 +61,10 @@ def dot(a: Vector, b: Vector) -> Component:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
+def cross(a: Vector, b: Vector) -> Vector:
+    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
+
+
 def squared_length(v: Vector) -> Component:
     if type(v) is np.ndarray:  # the same sum in fewer calls
         squares = v * v

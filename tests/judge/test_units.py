@@ -221,7 +221,7 @@ def test_a_chip_with_twice_the_declared_range_is_rescaled(track):
     assert_scaled(found(track, {}, accel=track.accel_g / 2, **RAW), track)
 
 
-@pytest.mark.parametrize(("offset_dps", "doubts"), [((4, -3, 2), []), ((-60, 30, 25), ["gyro_offset"])])
+@pytest.mark.parametrize(("offset_dps", "doubts"), [((4, -3, 2), []), ((-60, 30, 25), ["gyro_bias"])])
 def test_a_gyro_that_turns_about_a_level_axis_while_gravity_stands_still_has_an_offset(offset_dps, doubts):
     track = turning(VERTICAL, 0).noisy(np.random.default_rng(6), gyro_dps=0.1, accel_g=0.005)
     result = found(track, {}, gyro=track.gyro_dps + offset_dps, **RAW)

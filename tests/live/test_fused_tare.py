@@ -14,6 +14,7 @@ from imu_service.core.options import Options
 from imu_service.live.service import Service
 from imu_service.live.settings import Settings
 from imu_service.live.store import Query
+from tests.support.chip import CHEAP, eased, motion, readings_of
 from tests.support.cli import until
 from tests.support.instruments import Track
 from tests.support.server import serve
@@ -21,6 +22,7 @@ from tests.support.server import serve
 SLANT = Rotation.from_euler("YX", [20, -30], degrees=True)
 RAW = Description(tick_s=1.0, gyro_to_dps=1.0, accel_to_g=1.0)
 DOUBTED = Description(tick_s=1.0, gyro_to_dps=1.0, accel_to_g=1.0, claims=(guess("north", "heading", "a magnet"),))
+NO_IRON = {"mag_offset": [0, 0, 0], "mag_strength": 49}
 EAST_OF_NORTH = Rotation.from_euler("z", -40, degrees=True)
 
 
@@ -124,21 +126,33 @@ def test_a_gap_that_the_fusion_outlasts_leaves_the_tare(tmp_path):
 def test_only_a_north_in_no_doubt_shows_a_turn_that_was_made_meanwhile(tmp_path, at_tare, at_start, yaw_deg):
     field = np.array([0, 20, -45])
     fields = {RAW: field, DOUBTED: EAST_OF_NORTH.apply(field)}
-    with board(tmp_path) as first:
+    with board(tmp_path, corrections=NO_IRON) as first:
         first.turn(90, fields[at_tare], at_tare)
         first.sensor.set_tare("heading")
-    with board(tmp_path, 115) as second:
+    with board(tmp_path, 115, corrections=NO_IRON) as second:
         assert second.turn(0, fields[at_start], at_start)[0] == approx(yaw_deg, abs=0.2)
 
 
 def test_a_doubt_that_goes_brings_the_kept_tare_back_and_one_that_comes_changes_nothing(tmp_path):
     field = [0, 20, -45]
-    with board(tmp_path) as first:
+    with board(tmp_path, corrections=NO_IRON) as first:
         first.turn(90, field)
         first.sensor.set_tare("heading")
-    with board(tmp_path, 115) as second:
+    with board(tmp_path, 115, corrections=NO_IRON) as second:
         yaws_deg = [second.turn(0, field, described)[0] for described in (DOUBTED, RAW, DOUBTED)]
         assert yaws_deg == approx([0, 25, 25], abs=0.2)
+
+
+def test_finding_north_later_does_not_move_a_tare(tmp_path):
+    track = motion(30, lambda t: 720 * eased(t, 5, 6) + 40 * eased(t, 20, 2))
+    rows = CHEAP.rows(track)
+    with board(tmp_path) as each:
+        each.sensor.feed(readings_of(rows[:200]), 0)
+        each.sensor.set_tare("heading")
+        each.sensor.feed(readings_of(rows[200:]), 1)
+        history, untared = each.sensor.history(0, np.inf), each.sensor.untared_history(0, np.inf)
+        assert abs(np.ptp(untared.steering_deg[:, 0])) > 30
+        assert history.euler_deg[[200, 900, -1], 0] == approx([0, 0, 40], abs=4)
 
 
 def test_the_history_and_a_spin_that_the_break_cut_stay_in_their_own_frame(tmp_path):

@@ -116,7 +116,7 @@ def test_the_three_tables_hold_the_same_values_as_scipy_gives(command, rich_take
     rows = [json.loads(line) for line in Path("out.jsonl").read_text().splitlines()]
     assert tuple(table.columns) == STATE_COLUMNS
     assert pl.read_parquet("out.parquet").to_dicts() == rows
-    pd.testing.assert_frame_equal(pd.DataFrame(rows), table, rtol=1e-12)
+    pd.testing.assert_frame_equal(pd.DataFrame(rows).astype(table.dtypes), table, rtol=1e-12)
     assert rows[0]["body_axis_x"] is None
 
     attitude = Rotation.from_quat(table[["qx", "qy", "qz", "qw"]].to_numpy(copy=True))

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import threading
 import time
 
 import pytest
@@ -23,7 +24,8 @@ class Terminal:
 
     def write(self, data):
         with contextlib.suppress(BlockingIOError):
-            os.write(self.device, data)
+            return os.write(self.device, data)
+        return 0
 
     def read(self):
         with contextlib.suppress(BlockingIOError):
@@ -36,6 +38,35 @@ class Terminal:
             os.close(self.device)
             os.close(self.port)
             self.device = None
+
+
+@contextlib.contextmanager
+def playing(path, data):
+    """Gives a function that starts a device. Once its port is read, it prints these lines as fast as they are taken."""
+    import fcntl
+    import termios
+
+    stop = threading.Event()
+
+    def play():
+        device.write(b"\n")  # opening a port discards what waits in it, so this one goes first
+        for _ in range(2):
+            while fcntl.ioctl(device.port, termios.FIONREAD, b"1234") != bytes(4) and not stop.wait(0.02):
+                pass
+            device.write(b"\n")
+            stop.wait(0.1)
+        sent = 0
+        while sent < len(data) and not stop.wait(0.001):
+            sent += device.write(data[sent : sent + 4096])
+
+    with contextlib.closing(Terminal(path)) as device:
+        thread = threading.Thread(target=play, daemon=True)
+        try:
+            yield thread.start
+        finally:
+            stop.set()
+            if thread.is_alive():
+                thread.join()
 
 
 class Listener:

@@ -25,6 +25,7 @@ _TABLE_COLUMNS = {
     "gyro": [f"gyro_{axis}_dps" for axis in "xyz"],
     "accel": [f"accel_{axis}_g" for axis in "xyz"],
     "mag": [f"mag_{axis}" for axis in "xyz"],
+    "steering_deg": ["north_correction_deg", "drift_correction_deg"],
 }
 _STATE_COLUMNS = {
     "quaternion": [f"quaternion_{axis}" for axis in "wxyz"],
@@ -70,7 +71,9 @@ def with_noted_provenance(description: Description, notes: str) -> Description:
 
 def _with_provenance(description: Description, text: str) -> Description:
     read = Provenance.from_text(text)
-    return replace(description, claims=read.claims, checked=read.checked, fused=read.fused, basis=read.basis)
+    return replace(
+        description, claims=read.claims, checked=read.checked, fused=read.fused, basis=read.basis, mount=read.mount
+    )
 
 
 class OwnStates:
@@ -101,7 +104,7 @@ class OwnStates:
             run.description = replace(run.description, up=up, north=north, level_axis=level_axis)
             if first.get("provenance"):
                 run.description = _with_provenance(run.description, first["provenance"])
-            for field in ("gyro", "accel", "mag", "unix"):  # the table has every column, filled or not
+            for field in ("gyro", "accel", "mag", "unix", "steering_deg"):  # the table has every column, filled or not
                 if (column := getattr(run, field)) is not None and np.isnan(column).all():
                     setattr(run, field, None)
             runs.append(run)

@@ -8,6 +8,7 @@ from pydantic import BaseModel
 
 from imu_service.api.schemas.events import Alerts, Spin, SpinPage, Trick, TrickPage
 from imu_service.api.schemas.sensors import (
+    Calibration,
     PlaybackChange,
     PlaybackOverview,
     Receipt,
@@ -26,6 +27,7 @@ __all__ = [
     "UNAVAILABLE",
     "Alerts",
     "Attitude",
+    "Calibration",
     "Error",
     "Health",
     "History",

@@ -37,6 +37,38 @@ class Doubt(BaseModel):
     contradicted: bool
 
 
+Axes = tuple[float | None, float | None, float | None]
+
+
+class Corrections(BaseModel):
+    """What is applied to raw readings before they are fused. Null for a part, or an axis, that is not known."""
+
+    gyro_bias_dps: Axes | None = Field(description="corrected = (reading − bias) / scale")
+    gyro_scale: Axes | None
+    accel_offset_g: Axes | None = Field(description="corrected = (reading − offset) / scale")
+    accel_scale: Axes | None
+    mag_offset: Axes | None = Field(description="corrected = matrix × (reading − offset), in the source's own unit")
+    mag_matrix: tuple[Vector, Vector, Vector] | None
+    mag_delay_s: float | None = Field(description="How much older than the gyro's its readings are.")
+    mag_strength: float | None = Field(description="Of the corrected field.")
+
+
+class CalibrationStep(BaseModel):
+    name: str = Field(description="A face's axis that points up, a turn's axis, or `field`.")
+    kind: Literal["face", "turn", "field"]
+    label: str
+    instruction: str
+    done: float = Field(description="From 0 to 1.")
+
+
+class Calibration(BaseModel):
+    steps: list[CalibrationStep]
+    next: str | None = Field(description="The first step that is missing.")
+    corrections: Corrections
+    errors: dict[str, float] = Field(description="How well each part is known, in its own unit.")
+    problems: list[str]
+
+
 class Settings(BaseModel):
     """Named as in Python. Each takes what its flag takes."""
 
@@ -114,6 +146,7 @@ class Sensor(BaseModel):
     reconnects: int
     warnings: list[str]
     fused: bool = Field(description="The attitude is ours, from gyro and accelerometer, and not the device's.")
+    corrections: Corrections
     checked: list[str] = Field(description="What the source's own sensors confirmed.")
     doubts: list[Doubt]
     controls: list[Literal["tare", "recording", "playback"]]
@@ -121,7 +154,9 @@ class Sensor(BaseModel):
     level_axis: Axis | None = Field(None, description="The body axis that points up when it is level.")
     turns_breaks: int = Field(description="Breaks since the turns were last set. What turned in them is unknown.")
     locked: list[str] = Field([], description="The settings that a flag, a variable or the config file has fixed.")
-    withheld: list[Literal["settings", "tare", "turns"]] = Field([], description="Kept for another device.")
+    withheld: list[Literal["settings", "tare", "turns", "corrections"]] = Field(
+        [], description="Kept for another device."
+    )
     history_s: float | None = Field(None, description="How far back the history may reach.")
     playback: Playback | None
     recording: ActiveRecording | None
@@ -165,6 +200,7 @@ class Summary(BaseModel):
     tricks: list[Trick]
     warnings: list[str]
     fused: bool = Field(description="The attitude is ours, from gyro and accelerometer, and not the device's.")
+    corrections: Corrections
     checked: list[str] = Field(description="What the source's own sensors confirmed.")
     doubts: list[Doubt]
 

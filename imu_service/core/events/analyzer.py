@@ -8,10 +8,11 @@ from collections.abc import Mapping
 import numpy as np
 
 from imu_drivers.readings import Floats
-from imu_service.core.block import ACCEL, GYRO, MAG, NORM, QUATERNION, UNIX, Block, T, has, size
+from imu_service.core.block import ACCEL, GYRO, MAG, NORM, STEERING, UNIX, Block, T, has, size
 from imu_service.core.convention import Convention
 from imu_service.core.events.buffer import RotationBuffer
 from imu_service.core.events.detectors import Found, NewDetection, look_back_s
+from imu_service.core.events.steering import Steering
 from imu_service.core.events.turns import TurnCounter
 from imu_service.core.level import LevelAxis
 from imu_service.core.options import Options
@@ -35,7 +36,7 @@ class MotionAnalyzer:
         self._sensed: set[int] = set()  # the first row of each sensor that has given a reading
         self.level = LevelAxis(options.mount)
         self.detection = new_detection(self._buffer, options, sensor, key_prefix)
-        self.turns = TurnCounter()
+        self.turns, self.steering = TurnCounter(), Steering()
         self.samples = 0
 
     def feed(self, block: Block, convention: Convention, calibration: Mapping[str, int] | None) -> tuple[States, Found]:
@@ -53,7 +54,7 @@ class MotionAnalyzer:
             segment=np.array([self._segment]) if count == 1 else np.full(count, self._segment),
             t=block[T],
             unix=None if math.isnan(block.item(UNIX, 0)) and np.isnan(block[UNIX]).all() else block[UNIX],
-            quaternion=self._lifted(block[QUATERNION]).T,
+            quaternion=self._lifted(self.steering.attitudes(block, up)).T,
             norm=block[NORM],
             body_rate_dps=self._buffer.body_rates_dps(count, self._rate_window_s),
             turns=self.turns.feed(block, up),
@@ -61,6 +62,7 @@ class MotionAnalyzer:
             accel_g=self._readings(block, ACCEL),
             calibration=calibration,
             mag=self._readings(block, MAG),
+            steering_deg=block[STEERING].T if has(block, STEERING) else None,
             level_axis=self.level.feed(block, up),
         )
         self.samples += count

@@ -15,7 +15,7 @@ import numpy as np
 
 from imu_drivers.hints import Axis
 from imu_drivers.readings import Floats
-from imu_service.core.block import FLAGS, JUMP, QUATERNION, STEP, Block
+from imu_service.core.block import DRIFT, FLAGS, JUMP, QUATERNION, STEERING, STEP, Block, has
 from imu_service.core.states import AXIS_VECTORS
 from imu_service.rotation import components
 from imu_service.rotation.series import Series, as_series, greatest, last, least, rounded, running_sum, shifted, where
@@ -33,6 +33,7 @@ class TurnCounter:
     def __init__(self) -> None:
         self._shown = 0.0  # the count at the latest sample
         self._last: components.Quaternion | None = None
+        self._last_steered_deg: float | None = None
         self.change_frame()
 
     def zero(self) -> None:
@@ -49,7 +50,7 @@ class TurnCounter:
         self._rejoined = 0.0  # what earlier drifts have added to the count
 
     def flush(self) -> None:
-        self._last = self._last_twist = None
+        self._last = self._last_twist = self._last_steered_deg = None
 
     def feed(self, block: Block, up: Axis) -> Floats:
         """The count at each sample."""
@@ -72,6 +73,10 @@ class TurnCounter:
             twists = where(jumps, about_up, changes + rounded(about_up - changes))
             changes = where(over, about_up, twists)
             added = self._rejoin(twists - changes, uprightness, over)
+        if has(block, STEERING):
+            before = block.item(DRIFT, 0) if self._last_steered_deg is None else self._last_steered_deg
+            changes = changes + (rows[DRIFT] - shifted(before, rows[DRIFT])) / 360
+            self._last_steered_deg = block.item(DRIFT, -1)
         summed = running_sum(self._summed, changes)
         turns = summed + added
         if isinstance(quaternion, list):

@@ -1,1 +1,1 @@
-"""An attitude for sources that send only gyro and accelerometer."""
+"""An attitude for sources that send only gyro and accelerometer. `fusion.py` is the way in."""

@@ -7,13 +7,12 @@ from collections.abc import Callable
 import numpy as np
 
 from imu_drivers.readings import Floats
-from imu_service.core.fusion.vqf_filter import Fusion
-from imu_service.core.judge.accelerometer import GRAVITY_SLACK
+from imu_service.core.calibration.samples import chained, steps_rad
 from imu_service.core.judge.excerpt import Excerpt, angle_deg, length, unit, windowed
-from imu_service.core.judge.tilts import tilt_range_deg
+from imu_service.core.judge.tilts import find_offset, tilt_range_deg
 from imu_service.core.judge.verdict import MOTION, POSE, Verdict
 from imu_service.core.steps.steps import step_deg
-from imu_service.rotation.components import dot, dot4, matrix_row
+from imu_service.rotation.components import Vector, dot, dot4, matrix_row, rotate
 
 FROZEN = "frozen_attitude"
 
@@ -30,8 +29,10 @@ MAX_FUSED_ROWS = 16_384
 AVERAGED_WINDOWS = 8  # two seconds, over which strides and swings cancel
 MIN_CARRIED_G, MAX_CARRIED_G = 0.85, 2.0
 MAX_STRAY_DEG, MIN_STRAYS, MIN_STRAY_SHARE = 25.0, 2, 1 / 8
+TILT_S = 3.0  # over which a plain filter follows gravity
 MAX_LASTING_G = 0.7  # from 1 g, for seconds on end
-MAX_DIP_SWING_DEG = 7.0  # RMS; a calibrated magnetometer indoors stays within 3 or 4
+MIN_LIVELY_SHARE = 0.1  # of the rows, in which a working axis's noise turns round
+MIN_DEAD_ROWS, MIN_LIVELY_VALUES = 200, 8  # with fewer, an axis at rest may just sit on one of its coarse steps
 
 
 def find_faults(excerpt: Excerpt, accel_g: Floats | None, verdict: Verdict) -> None:
@@ -83,6 +84,16 @@ def _of_raw(excerpt: Excerpt, gyro_dps: Floats, accel_g: Floats | None, verdict:
         message = "the gyro reads zero throughout, as a chip does that is asleep or not connected: check its wiring"
         verdict.doubt("zeros", MOTION, message, None, contradicted=True)
         return
+    for name, sent, affects in (
+        ("magnetometer", excerpt.mag, ("heading",)),
+        ("accelerometer", excerpt.accel, POSE),
+        ("gyro", excerpt.gyro, MOTION),
+    ):
+        if sent and (axis := _dead_axis(sent.values)):
+            message = (
+                f"the {name}'s {axis} axis never changes, so it is dead or not sent: check the chip and the sketch"
+            )
+            verdict.doubt("dead_axis", affects, message, None, contradicted=True)
     changes_deg = length(np.diff(gyro_dps, axis=0)) * excerpt.step_s
     if np.percentile(changes_deg, 95) > MAX_MISSED_DEG:
         message = f"at {1 / excerpt.step_s:.3g} samples a second the gyro misses much of this motion: sample faster"
@@ -91,17 +102,16 @@ def _of_raw(excerpt: Excerpt, gyro_dps: Floats, accel_g: Floats | None, verdict:
         return
     up = unit(accel_g[-RECENT_ROWS:])
     _taking_turns(lambda rows: np.degrees(length(up[rows:] - up[:-rows])), "accelerometer", verdict)
-    _of_fusion(excerpt, gyro_dps, accel_g, verdict)
-    if excerpt.mag and _dip_swing_deg(excerpt, excerpt.mag.values, accel_g) > MAX_DIP_SWING_DEG:
-        message = (
-            "the magnetometer's field does not keep its angle to gravity, so north is unsure: "
-            "calibrate it, and give it the accelerometer's axes"
-        )
-        verdict.doubt("magnetometer", ("heading", "attitude"), message, None, contradicted=True)
+    offset_dps = find_offset(excerpt, gyro_dps, accel_g, 1.0)
+    _of_fusion(excerpt, gyro_dps if offset_dps is None else gyro_dps - offset_dps, accel_g, verdict)
 
 
 def _of_fusion(excerpt: Excerpt, gyro_dps: Floats, accel_g: Floats, verdict: Verdict) -> None:
-    lasting_g = length(windowed(accel_g, excerpt.window_rows * AVERAGED_WINDOWS).mean(axis=1))
+    rows = excerpt.window_rows * AVERAGED_WINDOWS
+    lasting_g = length(windowed(accel_g, rows).mean(axis=1))
+    if (lasting_g > 1 + MAX_LASTING_G).sum() >= MIN_STRAYS:  # the pull of a swing or a spin cancels in the world
+        in_world = np.transpose(rotate(chained(_steps_rad(excerpt, gyro_dps)), accel_g[1:].T))
+        lasting_g = length(windowed(in_world, rows).mean(axis=1))
     if (lasting_g > 1 + MAX_LASTING_G).sum() >= MIN_STRAYS:
         message = (
             f"the sensor feels up to {lasting_g.max():.2g} g for seconds on end, which tilts a fused attitude: "
@@ -143,23 +153,34 @@ def _taking_turns(apart_deg: Callable[[int], Floats], witness: str, verdict: Ver
             return
 
 
+def _steps_rad(excerpt: Excerpt, gyro_dps: Floats) -> Vector:
+    rates, steps_s = np.radians(gyro_dps).T, np.nan_to_num(excerpt.steps_s[: len(gyro_dps) - 1], nan=excerpt.step_s)
+    return steps_rad(rates[:, :-1], rates[:, 1:], steps_s)
+
+
+def _dead_axis(readings: Floats) -> str | None:
+    """One that never changes, while the other two have the noise of a real chip."""
+    changes = np.diff(readings[-RECENT_ROWS:], axis=0)
+    changes = changes[changes.any(axis=1)]
+    if len(changes) < MIN_DEAD_ROWS:
+        return None
+    is_lively = (changes[1:] * changes[:-1] < 0).mean(axis=0) > MIN_LIVELY_SHARE
+    is_lively &= [len(np.unique(axis)) >= MIN_LIVELY_VALUES for axis in readings[-RECENT_ROWS:].T]
+    return "xyz"[is_lively.argmin()] if is_lively.sum() == 2 and not changes[:, ~is_lively].any() else None
+
+
 def _loses_gravity(excerpt: Excerpt, gyro_dps: Floats, accel_g: Floats) -> bool:
     """The last net: over some seconds, the accelerometer must point up in the world that the fusion finds."""
     rows, accel_g = excerpt.window_rows * AVERAGED_WINDOWS, accel_g[:MAX_FUSED_ROWS]
     if len(accel_g) < MIN_STRAYS * rows or length(gyro_dps).max() < MIN_FROZEN_DPS:
         return False
-    t_s = np.cumsum(np.nan_to_num(excerpt.steps_s[: len(accel_g) - 1], nan=excerpt.step_s))
-    attitude = Fusion().feed(t_s, gyro_dps[1 : len(accel_g)], accel_g[1:])
+    from vqf import BasicVQF
+
+    steps = np.column_stack(_steps_rad(excerpt, gyro_dps[: len(accel_g)]))
+    attitude = BasicVQF(1.0, tauAcc=max(TILT_S / excerpt.step_s, 1)).updateBatch(steps, accel_g[1:].copy())["quat6D"]
     upward_g = windowed(dot(matrix_row(attitude.T, 2), accel_g[1:].T), rows).mean(axis=1)
     size_g = windowed(length(accel_g[1:]), rows).mean(axis=1)
     moving = windowed(length(gyro_dps[1 : len(accel_g)]), rows).max(axis=1) > MIN_FROZEN_DPS
     judged = moving & (size_g > MIN_CARRIED_G) & (size_g < MAX_CARRIED_G)  # neither falling nor launched
     strays = judged & (upward_g < np.minimum(size_g, 1) * np.cos(np.radians(MAX_STRAY_DEG)))
     return bool(strays.sum() >= max(MIN_STRAYS, judged.sum() * MIN_STRAY_SHARE))
-
-
-def _dip_swing_deg(excerpt: Excerpt, mag: Floats, accel_g: Floats) -> float:
-    rows = min(excerpt.window_rows, len(mag))
-    gravity, field = windowed(accel_g, rows).mean(axis=1), windowed(mag, rows).mean(axis=1)
-    calm = np.abs(np.log(length(gravity))) < np.log(GRAVITY_SLACK) / 4
-    return float(angle_deg(np.einsum("ij,ij->i", unit(gravity), unit(field))[calm]).std()) if calm.any() else 0.0

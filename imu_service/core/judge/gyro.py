@@ -1,4 +1,4 @@
-"""The gyro's scale and offset.
+"""The gyro's unit.
 
 The data shows only the product of scale and time step. A clock that is there is taken on trust, and gives the scale.
 Without one, the gyro's unit is taken on trust, and gives the rate. With both, they check each other.
@@ -14,7 +14,7 @@ from imu_drivers.readings import DEGREES_PER_RADIAN, Floats
 from imu_service.core.convention import Basis
 from imu_service.core.judge import tilts
 from imu_service.core.judge.accelerometer import nearest
-from imu_service.core.judge.excerpt import Excerpt, Vectors, length
+from imu_service.core.judge.excerpt import Excerpt, Vectors
 from imu_service.core.judge.fits import Measurement
 from imu_service.core.judge.forms import SAME_AXES
 from imu_service.core.judge.gyro_guess import (
@@ -49,7 +49,6 @@ CREDIBLE_SLACK = 2.0  # the same for a loose measurement by gravity
 UNTIMED_SLACK = math.sqrt(DEGREES_PER_RADIAN)  # half of the way from °/s to rad/s
 MAX_CHECKED_ERROR = 0.25  # a looser measurement names a unit, but confirms little
 MAX_CLIPPING = 12.0  # how many times its range a gyro may be spun
-MAX_USUAL_OFFSET_DPS = 20.0  # an MPU6050's tolerance; more is a fault, or a real spin
 
 
 def settle_raw_gyro(
@@ -59,19 +58,13 @@ def settle_raw_gyro(
     measured, axes = _measure(excerpt, gyro, accel_g, options)
     to_dps = measured.to_dps if measured else guess_scale(excerpt, gyro, accel_g, options, verdict)
     offset = None if accel_g is None or axes != SAME_AXES else tilts.find_offset(excerpt, gyro.values, accel_g, to_dps)
-    if offset is not None:
+    if offset is not None:  # a large bias would hide the unit
         again = _measure(excerpt, replace(gyro, values=gyro.values - offset), accel_g, options)
         measured, axes = again if again[0] else (measured, axes)
     if measured:
         verdict.doubts.pop("gyro_unit", None)
         to_dps = _scale(excerpt, gyro, measured, options, verdict)
-    verdict.gyro = Scale(to_dps, gyro.wrap, () if offset is None else tuple(offset.tolist()), axes)
-    if offset is not None and (offset_dps := length(offset) * to_dps) > MAX_USUAL_OFFSET_DPS:
-        message = (
-            f"the gyro reads {offset_dps:.0f}°/s while gravity stands still, which was taken off as an offset: "
-            "calibrate the gyro at rest"
-        )
-        verdict.doubt("gyro_offset", ("degrees", "vertical"), message, None)
+    verdict.gyro = Scale(to_dps, gyro.wrap, axes)
     if axes != SAME_AXES:
         message = (
             "the gyro's axes are not the accelerometer's, and were matched to them as far as the motion shows: "

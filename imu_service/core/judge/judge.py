@@ -159,5 +159,5 @@ class Judge:
 
 def without_provenance(description: Description) -> Description:
     """What is left says how the numbers are read: while it stays the same, so does the source."""
-    bare = replace(description, claims=(), checked=(), basis=None, fused=False)
+    bare = replace(description, claims=(), checked=(), basis=None, mount=None, fused=False)
     return replace(bare, unix_origin_s=None, north=None, level_axis=None, gyro_range_dps=None)

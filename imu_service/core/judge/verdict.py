@@ -16,7 +16,6 @@ from imu_service.core.judge.forms import AXIS_MAPS, SAME_AXES, Form
 from imu_service.core.options import flag_name
 
 SAME_SCALE = 0.05  # a measured scale moves by less from one look to the next, which is no news
-SAME_OFFSET_DPS = 10.0  # the default least rate of a spin: a smaller offset has made none
 
 POSE: tuple[Quantity, ...] = ("attitude", "vertical")
 MOTION: tuple[Quantity, ...] = ("degrees", *POSE)
@@ -28,13 +27,12 @@ class Scale(NamedTuple):
 
     factor: float = 1.0
     wrap: float = 0.0  # 2**16 or 2**32, where negative counts are printed as unsigned numbers
-    offset: tuple[float, ...] = ()  # in the source's unit
     axis_map: int = SAME_AXES
 
     def applied(self, vectors: Floats) -> Floats:
         if self.wrap:
             vectors = np.where(vectors >= self.wrap / 2, vectors - self.wrap, vectors)
-        scaled = (vectors - self.offset if self.offset else vectors) * self.factor
+        scaled = vectors * self.factor
         return scaled if self.axis_map == SAME_AXES else scaled @ AXIS_MAPS[self.axis_map].T
 
 
@@ -72,10 +70,8 @@ class Verdict:
             return True
         if self.form or not (self.gyro and earlier.gyro):
             return False
-        offsets = [np.multiply(gyro.offset or 0.0, gyro.factor) for gyro in (self.gyro, earlier.gyro)]
         return bool(
             _differ(self.gyro.factor, earlier.gyro.factor)
-            or np.abs(offsets[0] - offsets[1]).max() > SAME_OFFSET_DPS
             or (self.gyro.wrap, self.gyro.axis_map) != (earlier.gyro.wrap, earlier.gyro.axis_map)
             or (self.accel and self.accel.wrap) != (earlier.accel and earlier.accel.wrap)
         )
@@ -83,14 +79,12 @@ class Verdict:
     def knows_as_much(self, other: Verdict) -> bool:
         """No new guess, and nothing unconfirmed or forgotten that the other had found."""
         guesses = {about for about, doubt in self.doubts.items() if not doubt.contradicted}
-        forgets_offset = other.gyro and other.gyro.offset and not (self.gyro and self.gyro.offset)
         found = [name for name, (_, basis) in other.settled.items() if basis == "inferred"]
         return (
             guesses <= other.doubts.keys()
             and set(self.checked) >= set(other.checked)
             and all(name in self.settled and self.settled[name].basis != "assumed" for name in found)
             and bool(self.gyro) <= bool(other.gyro)
-            and not forgets_offset
         )
 
 

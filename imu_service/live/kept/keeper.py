@@ -1,19 +1,21 @@
-"""One sensor's settings, tare and turns: as they stand now, and in the store.
+"""One sensor's settings, tare, turns and corrections: as they stand now, and in the store.
 
-A user's change is written before it takes effect, so one that can't be kept is refused. The turns also change by
-themselves, and are written when the service asks. A tare and a count hold for the mount under which they were taken.
-A tare also holds only for what its attitudes counted from. For another origin it is taken again, and that is not kept.
+A user's change is written before it takes effect, so one that can't be kept is refused. Turns and corrections also
+change by themselves, and are written when the service asks. A tare and a count hold for the mount under which they
+were taken. A tare also holds only for what its attitudes counted from. For another origin it is taken again, and that
+is not kept.
 """
 
 from __future__ import annotations
 
 import math
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
 from imu_drivers.hints import Axis
+from imu_service.core.calibration.corrections import NO_CORRECTIONS, Corrections
 from imu_service.core.options import AXES, OptionError
 from imu_service.core.states import States
 from imu_service.core.tare import DEVICE, NO_TARE, Origin, Tare, TareKind
@@ -29,12 +31,18 @@ MAX_EARLIER_TARES = 1024  # ten minutes of history hold fewer breaks, where each
 class Keeper:
     """Its sensor's lock guards it. Whoever writes holds the store's `keeping` lock too, and takes that first."""
 
-    def __init__(self, store: Store, name: str, options: SensorOptions, device: Json, keep_turns: bool) -> None:
+    def __init__(
+        self, store: Store, name: str, options: SensorOptions, device: Json, keep_turns: bool, is_device: bool
+    ) -> None:
+        """A recording or a simulation is no device: it is to give the same each time."""
         self.options = options
         self.tare = NO_TARE  # all that is applied on the way out; the same object for as long as it holds
         self.withheld: list[str] = []  # the topics that were kept only for other devices, until they are set anew
         self._name = name
-        self._rows = DeviceRows(store, name, ("settings", "tare", *["turns"] * keep_turns), device)
+        self.corrections = NO_CORRECTIONS
+        self._is_device = is_device
+        topics = ("settings", "tare", *["turns"] * keep_turns, *["corrections"] * is_device)
+        self._rows = DeviceRows(store, name, topics, device)
         self._notes: dict[str, str] = {}  # by topic: why what is kept for this very device is not applied
         self._zero = Zero()
         self._retaken: Tare | None = None  # stands in for the zero's own
@@ -51,6 +59,11 @@ class Keeper:
     @property
     def breaks(self) -> int:
         return self._zero.breaks
+
+    @property
+    def keeps_corrections(self) -> bool:
+        """Not beside --corrections, so that a wrong file can't spoil them."""
+        return self._is_device and not self.options.in_force.corrections
 
     @property
     def tares(self) -> list[tuple[float, Tare]]:
@@ -129,21 +142,45 @@ class Keeper:
         is_saved = is_near and saved | {"turns": row["turns"]} == row
         return [] if is_saved or self._segment is None else self._rows.changes_for({"turns": row})
 
+    def set_corrections(self, corrections: Corrections) -> None:
+        self._save({"corrections": _corrections_row(corrections)})
+        self.corrections = corrections
+
+    def unsaved_corrections(self, learnt: Corrections) -> list[KeptRow]:
+        """What to write, if more than noise has changed."""
+        merged = learnt.over(self.corrections)
+        if not self.keeps_corrections or merged.is_near(self.corrections):
+            return []
+        return self._rows.changes_for({"corrections": _corrections_row(merged)})
+
     def note_written(self, rows: list[KeptRow]) -> None:
         self._rows.note_written(rows)
+        for row in rows:
+            if row.topic == "corrections" and row.value:
+                self.corrections = Corrections.of(row.value)
+                self._note_saved([row.topic])
 
     def _save(self, values: Mapping[str, Json]) -> None:
         self._rows.write(values)
-        self.withheld = [topic for topic in self.withheld if topic not in values]
-        self._notes = {topic: note for topic, note in self._notes.items() if topic not in values}
+        self._note_saved(values)
+
+    def _note_saved(self, topics: Collection[str]) -> None:
+        self.withheld = [topic for topic in self.withheld if topic not in topics]
+        self._notes = {topic: note for topic, note in self._notes.items() if topic not in topics}
 
     def _follow_origin(self, states: States, origin: Origin) -> None:
-        """A north that falls into doubt changes nothing by itself: the attitudes go on as they were."""
-        goes_on = self._segment is not None and self._origin._replace(is_lasting=origin.is_lasting) == origin
-        tare, shown_by, self._origin = self._zero.tare, self.tare, origin
-        if tare.up != states.up or tare.holds_for(origin):
+        """Within one start the tare goes on showing the same, wherever north is found, or however it is doubted."""
+        before, tare, shown_by, self._origin = self._origin, self._zero.tare, self.tare, origin
+        goes_on = self._segment is not None and states.up == self._up and before[:2] == origin[:2]
+        if tare.up != states.up:
             self._retaken = None
-        elif not goes_on or states.up != self._up:
+        elif tare.origin.start == origin.start:
+            self._retaken = tare.after_north_moved(origin.north_deg - tare.origin.north_deg)
+        elif tare.origin.is_lasting and origin.is_lasting:
+            self._retaken = None
+        elif goes_on:
+            self._retaken = (self._retaken or tare).after_north_moved(origin.north_deg - before.north_deg)
+        else:
             self._retaken = tare.retaken(states, shown_by)
         self._use(self._zero)
         if self.tare is not shown_by and -math.inf < self._t < states.t.item(0):
@@ -175,10 +212,12 @@ class Keeper:
             self.options = self.options.requesting({})
             self._notes["settings"] = f"the kept settings are not applied, since {error}"
         zero, mount = Zero(added_turns=-self._counted_turns), _mount(self.options)
-        world = self.options.in_force.world
+        world, self.corrections = self.options.in_force.world, NO_CORRECTIONS
         for topic, value in values.items():
             try:
-                if value.get("mount", mount) != mount:  # a tare of version 1 names neither
+                if topic == "corrections":
+                    self.corrections = Corrections.of(value)
+                elif value.get("mount", mount) != mount:  # a tare of version 1 names neither
                     self._notes[topic] = f"what is kept as {topic} is for another mount, and is not applied"
                 elif value.get("output_world", world) != world:
                     self._notes[topic] = "the tare is not applied, since it was taken under another --world: tare again"
@@ -201,6 +240,10 @@ def _with_turns(zero: Zero, row: Json) -> Zero:
     """Taking up a count is a break: the sensor may have turned meanwhile."""
     added_turns, breaks = zero.added_turns + float(row["turns"]), int(row["breaks"]) + 1
     return Zero(zero.tare, added_turns, breaks, float(row["tared_turns"]), int(row["tared_breaks"]))
+
+
+def _corrections_row(corrections: Corrections) -> Json:
+    return {name: part for name, part in corrections.to_json().items() if part is not None}
 
 
 def _mount(options: SensorOptions) -> list[float]:

@@ -14,6 +14,7 @@ from typing import Annotated, Any
 from pydantic import AliasChoices, BaseModel, ConfigDict, Field, TypeAdapter, with_config
 
 from imu_drivers.hints import Axis
+from imu_service.core.calibration.corrections import NO_CORRECTIONS, Corrections
 from imu_service.core.convention import Convention
 from imu_service.core.events.event import Alert
 from imu_service.core.events.spin import Spin
@@ -129,6 +130,7 @@ class SensorMessage(_Message):
     recording: _Recording | None
     label: str | None = None
     fused: bool = False
+    corrections: Corrections = NO_CORRECTIONS
     checked: list[str] = []
     doubts: list[_Doubt] = []
     turns_breaks: Count = 0

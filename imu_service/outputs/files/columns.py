@@ -14,9 +14,10 @@ DERIVED_COLUMNS = (
 )
 MAG_COLUMNS = ("mag_x", "mag_y", "mag_z")
 GRAVITY_COLUMNS = ("tilt_deg", "linear_accel_x_g", "linear_accel_y_g", "linear_accel_z_g")
+STEERING_COLUMNS = ("north_correction_deg", "drift_correction_deg")
 STATE_COLUMNS_V1 = ("sensor", *COUNT_COLUMNS, *SAMPLE_COLUMNS, "up", "north", *DERIVED_COLUMNS, "imu_service_format")
 STATE_COLUMNS_V2 = (*STATE_COLUMNS_V1, "doubtful", "provenance")
-STATE_COLUMNS = (*STATE_COLUMNS_V2, *MAG_COLUMNS, *GRAVITY_COLUMNS, "level_axis")
+STATE_COLUMNS = (*STATE_COLUMNS_V2, *MAG_COLUMNS, *GRAVITY_COLUMNS, *STEERING_COLUMNS, "level_axis")
 
 _WHEN = ("sensor", "id", "start_t", "end_t", "start_unix", "duration_s")
 _SPIN_V1 = (

@@ -11,6 +11,7 @@ import json
 from pathlib import Path
 
 from imu_drivers.provenance import TUM_COMMENT, UNKNOWN, Provenance
+from imu_service.core.calibration.corrections import FORMAT_KEY
 from imu_service.outputs.files import columns
 from imu_service.outputs.files.workbook import is_untouched_workbook
 
@@ -27,7 +28,7 @@ _COLUMNS: dict[str, list[tuple[str, ...]]] = {kind: [names] for kind, names in c
 
 
 def is_earlier_output(path: Path, kind: str) -> bool:
-    """`kind` is "out", "report", "simulation" or a key of EVENT_COLUMNS."""
+    """`kind` is "out", "report", "corrections", "simulation" or a key of EVENT_COLUMNS."""
     try:
         with path.open("rb") as file:
             head = file.read(HEAD_BYTES)
@@ -46,6 +47,8 @@ def _is_our_text(head: str, kind: str) -> bool:
     first, second, *_ = *head.split("\n", 2), ""
     if kind == "report":
         return first == "<!doctype html>" and REPORT_TITLE_END in second
+    if kind == "corrections":
+        return first == "{" and second.startswith(f'  "{FORMAT_KEY}"')
     if kind == "simulation":
         return first.startswith("time_s,qw,qx,qy,qz,") and first.endswith(",simulated")
     if kind != "out":

@@ -31,7 +31,7 @@ class Results:
 
 def provenance_of(pipeline: Pipeline) -> Provenance:
     doubts = (*pipeline.doubts, *[_overturned(pipeline.overturns)] * bool(pipeline.overturns))
-    return Provenance(pipeline.convention.basis, pipeline.fused, tuple(pipeline.checked), doubts)
+    return Provenance(pipeline.convention.basis, pipeline.fused, tuple(pipeline.checked), doubts, mount=pipeline.mount)
 
 
 def _overturned(count: int) -> Doubt:

@@ -21,6 +21,7 @@ from imu_service.outputs.files.columns import (
     MAG_COLUMNS,
     SAMPLE_COLUMNS,
     STATE_COLUMNS,
+    STEERING_COLUMNS,
 )
 
 # The provenance is long, so most rows leave it out. It comes often enough for a part cut from the file to have it.
@@ -50,7 +51,7 @@ def csv_rows(states: States, provenance: Provenance = _NO_DOUBTS) -> bytes:
         repeat(f"{axis_cell(states.up)},{axis_cell(states.north)}".encode()),
         _number_cells([numbers[name] for name in DERIVED_COLUMNS]),
         ends,
-        _number_cells([numbers[name] for name in (*MAG_COLUMNS, *GRAVITY_COLUMNS)]),
+        _number_cells([numbers[name] for name in (*MAG_COLUMNS, *GRAVITY_COLUMNS, *STEERING_COLUMNS)]),
         map(str.encode, level_cells(states)),
     )
     return b"\n".join(map(b",".join, rows)) + b"\n"

@@ -15,6 +15,7 @@ import { labelOf, showStatus } from "./panels/status.js";
 import { askForToken, takeTokenFromAddress } from "./panels/token.js";
 import { LivePlots } from "./plots/live-plots.js";
 import { EMPTY_POSE, View } from "./scene/view.js";
+import { Calibration } from "./setup/calibration.js";
 import { SensorSetup } from "./setup/sensor-setup.js";
 
 const POLL_MS = 1000; // the stream tells of a change of status, but not of counts and rates
@@ -26,6 +27,7 @@ const plots = new LivePlots();
 const controls = new Controls();
 const eventsCard = new EventsCard((row) => controls.playEvent(row));
 const setup = new SensorSetup();
+const calibration = new Calibration();
 const relative = new Relative();
 
 let sensors = [];
@@ -64,6 +66,7 @@ function showSensor() {
   showStatus(watch, failure);
   controls.show(watch);
   setup.show(watch);
+  calibration.show(watch);
   showPhone(failure ? null : watch?.sensor);
   relative.show(failure ? [] : sensors, watch?.sensor.name);
 }

@@ -1,0 +1,262 @@
+"""Which seconds are rest, where the gyro reads its bias and nothing else.
+
+A gyro that holds a steady level while gravity stands still is either at rest, or turning about the vertical. Rest is
+the level that the chip starts from or comes back to, whatever its size; of two such, the one much nearer zero. A level
+may drift, but a step away from it is a turn, however slow. A magnetometer can settle the matter.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from imu_drivers.readings import Floats
+from imu_service.core.calibration.intervals import NO_INTERVALS, Intervals
+from imu_service.core.calibration.parameters import DEG
+from imu_service.core.calibration.samples import lengths, nearby_sum
+
+SPELL = 4  # intervals that are judged together: a second
+MAX_NOISE, MAX_NOISE_SHARE = 0.25 * DEG, 0.03  # of a spell's mean rate. No hand is as steady
+MOVED_NOISE = 2 * DEG  # beyond any knock on the table: someone has taken it up
+MIN_STEP, STEP_NOISES = 0.1 * DEG, 5.0  # a smaller change of level is the bias's own
+MAX_TILT_G = 0.01  # from one spell to the next
+MAX_LOAD_G = 0.25  # off 1 g: an uncalibrated accelerometer, but no fall and no centrifuge
+FOLLOW = 0.2  # of the way to each spell's rate
+MAX_WARMING = 0.004 * DEG  # each second: how fast a bias moves while the chip warms up
+MIN_SUSPECT_DRIFT = 0.5 * DEG  # warmth moves all three axes, so this much about the vertical alone may be a turn
+DRIFT_PER_S, MAX_DRIFT = 0.0005 * DEG, 0.4 * DEG  # how far a level may have gone since it was last seen
+DRIFT_PER_G = 0.2 * DEG  # a gyro also feels gravity a little
+MAX_AXIS_LEAN = 12 * DEG  # from the vertical, of a turn that gravity would not show
+# A level about the vertical is no bias if it is this large, and also this many times the part that surely is one.
+TURNS = ((10 * DEG, 2.0), (1 * DEG, 30.0))
+# The odds of being rest, in nats, beside those of its size.
+FIRST_ODDS, REMEMBERED_ODDS, RETURN_ODDS, CLOSE_ODDS = 2.3, 3.3, 2.0, 1.0
+SMALL_BIAS = 0.2 * DEG  # below it, none is likelier than another
+FIELD_TEST_RAD, FIELD_NOISES = 12 * DEG, 6.0  # a turn this far moves the field by many times its noise
+MIN_ABSENCE_S = 5.0  # a spell or two of noise is none
+MAX_LEVELS = 8
+
+Vector = list[float]
+
+
+class Spell(NamedTuple):
+    is_calm: bool
+    end_s: float
+    duration_s: float
+    rate: Vector
+    noise: float
+    force: Vector
+    field: Vector
+    field_noise: float
+
+    @property
+    def least_step(self) -> float:
+        return max(MIN_STEP, STEP_NOISES * self.noise)
+
+
+class _Watch(NamedTuple):
+    """The field at one time, and how far a level's rate, or its drift, would have turned the sensor since."""
+
+    field: Vector
+    t_s: float
+    rate_rad: float = 0.0
+    drift_rad: float = 0.0
+
+
+@dataclass(eq=False)
+class Level:
+    rate: Vector
+    force: Vector | None = None  # where it was last seen
+    anchor: Vector | None = None  # its rate at first, or when the field last stood still
+    watch: _Watch = _Watch([], 0.0)
+    seen_s: float = -math.inf
+    seconds: float = 0.0
+    visits: int = 0
+    is_first: bool = False  # of those that may be rest
+    is_remembered: bool = False
+    may_be_bias: bool = False
+    field_stood: bool = False
+    field_moved: bool = False
+    suspect_rad: float = 0.0  # of drift about the vertical alone, which no field has checked
+
+    @property
+    def odds(self) -> float:
+        """Of being rest. Biases come in all sizes, each tenfold range as often as the next."""
+        if not self.may_be_bias or (self.field_moved and not self.field_stood and self.visits < 2):
+            return -math.inf
+        signs = FIRST_ODDS * self.is_first + REMEMBERED_ODDS * self.is_remembered
+        return signs + RETURN_ODDS * (self.visits > 1) - 3 * math.log(math.hypot(*self.rate) + SMALL_BIAS)
+
+
+class RestFinder:
+    def __init__(self, remembered_bias: Floats) -> None:
+        self._levels: list[Level] = []
+        if np.isfinite(remembered_bias).all():
+            self._levels.append(Level(remembered_bias.tolist(), visits=1, may_be_bias=True, is_remembered=True))
+        self._pending = NO_INTERVALS
+        self._labels: list[Level | None] = []  # for each interval that is kept, but for the pending ones
+        self._level: Level | None = None  # of the latest spell
+        self._before: Spell | None = None
+        self._has_moved = False
+
+    @property
+    def rest(self) -> Level | None:
+        best = max(self._levels, key=lambda level: level.odds, default=None)
+        return best if best and best.odds > -math.inf else None
+
+    @property
+    def only_turns(self) -> bool:
+        """Steady rates were seen, and none of them was rest."""
+        return not self.rest and any(level.seconds for level in self._levels)
+
+    def unsettled_rad(self) -> float:
+        """How far the sensor has turned, or not, if another level than the chosen one is rest and may well be."""
+        if not (rest := self.rest) or rest.field_stood:
+            return 0.0
+        others = [level for level in self._levels if level is not rest]
+        if not others and rest.visits < 2 and not self._has_moved:
+            along = _split(rest.rate, rest.force)[0]
+            return max(along * rest.seconds * (along > SMALL_BIAS), rest.suspect_rad)
+        rivals = [each for each in others if each.odds > (rest.odds - CLOSE_ODDS if rest.seconds else -math.inf)]
+        return max(
+            [rest.suspect_rad, *(math.dist(each.rate, rest.rate) * (each.seconds + rest.seconds) for each in rivals)]
+        )
+
+    def at_rest(self) -> NDArray[np.bool_]:
+        """For each interval that is kept. Not for those beside motion, which may hold its first stirring."""
+        rest = self.rest or object()
+        moves = [label is not rest for label in self._labels] + [True] * len(self._pending)
+        return nearby_sum(np.array(moves), SPELL - 1) == 0
+
+    def forget(self, count: int) -> None:
+        del self._labels[:count]
+
+    def add(self, intervals: Intervals) -> None:
+        intervals = np.concatenate([self._pending, intervals]) if len(self._pending) else intervals
+        whole = len(intervals) // SPELL * SPELL
+        spells, self._pending = intervals[:whole].reshape(-1, SPELL), intervals[whole:].copy()
+        rates, noises = _mean_and_noise(spells["rate"])
+        forces, (fields, field_noises) = spells["force"].mean(axis=1), _mean_and_noise(spells["field"])
+        calm = (
+            (noises < MAX_NOISE + MAX_NOISE_SHARE * lengths(rates))
+            & ~(abs(lengths(forces) - 1) > MAX_LOAD_G)
+            & ~spells["lost_rad"].any(axis=1)
+        )
+        columns = (
+            calm,
+            spells["end_s"][:, -1],
+            spells["duration_s"].sum(axis=1),
+            rates,
+            noises,
+            forces,
+            fields,
+            field_noises,
+        )
+        for spell in map(Spell, *(column.tolist() for column in columns)):
+            self._follow(spell)
+            self._labels += [self._level] * SPELL
+            self._before, self._has_moved = spell, self._has_moved or spell.noise > MOVED_NOISE
+            if self._level:
+                self._consult_field(self._level, spell)
+
+    def _follow(self, spell: Spell) -> None:
+        before, level, step = self._before, self._level, spell.least_step
+        if (
+            not (spell.is_calm and before and before.is_calm)
+            or math.dist(spell.force, before.force) > MAX_TILT_G
+            or math.dist(spell.rate, level.rate if level else before.rate) > step
+        ):
+            self._level = None
+            return
+        if not level or (level is not (rest := self.rest) and rest and math.dist(level.rate, rest.rate) < MIN_STEP):
+            level = self._level = self._level_for(spell)
+            self._labels[-SPELL:] = [level] * min(SPELL, len(self._labels))
+            level.anchor = level.anchor if level.anchor and spell.field_noise > 0 else spell.rate
+            if spell.end_s - level.seen_s > MIN_ABSENCE_S:
+                level.watch = _Watch(spell.field, spell.end_s)
+        change = _minus(spell.rate, level.rate)
+        most = MAX_WARMING * spell.duration_s + FOLLOW * spell.noise if level.may_be_bias else math.inf
+        share = min(FOLLOW, most / (math.hypot(*change) + 1e-12))
+        level.rate = [old + share * part for old, part in zip(level.rate, change, strict=True)]
+        level.force, level.seen_s, level.seconds = spell.force, spell.end_s, level.seconds + spell.duration_s
+
+    def _level_for(self, spell: Spell) -> Level:
+        rate, force, step = spell.rate, spell.force, spell.least_step
+
+        def fits(level: Level) -> bool:
+            moved_g = math.dist(force, level.force) if level.force and not math.isnan(force[0]) else 0.0
+            drift = min(DRIFT_PER_S * (spell.end_s - level.seen_s), MAX_DRIFT) + DRIFT_PER_G * moved_g
+            return math.dist(rate, level.rate) < step + drift
+
+        rest, may_be_bias = self.rest, _may_be_bias(rate, force)
+        level = min(filter(fits, self._levels), key=lambda level: math.dist(rate, level.rate), default=None)
+        if rest and may_be_bias and (level is None or math.dist(rate, rest.rate) < step):
+            change = _minus(rate, rest.rate)
+            # No turn explains a change across gravity, so the bias itself has moved, as when a phone zeroes its gyro.
+            is_turn = any(_may_be_turn(change, pose, step) for pose in (force, rest.force or force))
+            level = rest if math.hypot(*change) < step or not is_turn else level
+        if not level:
+            is_first = may_be_bias and not any(each.seconds and each.may_be_bias for each in self._levels)
+            level = Level(rate, is_first=is_first)
+            self._levels = [*sorted(self._levels, key=lambda level: -level.odds)[: MAX_LEVELS - 1], level]
+        level.visits += spell.end_s - level.seen_s > MIN_ABSENCE_S
+        level.rate, level.may_be_bias = rate, level.may_be_bias or may_be_bias
+        return level
+
+    def _consult_field(self, level: Level, spell: Spell) -> None:
+        """Whether the level is a turn, and whether its drift is one that gathers pace, once either would show."""
+        watch, rate = level.watch, _split(level.rate, spell.force)[0]
+        drift, across = _split(_minus(level.rate, level.anchor or level.rate), spell.force)
+        level.watch = watch = watch._replace(
+            rate_rad=watch.rate_rad + rate * spell.duration_s * (not level.field_stood),
+            drift_rad=watch.drift_rad + drift * spell.duration_s * (drift > across and level is self.rest),
+        )
+        if not spell.field_noise > 0:  # there is none, or it is stuck
+            level.suspect_rad += drift * spell.duration_s * (drift > max(MIN_SUSPECT_DRIFT, 5 * across))
+        elif max(watch.rate_rad, watch.drift_rad) > FIELD_TEST_RAD > rate * spell.duration_s:
+            has_stood = math.dist(spell.field, watch.field) < FIELD_NOISES * spell.field_noise
+            if has_stood:
+                level.field_stood, level.anchor = True, level.rate
+            elif watch.drift_rad > watch.rate_rad / 2:
+                count = min(round((spell.end_s - watch.t_s) / spell.duration_s + 1) * SPELL, len(self._labels))
+                self._labels[-count:], level.rate, self._level = [None] * count, level.anchor or level.rate, None
+            else:  # a magnet may pass a sensor at rest, so a field that once stood still outweighs this
+                level.field_moved = True
+            level.watch = _Watch(spell.field, spell.end_s)
+
+
+def _minus(a: Vector, b: Vector) -> Vector:
+    return [a[0] - b[0], a[1] - b[1], a[2] - b[2]]
+
+
+def _mean_and_noise(spells: Floats) -> tuple[Floats, Floats]:
+    """The noise is that of one axis of the mean."""
+    spread = spells - spells[:, :1]  # exactly 0 for a reading that is stuck, but for rounding
+    noise = np.sqrt(spread.var(axis=1, ddof=1).mean(axis=1) / SPELL)
+    mean = spells.mean(axis=1)
+    return mean, noise * (noise > 1e-9 * lengths(mean))
+
+
+def _split(rate: Vector, force: Vector | None) -> tuple[float, float]:
+    """Its size along the vertical, and across. In a steady turn, however banked, a whole g lies along the axis."""
+    size = math.hypot(*rate)
+    if not force or math.isnan(force[0]) or not size:
+        return size, 0.0
+    along = min(size, abs(sum(a * b for a, b in zip(rate, force, strict=True))) / min(math.hypot(*force), 1))
+    return along, math.sqrt(size * size - along * along)
+
+
+def _may_be_turn(rate: Vector, force: Vector, step: float) -> bool:
+    along, across = _split(rate, force)
+    return across < step + along * math.tan(MAX_AXIS_LEAN)
+
+
+def _may_be_bias(rate: Vector, force: Vector) -> bool:
+    along, across = _split(rate, force)
+    if math.isnan(force[0]):
+        return along < TURNS[0][0]
+    return not any(along > least and along > ratio * across for least, ratio in TURNS)

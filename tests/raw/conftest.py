@@ -1,0 +1,6 @@
+import pytest
+
+
+@pytest.fixture(params=[False, True], ids=["file", "live"])
+def live(request):
+    return request.param
