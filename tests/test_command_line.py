@@ -41,7 +41,7 @@ def test_a_wrong_call_gets_one_line(words, said):
 def test_no_command_lists_the_commands():
     done = run()
     assert done.returncode == 2
-    assert all(f" {name} " in done.stderr for name in COMMANDS)
+    assert set(COMMANDS) <= set(done.stderr.split())
 
 
 @pytest.mark.parametrize("command", COMMANDS)

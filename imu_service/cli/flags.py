@@ -94,6 +94,12 @@ def sensor_options(args: argparse.Namespace, sensor: str | None = None) -> Optio
     return options
 
 
+def given_options(args: argparse.Namespace, sensor: str) -> set[str]:
+    """The names of those that a flag, a variable or the config file has set."""
+    by_flag = {name for name in _SENSOR_OPTIONS if getattr(args, name) is not None}
+    return {*by_flag, *args.shared_options, *args.sensor_tables.get(sensor, {})}
+
+
 def _join_negative_values(argv: list[str]) -> list[str]:
     joined: list[str] = []
     for word in argv:

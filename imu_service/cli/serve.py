@@ -6,16 +6,15 @@ import argparse
 import logging
 import sys
 from contextlib import closing
-from dataclasses import fields
 from functools import partial
 from pathlib import Path
 
 from imu_drivers.errors import printable
 from imu_service.api.access import Access, parse_host, parse_origin
-from imu_service.cli.flags import add_sensor_flags, checked, sensor_options
+from imu_service.cli.flags import add_sensor_flags, checked, given_options, sensor_options
 from imu_service.cli.phone_flags import add_phone_flags, with_phone_flags
 from imu_service.cli.publish_flags import add_publish_flags, checked_login, publishing
-from imu_service.core.options import Options, number, whole_number
+from imu_service.core.options import number, whole_number
 from imu_service.live.settings import (
     BYTES_PER_MB,
     MAX_SPEED,
@@ -124,7 +123,7 @@ def _settings(args: argparse.Namespace, specs: list[SourceSpec]) -> Settings:
         sensor_options(args, name)  # a mistake is refused now, even for a sensor that turns up later
     return Settings(
         options_for=partial(sensor_options, args),
-        given_for=partial(_given_options, args),
+        given_for=partial(given_options, args),
         data=args.data.expanduser() if args.data else default_data_folder(),
         durable=bool(args.data or args.keep_turns) or any(spec.kind not in ("sim", "file") for spec in specs),
         keep_turns=args.keep_turns,
@@ -138,11 +137,6 @@ def _settings(args: argparse.Namespace, specs: list[SourceSpec]) -> Settings:
         loop=args.loop,
         mqtt_login=checked_login(args, specs),
     )
-
-
-def _given_options(args: argparse.Namespace, sensor: str) -> set[str]:
-    by_flag = {option.name for option in fields(Options) if getattr(args, option.name) is not None}
-    return {*by_flag, *args.shared_options, *args.sensor_tables.get(sensor, {})}
 
 
 def _ports_seen() -> str:

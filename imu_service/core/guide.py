@@ -140,13 +140,11 @@ def _steps(faces: Faces, calibrator: Calibrator, found: Corrections, has_field: 
     ]
     for axis, scale, share in zip("xyz", found.gyro_scale or [None] * 3, known[GAIN].tolist(), strict=True):
         instruction = f"Hold its {axis} axis level, and roll it slowly about that axis, two times round"
-        steps.append(Step(axis, "turn", f"turn about {axis}", instruction, 1.0 if scale else share))
+        steps.append(Step(axis, "turn", f"roll on {axis}", instruction, 1.0 if scale else share))
     if has_field:
         is_done = found.mag_offset is not None and None not in found.mag_offset
         instruction = "Away from steel and magnets, wave it slowly through every direction"
-        steps.append(
-            Step("field", "field", "magnetometer", instruction, 1.0 if is_done else known[HARD_IRON].min().item())
-        )
+        steps.append(Step("field", "field", "compass", instruction, 1.0 if is_done else known[HARD_IRON].min().item()))
     return steps
 
 

@@ -132,6 +132,7 @@ def test_a_device_is_guided_and_the_service_starts_from_the_result(tmp_path):
     ):
         start()
         assert_found(until(lambda: (sensor := server.sensor())["samples"] > 100 and sensor, "samples")["corrections"])
+        assert server.get("/v1/spins")["spins"] == []
 
 
 def test_ctrl_c_keeps_what_there_is(tmp_path):

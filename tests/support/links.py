@@ -24,8 +24,7 @@ class Terminal:
 
     def write(self, data):
         with contextlib.suppress(BlockingIOError):
-            return os.write(self.device, data)
-        return 0
+            os.write(self.device, data)
 
     def read(self):
         with contextlib.suppress(BlockingIOError):
@@ -57,7 +56,8 @@ def playing(path, data):
             stop.wait(0.1)
         sent = 0
         while sent < len(data) and not stop.wait(0.001):
-            sent += device.write(data[sent : sent + 4096])
+            with contextlib.suppress(BlockingIOError):
+                sent += os.write(device.device, data[sent : sent + 4096])
 
     with contextlib.closing(Terminal(path)) as device:
         thread = threading.Thread(target=play, daemon=True)

@@ -9,11 +9,12 @@ import time
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from imu_drivers.errors import InputError
 from imu_service.cli.calibrate import say
 from imu_service.cli.calibrate.pictures import picture_of
-from imu_service.cli.flags import sensor_options
+from imu_service.cli.flags import given_options, sensor_options
 from imu_service.cli.stop_signals import on_stop_signals
 from imu_service.core.calibration.corrections import NO_CORRECTIONS
 from imu_service.core.guide import OWN_ATTITUDE, Findings, Guide, Step
@@ -27,6 +28,7 @@ from imu_service.live.sources.spec import SourceSpec
 from imu_service.live.store import StoreError
 
 LOOK_S = 0.5
+_KEEP_NOTHING: dict[str, Any] = {"corrections": "none", "min_degrees": 1e9}  # by itself: no correction, and no spin
 OWN_ATTITUDE_S = 5.0  # the judge takes seconds to find that a device's attitude is frozen, and to fuse it
 
 
@@ -34,11 +36,14 @@ def calibrate_device(spec: SourceSpec, args: argparse.Namespace) -> tuple[Findin
     """What was found, and the folder in which it is kept."""
 
     def options_for(name: str) -> Options:
-        return replace(sensor_options(args, name), corrections="none")  # so that it keeps nothing by itself
+        return replace(sensor_options(args, name), **_KEEP_NOTHING)
+
+    def given_for(name: str) -> set[str]:
+        return {*given_options(args, name), *_KEEP_NOTHING}
 
     data, stop = args.data.expanduser() if args.data else default_data_folder(), threading.Event()
     with (
-        closing(Service(Settings(options_for, data=data, durable=True, history_s=0))) as service,
+        closing(Service(Settings(options_for, given_for, data=data, durable=True, history_s=0))) as service,
         on_stop_signals(lambda number: stop.set()),
     ):
         service.on_new_sensor = _begin

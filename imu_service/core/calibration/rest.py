@@ -67,12 +67,15 @@ class _Watch(NamedTuple):
     drift_rad: float = 0.0
 
 
+_NO_WATCH = _Watch([], 0.0)
+
+
 @dataclass(eq=False)
 class Level:
     rate: Vector
     force: Vector | None = None  # where it was last seen
     anchor: Vector | None = None  # its rate at first, or when the field last stood still
-    watch: _Watch = _Watch([], 0.0)
+    watch: _Watch = _NO_WATCH
     seen_s: float = -math.inf
     seconds: float = 0.0
     visits: int = 0
@@ -130,7 +133,7 @@ class RestFinder:
         """For each interval that is kept. Not for those beside motion, which may hold its first stirring."""
         rest = self.rest or object()
         moves = [label is not rest for label in self._labels] + [True] * len(self._pending)
-        return nearby_sum(np.array(moves), SPELL - 1) == 0
+        return nearby_sum(np.array(moves), SPELL - 1) < 1
 
     def forget(self, count: int) -> None:
         del self._labels[:count]

@@ -88,16 +88,16 @@ def normal_equations(
     return sums
 
 
-def usual(vectors: Floats, usable: NDArray[np.bool_]) -> Floats:
+def usual(vectors: Floats, usable: NDArray[np.bool_], reach: int = USUAL_REACH) -> Floats:
     """Without their noise: the mean of the usable ones around each."""
-    sums = [nearby_sum(np.where(usable, axis, 0), USUAL_REACH) for axis in vectors.T]
-    return np.transpose(sums / np.maximum(nearby_sum(usable, USUAL_REACH), 1))
+    sums = [nearby_sum(np.where(usable, axis, 0), reach) for axis in vectors.T]
+    return np.transpose(sums / np.maximum(nearby_sum(usable, reach), 1))
 
 
 def _sliding_sum(values: Floats, reach: int) -> Floats:
     """Like `nearby_sum`, for a long reach."""
     sums, places = np.cumsum(np.append(0, values)), np.arange(len(values))
-    return sums[np.minimum(places + reach + 1, len(values))] - sums[np.maximum(places - reach, 0)]
+    return sums[np.minimum(places + reach + 1, len(values))] - sums[np.maximum(places - reach, 0)]  # type: ignore[no-any-return]
 
 
 def _halved(series: Floats) -> Floats:

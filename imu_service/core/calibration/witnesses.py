@@ -133,7 +133,7 @@ def field_sizes(intervals: Intervals, field: Floats, up: Floats | float) -> tupl
 def _without_gyro(sums: Floats, gyro_covariance: Floats) -> Floats:
     gyro, others = slice(1, 1 + GYRO.stop), np.r_[0, 1 + GYRO.stop : len(sums)]
     allowance = gyro_covariance @ np.linalg.inv(np.eye(GYRO.stop) + sums[gyro, gyro] @ gyro_covariance)
-    return sums[np.ix_(others, others)] - sums[others, gyro] @ allowance @ sums[gyro, others]
+    return sums[np.ix_(others, others)] - sums[others, gyro] @ allowance @ sums[gyro, others]  # type: ignore[no-any-return]
 
 
 def _has_one_axis(rates: Floats) -> bool:

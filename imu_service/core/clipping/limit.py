@@ -21,7 +21,8 @@ PASSED = 0.1  # beyond a limit by this share, twice running, it was none
 RISE_ROWS, MIN_RISE = 6, 0.01  # before a corner, it has risen by this share of the level
 MIN_KEPT_SLOPE = 0.42  # into a corner, of the slope four samples before. A rate that eases off keeps under a third
 # A plateau of so many steps proves a limit, if the noise elsewhere is this many times its own, and this large in °/s.
-PROOFS = ((3, 30.0, 3.0), (12, 4.0, 0.0))
+PROOFS = ((3, 30.0, 3.0), (6, 30.0, 3.0), (12, 4.0, 0.0))
+MIN_FRESH_STEPS = 3  # of a plateau, that do not just repeat the row before
 NOISY_TURNS = 4  # noise turns round in two steps of three
 CONTEXT_ROWS = 36
 
@@ -99,6 +100,8 @@ def _is_limit(gyro_dps: Floats, axis: int, steps: int, ratio: float, least_dps: 
     rise = changes[axis, :-steps][changes[:, :-steps].any(axis=0)]  # without rows that only repeat
     if own.max() > FLAT * abs(gyro_dps[axis, -1]) or abs(rise[-2:].sum()) <= MIN_KEPT_SLOPE * abs(rise[-6:-4].sum()):
         return False
+    if changes[:, -steps:].any(axis=0).sum() < MIN_FRESH_STEPS:
+        return False
     # A gyro with coarse steps may stick in a steady turn too, while another axis flickers.
     bends = abs(np.diff(changes))
     finest = bends[bends > 1e-9].min(initial=np.inf)
@@ -106,4 +109,4 @@ def _is_limit(gyro_dps: Floats, axis: int, steps: int, ratio: float, least_dps: 
         noise = min(meanwhile, abs(np.diff(rise[-2 * RISE_ROWS :])).mean())
     else:  # it starts at this level. The others must then show noise, and not just move
         noise = meanwhile * ((changes[:, 1 - steps :] * changes[:, -steps:-1] < 0).sum(axis=1).max() >= NOISY_TURNS)
-    return bool(noise > max(ratio * own[1:].mean(), least_dps, finest))
+    return bool(noise > max(ratio * own[1:].mean(), least_dps, ratio / 4 * finest))

@@ -21,11 +21,15 @@ from imu_service.core.calibration.intervals import Intervals, gyro_slopes, regyr
 from imu_service.core.calibration.parameters import DEG, GAIN, GYRO, HARD_IRON, MAG
 from imu_service.core.calibration.samples import chained, lengths, matrices, nearby_sum, times
 from imu_service.core.calibration.smoothing import random_walk, spline
+from imu_service.core.calibration.steadiness import usual
 from imu_service.core.calibration.witnesses import field_sizes, field_votes
 from imu_service.rotation import components
 
 TILT_S = 3.5  # over about twice this, pushes cancel and a calibrated gyro holds
 TILT_WANDER_RAD = 0.05 * DEG  # in an interval, which that time stands for
+# Where the mean over four seconds is outside these, as in a fall or a launch, the gyro goes on alone. A runner's is
+# as low as 0.5 g, if the accelerometer clips.
+LASTING_REACH, LASTING_G = 8, (0.35, 1.5)
 MAX_FORCE_G = 16.0  # an interval's mean; more is garbage
 # How the heading may wander, for each root of a second: at rest, in motion, and by the rate in rad/s.
 REST_WANDER_RAD, MOVING_WANDER_RAD, TURNING_WANDER = 0.005 * DEG, 0.02 * DEG, 0.002
@@ -155,10 +159,10 @@ class Course:
         support = (votes / np.hypot(1, (abs(shapes) - strength) / slack))[::every] / (
             1 + (2 * abs(shapes[::every] - candidates[:, None]) / slack) ** 2
         )
-        usual = candidates[support.sum(axis=1).argmax()]
-        off = nearby_sum(known * (abs(shapes - usual) / slack) ** 2, 3) / np.maximum(nearby_sum(known, 3), 1)
+        shape = candidates[support.sum(axis=1).argmax()]
+        off = nearby_sum(known * (abs(shapes - shape) / slack) ** 2, 3) / np.maximum(nearby_sum(known, 3), 1)
         angles_rad, trust = np.arctan2(x, y), known / (1 + off) ** 2
-        is_usual = votes @ (off < 2) > MIN_USUAL_SHARE * votes.sum() and abs(abs(usual) - strength) < 1.5 * slack
+        is_usual = votes @ (off < 2) > MIN_USUAL_SHARE * votes.sum() and abs(abs(shape) - strength) < 1.5 * slack
         self.is_disturbed = not is_usual or _follows_the_sensor(angles_rad, trust, intervals["path_rad"])
         return Bearings(angles_rad, trust)
 
@@ -185,16 +189,22 @@ def yaw_between(quaternion: components.Quaternion, other: components.Quaternion)
 def _levelling(intervals: Intervals, gravity: Floats) -> Floats:
     """(4, n): what turns gravity onto +z at each interval, with no turn about the vertical from one to the next."""
     known = lengths(gravity) < MAX_FORCE_G
+    lasting_g = lengths(usual(gravity, known, LASTING_REACH))
+    is_pushed = known & ((lasting_g < LASTING_G[0]) | (lasting_g > LASTING_G[1]))
+    if (unpushed := known & (nearby_sum(is_pushed, LASTING_REACH) < 1)).any():
+        known = unpushed
     if not known.any():
         return chained(np.zeros((3, len(gravity))))
     if not known.all():
-        places = np.arange(len(gravity))
-        gravity = np.transpose([np.interp(places, places[known], axis[known]) for axis in gravity.T])
-    usual = gravity.mean(axis=0)
-    speeds = np.cumsum(np.vstack([np.zeros(3), gravity - usual]), axis=0)
+        places, beside = np.arange(len(gravity)), usual(gravity, known)[known]
+        gravity = np.where(
+            known[:, None], gravity, np.transpose([np.interp(places, places[known], axis) for axis in beside.T])
+        )
+    mean = gravity.mean(axis=0)
+    speeds = np.cumsum(np.vstack([np.zeros(3), gravity - mean]), axis=0)
     lost_rad = np.maximum(intervals["lost_rad"][1:], intervals["lost_rad"][:-1])
     stiffness = (TILT_S / np.median(intervals["duration_s"])) ** 4 / (1 + (lost_rad / TILT_WANDER_RAD) ** 2)
-    ups = (np.diff(spline(speeds, np.minimum(stiffness, 1e9)), axis=0) + usual).T
+    ups = (np.diff(spline(speeds, np.minimum(stiffness, 1e9)), axis=0) + mean).T
     before = np.column_stack([(0, 0, 1), ups[:, :-1]])
     axes = np.array(components.cross(ups, before))
     axes[0] += 1e-12 * (components.dot(ups, before) < 0)  # exactly upside down, any level axis will do

@@ -46,8 +46,13 @@ class Ledger:
         return self._wrong_rad + unchecked_rad + self._bias_error_rad(slice(self._course.anchor, None))
 
     @property
+    def gain_slopes(self) -> Floats:
+        """Each axis's part of the count."""
+        return self._gain_slopes + self._slopes(slice(self._course.anchor, None))[:, GAIN].sum(axis=0)  # type: ignore[no-any-return]
+
+    @property
     def gain_error_rad(self) -> float:
-        slopes = self._gain_slopes + self._slopes(slice(self._course.anchor, None))[:, GAIN].sum(axis=0)
+        slopes = self.gain_slopes
         return math.sqrt(max(slopes @ self._calibrator.estimate.open_minded.covariance[GAIN, GAIN] @ slopes, 0))
 
     def count_from_here(self) -> None:

@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 
+import numpy as np
+
 from imu_drivers.claims import Doubt
 from imu_service.core.calibration.calibrator import Calibrator
 from imu_service.core.calibration.corrections import Corrections
@@ -15,7 +17,8 @@ from imu_service.core.fusion.ledger import Ledger
 QUATERNION, NORTH, DRIFT, FUSED_HEIGHT = slice(0, 4), 4, 5, 6
 
 MAX_UNSETTLED_RAD = math.tau / 10  # that hangs on which steady rate is rest
-MAX_BIAS_ERROR_RAD, MAX_GAIN_ERROR_RAD = math.tau / 2, math.tau  # of the count, as standard deviations
+# The count is doubted from half a turn, as a standard deviation. Among many turns, as a skater's, from a whole one.
+COUNT_ERROR_RAD, COUNT_SHARE = (math.tau / 2, math.tau), 0.03
 
 STEADY_RATE = Doubt(
     "gyro_bias",
@@ -83,7 +86,7 @@ class Navigator:
             yield DISTURBED if course.is_disturbed else UNKNOWN_IRON
         if not course.is_steered and rests.unsettled_rad() > MAX_UNSETTLED_RAD:
             yield STEADY_RATE
-        elif self.ledger.bias_error_rad > MAX_BIAS_ERROR_RAD:
+        elif self.ledger.bias_error_rad > np.clip(COUNT_SHARE * abs(self.ledger.gain_slopes.sum()), *COUNT_ERROR_RAD):
             yield STEADY_RATE if rests.only_turns else NO_REST
-        if self.ledger.gain_error_rad > MAX_GAIN_ERROR_RAD:
+        if self.ledger.gain_error_rad > COUNT_ERROR_RAD[1]:
             yield UNKNOWN_SCALE
