@@ -414,7 +414,8 @@ class Pipeline:
         self.new_origins, self._origins = self._origins, []
         if not blocks:
             blocks = [States.empty(self._sensor, self.convention.up, self.convention.north)]
-        return Update(blocks[0] if len(blocks) == 1 else States.concatenate(blocks), events, tricks, overturned)
+        states = blocks[0] if len(blocks) == 1 else States.concatenate(blocks)
+        return Update(states, events, tricks, overturned, lost_count=overturned)
 
 
 def _formula(convention: Convention) -> tuple[Axis, bool]:

@@ -25,10 +25,16 @@ class Update(_StatesAndEvents):
     events: list[SpinEvent]
     tricks: Sequence[Trick] = ()
     overturned: bool = False  # evidence overturned a guess, so the spins and tricks of earlier updates are doubtful
+    lost_count: bool = False  # the turns so far mean nothing under the new reading, so they count from 0 again
 
     def __new__(
-        cls, states: States, events: list[SpinEvent], tricks: Iterable[Trick] = (), overturned: bool = False
+        cls,
+        states: States,
+        events: list[SpinEvent],
+        tricks: Iterable[Trick] = (),
+        overturned: bool = False,
+        lost_count: bool = False,
     ) -> Update:
         update = tuple.__new__(cls, (states, events))
-        update.tricks, update.overturned = list(tricks), overturned
+        update.tricks, update.overturned, update.lost_count = list(tricks), overturned, lost_count
         return update

@@ -30,6 +30,7 @@ class Step(NamedTuple):
     events: Sequence[Event]
     spin: Spin | None  # under way at the last state
     doubtful_before_t: float | None = None  # a guess was overturned here
+    lost_count: bool = False  # and the turns so far mean nothing under the new reading
 
 
 def new_key_prefix() -> str:
@@ -136,7 +137,7 @@ class Tracking:
         if first_t := self._first_t:
             events = [Event(event_type, _later(subject, first_t)) for event_type, subject in events]
             spin = spin and _later(spin, first_t)
-        return Step(states, events, spin, doubtful_before_t)
+        return Step(states, events, spin, doubtful_before_t, update.lost_count)
 
 
 def _later(event: Any, by_s: float) -> Any:

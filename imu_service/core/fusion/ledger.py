@@ -52,8 +52,8 @@ class Ledger:
 
     @property
     def gain_error_rad(self) -> float:
-        slopes = self.gain_slopes
-        return math.sqrt(max(slopes @ self._calibrator.estimate.open_minded.covariance[GAIN, GAIN] @ slopes, 0))
+        slopes, covariance = self.gain_slopes, self._calibrator.estimate.open_minded.covariance[GAIN, GAIN]
+        return math.sqrt(max(float(slopes @ covariance @ slopes), 0.0))
 
     def count_from_here(self) -> None:
         self._mended_rad, self._wrong_rad, self._rest_s, self._gain_slopes = self.mending_rad, 0.0, 0.0, np.zeros(3)
