@@ -144,3 +144,12 @@ def test_memory_stays_flat(live, monkeypatch):
     tracemalloc.stop()
     quarter = len(used) // 4
     assert max(used[-quarter:]) < max(used[-2 * quarter : -quarter]) + 300_000
+
+
+@pytest.mark.parametrize("pad_s", [0.6, 4])
+def test_neither_thrust_nor_drag_passes_for_gravity(pad_s):
+    """A rocket's drag pulls the other way, and passes through 1 g as it fades."""
+    track = motion(pad_s + 30, lambda t: steady(t, pad_s + 1, pad_s + 30, 150))
+    rows, flight_s = BIASED.but(bias_dps=(0, 0, 0)).rows(track), track.t - pad_s
+    rows[:, 4:7] *= np.select([flight_s < 0, flight_s < 6], [1, 7], -2 * np.exp((6 - flight_s) / 5))[:, None]
+    assert fused(rows, live=False).states.vertical == approx(track.accel_g, abs=0.05)

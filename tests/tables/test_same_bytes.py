@@ -118,6 +118,8 @@ def assert_same_result(file, *streams, options):
         assert {doubt.about for doubt in live.doubts} == {doubt.about for doubt in replayed.doubts}
         for field in ("order", "up", "inverse"):
             assert getattr(live.convention, field) == getattr(replayed.convention, field)
+        if live.fused and any("degrees" in doubt.affects for doubt in live.doubts):
+            continue  # a wrong unit passes for a bias, of which a file learns more by looking ahead
         if not live.overturns:  # else the evidence came too late for the spins so far, which are flagged
             assert live_spins == pytest.approx(spins, rel=0.01)
 

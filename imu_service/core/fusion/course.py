@@ -30,6 +30,8 @@ TILT_WANDER_RAD = 0.05 * DEG  # in an interval, which that time stands for
 # Where the mean over four seconds is outside these, as in a fall or a launch, the gyro goes on alone. A runner's is
 # as low as 0.5 g, if the accelerometer clips.
 LASTING_REACH, LASTING_G = 8, (0.35, 1.5)
+PUSH_REACH = 20  # intervals beside such a push are left out too: a rocket's drag passes through 1 g as it fades
+STANDING_G = 0.15  # off 1 g: from the start until it is further off, the sensor has not yet been pushed
 MAX_FORCE_G = 16.0  # an interval's mean; more is garbage
 # How the heading may wander, for each root of a second: at rest, in motion, and by the rate in rad/s.
 REST_WANDER_RAD, MOVING_WANDER_RAD, TURNING_WANDER = 0.005 * DEG, 0.02 * DEG, 0.002
@@ -40,6 +42,8 @@ FULL_PULL_RAD = 5 * DEG  # a bearing that is further off pulls no harder
 FIELD_SLACK = 0.15  # of its strength: a field that is this far from its usual strength and dip counts a quarter
 MIN_USUAL_SHARE = 0.4  # of the time, for there to be a usual field
 MOVE_RAD, MAX_FOLLOWING = 3 * DEG, 0.5  # in an interval; and the share of that by which the bearing may change
+MIN_TELLING_RAD = 270 * DEG  # of turning. Over less, iron that is not yet known follows the sensor too
+STUCK_SHARE = 1e-9  # of a reading: a smaller change is the rounding of its mean
 _CANDIDATES = 64
 _FIXED = 1e12  # as a weight
 
@@ -163,15 +167,17 @@ class Course:
         off = nearby_sum(known * (abs(shapes - shape) / slack) ** 2, 3) / np.maximum(nearby_sum(known, 3), 1)
         angles_rad, trust = np.arctan2(x, y), known / (1 + off) ** 2
         is_usual = votes @ (off < 2) > MIN_USUAL_SHARE * votes.sum() and abs(abs(shape) - strength) < 1.5 * slack
-        self.is_disturbed = not is_usual or _follows_the_sensor(angles_rad, trust, intervals["path_rad"])
+        self.is_disturbed = not is_usual or _follows_the_sensor(angles_rad[known], intervals[known])
         return Bearings(angles_rad, trust)
 
 
-def _follows_the_sensor(angles_rad: Floats, trust: Floats, path_rad: Floats) -> bool:
+def _follows_the_sensor(angles_rad: Floats, intervals: Intervals) -> bool:
     """The field turns when the sensor does, as it seems to where the magnetometer is stuck or has other axes."""
-    weights = (trust * (path_rad > MOVE_RAD))[1:] * trust[:-1]
-    turned_rad = weights @ path_rad[1:]
-    return bool(turned_rad > np.pi and weights @ abs(components.wrap(np.diff(angles_rad))) > MAX_FOLLOWING * turned_rad)
+    path_rad, readings = intervals["path_rad"][1:], intervals["field"]
+    moves_rad = path_rad * (path_rad > MOVE_RAD)
+    stands = abs(components.wrap(np.diff(angles_rad))) < MAX_FOLLOWING * moves_rad
+    stands &= lengths(np.diff(readings, axis=0)) > STUCK_SHARE * lengths(readings[1:])
+    return bool(moves_rad.sum() > MIN_TELLING_RAD and moves_rad @ stands < MIN_USUAL_SHARE * moves_rad.sum())
 
 
 def yawed(quaternion: components.Quaternion, angle_rad: components.Component) -> components.Quaternion:
@@ -191,7 +197,8 @@ def _levelling(intervals: Intervals, gravity: Floats) -> Floats:
     known = lengths(gravity) < MAX_FORCE_G
     lasting_g = lengths(usual(gravity, known, LASTING_REACH))
     is_pushed = known & ((lasting_g < LASTING_G[0]) | (lasting_g > LASTING_G[1]))
-    if (unpushed := known & (nearby_sum(is_pushed, LASTING_REACH) < 1)).any():
+    is_standing = np.logical_and.accumulate(abs(lengths(gravity) - 1) < STANDING_G)
+    if (unpushed := is_standing | known & (nearby_sum(is_pushed, PUSH_REACH) < 1)).any():
         known = unpushed
     if not known.any():
         return chained(np.zeros((3, len(gravity))))
