@@ -153,3 +153,10 @@ def test_neither_thrust_nor_drag_passes_for_gravity(pad_s):
     rows, flight_s = BIASED.but(bias_dps=(0, 0, 0)).rows(track), track.t - pad_s
     rows[:, 4:7] *= np.select([flight_s < 0, flight_s < 6], [1, 7], -2 * np.exp((6 - flight_s) / 5))[:, None]
     assert fused(rows, live=False).states.vertical == approx(track.accel_g, abs=0.05)
+
+
+def test_a_runners_clipped_accelerometer_is_no_fault_of_the_gyro():
+    track = motion(30, lambda t: 40 * np.sin(9 * t), hz=100)
+    rows, stride = BIASED.rows(track), np.maximum(np.sin(18 * track.t), 0) ** 2 * 4  # its mean is 1 g
+    rows[:, 4:7] = np.clip(rows[:, 4:7] * stride[:, None] + np.outer(np.cos(9 * track.t), [1, 0, 0]), -2, 2)
+    assert "gyro_axes" not in fused(rows, live=False).doubts

@@ -29,6 +29,7 @@ MAX_FUSED_ROWS = 16_384
 AVERAGED_WINDOWS = 8  # two seconds, over which strides and swings cancel
 MIN_CARRIED_G, MAX_CARRIED_G = 0.85, 2.0
 MAX_STRAY_DEG, MIN_STRAYS, MIN_STRAY_SHARE = 25.0, 2, 1 / 8
+MIN_ACCEL_RANGE_G, NEAR_LIMIT, MAX_CLIPPED_SHARE = 2.0, 0.93, 0.03  # offsets set each axis's limit a little apart
 TILT_S = 3.0  # over which a plain filter follows gravity
 MAX_LASTING_G = 0.7  # from 1 g, for seconds on end
 MIN_LIVELY_SHARE = 0.1  # of the rows, in which a working axis's noise turns round
@@ -182,5 +183,8 @@ def _loses_gravity(excerpt: Excerpt, gyro_dps: Floats, accel_g: Floats) -> bool:
     size_g = windowed(length(accel_g[1:]), rows).mean(axis=1)
     moving = windowed(length(gyro_dps[1 : len(accel_g)]), rows).max(axis=1) > MIN_FROZEN_DPS
     judged = moving & (size_g > MIN_CARRIED_G) & (size_g < MAX_CARRIED_G)  # neither falling nor launched
+    peaks_g = abs(accel_g[1:]).max(axis=1)
+    at_limit = peaks_g > max(peaks_g.max(), MIN_ACCEL_RANGE_G) * NEAR_LIMIT
+    judged &= windowed(at_limit, rows).mean(axis=1) < MAX_CLIPPED_SHARE  # what is cut off a stride is missing upwards
     strays = judged & (upward_g < np.minimum(size_g, 1) * np.cos(np.radians(MAX_STRAY_DEG)))
     return bool(strays.sum() >= max(MIN_STRAYS, judged.sum() * MIN_STRAY_SHARE))
