@@ -151,3 +151,10 @@ def test_ctrl_c_keeps_what_there_is(tmp_path):
 def test_a_port_that_is_not_there(tmp_path):
     done = run("calibrate", "/dev/ttyUSB-none", "--data", tmp_path, "--timeout", "5")
     assert (done.returncode, "/dev/ttyUSB-none" in done.stderr.splitlines()[-1]) == (1, True)
+
+
+def test_a_slow_and_noisy_accelerometer_still_shows_its_faces(command):
+    rows = CHIP.rows(calibration_poses(hz=10))
+    rows[:, 4:7] += np.random.default_rng(5).normal(0, 0.008, (len(rows), 3))
+    found = json.loads(command("calibrate", write("poses.csv", rows), "--json").out)["corrections"]
+    assert found["accel_offset_g"] == approx(CHIP.accel_offset_g, abs=0.005)

@@ -1,6 +1,6 @@
 """Version 3 of the table and the MCAP export, and version 1 of the corrections file. Never rewrite these files.
 
-The exports are `replay --out` of a cheap chip with a magnetometer, at 20 Hz, that leans and turns 720° counter-clockwise.
+The exports are `replay --out` of a cheap chip with a magnetometer, at 20 Hz, that leans and turns 720° to the left.
 corrections.json is `calibrate --out` of that chip, with errors of the accelerometer added.
 """
 

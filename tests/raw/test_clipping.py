@@ -77,3 +77,10 @@ def test_live_no_state_waits_long_for_a_repair():
         states = tracker.feed(row[0], gyro_dps=row[1:4], accel_g=row[4:7], mag=row[7:]).states
         heard_s = states.t[-1] if states else heard_s
         assert row[0] - heard_s < 0.6
+
+
+@pytest.mark.parametrize(("hz", "spin_up_s"), [(1000, 5), (50, 30)])
+def test_a_limit_that_a_slow_spin_up_meets_with_no_corner(live, hz, spin_up_s):
+    track = motion(2 * spin_up_s + 10, lambda t: steady(t, 3, spin_up_s + 6, 400, spin_up_s), hz=hz)
+    result = fused(BIASED.but(range_dps=270).rows(track), live)
+    assert "clipping" in result.doubts

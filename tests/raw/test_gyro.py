@@ -7,6 +7,7 @@ from scipy.spatial.transform import Rotation
 
 from imu_service import Corrections
 from tests.support.chip import BIASED, CHEAP, Chip, eased, fused, motion, steady, tilt_error_deg
+from tests.support.instruments import Track, times
 
 PERFECT = Chip(bias_dps=(0, 0, 0))
 OFF_SCALE = BIASED.but(scale=CHEAP.scale)
@@ -125,3 +126,30 @@ def test_a_turn_that_gathers_pace_slowly_counts_or_is_doubted(live, dps_per_s):
     result = fused(BIASED.rows(track), live)
     is_right = turns_of(result) == approx(dps_per_s * 500, abs=0.1)
     assert (is_right, "vertical" in result.doubted) == ((True, False) if dps_per_s > 0.01 else (False, True))
+
+
+@pytest.mark.parametrize(("shake_dps", "dps"), [(0.25, 0.3), (1, 1)])
+def test_a_slow_turn_on_a_shaking_machine_counts(live, shake_dps, dps):
+    rows = BIASED.rows(motion(560, lambda t: steady(t, 100, 460, dps)))
+    rows[:, 1:7] += np.random.default_rng(4).normal(0, [shake_dps] * 3 + [0.02] * 3, (len(rows), 6))
+    assert fused(rows, live).states.turns[-1] == approx(dps, abs=0.05)
+
+
+@pytest.mark.parametrize(("moves_s", "stops_s"), [(1, 1), (0.5, 0.5), (0.5, 19.5), (2, 1)])
+def test_creeping_in_starts_and_stops_counts(live, moves_s, stops_s):
+    starts_s = np.arange(10.3, 250, moves_s + stops_s)
+    track = motion(270, lambda t: sum(steady(t, at_s, at_s + moves_s, 2, 0.2) for at_s in starts_s), hz=25)
+    assert fused(BIASED.rows(track), live).states.turns[-1] * 360 == approx(len(starts_s) * moves_s * 2, abs=6)
+
+
+def test_a_turn_that_cancels_the_bias_is_doubted_and_not_kept(live):
+    track = motion(400, lambda t: steady(t, 120, 999, -1.5), hz=25, lean=Rotation.identity())
+    result = fused(BIASED.but(bias_dps=(0.3, 0.2, 1.5)).rows(track), live)
+    assert "gyro_bias" in result.doubts
+    assert result.pipeline.lasting_corrections.gyro_bias_dps is None
+
+
+@pytest.mark.parametrize("dps", [0.2, 0.5])
+def test_a_drum_that_turns_slowly_on_a_level_axis_is_not_at_rest(live, dps):
+    track = Track.of(lambda t: Rotation.from_rotvec(np.outer(steady(t, 30, 999, dps), [1, 0, 0]), True), times(300, 25))
+    assert fused(BIASED.rows(track), live).pipeline.corrections.gyro_bias_dps == approx(BIASED.bias_dps, abs=0.06)

@@ -132,3 +132,10 @@ def test_the_magnetometers_unit_does_not_matter(live, unit):
     expected = fused(rows, live).states.quaternion
     rows[:, 7:] *= unit
     assert fused(rows, live).states.quaternion == approx(expected, abs=1e-6)
+
+
+def test_the_field_holds_the_count_off_a_turntables_centre(live):
+    track = motion(120, lambda t: steady(t, 5, 113, 200, 3), lean=Rotation.identity())
+    track.accel_g[:, 0] -= np.radians(track.gyro_dps[:, 2]) ** 2 * 0.1 / 9.81
+    result = fused(CHEAP.rows(track), live)
+    assert (result.states.turns[-1], result.doubts) == (approx(60, abs=0.05), {})

@@ -94,6 +94,7 @@ class Calibrator:
     def lasting(self, trusts_field: bool) -> Corrections:
         """What is known well enough to start from another time."""
         is_known = self.deviations < in_field_unit(LASTING, self.field_scale)
+        is_known[BIAS] &= not self.rests.rivals
         is_known[MAG] &= trusts_field
         values = np.where(is_known & np.isfinite(self.estimate.applied), self.estimate.applied, self.remembered)
         strength = self.strength

@@ -11,12 +11,13 @@ from imu_drivers.readings import Floats
 from imu_service.core.calibration.corrections import Corrections
 from imu_service.core.calibration.intervals import Intervals
 from imu_service.core.calibration.parameters import DEG
-from imu_service.core.calibration.rest import SPELL
 from imu_service.core.calibration.samples import lengths
+from imu_service.core.calibration.spells import SPELL
 
 FACES: tuple[Axis, ...] = ("+z", "-z", "+x", "-x", "+y", "-y")  # by the axis that points up
 HOLD_S = 2.0
-MAX_SHAKE_G = 0.01  # within a spell; a hand that rests on the table keeps to it
+# Within a spell. A hand that rests on the table keeps to the first; a noisy chip is allowed up to the second.
+MAX_SHAKE_G, NOISES = (0.01, 0.03), 2.5
 MAX_RATE = 25 * DEG  # a cheap gyro's bias included. A slow turn on the spot pulls less than the noise
 MIN_ALONG = 0.9  # the cosine of 25°: a pose need not be square
 MAX_MISS_G = 0.02  # of a still second from 1 g, RMS, once corrected
@@ -31,7 +32,9 @@ class Faces(NamedTuple):
 def fit_faces(intervals: Intervals) -> Faces:
     spells = intervals[: len(intervals) // SPELL * SPELL].reshape(-1, SPELL)
     forces = spells["force"].mean(axis=1)
-    is_still = lengths(spells["force"] - forces[:, None]).max(axis=1) < MAX_SHAKE_G
+    shakes_g = np.nan_to_num(lengths(spells["force"] - forces[:, None]).max(axis=1), nan=np.inf)
+    noise_g = np.sort(shakes_g)[len(shakes_g) // 10] if len(shakes_g) else 0.0  # that of the stillest spells
+    is_still = shakes_g < np.clip(NOISES * noise_g, *MAX_SHAKE_G)
     is_still &= lengths(spells["rate"]).max(axis=1) < MAX_RATE
     forces, seconds = forces[is_still], spells["duration_s"].sum(axis=1)[is_still]
     along = forces / lengths(forces)[:, None]

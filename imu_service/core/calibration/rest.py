@@ -15,16 +15,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from imu_drivers.readings import Floats
-from imu_service.core.calibration.intervals import NO_INTERVALS, Intervals
+from imu_service.core.calibration.intervals import Intervals
 from imu_service.core.calibration.parameters import DEG
-from imu_service.core.calibration.samples import lengths, nearby_sum
+from imu_service.core.calibration.samples import nearby_sum
+from imu_service.core.calibration.spells import MAX_AVERAGED, MIN_STEP, QUIET_NOISE, SPELL, Spell, Spells, Vector
 
-SPELL = 4  # intervals that are judged together: a second
-MAX_NOISE, MAX_NOISE_SHARE = 0.25 * DEG, 0.03  # of a spell's mean rate. No hand is as steady
 MOVED_NOISE = 2 * DEG  # beyond any knock on the table: someone has taken it up
-MIN_STEP, STEP_NOISES = 0.1 * DEG, 5.0  # a smaller change of level is the bias's own
-MAX_TILT_G = 0.01  # from one spell to the next
-MAX_LOAD_G = 0.25  # off 1 g: an uncalibrated accelerometer, but no fall and no centrifuge
 FOLLOW = 0.2  # of the way to each spell's rate
 MAX_WARMING = 0.004 * DEG  # each second: how fast a bias moves while the chip warms up
 MIN_SUSPECT_DRIFT = 0.5 * DEG  # warmth moves all three axes, so this much about the vertical alone may be a turn
@@ -34,28 +30,13 @@ MAX_AXIS_LEAN = 12 * DEG  # from the vertical, of a turn that gravity would not 
 # A level about the vertical is no bias if it is this large, and also this many times the part that surely is one.
 TURNS = ((10 * DEG, 2.0), (1 * DEG, 30.0))
 # The odds of being rest, in nats, beside those of its size.
-FIRST_ODDS, REMEMBERED_ODDS, RETURN_ODDS, CLOSE_ODDS = 2.3, 3.3, 2.0, 1.0
+FIRST_ODDS, REMEMBERED_ODDS, RETURN_ODDS = 3.0, 4.0, 2.0
+CLOSE_ODDS, CLOSE_TO_FIRST_ODDS = 1.0, 3.0  # within these, another level is a rival; and the first one
 SMALL_BIAS = 0.2 * DEG  # below it, none is likelier than another
 FIELD_TEST_RAD, FIELD_NOISES = 12 * DEG, 6.0  # a turn this far moves the field by many times its noise
 MIN_ABSENCE_S = 5.0  # a spell or two of noise is none
 MAX_LEVELS = 8
-
-Vector = list[float]
-
-
-class Spell(NamedTuple):
-    is_calm: bool
-    end_s: float
-    duration_s: float
-    rate: Vector
-    noise: float
-    force: Vector
-    field: Vector
-    field_noise: float
-
-    @property
-    def least_step(self) -> float:
-        return max(MIN_STEP, STEP_NOISES * self.noise)
+MAX_ROUGHER = 2.0  # a spell's noise is itself noisy
 
 
 class _Watch(NamedTuple):
@@ -78,6 +59,7 @@ class Level:
     watch: _Watch = _NO_WATCH
     seen_s: float = -math.inf
     seconds: float = 0.0
+    noise: float = math.inf  # of its latest spell
     visits: int = 0
     is_first: bool = False  # of those that may be rest
     is_remembered: bool = False
@@ -100,10 +82,9 @@ class RestFinder:
         self._levels: list[Level] = []
         if np.isfinite(remembered_bias).all():
             self._levels.append(Level(remembered_bias.tolist(), visits=1, may_be_bias=True, is_remembered=True))
-        self._pending = NO_INTERVALS
+        self._spells = Spells()
         self._labels: list[Level | None] = []  # for each interval that is kept, but for the pending ones
         self._level: Level | None = None  # of the latest spell
-        self._before: Spell | None = None
         self._has_moved = False
 
     @property
@@ -116,68 +97,55 @@ class RestFinder:
         """Steady rates were seen, and none of them was rest."""
         return not self.rest and any(level.seconds for level in self._levels)
 
+    @property
+    def rivals(self) -> list[Level]:
+        """Other levels than the chosen one that may well be rest."""
+        if not (rest := self.rest) or rest.field_stood:
+            return []
+        odds = rest.odds if rest.seconds else -math.inf
+        others = (level for level in self._levels if level is not rest)
+        return [each for each in others if each.odds > odds - (CLOSE_TO_FIRST_ODDS if each.is_first else CLOSE_ODDS)]
+
     def unsettled_rad(self) -> float:
-        """How far the sensor has turned, or not, if another level than the chosen one is rest and may well be."""
+        """How far the sensor has turned, or not, if the chosen level is not rest."""
         if not (rest := self.rest) or rest.field_stood:
             return 0.0
-        others = [level for level in self._levels if level is not rest]
-        if not others and rest.visits < 2 and not self._has_moved:
+        if len(self._levels) == 1 and rest.visits < 2 and not self._has_moved:
             along = _split(rest.rate, rest.force)[0]
             return max(along * rest.seconds * (along > SMALL_BIAS), rest.suspect_rad)
-        rivals = [each for each in others if each.odds > (rest.odds - CLOSE_ODDS if rest.seconds else -math.inf)]
-        return max(
-            [rest.suspect_rad, *(math.dist(each.rate, rest.rate) * (each.seconds + rest.seconds) for each in rivals)]
-        )
+        at_stake_rad = (math.dist(each.rate, rest.rate) * (each.seconds + rest.seconds) for each in self.rivals)
+        return max([rest.suspect_rad, *at_stake_rad])
 
     def at_rest(self) -> NDArray[np.bool_]:
         """For each interval that is kept. Not for those beside motion, which may hold its first stirring."""
         rest = self.rest or object()
-        moves = [label is not rest for label in self._labels] + [True] * len(self._pending)
+        moves = [label is not rest for label in self._labels] + [True] * len(self._spells.pending)
         return nearby_sum(np.array(moves), SPELL - 1) < 1
 
     def forget(self, count: int) -> None:
         del self._labels[:count]
 
     def add(self, intervals: Intervals) -> None:
-        intervals = np.concatenate([self._pending, intervals]) if len(self._pending) else intervals
-        whole = len(intervals) // SPELL * SPELL
-        spells, self._pending = intervals[:whole].reshape(-1, SPELL), intervals[whole:].copy()
-        rates, noises = _mean_and_noise(spells["rate"])
-        forces, (fields, field_noises) = spells["force"].mean(axis=1), _mean_and_noise(spells["field"])
-        calm = (
-            (noises < MAX_NOISE + MAX_NOISE_SHARE * lengths(rates))
-            & ~(abs(lengths(forces) - 1) > MAX_LOAD_G)
-            & ~spells["lost_rad"].any(axis=1)
-        )
-        columns = (
-            calm,
-            spells["end_s"][:, -1],
-            spells["duration_s"].sum(axis=1),
-            rates,
-            noises,
-            forces,
-            fields,
-            field_noises,
-        )
-        for spell in map(Spell, *(column.tolist() for column in columns)):
+        for spell in self._spells.add(intervals):
             self._follow(spell)
             self._labels += [self._level] * SPELL
-            self._before, self._has_moved = spell, self._has_moved or spell.noise > MOVED_NOISE
+            self._has_moved |= spell.noise > MOVED_NOISE
             if self._level:
                 self._consult_field(self._level, spell)
 
     def _follow(self, spell: Spell) -> None:
-        before, level, step = self._before, self._level, spell.least_step
-        if (
-            not (spell.is_calm and before and before.is_calm)
-            or math.dist(spell.force, before.force) > MAX_TILT_G
-            or math.dist(spell.rate, level.rate if level else before.rate) > step
-        ):
+        level, rest = self._level, self.rest if spell.goes_on else None
+        if not spell.goes_on or (rest and _is_too_rough(spell, rest)):
+            self._relabel(spell.tilting if level else 0, None)
             self._level = None
             return
-        if not level or (level is not (rest := self.rest) and rest and math.dist(level.rate, rest.rate) < MIN_STEP):
+        if level and math.dist(spell.rate, level.rate) > spell.least_step:
+            self._relabel(spell.averaged // 2, None)  # a mean shows a step late
+            self._level = None
+            return
+        if not level or (level is not rest and rest and math.dist(level.rate, rest.rate) < MIN_STEP):
             level = self._level = self._level_for(spell)
-            self._labels[-SPELL:] = [level] * min(SPELL, len(self._labels))
+            self._relabel(max(1, spell.averaged // 2), level)
             level.anchor = level.anchor if level.anchor and spell.field_noise > 0 else spell.rate
             if spell.end_s - level.seen_s > MIN_ABSENCE_S:
                 level.watch = _Watch(spell.field, spell.end_s)
@@ -186,6 +154,11 @@ class RestFinder:
         share = min(FOLLOW, most / (math.hypot(*change) + 1e-12))
         level.rate = [old + share * part for old, part in zip(level.rate, change, strict=True)]
         level.force, level.seen_s, level.seconds = spell.force, spell.end_s, level.seconds + spell.duration_s
+        level.noise = spell.noise
+
+    def _relabel(self, spells: int, level: Level | None) -> None:
+        if count := min(spells * SPELL, len(self._labels)):
+            self._labels[-count:] = [level] * count
 
     def _level_for(self, spell: Spell) -> Level:
         rate, force, step = spell.rate, spell.force, spell.least_step
@@ -225,23 +198,20 @@ class RestFinder:
             if has_stood:
                 level.field_stood, level.anchor = True, level.rate
             elif watch.drift_rad > watch.rate_rad / 2:
-                count = min(round((spell.end_s - watch.t_s) / spell.duration_s + 1) * SPELL, len(self._labels))
-                self._labels[-count:], level.rate, self._level = [None] * count, level.anchor or level.rate, None
+                self._relabel(round((spell.end_s - watch.t_s) / spell.duration_s + 1), None)
+                level.rate, self._level = level.anchor or level.rate, None
             else:  # a magnet may pass a sensor at rest, so a field that once stood still outweighs this
                 level.field_moved = True
             level.watch = _Watch(spell.field, spell.end_s)
 
 
+def _is_too_rough(spell: Spell, rest: Level) -> bool:
+    """To be set against a rest that is known better. A longer mean will tell."""
+    return spell.averaged < MAX_AVERAGED and spell.noise > MAX_ROUGHER * max(rest.noise, QUIET_NOISE)
+
+
 def _minus(a: Vector, b: Vector) -> Vector:
     return [a[0] - b[0], a[1] - b[1], a[2] - b[2]]
-
-
-def _mean_and_noise(spells: Floats) -> tuple[Floats, Floats]:
-    """The noise is that of one axis of the mean."""
-    spread = spells - spells[:, :1]  # exactly 0 for a reading that is stuck, but for rounding
-    noise = np.sqrt(spread.var(axis=1, ddof=1).mean(axis=1) / SPELL)
-    mean = spells.mean(axis=1)
-    return mean, noise * (noise > 1e-9 * lengths(mean))
 
 
 def _split(rate: Vector, force: Vector | None) -> tuple[float, float]:

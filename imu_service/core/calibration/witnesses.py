@@ -35,6 +35,7 @@ MAX_STRENGTH_OVER_LEVEL = 3.0  # a dip of 70°
 MIN_FIELD_SHARE = 0.002  # of the reading. If the iron leaves less, the magnetometer is stuck
 # While the rate across it stays under this, and this share of the whole, a sensor turns about one axis.
 ONE_AXIS_RAD_S, ONE_AXIS_SHARE = 1 * DEG, 0.03
+ONE_AXIS_REACH = 2  # intervals on each side, over which a machine's shaking cancels
 
 _PLACES = np.arange(COUNT)
 _NO_NORTH = np.eye(MAG.stop - MAG.start) * 1e100  # slopes so steep that no iron is known well enough
@@ -107,6 +108,8 @@ def weigh_field(
         evidence = Evidence.of_normal_equations(sums, np.r_[GYRO, MAG], at)
     if _has_one_axis(rates):  # else the gyro's own errors would seem to show the iron along it
         evidence = evidence.without_faintest(HARD_IRON, at)
+        up = np.broadcast_to(np.median(up[known], axis=0), up.shape)  # off the axis, the turn's pull makes it wobble
+        up = up / (lengths(up)[:, None] + 1e-300)
     level = np.eye(3) - up[known, None] * up[known, :, None]
     level_size = max(float(np.median(lengths(times(level, field[known])))), 1e-9)
     slopes = (level @ by_iron[known]).reshape(-1, by_iron.shape[2]) / level_size
@@ -137,5 +140,6 @@ def _without_gyro(sums: Floats, gyro_covariance: Floats) -> Floats:
 
 
 def _has_one_axis(rates: Floats) -> bool:
+    rates = steadiness.usual(rates, np.ones(len(rates), bool), ONE_AXIS_REACH)
     across = rates @ np.linalg.eigh(rates.T @ rates)[1][:, :2]
     return bool((lengths(across) < ONE_AXIS_RAD_S + ONE_AXIS_SHARE * lengths(rates)).all())

@@ -7,6 +7,7 @@ too. A limit differs in three ways: it is met with a corner, it hides the noise,
 from __future__ import annotations
 
 from collections import deque
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,6 +26,9 @@ PROOFS = ((3, 30.0, 3.0), (6, 30.0, 3.0), (12, 4.0, 0.0))
 MIN_FRESH_STEPS = 3  # of a plateau, that do not just repeat the row before
 NOISY_TURNS = 4  # noise turns round in two steps of three
 CONTEXT_ROWS = 36
+# A slow rise meets its limit with no corner. The axis then sticks for this many steps, while the other two show noise.
+STUCK_STEPS, MIN_STUCK_TURNS = 32, 6
+FINE_STEP_DPS = 0.1  # a gyro with coarser steps may stick in a steady turn
 
 # These need no proof, but only that the gyro sticks there. The lower ones are rates that a real spin may keep, so they
 # must match to the count: 32767 over the usual counts for each °/s. 2293.76 is ST's 2000.
@@ -65,6 +69,8 @@ class GyroLimit:
                 is_known = sizes[axis, row] * (1 - OTHER_AXES) < limits_dps[row] < sizes[axis, row] * (1 + NEAR)
                 if not is_known and _is_limit(gyro_dps[:, row : row + CONTEXT_ROWS + 1], axis, steps, *proof):
                     limits_dps[row:] = sizes[axis, row]
+            for row, axis in _stuck(gyro_dps, is_high):
+                limits_dps[row:] = np.minimum(limits_dps[row:], sizes[axis, row])
         limits_dps[peaks_dps > limits_dps * (1 + PASSED)] = np.inf
         self._limit_dps = limits_dps.item(-1)
         found |= sizes >= limits_dps * (1 - np.where(is_flat, OTHER_AXES, NEAR))
@@ -91,6 +97,20 @@ def _plateaus(gyro_dps: Floats, is_high: NDArray[np.bool_]) -> list[tuple[int, i
         fits = is_corner & has_risen & (abs(gyro_dps[axes, ends] - start) < NEAR * levels)
         found += [(row, axis, steps, ratio, least_dps) for row, axis in zip(rows[fits], axes[fits], strict=True)]
     return sorted(found)
+
+
+def _stuck(gyro_dps: Floats, is_high: NDArray[np.bool_]) -> Iterator[tuple[int, int]]:
+    """The rows and axes at which a reading has just stood for STUCK_STEPS, though the gyro's noise would move it."""
+    changes = np.diff(gyro_dps, axis=1)
+    moves = np.cumsum(changes != 0, axis=1)
+    now, before, earlier = (
+        moves[:, CONTEXT_ROWS - 1 - back :][:, : is_high.shape[1]] for back in (0, STUCK_STEPS, STUCK_STEPS + 1)
+    )
+    for axis, row in zip(*(is_high & (now == before) & (before > earlier)).nonzero(), strict=True):
+        others = np.delete(changes[:, row + CONTEXT_ROWS - STUCK_STEPS : row + CONTEXT_ROWS], axis, axis=0)
+        turns = min(np.count_nonzero(np.diff(np.sign(other[other != 0]))) for other in others)
+        if turns >= MIN_STUCK_TURNS and abs(others[others != 0]).min() < FINE_STEP_DPS:
+            yield row, axis
 
 
 def _is_limit(gyro_dps: Floats, axis: int, steps: int, ratio: float, least_dps: float) -> bool:
