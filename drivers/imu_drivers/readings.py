@@ -40,6 +40,7 @@ class Description:
     accel_sign: int = 1  # -1 where the accelerometer of a resting sensor points down, as on iOS
     gyro_range_dps: float | None = None
     polled: bool = False  # each sample is taken when the host asks, so its arrival is its time
+    self_timed: bool = False  # a live device that its stamps or arrivals time: --hz only asks it for a rate
     processed: bool = False  # our own output: already timed, screened and in its final convention
     angle_to_rad: float = 1.0  # what the angles as sent were multiplied by, to give `Readings.euler_rad`
     euler_signs: tuple[int, int, int] = (1, 1, 1)  # and then each of them by this
@@ -50,6 +51,10 @@ class Description:
     mount: tuple[float, ...] | None = None  # in our own output: the one that was applied, as a quaternion
     basis: Basis | None = None  # in our own output: on what its convention rested
     level_axis: Axis | None = None  # in our own output: the body axis from which the tilt counted
+
+    def clock_hz(self, given_hz: float | None) -> float | None:
+        """--hz, where it stands in for this source's clock."""
+        return None if self.self_timed else given_hz
 
 
 @dataclass(slots=True)

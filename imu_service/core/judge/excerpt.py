@@ -200,11 +200,12 @@ def _at_usual_length(quaternion: Floats) -> Floats:
 
 def _steps(rows: Floats, description: Description, options: Options) -> tuple[Floats, TimedBy | None]:
     count, tick_s = len(rows) - 1, description.tick_s or options.tick_s
-    if description.polled and not options.hz:  # the time of a poll is that of its sample, however uneven they are
+    given_hz = description.clock_hz(options.hz)
+    if description.polled and not given_hz:  # the time of a poll is that of its sample, however uneven they are
         steps = np.diff(rows[:, _TICKS if np.isfinite(rows[:, _TICKS]).any() else _ARRIVAL])
         if count and (steps > 0).all():
             return np.where(steps <= GAP_STEPS * np.median(steps), steps, np.nan), "stamps"
-    if tick_s and not options.hz and np.isfinite(rows[:, _TICKS]).any():
+    if tick_s and not given_hz and np.isfinite(rows[:, _TICKS]).any():
         steps = np.diff(rows[:, _TICKS]) * tick_s
         if (rising := steps[np.isfinite(steps) & (steps > 0)]).size:
             usual = float(np.median(rising))
@@ -212,7 +213,7 @@ def _steps(rows: Floats, description: Description, options: Options) -> tuple[Fl
             gap = ~((steps >= 0) & (steps <= max(GAP_STEPS * usual, MAX_BURST_S * bursty)))
             # Stamps taken on arrival are right only on average.
             return np.where(gap, np.nan, steps[~gap].mean() if bursty else steps), "stamps"
-    if hz := options.hz or description.hz:
+    if hz := given_hz or description.hz:
         return np.full(count, 1 / hz), "rate"
     waits = np.diff(rows[:, _ARRIVAL])
     if (unbroken := waits[waits <= MAX_BURST_S]).sum() >= MIN_ARRIVALS_S:

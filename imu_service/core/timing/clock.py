@@ -77,10 +77,10 @@ class Clock:
     def _choose(self, readings: Readings, live: bool) -> tuple[ClockKind, float, bool]:
         """The kind of clock, the seconds in a tick or a sample, and whether the ticks are read."""
         options, declared, has_ticks = self._options, readings.description, readings.ticks is not None
-        if live and declared.polled and not options.hz:
+        if hz := declared.clock_hz(options.hz):
+            return "assumed", 1 / hz, has_ticks and declared.tick_s is None and not declared.polled
+        if live and declared.polled:
             return "fitted", 1.0, True
-        if options.hz:
-            return "assumed", 1 / options.hz, has_ticks and declared.tick_s is None and not declared.polled
         if has_ticks and (tick_s := declared.tick_s or options.tick_s):
             return "device", tick_s, True
         if has_ticks and declared.hz:
