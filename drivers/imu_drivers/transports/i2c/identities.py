@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 
 from imu_drivers.transports.i2c import register_chips as chips
@@ -27,14 +28,22 @@ _CHIPS: dict[tuple[int, int], Chip] = {
     (0x75, 0x70): chips.MPU6500,
     (0x75, 0x71): chips.MPU9250,
     (0x75, 0x73): chips.MPU9250,  # the MPU-9255
+    (0x75, 0x98): chips.MPU6050,  # the ICM-20689 or a copy, on many boards that are sold as an MPU-6050
 }
 _NOT_READ = {(0x75, 0x47): "ICM-42688", (0x00, 0xD1): "BMI160", (0x00, 0x24): "BMI270"}
+
+# An ICM-20948 shows its identity only in the first of its four banks. The register that picks one is in all of them.
+_ICM20948_ADDRESSES = (0x68, 0x69)
+_BANK_REGISTER, _OTHER_BANKS = 0x7F, (0x10, 0x20, 0x30)
+# A clock's first seven registers in hexadecimal: second, minute, hour, weekday, day, month and year.
+_CALENDAR = re.compile(r".\d[0-5]\d[0-7]\d..(?!00)[0-3]\d(?!00)[0189]\d\d\d")
 
 
 class ChipFinder:
     def __init__(self, hz: float | None) -> None:
         self._hz = hz
         self._unanswered: Counter[int] = Counter()
+        self._switched: set[int] = set()  # where another bank showed no ICM-20948
 
     def identify(self, target: Target) -> Chip | str | None:
         """The chip's driver; or words for a chip that has none; or None where nothing answers."""
@@ -43,10 +52,27 @@ class ChipFinder:
             return f"{place} belongs to the kernel's driver {driver}: remove its overlay to read it here"
         try:
             found = self._by_packets(target) if target.address in BNO08X_ADDRESSES else _by_registers(target)
+            if isinstance(found, str) and self._is_in_another_bank(target):
+                found = chips.ICM20948
         except OSError:
             del self._unanswered[target.address]
+            self._switched.discard(target.address)
             return None
         return f"{place} is none that can be read ({found}), and was left alone" if isinstance(found, str) else found
+
+    def _is_in_another_bank(self, target: Target) -> bool:
+        """What reads like an ICM-20948 in another bank is switched to the first, once, and back if it is none."""
+        if target.address not in _ICM20948_ADDRESSES or target.address in self._switched:
+            return False
+        bank = target.read_registers(_BANK_REGISTER)[0]
+        if bank not in _OTHER_BANKS or _CALENDAR.fullmatch(target.read_registers(0x00, 7).hex()):
+            return False
+        target.write(bytes([_BANK_REGISTER, 0]))
+        if _by_registers(target) is chips.ICM20948:
+            return True
+        target.write(bytes([_BANK_REGISTER, bank]))
+        self._switched.add(target.address)
+        return False
 
     def _by_packets(self, target: Target) -> Chip | str:
         """A BNO08x has no register to read, so what seems to be one must be asked."""
