@@ -87,12 +87,14 @@ class Movesense(Peripheral):
     hz, reference = 104 / 8, None
 
     def write(self, uuid, data):
-        self.reference = data[1:2] if data[:1] == b"\x01" and data[2:] == b"/Meas/IMU6/104" else None
+        rates = {b"/Meas/IMU6/%d" % rate: rate for rate in (13, 26, 52, 104, 208, 416)}
+        if data[:1] == b"\x01" and data[2:] in rates:
+            self.reference, self.hz = data[1:2], rates[data[2:]] / 8
 
     def stream(self, now_s):
         if not self.reference:
             return []
-        times_s = [now_s - back / 104 for back in range(7, -1, -1)]
+        times_s = [now_s - back / 8 / self.hz for back in range(7, -1, -1)]
         felt = [self.motion.at(time_s) for time_s in times_s]
         values = [value for one in felt for value in one.accel_g * G] + [
             value for one in felt for value in one.gyro_dps

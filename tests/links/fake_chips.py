@@ -140,7 +140,8 @@ class Bno08x:
         elif (channel, cargo[:1]) == (b"\x02", b"\xf9"):
             self.packets.append((2, struct.pack("<BBBBIIH2x", 0xF8, 1, 3, 2, 10004148, 370, 7)))
         elif (channel, cargo[:1]) == (b"\x02", b"\xfd") and len(cargo) == 17:
-            self.interval_s[cargo[1]] = int.from_bytes(cargo[5:9], "little") / 1e6
+            wanted_hz = 1e6 / int.from_bytes(cargo[5:9], "little")  # it takes the next of its own rates
+            self.interval_s[cargo[1]] = 1 / next((hz for hz in (25, 50, 100, 200) if hz >= wanted_hz), 400)
             self.due_s[cargo[1]] = time.monotonic()
             self.packets.append((2, b"\xfc" + cargo[1:]))
 

@@ -244,3 +244,46 @@ def test_a_new_rate_reaches_the_sensor(bluez, listen):
     listener.link.reinterpret(Hints(hz=50))
     listener.until(lambda: bytes.fromhex("ffaa030800") in device.writes)
     listener.until_samples(20)
+
+
+@pytest.mark.parametrize(
+    ("name", "asked_hz", "hz", "words"),
+    [
+        ("movesense", 50, 52, "13, 26, 52, 104, 208 or 416"),
+        ("movesense", 150, 208, "set to 208"),
+        ("wit", 70, 50, "10, 20, 50, 100 or 200"),
+        ("thingy", 400, 200, "5 to 200"),
+        ("dot", 30, 60, "its maker's software"),
+    ],
+)
+def test_a_rate_that_the_sensor_lacks_does_not_become_its_clock(name, asked_hz, hz, words, bluez):
+    bluez.add(DEVICES[name][0](motion := Motion()))
+    with following("ble:", hz=asked_hz) as follower:
+        follower.wait_for_samples(60)
+        motion.turn()
+        follower.assert_one_double_turn()
+        sensor = follower.wait_for_rate(hz)
+    assert words in sensor["message"]
+    assert sensor["clock"] == ("device" if name in ("movesense", "dot") else "fitted")
+
+
+def test_a_rate_that_the_sensor_has_is_set_without_a_word_and_its_stamps_are_kept(bluez):
+    bluez.add(Movesense(Motion()))
+    with following("ble:", hz=52) as follower:
+        sensor = follower.wait_for_rate(52)
+    assert (sensor["message"], sensor["clock"]) == (None, "device")
+
+
+def test_macos_is_not_left_to_search_for_an_address_that_it_hides(monkeypatch):
+    monkeypatch.setattr(sys, "platform", "darwin")
+    with pytest.raises(InputError, match=r"UUID.*ports --ble"):
+        open_link("ble:D4:22:CD:00:11:22", Hints())
+
+
+def test_a_sensor_is_found_by_a_uuid_for_an_address(bluez, listen):
+    device = MovellaDot(Motion())
+    device.address = "8F1C2A40-6B7D-4E19-A3C5-0D92E7B41F68"
+    bluez.add(MovellaDot(Motion(), rssi=-30), device)
+    listener = listen(f"ble:{device.address.lower()}")
+    listener.until_samples(3)
+    assert listener.state.device == f"ble:{device.address}"

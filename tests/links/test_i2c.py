@@ -215,6 +215,33 @@ def test_unknown_chips_are_named_and_left_alone(buses, listen):
     assert [chip.writes for chip in chips.values()] == [[]] * 4
 
 
+def test_an_mpu6050_board_that_calls_itself_0x98_is_read(buses):
+    with following(f"i2c:{buses.add({0x68: Mpu(motion := Motion(), identity=0x98)})}") as follower:
+        assert follower.wait_for_samples(60)["protocol"] == "mpu6050"
+        motion.turn()
+        follower.assert_one_double_turn()
+
+
+@pytest.mark.parametrize(("bank", "first_register"), [(1, 0), (2, 0), (2, 0xEA), (2, 0x24), (3, 0)])
+def test_an_icm20948_is_read_whichever_bank_it_was_left_in(bank, first_register, buses, listen):
+    chip = Icm20948(mid_turn())
+    chip.write(bytes([0x7F, bank << 4]))
+    chip.write(bytes([0x00, first_register]))
+    listener = listen(f"i2c:{buses.add({0x69: chip})}")
+    listener.until_samples(5)
+    assert (listener.state.protocol, listener.state.connections) == ("icm20948", 1)
+    assert next(filter(len, listener.blocks)).gyro[-1] / 16.4 == pytest.approx(720 * UP, abs=0.1)
+
+
+def test_a_chip_that_only_looks_like_an_icm20948_in_another_bank_keeps_what_it_holds(buses, listen):
+    clock = Registers(values=dict(enumerate(bytes.fromhex("37 59 23 02 31 12 25"))) | {0x7F: 0x20})
+    other = Registers(values={0x7F: 0x20})
+    listener = listen(f"i2c:{buses.add({0x68: clock, 0x69: other})}")
+    listener.until_message("left alone")
+    listener.during(0.3)
+    assert (clock.writes, other.writes) == ([], [(0x7F, 0x00), (0x7F, 0x20)])
+
+
 def test_a_chip_that_the_kernel_drives_is_not_touched(buses, listen):
     path = buses.add({0x68: (chip := Mpu(Motion()))})
     (buses.folder / "sys/1-0068/driver").mkdir(parents=True)
@@ -281,7 +308,8 @@ def test_the_commands_of_the_how_to_and_record(buses, capsys, tmp_path, monkeypa
     identity = json.loads(capsys.readouterr().out)
     assert (identity["protocol"], identity["convention"]["north"]) == ("bno055", "+y")
     (tmp_path / "sitecustomize.py").write_text(WIRED_PROCESS.format(folder=str(tmp_path)))
-    with serve(*serving[1:], env={"PYTHONPATH": f"{tmp_path}{os.pathsep}{HOW_TO.parents[2]}"}) as server:
+    folders = (tmp_path, HOW_TO.parents[2], HOW_TO.parents[2] / "drivers")
+    with serve(*serving[1:], env={"PYTHONPATH": os.pathsep.join(map(str, folders))}) as server:
         assert server.wait_for_status("streaming")["source"] == "i2c:1:0x28"
     assert main(["record", "i2c:1", str(tmp_path / "take.csv"), "--duration", "0.3"]) == 0
     assert main(["replay", str(tmp_path / "take.csv"), "--json"]) == 0
@@ -296,7 +324,17 @@ def test_a_new_rate_reaches_the_poller(buses, listen):
     listener.blocks = []
     listener.until_samples(10)
     ticks = np.concatenate([block.ticks for block in listener.blocks if len(block)])
-    assert np.median(np.diff(ticks)) > 0.5  # a tick is 1/20 s, and at its usual rate a poll would take a tenth of one
+    assert np.median(np.diff(ticks)) > 0.025  # at its usual rate it is 0.005 s
+
+
+@pytest.mark.parametrize(("name", "asked_hz", "hz"), [("bno08x", 60, 100), ("bno055", 300, 100)])
+def test_a_rate_that_the_chip_lacks_does_not_become_its_clock(name, asked_hz, hz, buses):
+    address, make = CHIPS[name]
+    with following(f"i2c:{buses.add({address: make(motion := Motion())})}", hz=asked_hz) as follower:
+        follower.wait_for_samples(60)
+        motion.turn()
+        follower.assert_one_double_turn()
+        follower.wait_for_rate(hz)
 
 
 @pytest.mark.parametrize("is_stamped", [True, False], ids=["i2c", "uart"])

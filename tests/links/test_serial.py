@@ -17,6 +17,7 @@ from imu_drivers.transports.connect import open_link
 from imu_drivers.transports.device_link import DeviceLink
 from imu_drivers.transports.serial_port import SerialChannel
 from imu_service.simulation.device import VirtualDevice
+from tests.links.wearer import following
 from tests.support.cli import until
 from tests.support.decoding import Decoded, degrees_between, messages
 from tests.support.links import LINE, Listener
@@ -248,3 +249,14 @@ def test_dtr_and_rts_are_set_as_the_port_opens(dtr, rts, listen, terminal, monke
 def test_a_malformed_address_is_refused(address):
     with pytest.raises(InputError, match="HOST:PORT"):
         open_link(address, Hints())
+
+
+@pytest.mark.parametrize(("name", "clock"), [("bno08x-rvc", "device"), ("witmotion", "device"), ("bno055", "fitted")])
+def test_a_rate_that_the_device_lacks_does_not_become_its_clock(name, clock, tmp_path):
+    with (
+        VirtualDevice(name, "turntable", link=tmp_path / "ttyIMU") as device,
+        following(str(device.path), hz=250) as follower,
+    ):
+        sensor = follower.wait_for_samples(100)
+    assert (sensor["clock"], sensor["doubts"], "--hz 250" in sensor["message"]) == (clock, [], True)
+    assert sensor["hz"] < 110

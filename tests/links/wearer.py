@@ -87,6 +87,10 @@ class Follower(Listener):
         assert self.state(name)["vertical"] == pytest.approx(UP, abs=0.03), name
         assert [doubt for doubt in sensor["doubts"] if doubt["about"] != ignoring] == [], (name, sensor)
 
+    def wait_for_rate(self, hz, name="imu0"):
+        """As measured by the sensor's own time, which a wrong clock would stretch."""
+        return self.wait(lambda sensor: sensor["hz"] == pytest.approx(hz, rel=0.05), name)
+
 
 @contextmanager
 def following(*sources, **options):

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from imu_drivers.hints import Hints
+from imu_drivers.protocols.rates import NOT_SETTABLE, Rates
 from imu_drivers.readings import Description, Readings
 
 # Windows' clock ticks every 15.6 ms. A poll that is later than this is lost, and is not made up for.
@@ -75,3 +76,4 @@ class Protocol:
     frames_to_detect: int  # enough valid frames that random bytes never reach it
     probe: bytes = b""  # makes a silent device answer or start; sent only to a port that the user named
     no_attitude_remedy: str = ""  # what to do when frames are valid but hold no attitude
+    rates: Rates | None = NOT_SETTABLE  # None for lines of text, whose stamps may be anyone's: --hz replaces them

@@ -11,9 +11,11 @@ from imu_drivers.hints import Hints
 from imu_drivers.protocols.base import Encoder, Protocol, Truth, next_poll_s
 from imu_drivers.protocols.blocks import Output, Values
 from imu_drivers.protocols.framing import BadFrameError, FramedDecoder, to_int16
+from imu_drivers.protocols.rates import Rates
 from imu_drivers.readings import G_PER_M_S2, Description
 
 MAX_POLL_HZ = 100  # the rate of the chip's fusion
+RATES = Rates(span=(1, MAX_POLL_HZ))
 REPLY_TIMEOUT_S = 0.1  # a reply takes 5 ms, and a USB adapter may hold it for 16 ms more
 MODE_CHANGE_S = 0.03  # the chip is deaf for up to 19 ms after a change of mode
 MAX_TIMEOUTS = 10  # in a row, after which the chip may have restarted. Outages of 0.4 s are known to pass
@@ -121,7 +123,7 @@ class Bno055Decoder(FramedDecoder):
 
     def __init__(self, hints: Hints) -> None:
         super().__init__(hints)
-        self._dialogue = _Dialogue(1 / min(hints.hz or MAX_POLL_HZ, MAX_POLL_HZ))
+        self._dialogue = _Dialogue(1 / (RATES.nearest(hints.hz) or MAX_POLL_HZ))
 
     def measure(self, buffer: bytes, start: int) -> int:
         return 2 if buffer[start] == _STATUS else 2 + buffer[start + 1]
@@ -229,5 +231,6 @@ PROTOCOL = Protocol(
     checksummed=False,
     frames_to_detect=1,  # the answer to the probe. It counts only where no stray byte comes before it
     probe=_IDENTIFY,
+    rates=RATES,
     no_attitude_remedy="the BNO055 answers but does not start: check its supply, and turn it off and on",
 )

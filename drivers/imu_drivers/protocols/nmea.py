@@ -159,5 +159,6 @@ PROTOCOL = Protocol(
     description=DESCRIPTION,
     checksummed=True,
     frames_to_detect=2,
+    rates=None,
     no_attitude_remedy="the NMEA sentences hold no valid heading yet: wait for a fix, or turn on PASHR, PRDID or HDT",
 )

@@ -12,7 +12,7 @@ from imu_drivers.protocols.base import Decoder, Protocol
 from imu_drivers.protocols.detection import Detection
 from imu_drivers.protocols.registry import all_protocols, load_protocol
 from imu_drivers.protocols.text.decoder import TextDecoder
-from imu_drivers.readings import Readings
+from imu_drivers.readings import Description, Readings
 from imu_drivers.transports.channel import Channel, ChannelError
 from imu_drivers.transports.link import Arrival, LinkState
 from imu_drivers.transports.search import LISTEN_S, Search
@@ -44,6 +44,7 @@ class DeviceLink:
         self._undecoded_bytes = 0
         self._heading: list[str] = []  # it outlasts hints under which nothing can be read
         self._is_mid_line = False  # a new decoder has missed the start of this line
+        self._described = Description(), Description()  # by the decoder, and as it is passed on
 
     def read(self, timeout_s: float) -> Arrival | None:
         if self.unread:
@@ -88,7 +89,7 @@ class DeviceLink:
         readings = self._decode(data, now_s) if data else []
         if now_s - max(self._sample_s, self._resumed_s) > COMPLAIN_AFTER_S:
             self._diagnose(now_s)
-        return Arrival(readings, now_s, data) if data else None
+        return Arrival(self._timed(readings), now_s, data) if data else None
 
     def _try_to_open(self, now_s: float, wait_s: float) -> None:
         if now_s < self._open_s:
@@ -165,7 +166,17 @@ class DeviceLink:
             return []
         self._protocol, self._decoder, readings = detection
         self._baud, self._search, self._undecoded_bytes = self._search.baud, None, 0
-        self.state = replace(self.state, protocol=self._protocol.name, baud=self._baud)
+        advice = self._protocol.rates and self._protocol.rates.advice(self._hints.hz)
+        self.state = replace(self.state, protocol=self._protocol.name, baud=self._baud, advice=advice)
+        return readings
+
+    def _timed(self, readings: list[Readings]) -> list[Readings]:
+        """A decoder can't tell a device from a capture of it, which may need --hz for a clock."""
+        if self._protocol and self._protocol.rates:
+            for block in readings:
+                if block.description is not self._described[0]:
+                    self._described = block.description, replace(block.description, self_timed=True)
+                block.description = self._described[1]
         return readings
 
     def _last_arrival(self, now_s: float) -> Arrival | None:
@@ -174,7 +185,7 @@ class DeviceLink:
             readings = self._decoder.flush()
         else:
             readings = self._adopt(self._search.detector.finish() if self._search else None)
-        return Arrival(readings, now_s, b"") if readings else None
+        return Arrival(self._timed(readings), now_s, b"") if readings else None
 
     def _diagnose(self, now_s: float) -> None:
         search, source = self._search, self.state.source

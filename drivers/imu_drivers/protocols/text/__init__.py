@@ -28,6 +28,7 @@ PROTOCOL = Protocol(
     checksummed=False,
     frames_to_detect=3,
     probe=b"\n",  # several stock sketches wait for any byte
+    rates=None,
     no_attitude_remedy=(
         "print 'Quaternion: w, x, y, z', or say what the numbers are with --columns, such as yaw=1,pitch=2,roll=3"
     ),

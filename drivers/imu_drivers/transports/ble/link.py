@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import re
+import sys
 import threading
 from collections.abc import Callable
 from dataclasses import replace
 
-from imu_drivers.errors import printable
+from imu_drivers.errors import InputError, printable
 from imu_drivers.hints import Hints
+from imu_drivers.protocols.rates import Rates
 from imu_drivers.protocols.registry import load_protocol
 from imu_drivers.transports.ble.profile import PayloadDecoder, Profile
 from imu_drivers.transports.ble.radio import Sighting, the_radio
@@ -19,6 +22,8 @@ from imu_drivers.transports.queued_link import QueuedLink
 
 CLOSE_TIMEOUT_S = 2.0  # for the device to be let go
 
+_MAC_ADDRESS = re.compile(r"ble:([0-9a-f]{2}:){5}[0-9a-f]{2}", re.IGNORECASE)
+
 Notification = tuple[str, bytes]  # a characteristic's UUID, and the payload
 
 
@@ -27,10 +32,17 @@ class BleLink(QueuedLink[Notification]):
 
     def __init__(self, source: str, hints: Hints) -> None:
         super().__init__(LinkState(printable(source)))
+        if _MAC_ADDRESS.fullmatch(source) and sys.platform == "darwin":
+            raise InputError(
+                f"macOS hides addresses such as {source}, and gives each device a UUID: "
+                "`imu-service ports --ble` shows it"
+            )
         if hints.protocol:
             load_protocol(hints.protocol)  # an unknown name is an error now, not when a device appears
         self._hints, self._wanted, self._radio = hints, source.partition(":")[2], the_radio()
         self._decoder: PayloadDecoder | None = None
+        self._rates: Rates | None = None  # of the connected sensor
+        self._rate_advice: str | None = None
         self._line: tuple[_SerialLine, DeviceLink] | None = None
         self._session = Session(self._radio, self._wanted, hints.hz, self)
         self.has_had_samples = False  # on a serial line
@@ -53,7 +65,8 @@ class BleLink(QueuedLink[Notification]):
             return None
         for uuid, payload in packets:
             self._decoder.feed(uuid, payload)
-        self.state = self.state.advised(self._decoder.trouble and f"{self.state.source}: {self._decoder.trouble}")
+        trouble = self._decoder.trouble
+        self.state = self.state.advised(f"{self.state.source}: {trouble}" if trouble else self._rate_advice)
         return Arrival(self._decoder.blocks.take(), arrival_s, raw)
 
     def reinterpret(self, hints: Hints) -> None:
@@ -88,7 +101,9 @@ class BleLink(QueuedLink[Notification]):
 
     def _begin(self, state: LinkState, sighting: Sighting, profile: Profile) -> LinkState:
         source = f"ble:{sighting.address}"
-        self._decoder, self._line = profile.decoder and profile.decoder(self._hints.hz), None
+        self._decoder, self._line = profile.decoder and profile.decoder(profile.rate_hz(self._hints.hz)), None
+        self._rates = profile.rates
+        self._rate_advice = profile.rates and profile.rates.advice(self._hints.hz)
         if not self._decoder:
             line = _SerialLine(source, lambda data: self._radio.run(self._session.send(data)))
             hints = replace(self._hints, protocol=self._hints.protocol or profile.protocol)
@@ -108,6 +123,8 @@ class BleLink(QueuedLink[Notification]):
         self.has_had_samples |= found.protocol is not None
         if (found.protocol, found.message) != (self.state.protocol, self.state.message):
             self.state = replace(self.state, protocol=found.protocol, message=found.message)
+        if advice := self._rate_advice if self._rates else found.advice:
+            self.state = self.state.advised(advice)
         return arrival
 
 

@@ -6,6 +6,7 @@ import re
 import struct
 
 from imu_drivers.protocols.blocks import BlockBuilder, Output
+from imu_drivers.protocols.rates import NOT_SETTABLE
 from imu_drivers.readings import Description
 from imu_drivers.transports.ble.profile import CUT, LARGER_PACKETS, Gatt, PayloadDecoder, Profile
 from imu_drivers.units import G_PER_M_S2
@@ -20,7 +21,14 @@ _ATTITUDE = struct.Struct("<I4f")
 _SENSORS = {_LONG: struct.Struct("<6f"), _MEDIUM: struct.Struct("<3f")}
 
 _DESCRIPTION = Description(
-    up="+z", north="+y", inverse=False, tick_s=1e-6, gyro_to_dps=1.0, accel_to_g=G_PER_M_S2, gyro_range_dps=2000
+    up="+z",
+    north="+y",
+    inverse=False,
+    tick_s=1e-6,
+    gyro_to_dps=1.0,
+    accel_to_g=G_PER_M_S2,
+    gyro_range_dps=2000,
+    self_timed=True,
 )
 _OUTPUT = Output("quaternion", _DESCRIPTION, "quaternion")
 
@@ -52,4 +60,6 @@ class DotDecoder(PayloadDecoder):
         self.blocks.add(_OUTPUT, microseconds, quaternion)
 
 
-MOVELLA_DOT = Profile("movella-dot", re.compile("(Movella|Xsens) DOT"), _UUID(0x2000), _CONTROL, _start, DotDecoder)
+MOVELLA_DOT = Profile(
+    "movella-dot", re.compile("(Movella|Xsens) DOT"), _UUID(0x2000), _CONTROL, _start, DotDecoder, rates=NOT_SETTABLE
+)

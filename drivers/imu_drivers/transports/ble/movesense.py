@@ -6,11 +6,13 @@ import re
 import struct
 
 from imu_drivers.protocols.blocks import BlockBuilder, raw_output
+from imu_drivers.protocols.rates import Rates
 from imu_drivers.readings import Description
 from imu_drivers.transports.ble.profile import CUT, LARGER_PACKETS, SMALLEST_PAYLOAD, Gatt, PayloadDecoder, Profile
 from imu_drivers.units import G_PER_M_S2
 
-RATES_HZ = (104, 13, 26, 52, 208, 416)  # the first unless --hz names another
+RATES = Rates((13, 26, 52, 104, 208, 416))
+USUAL_HZ = 104
 RATE_TOLERANCE = 0.1  # its oscillator is some percent off; a step beyond this has lost a message
 OK = 200
 
@@ -20,17 +22,13 @@ _SUBSCRIBE, _REFERENCE = 1, 99  # any reference will do: the answers repeat it
 _ANSWER, _DATA, _MORE_DATA = 1, 2, 3
 _STAMP, _VECTOR = struct.Struct("<I"), struct.Struct("<3f")
 
-_DESCRIPTION = Description(tick_s=1e-3, gyro_to_dps=1.0, accel_to_g=G_PER_M_S2)
+_DESCRIPTION = Description(tick_s=1e-3, gyro_to_dps=1.0, accel_to_g=G_PER_M_S2, self_timed=True)
 _OUTPUT = raw_output("imu6", _DESCRIPTION, patience=0)
-
-
-def _rate_hz(wanted: float | None) -> int:
-    return next((rate for rate in RATES_HZ if rate == wanted), RATES_HZ[0])
 
 
 async def _start(gatt: Gatt, hz: float | None) -> None:
     await gatt.subscribe(_NOTIFICATIONS)
-    await gatt.write(_COMMANDS, bytes([_SUBSCRIBE, _REFERENCE]) + f"/Meas/IMU6/{_rate_hz(hz)}".encode())
+    await gatt.write(_COMMANDS, bytes([_SUBSCRIBE, _REFERENCE]) + f"/Meas/IMU6/{hz or USUAL_HZ:g}".encode())
 
 
 class MovesenseDecoder(PayloadDecoder):
@@ -42,7 +40,7 @@ class MovesenseDecoder(PayloadDecoder):
 
     def __init__(self, hz: float | None) -> None:
         self.blocks = BlockBuilder(_DESCRIPTION)
-        self._nominal_ms = self._step_ms = 1000 / _rate_hz(hz)
+        self._nominal_ms = self._step_ms = 1000 / (hz or USUAL_HZ)
         self._waiting = b""
         self._whole_size: int | None = None
         self._comes_in_parts = False
@@ -89,4 +87,6 @@ class MovesenseDecoder(PayloadDecoder):
         return True
 
 
-MOVESENSE = Profile("movesense", re.compile("^Movesense"), _UUID(0x2252), _COMMANDS, _start, MovesenseDecoder)
+MOVESENSE = Profile(
+    "movesense", re.compile("^Movesense"), _UUID(0x2252), _COMMANDS, _start, MovesenseDecoder, rates=RATES
+)

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from imu_drivers.protocols.blocks import BlockBuilder
+from imu_drivers.protocols.rates import Rates
 
 SMALLEST_PAYLOAD = 20  # bytes in a notification, until both sides agree on a larger packet (MTU)
 CUT = "cut_payload"
@@ -45,10 +46,14 @@ class Profile:
     advertised_name: re.Pattern[str]
     service: str
     characteristic: str  # a connected device that has this one is of this kind
-    start: Callable[[Gatt, float | None], Awaitable[None]]  # is given --hz
+    start: Callable[[Gatt, float | None], Awaitable[None]]  # is given one of its rates, or None
     # Either its notifications are messages, or they are a serial line's bytes, cut anywhere, and this takes ours:
     decoder: Callable[[float | None], PayloadDecoder] | None = None
     serial_input: str | None = None
     protocol: str | None = None  # on that line, where the device has only one
+    rates: Rates | None = None  # None for an adapter: they are up to the device behind it
     is_imu: bool = True  # else it is a serial adapter, which may be in a lamp or a lock
     advertised_service: str | None = None  # where that is not `service`
+
+    def rate_hz(self, wanted_hz: float | None) -> float | None:
+        return self.rates.nearest(wanted_hz) if self.rates else None

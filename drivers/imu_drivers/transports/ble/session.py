@@ -70,7 +70,7 @@ class Session:
                     await connection.write(connection.profile.serial_input, data[start : start + SMALLEST_PAYLOAD])
 
     async def change_rate(self, hz: float | None) -> None:
-        """A given rate is what the clock goes by, so a sensor is connected anew, and set to it."""
+        """A sensor is set to its rate as it connects, so it is connected anew."""
         is_new, self._hz = hz != self._hz, hz
         if is_new and self._connection and self._connection.profile.is_imu:
             self._lost.set()
@@ -155,7 +155,8 @@ class Session:
         self._address = sighting.address
         connection = self._connection = _Connection(client, profile, self._listener)
         self._listener.on_connected(sighting, profile)
-        await profile.start(connection, hz := self._hz)
+        hz = self._hz
+        await profile.start(connection, profile.rate_hz(hz))
         while client.is_connected and not await _is_set_within(lost, SILENCE_S):
             if profile.is_imu and not connection.heard.is_set():
                 raise ChannelError(f"{name} is connected, but silent: charge it, or turn it off and on")

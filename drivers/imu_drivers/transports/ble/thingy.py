@@ -6,10 +6,11 @@ import re
 import struct
 
 from imu_drivers.protocols.blocks import BlockBuilder, Output
+from imu_drivers.protocols.rates import Rates
 from imu_drivers.readings import Description
 from imu_drivers.transports.ble.profile import Gatt, PayloadDecoder, Profile
 
-MIN_HZ, MAX_HZ = 5, 200  # what its firmware takes
+RATES = Rates(span=(5, 200))  # what its firmware takes
 USUAL_HZ = 60  # in place of a slower rate; it drops what one connection event can't carry, and has no clock to show it
 
 _UUID = "ef68{:04x}-9b35-4933-9b10-52ffa9740042".format
@@ -17,7 +18,7 @@ _CONFIGURATION, _QUATERNIONS = _UUID(0x0401), _UUID(0x0404)
 _SETTINGS = struct.Struct("<6sHB")  # three intervals, the motion's rate, and waking on motion
 _QUATERNION = struct.Struct("<4i")
 
-_DESCRIPTION = Description(up="+z", inverse=False)
+_DESCRIPTION = Description(up="+z", inverse=False, self_timed=True)
 _OUTPUT = Output("quaternion", _DESCRIPTION, "quaternion", 2**-30)
 
 
@@ -25,7 +26,7 @@ async def _start(gatt: Gatt, hz: float | None) -> None:
     """It keeps its settings in flash, so they are written only where the rate must change."""
     if len(settings := await gatt.read(_CONFIGURATION)) == _SETTINGS.size:
         intervals, present_hz, waking = _SETTINGS.unpack(settings)
-        wanted_hz = min(max(round(hz), MIN_HZ), MAX_HZ) if hz else max(present_hz, USUAL_HZ)
+        wanted_hz = round(hz) if hz else max(present_hz, USUAL_HZ)
         if wanted_hz != present_hz:
             await gatt.write(_CONFIGURATION, _SETTINGS.pack(intervals, wanted_hz, waking))
     await gatt.subscribe(_QUATERNIONS)
@@ -49,5 +50,6 @@ THINGY = Profile(
     _QUATERNIONS,
     _start,
     ThingyDecoder,
+    rates=RATES,
     advertised_service=_UUID(0x0100),
 )

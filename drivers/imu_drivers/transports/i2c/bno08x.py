@@ -10,6 +10,7 @@ import struct
 import time
 from collections import Counter
 
+from imu_drivers.protocols.rates import Rates
 from imu_drivers.readings import Description
 from imu_drivers.transports.i2c.bus import Target
 from imu_drivers.transports.i2c.chip import BIT_FLIP, ChipRestartedError, Counts, Polled, Sample
@@ -56,9 +57,10 @@ class Bno08x:
         gyro_range_dps=2000,
     )
     poll_hz = 2.0 * REPORT_HZ
+    rates = Rates(span=(1, 400))  # it runs at one of its own near the request, which the arrivals show
 
     def __init__(self, report_hz: float | None = None) -> None:
-        self._interval_us = round(1e6 / (report_hz or REPORT_HZ))
+        self._interval_us = round(1e6 / (self.rates.nearest(report_hz) or REPORT_HZ))
         self._sent: Counter[int] = Counter()
         self._vectors: dict[int, Counts] = {}
         self._count = 0

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import NamedTuple, Protocol
 
+from imu_drivers.protocols.rates import Rates
 from imu_drivers.readings import Description
 from imu_drivers.transports.i2c.bus import Target
 
@@ -40,6 +41,9 @@ class Chip(Protocol):
 
     @property
     def poll_hz(self) -> float: ...
+
+    @property
+    def rates(self) -> Rates: ...
 
     def start(self, target: Target) -> None:
         """Reset it and set it up. The chip keeps none of this beyond its next reset."""

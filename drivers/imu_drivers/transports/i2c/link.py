@@ -62,7 +62,7 @@ class I2cLink(QueuedLink[Polled]):
         return Arrival([readings], arrival_s, b"")
 
     def reinterpret(self, hints: Hints) -> None:
-        """A given rate is what the clock goes by, so the chip is started again at that rate."""
+        """A chip is set to its rate as it starts, so it is started again."""
         if hints.hz != self._hz:
             self._finder, self._hz = ChipFinder(hints.hz), hints.hz
 
@@ -104,7 +104,7 @@ class I2cLink(QueuedLink[Polled]):
         source = printable(f"i2c:{self._bus_name}:{target.address:#04x}")
 
         def begin(state: LinkState) -> LinkState:
-            self._stream = SampleStream(chip.description, hz)
+            self._stream = SampleStream(chip, hz)
             return replace(state.opened(), source=source, protocol=chip.name, device=f"i2c:{chip.name}")
 
         try:
@@ -117,7 +117,7 @@ class I2cLink(QueuedLink[Polled]):
             self._tell(f"the {chip.name} at {source} no longer answers ({error.strerror}): check its wires and power")
 
     def _poll(self, hz: float | None, chip: Chip, target: Target) -> None:
-        period_s = 1 / ((chip.description.polled and hz) or chip.poll_hz)
+        period_s = 1 / ((chip.description.polled and chip.rates.nearest(hz)) or chip.poll_hz)
         due_s, failing_since_s = time.monotonic(), math.inf
         while not self._closed.wait(max(0.0, due_s - time.monotonic())) and hz == self._hz:
             now_s = time.monotonic()

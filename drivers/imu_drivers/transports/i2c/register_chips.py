@@ -14,11 +14,13 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from imu_drivers.protocols import bno055
+from imu_drivers.protocols.rates import Rates
 from imu_drivers.readings import Description
 from imu_drivers.transports.i2c.bus import Target
 from imu_drivers.transports.i2c.chip import ChipRestartedError, Counts, Polled, Sample
 
 RAW_POLL_HZ = 200  # takes 40% of a bus at its default 100 kHz
+RAW_RATES = Rates(span=(1, 1000))  # read any faster, a chip only repeats its samples
 RESET_S = 0.1  # covers a reset, or a gyro's start, in each raw chip
 BNO055_MODE_CHANGE_S = 0.03
 BNO055_START_S = 0.1  # more than a mode change, for its first fused attitude
@@ -42,6 +44,7 @@ class RegisterChip:
     layout: struct.Struct
     sample: Callable[[float, Counts], Sample]
     poll_hz: float = RAW_POLL_HZ
+    rates: Rates = RAW_RATES
 
     def start(self, target: Target) -> None:
         for write in self.set_up:
@@ -94,6 +97,7 @@ BNO055 = RegisterChip(
     layout=struct.Struct("<3h6x3h6x4h13xB"),  # accel, gyro, quaternion, calibration
     sample=_fused,
     poll_hz=bno055.MAX_POLL_HZ,
+    rates=bno055.RATES,
 )
 
 MPU6050 = RegisterChip(
@@ -119,6 +123,7 @@ ICM20948 = RegisterChip(
     "icm20948",
     _raw(1 / 16.4, 1 / 2048),
     (
+        Write(0x7F, 0x00),  # REG_BANK_SEL: bank 0, whichever another program left it in
         Write(0x06, 0x80, RESET_S),  # PWR_MGMT_1: reset
         Write(0x06, 0x01, RESET_S),  # awake, on the best clock
         Write(0x7F, 0x20),  # bank 2, where a reset leaves both sensors at 1.1 kHz
@@ -140,9 +145,8 @@ def _lsm6ds(name: str, gyro_control: int = 0x6C, dps_per_count: float = 0.07, ra
         Write(0x10, 0x64),  # CTRL1_XL: 416 Hz, ±16 g
         Write(0x11, gyro_control, RESET_S),  # CTRL2_G: 416 Hz, and the range
     )
-    return RegisterChip(
-        name, _raw(dps_per_count, 0.488e-3, range_dps), set_up, 0x11, 0x22, struct.Struct("<6h"), _gyro_first
-    )
+    description, rates = _raw(dps_per_count, 0.488e-3, range_dps), Rates(span=(1, 416))
+    return RegisterChip(name, description, set_up, 0x11, 0x22, struct.Struct("<6h"), _gyro_first, rates=rates)
 
 
 LSM6DS3, LSM6DSL, LSM6DSO = map(_lsm6ds, ("lsm6ds3", "lsm6dsl", "lsm6dso"))

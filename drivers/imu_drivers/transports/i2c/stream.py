@@ -8,9 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from imu_drivers.readings import Description, Floats, Readings
+from imu_drivers.readings import Floats, Readings
 from imu_drivers.transports.i2c.bit_flips import BitFlipFilter
-from imu_drivers.transports.i2c.chip import BIT_FLIP, QUATERNION_COUNTS, Counts, Polled, Sample
+from imu_drivers.transports.i2c.chip import BIT_FLIP, QUATERNION_COUNTS, Chip, Counts, Polled, Sample
 
 REVIEW_S = 2.0  # the span over which the rate is counted
 TOLERATED_FLIPS = 0.005  # for each sample
@@ -28,10 +28,10 @@ _FASTER = "put dtparam=i2c_arm_baudrate=400000 in /boot/firmware/config.txt and 
 class SampleStream:
     """Turns one connection's polls into Readings, and keeps an eye on their rate and damage."""
 
-    def __init__(self, description: Description, given_hz: float | None) -> None:
-        self._description, self._wanted_hz, self._ticks_per_unit = description, given_hz or WANTED_HZ, 1.0
-        if given_hz and description.polled:  # --hz makes the clock count samples, so a late poll must count for more
-            self._description, self._ticks_per_unit = replace(description, polled=False), given_hz
+    def __init__(self, chip: Chip, given_hz: float | None) -> None:
+        self._description = replace(chip.description, self_timed=True)
+        self._wanted_hz = chip.rates.nearest(given_hz) or WANTED_HZ
+        self._request_advice = chip.rates.advice(given_hz)
         self._filter = BitFlipFilter()
         self._since_s: float | None = None
         self._polls, self._excess_flips = 0, 0.0
@@ -40,7 +40,7 @@ class SampleStream:
 
     @property
     def advice(self) -> str | None:
-        return self._flip_advice or self._rate_advice
+        return self._flip_advice or self._rate_advice or self._request_advice
 
     def readings(self, packets: list[Polled], arrival_s: float) -> Readings:
         polled = [
@@ -55,7 +55,7 @@ class SampleStream:
         ticks, gyro, accel, quaternion, calibration = zip(*samples, strict=True)
         return Readings(
             self._description,
-            ticks=np.array(ticks, float) * self._ticks_per_unit,
+            ticks=np.array(ticks, float),
             quaternion=np.array(quaternion) / QUATERNION_COUNTS if quaternion[0] else None,
             gyro=_vectors(gyro),
             accel=_vectors(accel),
