@@ -13,6 +13,7 @@ from typing import Literal, get_args
 from imu_drivers.claims import Claim, Doubt, Quantity
 
 Basis = Literal["given", "inferred", "declared", "assumed"]
+NorthKind = Literal["true", "magnetic"]
 
 FORMAT_VERSION = 3  # of our table of states and our MCAP files. Version 1 has no provenance, and 2 no magnetometer
 MAX_TEXT_CHARS = 32_000  # what a spreadsheet's cell holds; a sensor with every doubt takes a tenth of it
@@ -28,6 +29,7 @@ class Provenance:
     doubts: tuple[Doubt, ...] = ()
     live: bool = False  # a recording, which can't be made again as an export can
     mount: tuple[float, ...] | None = None  # the quaternion by which the readings were turned; `calibrate` undoes it
+    north_kind: NorthKind | None = None
 
     @property
     def claims(self) -> tuple[Claim, ...]:
@@ -42,9 +44,8 @@ class Provenance:
         """One line of JSON, in ASCII."""
         doubts = [doubt.to_json() for doubt in self.doubts]
         fields = {"live": self.live, "basis": self.basis, "fused": self.fused, "checked": self.checked}
-        return json.dumps(
-            fields | {"doubts": doubts} | ({"mount": self.mount} if self.mount else {}), separators=(",", ":")
-        )
+        known = {name: value for name in ("mount", "north_kind") if (value := getattr(self, name))}
+        return json.dumps(fields | {"doubts": doubts} | known, separators=(",", ":"))
 
     @classmethod
     def from_text(cls, text: str | bytes) -> Provenance:
@@ -60,10 +61,12 @@ class Provenance:
                 doubts,
                 fields["live"] is True,
                 mount,
+                fields.get("north_kind"),
             )
         except (ValueError, TypeError, KeyError, RecursionError):
             return UNKNOWN
         is_sound = read.basis in get_args(Basis) and all(isinstance(name, str) for name in read.checked)
+        is_sound &= read.north_kind in (None, *get_args(NorthKind))
         is_sound &= not mount or (len(mount) == 4 and math.isclose(math.hypot(*mount), 1))
         return read if is_sound and all(map(_is_sound, doubts)) else UNKNOWN
 

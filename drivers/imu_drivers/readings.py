@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from imu_drivers.claims import Claim
 from imu_drivers.hints import Axis, Order
-from imu_drivers.provenance import Basis
+from imu_drivers.provenance import Basis, NorthKind
 from imu_drivers.units import DEGREES_PER_RADIAN as DEGREES_PER_RADIAN
 from imu_drivers.units import G_PER_M_S2 as G_PER_M_S2
 
@@ -29,6 +29,7 @@ class Description:
     order: Order | None = "wxyz"  # of `Readings.quaternion`; None for four unnamed numbers
     up: Axis | None = None
     north: Axis | None = None
+    north_kind: NorthKind | None = None
     inverse: bool | None = None  # the attitude maps world to body
     euler_sequence: str = "ZYX"  # intrinsic; `Readings.euler_rad` lists its angles in this order
     tick_s: float | None = None  # None while there are ticks: they count samples, at a rate not told
@@ -74,7 +75,7 @@ class Readings:
     gyro: Floats | None = None  # (n, 3); times `description.gyro_to_dps` it is in degrees a second
     accel: Floats | None = None  # (n, 3), gravity included; times `description.accel_to_g` it is in g
     mag: Floats | None = None  # (n, 3), in any unit
-    segment: NDArray[np.int64] | None = None  # (n,) in our own output: a change marks a break
+    segment: NDArray[np.int64] | None = None  # (n,): a change marks a break
     unix: Floats | None = None  # (n,) where wall-clock time comes beside another clock
     steering_deg: Floats | None = None  # (n, 2) in our own output: the corrections that are in a fused heading
     calibration: Mapping[str, int] | None = None  # the device's latest levels

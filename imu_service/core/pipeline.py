@@ -11,6 +11,7 @@ import numpy as np
 from imu_drivers.claims import Doubt, Quantity
 from imu_drivers.errors import InputError
 from imu_drivers.hints import Axis
+from imu_drivers.provenance import NorthKind
 from imu_drivers.readings import Description, Readings
 from imu_service.core.block import CHUNK_ROWS, NORTH, STEERING, Block, Log, T, has, reuse_freed_memory
 from imu_service.core.calibration.corrections import NO_CORRECTIONS, Corrections
@@ -189,6 +190,11 @@ class Pipeline:
         """The quaternion that has turned the readings from the sensor's frame, here or when they were recorded."""
         ours, earlier = self._intake.mount, self._source.mount
         return tuple(components.product(ours, earlier) if ours and earlier else ours or earlier or ()) or None
+
+    @property
+    def north_kind(self) -> NorthKind | None:
+        """Which north the heading counts from, where the source says."""
+        return self._source.north_kind if self._verdict.form and self.convention.north else None
 
     @property
     def spin(self) -> Spin | None:

@@ -10,7 +10,7 @@ Status = Literal["connecting", "streaming", "stale", "disconnected", "ended"]
 
 _FIELDS = (
     *("label", "source", "protocol", "baud", "phone_url", "status", "message", "convention", "warnings", "tare"),
-    *("doubts", "checked", "fused", "turns_breaks"),
+    *("doubts", "checked", "fused", "north_kind", "turns_breaks"),
 )
 _INNER_FIELDS = (("recording", "name"), ("recording", "error"), ("playback", "duration_s"))
 

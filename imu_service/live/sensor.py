@@ -198,6 +198,7 @@ class LocalSensor(Sensor):
                 or self._hub.turns_error
                 or (recording and recording["error"]),
                 "convention": convention.to_json(),
+                "north_kind": pipeline.north_kind,
                 "clock": pipeline.clock,
                 "samples": self._samples,
                 "rejected": self._tracking.rejected,

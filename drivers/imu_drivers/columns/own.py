@@ -72,7 +72,13 @@ def with_noted_provenance(description: Description, notes: str) -> Description:
 def _with_provenance(description: Description, text: str) -> Description:
     read = Provenance.from_text(text)
     return replace(
-        description, claims=read.claims, checked=read.checked, fused=read.fused, basis=read.basis, mount=read.mount
+        description,
+        claims=read.claims,
+        checked=read.checked,
+        fused=read.fused,
+        basis=read.basis,
+        mount=read.mount,
+        north_kind=read.north_kind,
     )
 
 

@@ -46,7 +46,13 @@ _KINDS = {
 _MIRRORED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 
 DESCRIPTION = Description(
-    up="-z", north="+x", inverse=False, tick_s=1e-3, gyro_to_dps=DEGREES_PER_RADIAN, accel_to_g=G_PER_M_S2
+    up="-z",
+    north="+x",
+    north_kind="true",
+    inverse=False,
+    tick_s=1e-3,
+    gyro_to_dps=DEGREES_PER_RADIAN,
+    accel_to_g=G_PER_M_S2,
 )
 _SEVERAL_SENDERS = "several MAVLink senders report an attitude: only that of system {}, component {} is used"
 

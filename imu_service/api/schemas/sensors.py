@@ -8,6 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from imu_drivers.claims import Quantity
 from imu_drivers.hints import Axis, Order
+from imu_drivers.provenance import NorthKind
 from imu_service.api.schemas.events import Spin, Trick, Vector
 from imu_service.api.schemas.states import State
 from imu_service.core.convention import Basis
@@ -140,6 +141,9 @@ class Sensor(BaseModel):
     status: Status
     message: str | None = Field(description="What is wrong and what to try.")
     convention: Convention
+    north_kind: NorthKind | None = Field(
+        None, description="Which north the heading counts from, where the source says."
+    )
     clock: str = Field(description="device, fitted (to arrival times) or assumed (from --hz).")
     samples: int
     rejected: dict[str, int]

@@ -14,6 +14,7 @@ from typing import Annotated, Any
 from pydantic import AliasChoices, BaseModel, ConfigDict, Field, TypeAdapter, with_config
 
 from imu_drivers.hints import Axis
+from imu_drivers.provenance import NorthKind
 from imu_service.core.calibration.corrections import NO_CORRECTIONS, Corrections
 from imu_service.core.convention import Convention
 from imu_service.core.events.event import Alert
@@ -136,6 +137,7 @@ class SensorMessage(_Message):
     turns_breaks: Count = 0
     level_axis: Axis | None = None
     withheld: list[str] = []
+    north_kind: NorthKind | None = None
 
 
 @with_config(_STRICT)

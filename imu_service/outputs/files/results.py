@@ -31,7 +31,14 @@ class Results:
 
 def provenance_of(pipeline: Pipeline) -> Provenance:
     doubts = (*pipeline.doubts, *[_overturned(pipeline.overturns)] * bool(pipeline.overturns))
-    return Provenance(pipeline.convention.basis, pipeline.fused, tuple(pipeline.checked), doubts, mount=pipeline.mount)
+    return Provenance(
+        pipeline.convention.basis,
+        pipeline.fused,
+        tuple(pipeline.checked),
+        doubts,
+        mount=pipeline.mount,
+        north_kind=pipeline.north_kind,
+    )
 
 
 def _overturned(count: int) -> Doubt:

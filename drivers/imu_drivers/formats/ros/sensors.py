@@ -163,6 +163,7 @@ class _Sensor:
             described = replace(
                 described, claims=known.claims, checked=known.checked, fused=known.fused, basis=known.basis
             )
+            described = replace(described, north_kind=known.north_kind)
         self._description = described
 
     def _describe(
