@@ -22,6 +22,7 @@ from imu_service.outputs.targets import Target
 from imu_service.rotation import components
 
 _BOW = AXIS_VECTORS["+x"]
+_ROUNDING_RAD = 1e-5  # of a recorded quaternion
 
 
 class SignalKOutput(DatagramOutput):
@@ -29,7 +30,7 @@ class SignalKOutput(DatagramOutput):
 
     def __init__(self, hub: Hub, target: Target) -> None:
         super().__init__(hub, target)
-        self._heading_path = f"navigation.heading{target.settings.get('north', 'magnetic').title()}"
+        self._north_kind: str = target.settings.get("north", "magnetic")  # of a source that does not say
 
     def state_datagrams(self, state: Json) -> Iterator[bytes]:
         name = state["sensor"]
@@ -37,9 +38,11 @@ class SignalKOutput(DatagramOutput):
             return
         mast = sensor.level_axis or state["up"]
         attitude = _attitude(state, "+z" if mast[1] == "x" else mast)  # x is the bow, whatever the world
-        values = {"navigation.attitude": attitude, "navigation.rateOfTurn": _rate_of_turn(state)}
-        if state["heading_deg"] is not None and knows_north(sensor.describe()):
-            values[self._heading_path] = math.radians(state["heading_deg"])
+        described = sensor.describe()
+        values = {"navigation.attitude": _measured(attitude, described), "navigation.rateOfTurn": _rate_of_turn(state)}
+        if state["heading_deg"] is not None and knows_north(described):
+            north_kind = described["north_kind"] or self._north_kind
+            values[f"navigation.heading{north_kind.title()}"] = math.radians(state["heading_deg"])
         update = {
             "$source": f"imu-service.{name}",
             # The time of sending: a server shows an old stamp, such as a recording's, as stale data.
@@ -55,6 +58,17 @@ def _attitude(state: Json, mast: Axis) -> Json:
     roll = math.atan2(components.dot(vertical, port_side), components.dot(vertical, upward))
     pitch = math.atan2(vertical[0], math.hypot(*vertical[1:]))
     return {"roll": roll, "pitch": pitch, "yaw": _yaw(state)}
+
+
+def _measured(attitude: Json, sensor: Json) -> Json:
+    """Without the angles that the source does not send, and which only stand at zero."""
+    doubted = {doubt["about"] for doubt in sensor["doubts"]}
+    unknown = doubted & {"roll", "pitch"}
+    # Where an unknown angle is not zero, a mount or a tare has mixed it with the other.
+    is_mixed = any(abs(attitude[angle]) > _ROUNDING_RAD for angle in unknown)
+    if is_mixed or "tilt" in doubted or (sensor["fused"] and "gravity" in doubted):
+        unknown = {"roll", "pitch"}
+    return {angle: value for angle, value in attitude.items() if angle not in unknown}
 
 
 def _yaw(state: Json) -> float:

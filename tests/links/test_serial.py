@@ -260,3 +260,14 @@ def test_a_rate_that_the_device_lacks_does_not_become_its_clock(name, clock, tmp
         sensor = follower.wait_for_samples(100)
     assert (sensor["clock"], sensor["doubts"], "--hz 250" in sensor["message"]) == (clock, [], True)
     assert sensor["hz"] < 110
+
+
+@pytest.mark.parametrize("form", ["{unix:.3f} $HEHDT,{row}.0,T", "{unix:.3f},$PRDID,-12.00,+25.00,{row}.00"])
+def test_stamped_nmea_sentences_are_not_taken_for_a_sketchs_lines(form, listen, terminal):
+    device = terminal()
+    listener = listen(device.path)
+    listener.until_open()
+    lines = (form.format(unix=1.7e9 + row / 10, row=row).encode() + b"\r\n" for row in range(360))
+    listener.until_samples(20, lambda: device.write(next(lines)))
+    assert listener.state.protocol == "nmea"
+    assert np.diff(Decoded(listener.blocks).column("ticks")) == pytest.approx(0.1, abs=1e-5)

@@ -6,7 +6,9 @@ from contextlib import closing
 import pytest
 from scipy.spatial.transform import Rotation
 
+from imu_drivers.protocols import nmea
 from tests.outputs.peers import DeltaReceiver, how_to_command
+from tests.support.cli import run
 from tests.support.server import serve
 from tests.support.turntable import Pusher
 
@@ -88,3 +90,47 @@ def test_the_how_to_passes_the_schema():
 
     receiver.deltas[-1]["updates"][0]["values"][0]["value"]["roll"] = "level"
     assert receiver.checked_by_the_schema()["errors"] != []
+
+
+INSTRUMENTS = {  # its sentences and settings; the heading's path, and the angles that it measures
+    "gyro": (["HEHDT,40.0,T"], {}, "headingTrue", {}),
+    "compass": (["HCHDG,43.0,3.0,W,11.0,W"], {}, "headingMagnetic", {}),
+    "plotter": (["IIHDM,40,M", "IIXDR,A,25,D,HEEL,A,-12,D,TRIM"], {}, "headingMagnetic", {"roll": 25, "pitch": -12}),
+    "heel": (["IIHDM,40,M", "IIXDR,A,25,D,HEEL"], {}, "headingMagnetic", {"roll": 25}),
+    "antennas": (["GNHPR,,40,-12,0,4,16,0.00,0999"], {}, "headingTrue", {"pitch": -12}),
+    "antennas_abeam": (["GNHPR,,130,-12,0,4,16,0.00,0999"], {"mount": "90,0,0"}, "headingTrue", {}),
+}
+
+
+def test_nmea_instruments_are_published_with_their_own_north_and_only_what_they_measure(tmp_path):
+    config, receiver, heard = [], DeltaReceiver(), {}
+    for name, (bodies, settings, *_) in INSTRUMENTS.items():
+        (tmp_path / name).write_bytes(b"".join(map(nmea.sentence, bodies)) * 600)
+        table = settings | {"source": tmp_path / name, "hz": 10}
+        config += [f"[sensors.{name}]", *(f"{key} = '{value}'" for key, value in table.items())]
+    assert run("replay", tmp_path / "gyro", "--hz", 10, "--out", tmp_path / "export.csv").returncode == 0
+    (tmp_path / "boat.toml").write_text("\n".join([*config, f"[sensors.export]\nsource = '{tmp_path / 'export.csv'}'"]))
+    expected = INSTRUMENTS | {"export": INSTRUMENTS["gyro"]}
+    with (
+        closing(receiver.socket),
+        serve("--config", tmp_path / "boat.toml", "--publish", f"signalk://{receiver.address}"),
+    ):
+        while len(heard) < len(expected):
+            values = receiver.values()
+            heard[receiver.deltas[-1]["updates"][0]["$source"].removeprefix("imu-service.")] = values
+    for name, (*_, path, angles) in expected.items():
+        values = heard[name]
+        assert (values.keys(), math.degrees(values[path])) == ({"attitude", "rateOfTurn", path}, pytest.approx(40)), (
+            name
+        )
+        degrees = {angle: math.degrees(value) for angle, value in values["attitude"].items()}
+        assert degrees == pytest.approx(angles | {"yaw": 40}), name
+    assert receiver.checked_by_the_schema()["errors"] == []
+
+
+def test_a_gyro_alone_is_not_published_as_level(tmp_path):
+    rows = "".join(f"{row / 50},0,0,{20 + row % 3}\n" for row in range(3000))
+    (tmp_path / "gyro.csv").write_text(f"time_s,gx_dps,gy_dps,gz_dps\n{rows}")
+    receiver = DeltaReceiver()
+    with closing(receiver.socket), serve(tmp_path / "gyro.csv", "--publish", f"signalk://{receiver.address}"):
+        assert receiver.values()["attitude"].keys() == {"yaw"}

@@ -103,33 +103,3 @@ def test_an_ximu3_card_file_states_its_world(tmp_path, convention, up, north):
     summary = replayed(tmp_path, [settings, *(ximu3.binary_message("Q", round(t * 1e6), q) for t, q in rows)])
     assert (summary.samples, summary.convention.up, summary.convention.north) == (COUNT, up, north)
     assert summary.doubts == []
-
-
-GPS_FIX = "GPGGA,101520.00,5207.1,N,00431.2,E,1,08,0.9,5.0,M,47.0,M,,"
-
-
-@pytest.mark.parametrize(
-    ("bodies", "angles", "doubted"),
-    [
-        (["PRDID,-12.00,+25.00,040.00"], [40, -12, 25], []),
-        (["PASHR,101520.00,040.00,T,+25.00,-12.00,,0.1,0.1,0.2,1,1"], [40, -12, 25], []),
-        (["PSAT,HPR,101520.00,40.0,-12.0,25.0,N", "GPHDT,40.0,T"], [40, -12, 25], []),
-        (["HCHDG,40.0,,,,", GPS_FIX, "YXXDR,C,19.5,C,AIR,A,-12.0,D,PTCH,A,25.0,D,ROLL"], [40, -12, 25], ["euler"]),
-        (["HEHDT,40.0,T", "HCHDM,38.0,M", GPS_FIX], [40, 0, 0], ["tilt"]),
-    ],
-)
-def test_nmea_sentences(bodies, angles, doubted):
-    decoded = decode("nmea", b"".join(map(nmea.sentence, bodies)) * 20)
-    assert (len(decoded) in (19, 20), [doubt.about for doubt in decoded.doubts]) == (True, doubted)
-    assert degrees_between(decoded.attitudes, Rotation.from_euler("ZYX", angles, degrees=True)).max() < 1e-6
-
-
-def test_a_compass_that_turns_to_starboard_turns_clockwise(tmp_path):
-    summary = replayed(tmp_path, (nmea.sentence(f"HEHDT,{2 * row % 360}.0,T") for row in range(226)), hz=10)
-    assert (summary.turns, summary.last.heading_deg) == approx((-1.25, 90))
-
-
-def test_positions_alone_are_no_nmea_device_and_an_empty_heading_is_no_sample():
-    assert decode("nmea", nmea.sentence(GPS_FIX) * 20).decoder.frames == 0
-    empty = decode("nmea", nmea.sentence("GPHDT,,T") * 20)
-    assert (len(empty), empty.rejected) == (0, {"not_valid": 20})

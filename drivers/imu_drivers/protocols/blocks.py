@@ -31,11 +31,12 @@ class Output(NamedTuple):
     scale: float = 1.0  # turns the attitude's numbers into radians or a unit quaternion
     rank: int = 0  # the highest is followed
     patience: int = 0  # samples held back at the start, to see whether a better output comes too
+    origin: str | None = None  # where outputs are different instruments' work: a change of output is then a break
 
 
 def raw_output(name: str, description: Description, patience: int = RAW_PATIENCE) -> Output:
     """Raw sensors have the device's units and clock, but no world: that is left to fusion."""
-    worldless = replace(description, order="wxyz", up=None, north=None, inverse=None)
+    worldless = replace(description, order="wxyz", up=None, north=None, north_kind=None, inverse=None)
     return Output(name, worldless, None, patience=patience)
 
 
@@ -51,7 +52,7 @@ class BlockBuilder:
         self._description = description  # for blocks that come before any sample
         self._stream: _Stream | None = None
         self._opening: dict[_Stream, list[_Row]] = {}
-        self._rival_samples = 0
+        self._rival_samples = self._changes = 0
         self._sends_attitude = False
         self._gyro: Values | None = None
         self._accel: Values | None = None
@@ -158,7 +159,7 @@ class BlockBuilder:
 
     def _follow(self, stream: _Stream) -> None:
         self._close_block()
-        self._stream = stream
+        self._stream, self._changes = stream, self._changes + 1
         self.followed = stream[0]
         self._describe(self.followed.description)
 
@@ -179,6 +180,8 @@ class BlockBuilder:
         columns = {name: _filled(cells[place], _MISSING[name]) for place, name in self._present}
         if cells[0][0] is not None:
             columns["ticks"] = np.array(cells[0], dtype=np.float64)
+        if self.followed.origin:
+            columns["segment"] = np.full(len(cells[0]), self._changes)
         if form := self.followed.form:
             attitude = np.array(cells[1], dtype=np.float64)
             if self.followed.scale != 1:

@@ -12,8 +12,6 @@ from imu_drivers.protocols.base import Decoder
 from imu_drivers.protocols.blocks import BlockBuilder
 from imu_drivers.readings import Description, Readings
 
-LOOK_BEHIND = 8  # bytes that stay readable before a frame: the time stamp of a .tlog record
-
 
 class BadFrameError(Exception):
     """A frame is damaged. The argument is the reason under which it is counted; with none, it is not counted."""
@@ -31,14 +29,15 @@ class FramedDecoder(Decoder):
     # Noise passes a short checksum now and then, but hardly twice in a row. So a frame is only evidence for
     # detection if no more than this many bytes part it from the one before, or from the start.
     max_gap: ClassVar[int] = 256
+    look_behind: ClassVar[int] = 8  # bytes that stay readable before a frame, such as a .tlog record's time stamp
 
     def __init__(self, hints: Hints) -> None:
         super().__init__(hints)
         self.blocks = BlockBuilder(self.description)
         self.gap = 0  # bytes between the last good frame and the one being measured or read
         self.ended = False  # no more bytes will come, so `measure` must not wait for any
-        self._buffer = b"\n" * LOOK_BEHIND  # a stream starts as if after a line's end
-        self._good_end = LOOK_BEHIND  # this and the next are places in the buffer, negative once it has moved on
+        self._buffer = b"\n" * self.look_behind  # a stream starts as if after a line's end
+        self._good_end = self.look_behind  # this and the next are places in the buffer, negative once it has moved on
         self._bad_end = 0
 
     @abstractmethod
@@ -65,7 +64,7 @@ class FramedDecoder(Decoder):
         self.ended = False
 
     def _scan(self) -> None:
-        buffer, position = self._buffer, LOOK_BEHIND
+        buffer, position = self._buffer, self.look_behind
         search = self.sync.search
         while found := search(buffer, position):
             start = found.start()
@@ -74,7 +73,7 @@ class FramedDecoder(Decoder):
                 break
         else:
             position = len(buffer) if self.ended else max(position, len(buffer) - 1)  # it may be half a sync
-        dropped = position - LOOK_BEHIND
+        dropped = position - self.look_behind
         self._buffer = buffer[dropped:]
         self._good_end -= dropped
         self._bad_end -= dropped
