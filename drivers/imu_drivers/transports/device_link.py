@@ -166,7 +166,7 @@ class DeviceLink:
             return []
         self._protocol, self._decoder, readings = detection
         self._baud, self._search, self._undecoded_bytes = self._search.baud, None, 0
-        advice = self._protocol.rates and self._protocol.rates.advice(self._hints.hz)
+        advice = self._protocol.rates.advice(self._hints.hz) if self._protocol.rates else None
         self.state = replace(self.state, protocol=self._protocol.name, baud=self._baud, advice=advice)
         return readings
 

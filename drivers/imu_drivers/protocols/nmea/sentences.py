@@ -54,7 +54,7 @@ def sentence_end(buffer: bytes, start: int, ended: bool) -> int:
 
 def heading_deg(fields: Fields, cells: list[str]) -> float | None:
     """None where the device has none, or marks it as unusable."""
-    if not cells[fields.heading] or fields.refusal in enumerate(cells):
+    if not cells[fields.heading] or (fields.refusal and fields.refusal in enumerate(cells)):
         return None
     heading = float(cells[fields.heading])
     if fields.deviation is not None and len(cells) >= fields.cells and cells[fields.deviation]:

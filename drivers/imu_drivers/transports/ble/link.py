@@ -103,7 +103,7 @@ class BleLink(QueuedLink[Notification]):
         source = f"ble:{sighting.address}"
         self._decoder, self._line = profile.decoder and profile.decoder(profile.rate_hz(self._hints.hz)), None
         self._rates = profile.rates
-        self._rate_advice = profile.rates and profile.rates.advice(self._hints.hz)
+        self._rate_advice = profile.rates.advice(self._hints.hz) if profile.rates else None
         if not self._decoder:
             line = _SerialLine(source, lambda data: self._radio.run(self._session.send(data)))
             hints = replace(self._hints, protocol=self._hints.protocol or profile.protocol)
