@@ -29,10 +29,12 @@ def _list_wired(as_json: bool) -> None:
     ports = [*list_ports(), *list_buses()]
     if as_json:
         for port in ports:
-            print(json.dumps(asdict(port) | {"likely": port.likely}))
+            print(json.dumps(asdict(port) | {"likely": port.likely, "auto": port.is_known_imu}))
     elif ports:
         rows = [(port.device, port.usb_id, port.description, port.likely, port.stable_link) for port in ports]
         _print_table([("PORT", "USB ID", "DESCRIPTION", "LIKELY", "STABLE NAME"), *rows])
+    if unknown := [printable(port.device) for port in ports if port.usb_id and not port.is_known_imu]:
+        print(f"`auto` does not open {', '.join(unknown)}: name the port, or use `auto:all`.", file=sys.stderr)
     if not any(port.usb_id for port in ports):
         print(
             "No USB serial port was found. If the device is plugged in, try a cable that carries data, "

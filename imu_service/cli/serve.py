@@ -144,7 +144,7 @@ def _ports_seen() -> str:
 
     if ports := [port.device for port in list_ports()]:
         return f"Serial ports: {', '.join(ports)}. For a real sensor, run `imu-service serve PORT`."
-    return "There is no serial port here; `imu-service serve auto` waits for one."
+    return "There is no serial port here; `imu-service ports` lists one when it is plugged in."
 
 
 def _url(host: str, port: int) -> str:

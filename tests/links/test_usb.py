@@ -13,18 +13,21 @@ from imu_drivers.hints import Hints
 from imu_drivers.transports import discovery, ports, search
 from imu_drivers.transports.discovery import PortScanner
 from imu_service.cli.main import main
+from tests.links.wearer import following
 from tests.support.cli import until
 from tests.support.links import LINE, Listener
+
+termios = pytest.importorskip("termios", reason="this system has no pseudo-terminals")
 
 
 @pytest.fixture
 def plug(terminal, monkeypatch):
     plugged = []
 
-    def plug(name, serial_number=None, location="1-1", vid=0x1A86, description="USB Serial"):
+    def plug(name, serial_number=None, location="1-1", vid=0x1A86, description="USB Serial", pid=0x7523):
         device = terminal(name)
         info = ListPortInfo(device.name, skip_link_detection=True)
-        info.vid, info.pid, info.description = vid, 0x7523, description
+        info.vid, info.pid, info.description = vid, pid, description
         info.serial_number, info.location = serial_number, location
         plugged.append((device, info))
         return device
@@ -47,6 +50,7 @@ def replug(listener, device, spare):
         ((None, "1-1"), (None, "1-1"), True),
         (("A7", "1-1"), ("B9", "1-1"), False),
         ((None, "1-1"), (None, "1-2"), False),
+        (("0001", "1-1"), ("0001", "1-2"), False),
     ],
 )
 def test_a_device_is_known_by_its_serial_number_or_else_its_socket(own, other, is_followed, plug, listen):
@@ -68,11 +72,12 @@ def test_a_twin_with_the_same_serial_number_is_not_mistaken_for_it(plug, listen)
     assert listener.state.connections == 1
 
 
-def test_another_device_that_takes_the_name_is_not_mistaken_for_it(plug, listen):
-    device = plug("first", "A7")
+@pytest.mark.parametrize(("serial_number", "change"), [("A7", "serial_number"), (None, "location")])
+def test_another_device_that_takes_the_name_is_not_mistaken_for_it(serial_number, change, plug, listen):
+    device = plug("first", serial_number)
     listener = listen(device.name)
     listener.until_open()
-    list_ports.comports()[0].serial_number = "B9"
+    setattr(list_ports.comports()[0], change, "B9")
     listener.link.close()
     assert "restart" in listener.until_message("is now another device")
 
@@ -81,7 +86,7 @@ def test_another_device_that_takes_the_name_is_not_mistaken_for_it(plug, listen)
 def scanner(cleanup, monkeypatch):
     monkeypatch.setattr(discovery, "SCAN_EVERY_S", 0.05)
     monkeypatch.setattr(search, "LISTEN_S", 0.05)
-    scanner = PortScanner(Hints())
+    scanner = PortScanner(Hints(), opens_all=True)
     cleanup.callback(scanner.close)
     return scanner
 
@@ -118,6 +123,29 @@ def test_auto_lets_go_of_a_port_that_is_no_imu(plug, scanner, listen, impatient,
     until(lambda: not scanner.poll(0.02) and scanner.messages, "a message")
     owner.until(lambda: owner.state.connected, lambda: scanner.poll(0))
     assert "silent" in scanner.messages[0]
+
+
+def was_opened(device):
+    """Opening a port sets its speed."""
+    return termios.tcgetattr(device.port)[4] != termios.B38400
+
+
+def test_auto_opens_only_what_says_that_it_is_an_imu(plug, capsys):
+    boards = {"ch340": (0x1A86, 0x7523), "mega": (0x2341, 0x42), "stm32": (0x0483, 0x5740), "ftdi": (0x0403, 0x6001)}
+    printers = [plug(name, name, vid=vid, pid=pid, description="Simulator") for name, (vid, pid) in boards.items()]
+    imus = [plug("xsens", "X", vid=0x2639), plug("named", "N", vid=0x0483, pid=0x5740, description="x-IMU3")]
+    with following("auto") as follower:
+        until(lambda: all(map(was_opened, imus)), "both IMUs are opened")
+        assert printers[0].name in follower.wait_for_message("auto:all")["message"]
+        sensors = follower.service.hub.sensors
+        until(lambda: [device.write(LINE) for device in imus] and len(sensors) == 2, "both IMUs are served")
+    assert main(["identify", "auto", "--timeout", "0.2"]) == 1
+    assert "auto:all" in capsys.readouterr().err
+    assert main(["ports"]) == 0
+    assert printers[0].name in capsys.readouterr().err
+    assert not any(map(was_opened, printers))
+    assert main(["identify", "auto:all", "--timeout", "0.2"]) == 1
+    assert all(map(was_opened, printers))
 
 
 def test_ports_names_the_likely_device(plug, capsys, monkeypatch, tmp_path):

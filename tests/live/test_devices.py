@@ -106,7 +106,7 @@ def test_standard_input_that_ends_with_no_usable_sample_says_so():
 def test_auto_takes_each_device_as_it_turns_up(tmp_path, monkeypatch):
     ports = []
     monkeypatch.setattr(discovery, "list_ports", lambda: list(ports))
-    with started("auto") as service, Turntable(tmp_path / "a") as a, Turntable(tmp_path / "b") as b:
+    with started("auto:all") as service, Turntable(tmp_path / "a") as a, Turntable(tmp_path / "b") as b:
         sensors = lambda: {sensor.name: (sensor.status, sensor.link.source) for sensor in service.local_sensors}  # noqa: E731
         assert "plug one in" in until(lambda: service.local_sensors[0].message, "a message")
         expected = {}

@@ -16,6 +16,7 @@ from imu_service.live.sources.spec import SENSOR_NAME, SourceSpec, parse_source,
         ("runs/speed=3.csv", None, "file", "runs/speed=3.csv"),
         ("sim:demo?noise=0.1", None, "sim", "demo?noise=0.1"),
         ("a.b=sim:demo?noise=0.1", "a.b", "sim", "demo?noise=0.1"),
+        ("rig=auto:all", "rig", "auto", "auto:all"),
         ("-", None, "stdin", "-"),
         ("phone=push", "phone", "push", "push"),
         ("phone", None, "phone", "phone"),
@@ -37,7 +38,18 @@ def test_a_file_that_exists_is_a_file_whatever_its_name(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "text", ["", "arm=", "=push", "two words=push", "手 首=push", "手\x1b=push", "x" * 65 + "=push", "ftp://127.0.0.1"]
+    "text",
+    [
+        "",
+        "auto:any",
+        "arm=",
+        "=push",
+        "two words=push",
+        "手 首=push",
+        "手\x1b=push",
+        "x" * 65 + "=push",
+        "ftp://127.0.0.1",
+    ],
 )
 def test_wrong_calls(text):
     with pytest.raises(OptionError):

@@ -1,10 +1,11 @@
-"""The `auto` source: listens on every USB serial port, and offers those that turn out to be IMUs."""
+"""The `auto` source: listens on USB serial ports, and offers those that stream an attitude."""
 
 from __future__ import annotations
 
 import time
 from dataclasses import dataclass
 
+from imu_drivers.errors import printable
 from imu_drivers.hints import Hints
 from imu_drivers.protocols.registry import load_protocol
 from imu_drivers.transports.device_link import DeviceLink
@@ -25,12 +26,17 @@ class _Audition:
 
 
 class PortScanner:
-    """Sends nothing to any port, since it may be a printer's or a modem's."""
+    """Sends nothing to any port, since it may be a printer's or a modem's.
 
-    def __init__(self, hints: Hints) -> None:
+    Merely opening a port resets many boards. So unless `opens_all`, it opens only what its USB id or name shows to be
+    an IMU.
+    """
+
+    def __init__(self, hints: Hints, opens_all: bool = False) -> None:
         if hints.protocol:
             load_protocol(hints.protocol)  # an unknown name is an error now, not when a device appears
-        self._hints = hints
+        self._hints, self._opens_all = hints, opens_all
+        self._unopened: list[str] = []
         self._auditions: dict[PortInfo, _Audition] = {}
         self._dismissed: dict[PortInfo, str | None] = {}  # and why
         self._offered: list[SerialChannel] = []
@@ -40,6 +46,11 @@ class PortScanner:
     def messages(self) -> list[str]:
         """What is wrong with the ports that gave no IMU, and what to try."""
         messages = [*(audition.link.state.message for audition in self._auditions.values()), *self._dismissed.values()]
+        if self._unopened:
+            messages.append(
+                "auto opens only devices that say they are IMUs, as opening a port can reset a 3D printer: "
+                f"give the sensor's port ({printable(', '.join(self._unopened))}), or auto:all to try every port"
+            )
         return [message for message in messages if message]
 
     def poll(self, timeout_s: float) -> list[Link]:
@@ -62,6 +73,9 @@ class PortScanner:
         self._scan_s = now_s + SCAN_EVERY_S
         ports = [port for port in list_ports() if port.usb_id]
         followed = [channel.identity.find(ports) for channel in self._offered if channel.identity]
+        if not self._opens_all:
+            self._unopened = [port.device for port in ports if not port.is_known_imu]
+            ports = [port for port in ports if port.is_known_imu]
         self._dismissed = {port: why for port, why in self._dismissed.items() if port in ports}
         for port in self._auditions.keys() - set(ports):
             self._auditions.pop(port).link.close()

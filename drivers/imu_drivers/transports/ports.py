@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -36,6 +37,13 @@ _LIKELY = {
     "3162:": _FLIGHT_CONTROLLER,
     "3185:": _FLIGHT_CONTROLLER,
 }
+# Only IMUs and flight controllers have these ids and names. A 3D printer may have any of the other ids above.
+_IMU_IDS = ("0403:d38", "1209:5740", "1209:5741", "199b:", "2639:", "26ac:", "2dae:", "3162:", "3185:")
+_IMU_NAME = re.compile(
+    r"(?<![a-z])(?:IMU|AHRS|inertial|ArduPilot|HiPNUC|MicroStrain|PX4|VectorNav|WitMotion|Xsens)(?![a-z])",
+    re.IGNORECASE,
+)
+_FACTORY_SERIAL = re.compile(r"0*1?")  # such as the 0001 of most CP210x adapters
 
 
 @dataclass(frozen=True)
@@ -50,6 +58,11 @@ class PortInfo:
     @property
     def likely(self) -> str | None:
         return next((device for prefix, device in _LIKELY.items() if (self.usb_id or "").startswith(prefix)), None)
+
+    @property
+    def is_known_imu(self) -> bool:
+        """By what the USB device says of itself, without opening it."""
+        return bool(self.usb_id and (self.usb_id.startswith(_IMU_IDS) or _IMU_NAME.search(self.description)))
 
 
 def list_ports() -> list[PortInfo]:
@@ -90,7 +103,7 @@ class UsbIdentity:
         if port is None:
             return None
         twins = [other for other in ports if (other.usb_id, other.serial_number) == (port.usb_id, port.serial_number)]
-        return cls(port, is_unique=bool(port.serial_number) and len(twins) == 1)
+        return cls(port, is_unique=not _FACTORY_SERIAL.fullmatch(port.serial_number or "") and len(twins) == 1)
 
     @property
     def serial(self) -> str:
@@ -101,5 +114,6 @@ class UsbIdentity:
         own = self.port
         alike = [port for port in ports if (port.usb_id, port.serial_number) == (own.usb_id, own.serial_number)]
         same_socket = [port for port in alike if own.location and port.location == own.location]
-        elsewhere = [port for port in alike if self.is_unique or port.device == own.device]
+        # A printer with the same make of adapter may get the old name, so that counts only where there is no socket.
+        elsewhere = [port for port in alike if self.is_unique or (not own.location and port.device == own.device)]
         return next(iter(same_socket + elsewhere), None)

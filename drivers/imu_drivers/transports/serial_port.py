@@ -70,7 +70,8 @@ class SerialChannel(Channel):
             return found.device
         if any(port.device == self._named for port in ports):
             raise ChannelError(
-                f"{self._named} is now another device: plug the first one in again, or restart to use this one"
+                f"{self._named} is now another device, or in another USB socket: "
+                "plug the first one in where it was, or restart to use this one"
             )
         return self._named
 

@@ -22,7 +22,7 @@ from imu_service.core.options import Options
 from imu_service.core.pipeline import Pipeline
 from imu_service.core.poses import Fit, Poses, Reading
 from imu_service.live.sources.links import open_source
-from imu_service.live.sources.spec import SourceSpec
+from imu_service.live.sources.spec import AUTO_ALL, SourceSpec
 
 LISTEN_S = 2.0  # after the first sample: enough to see a gyro move, if the sensor is being moved
 SETTLE_S = 0.15  # after Enter: samples of the move may still be on their way
@@ -38,7 +38,7 @@ def identify_device(
     """`poses` None asks for them if the convention is open and someone is there to answer."""
     deadline_s = time.monotonic() + timeout_s
     _say(f"listening to {source.address} for up to {timeout_s:g} s")
-    link = _scan(options, deadline_s) if source.kind == "auto" else open_source(source, options.hints)
+    link = _scan(source, options, deadline_s) if source.kind == "auto" else open_source(source, options.hints)
     with closing(link):
         identity = _listen(link, options, deadline_s, timeout_s)
         is_asked_for = poses or find_mount
@@ -55,14 +55,15 @@ def identify_device(
         return identity.with_mount(fit.mount) if fit and (fit.needs_mount or find_mount) else identity
 
 
-def _scan(options: Options, deadline_s: float) -> Link:
-    with closing(PortScanner(options.hints)) as scanner:
+def _scan(source: SourceSpec, options: Options, deadline_s: float) -> Link:
+    with closing(PortScanner(options.hints, opens_all=source.address == AUTO_ALL)) as scanner:
         while time.monotonic() < deadline_s:
             if links := scanner.poll(0.2):
                 for other in links[1:]:
                     other.close()
                 return links[0]
-    raise InputError("no USB serial port is sending IMU data: run `imu-service ports`, and name the port")
+        why = "; ".join(scanner.messages) or "run `imu-service ports`, and name the port"
+    raise InputError(f"no USB serial port is sending IMU data: {why}")
 
 
 def _listen(link: Link, options: Options, deadline_s: float, timeout_s: float) -> Identity:

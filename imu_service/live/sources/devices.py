@@ -13,6 +13,7 @@ from imu_service.core.options import Options
 from imu_service.live.sensor import LocalSensor
 from imu_service.live.service import Service, explain
 from imu_service.live.sources.arrivals import WATCH_INTERVAL_S, SourceFeed
+from imu_service.live.sources.spec import AUTO_ALL
 
 # A block costs nearly the same whatever its size, so a fast sensor is read at intervals, in larger blocks.
 MIN_READ_INTERVAL_S = 0.004
@@ -94,7 +95,7 @@ def find_devices(service: Service, first: LocalSensor, named: bool) -> None:
     from imu_drivers.transports.discovery import PortScanner
 
     waiting = [first]
-    with closing(PortScanner(first.options.hints)) as scanner:
+    with closing(PortScanner(first.options.hints, opens_all=first.link.source == AUTO_ALL)) as scanner:
         while not service.stopping.is_set():
             if waiting:
                 first.set_status("connecting", next(iter(scanner.messages), _NO_DEVICE))

@@ -20,7 +20,17 @@ BYTE_KINDS = ("serial", "tcp", "udp", "ble")  # their links give the bytes that 
 MAX_NAME_LENGTH = 64  # a name goes into URLs, file names, topics and metric labels
 SENSOR_NAME = re.compile(rf"\w[\w.-]{{0,{MAX_NAME_LENGTH - 1}}}", re.ASCII)
 
-_WORDS: dict[str, Kind] = {"auto": "auto", "-": "stdin", "push": "push", "phone": "phone", "ble": "ble", "i2c": "i2c"}
+AUTO_ALL = "auto:all"  # also opens the USB ports that are not known to be an IMU's
+
+_WORDS: dict[str, Kind] = {
+    "auto": "auto",
+    AUTO_ALL: "auto",
+    "-": "stdin",
+    "push": "push",
+    "phone": "phone",
+    "ble": "ble",
+    "i2c": "i2c",
+}
 _SCHEMES: dict[str, Kind] = {"tcp": "tcp", "udp": "udp", "mqtt": "mqtt", "mqtts": "mqtt"}
 _PORT_NAME = re.compile(r"/dev/.*|(\\\\\.\\)?COM\d+|(.*/)?(tty[^/.]*|(tty|cu)\.[^/]*|rfcomm\d+)", re.IGNORECASE)
 _NOT_IN_A_NAME = re.compile(r"[/\\:?]")
@@ -93,6 +103,8 @@ def _spec(address: str) -> SourceSpec:
         raise OptionError("a source is empty: name a serial port, a recording, auto, push or sim:demo")
     if address in _WORDS:
         return SourceSpec(None, _WORDS[address], address)
+    if address.startswith("auto:"):
+        raise OptionError(f"{address!r} is not a source: write auto, or {AUTO_ALL} to open every USB serial port")
     if address.startswith("sim:"):
         return SourceSpec(None, "sim", address.removeprefix("sim:"))
     if address.startswith(("ble:", "i2c:")):
