@@ -1,5 +1,5 @@
 FROM python:3.11-slim AS build
-# For a dependency that has no wheel for this processor. The compiler stays in this stage.
+# For vqf, which has no wheel for ARM Linux. The compiler stays in this stage.
 RUN apt-get update && apt-get install -y --no-install-recommends g++
 WORKDIR /source
 COPY pyproject.toml README.md LICENSE ./

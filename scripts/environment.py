@@ -27,7 +27,10 @@ def install(extra: str) -> None:
         sys.exit(f"could not make {FOLDER}: on Debian, Ubuntu or Raspberry Pi OS, run sudo apt install python3-venv")
     pip = [str(PYTHON), "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
     if subprocess.call([*pip, "--editable", f".[{extra}]"], cwd=ROOT):
-        sys.exit("pip failed, as it says above: check the network, and run this again")
+        sys.exit(
+            "pip failed, as it says above: check the network, and run this again. On a Raspberry Pi or other ARM "
+            "Linux it must compile vqf: first run sudo apt install python3-dev g++"
+        )
     stamp.write_text(digest)
 
 

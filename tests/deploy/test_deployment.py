@@ -5,6 +5,8 @@ import json
 import os
 import re
 import shlex
+import shutil
+import signal
 import subprocess
 import sys
 import tomllib
@@ -13,6 +15,7 @@ from pathlib import Path
 
 import pytest
 import yaml
+from packaging.requirements import Requirement
 
 from imu_service.simulation.device import VirtualDevice
 from tests.support.broker import Mosquitto, program
@@ -142,6 +145,36 @@ def test_systemd_accepts_the_unit(unit, tmp_path):
     installed.write_text(UNIT.read_text().replace(shlex.split(unit["ExecStart"])[0], sys.executable))
     done = subprocess.run([program("systemd-analyze"), "verify", installed], capture_output=True, text=True)
     assert (done.returncode, UNIT.name in done.stderr) == (0, False), done.stderr
+
+
+def test_the_steps_for_a_pi_give_the_unit_its_groups_and_each_wired_or_wireless_source_its_extra(unit):
+    steps = (ROOT / "docs/deploy.md").read_text(encoding="utf-8")
+    made = re.findall(r"groupadd -rf (\w+)", steps)
+    assert set(unit["SupplementaryGroups"].split()) == {"dialout", *made} >= {"i2c"}
+    [extras] = re.findall(rf"{Path(shlex.split(unit['ExecStart'])[0]).parent}/pip install \"\.\[(.*)\]", steps)
+    assert {"ble", "i2c", "mavlink", "mqtt"} <= set(extras.split(","))
+
+
+def test_the_unit_is_restarted_after_a_hangup(unit):
+    with serve("sim:rest") as server:
+        server.process.send_signal(signal.SIGHUP)
+        status = server.process.wait(20)
+    assert (status, unit["Restart"]) == (0, "always")  # on-failure passes over a clean exit
+    assert str(status) not in unit["RestartPreventExitStatus"].split()
+
+
+@pytest.mark.parametrize(("machine", "may_lack_avx2"), [("x86_64", True), ("AMD64", True), ("aarch64", False)])
+def test_a_pc_gets_the_polars_that_runs_without_avx2(machine, may_lack_avx2):
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    wanted = [each for each in map(Requirement, project["dependencies"]) if "rtcompat" in each.extras]
+    assert any(each.marker.evaluate({"platform_machine": machine}) for each in wanted) == may_lack_avx2
+
+
+def test_a_failed_start_names_what_a_pi_needs(tmp_path):
+    shutil.copytree(ROOT / "scripts", tmp_path / "scripts")
+    (tmp_path / "pyproject.toml").write_text("broken")
+    done = subprocess.run([sys.executable, tmp_path / "scripts/start.py"], capture_output=True, text=True)
+    assert (done.returncode, "apt install python3-dev g++" in done.stderr) == (1, True)
 
 
 def test_the_units_command_runs_an_edge_from_the_example_config(unit, tmp_path):
