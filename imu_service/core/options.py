@@ -144,7 +144,9 @@ class Options:
     euler: str | None = _option(_euler, "AXES", "the sequence and signs of angles, such as ZYX or -ZXY")
     angle_unit: str | None = _option(_unit(units.ANGLE), "UNIT", "of angles: deg, rad, or degrees per count")
     world: str | None = _option(one_of(*WORLDS), "WORLD", "enu, ned, nwu or y-up: the world of the output")
-    hz: float | None = _option(number(1e-3, 1e6), "HZ", "samples a second, in place of the source's clock")
+    hz: float | None = _option(
+        number(1e-3, 1e6), "HZ", "samples a second: the clock of a file or of text, or a device's rate"
+    )
     time_unit: str | None = _option(
         _unit(units.TIME), "UNIT", "of the time stamps: s, ms, us, ns, or seconds per count"
     )

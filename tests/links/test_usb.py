@@ -137,8 +137,10 @@ def test_auto_opens_only_what_says_that_it_is_an_imu(plug, capsys):
     with following("auto") as follower:
         until(lambda: all(map(was_opened, imus)), "both IMUs are opened")
         assert printers[0].name in follower.wait_for_message("auto:all")["message"]
-        sensors = follower.service.hub.sensors
-        until(lambda: [device.write(LINE) for device in imus] and len(sensors) == 2, "both IMUs are served")
+        until(
+            lambda: [device.write(LINE) for device in imus] and len(follower.service.local_sensors) == 2,
+            "both IMUs are served",
+        )
     assert main(["identify", "auto", "--timeout", "0.2"]) == 1
     assert "auto:all" in capsys.readouterr().err
     assert main(["ports"]) == 0
