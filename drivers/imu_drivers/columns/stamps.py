@@ -124,5 +124,5 @@ def _day(year: int, month: int, day: int) -> int | None:
         return None
     try:
         return date(year, month, day).toordinal() - _EPOCH_DAY
-    except ValueError:
+    except (ValueError, OverflowError):
         return None
