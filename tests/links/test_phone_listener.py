@@ -75,6 +75,14 @@ def test_a_double_turn_with_batches_sent_twice(accel_sign, tmp_path):
         assert page.send([]).json()["last"]["degrees"] == pytest.approx(720, abs=15)
 
 
+def test_a_rate_that_is_meant_for_another_sensor_does_not_replace_the_phones_stamps(tmp_path):
+    rows = double_turn()
+    with following(phone_source(tmp_path), hz=200) as follower:
+        assert Page(follower.wait_for_message("tap Start")["phone_url"], tmp_path).send(rows).status_code == 200
+        follower.wait(lambda sensor: sensor["samples"] >= len(rows))
+        assert follower.state()["t"] == pytest.approx(rows[-1][0] / 1000)
+
+
 def test_it_serves_the_page_and_takes_samples_with_the_key_and_nothing_else(phone):
     http, rows = phone.page.http, double_turn()[:5]
     assert ">Start</button>" in http.get("/").text

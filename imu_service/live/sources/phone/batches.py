@@ -32,6 +32,7 @@ DESCRIPTION = Description(
     euler_sequence="ZXY",
     angle_to_rad=math.radians(1),
     tick_s=1e-3,
+    self_timed=True,
     gyro_to_dps=1.0,
     accel_to_g=G_PER_M_S2,
 )
