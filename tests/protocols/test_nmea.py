@@ -1,5 +1,6 @@
 """NMEA 0183, as boats' instruments send it and their loggers keep it."""
 
+import random
 from datetime import UTC, datetime
 
 import numpy as np
@@ -133,3 +134,12 @@ def test_a_whole_number_before_each_sentence_is_a_time_only_with_its_unit(tmp_pa
     lines = [b"%d " % (200 * row) + nmea.sentence(f"HEHDT,{row}.0,T") for row in range(51)]
     assert "clock" in [doubt.about for doubt in replayed(tmp_path, lines).doubts]
     assert replayed(tmp_path, lines, time_unit="ms").last.t == approx(10)
+
+
+def test_no_text_before_a_sentence_raises():
+    words = "2024-05-01 T 10:15:20 .123 Z , ; \\ s:a c: 1714558520 99999999999999999999 PM +01:00 *00 [ / - 05"
+    chance, pieces = random.Random(1), [*words.split(), " "]
+    prefixes = ["".join(chance.choices(pieces, k=chance.randrange(8))) for _ in range(3000)]
+    prefixes.append("2024-05-99999999999999999999 10:15:20 ")
+    decoded = decode("nmea", b"".join(prefix.encode() + nmea.sentence("HEHDT,40.0,T") for prefix in prefixes))
+    assert decoded.decoder.frames == len(prefixes)

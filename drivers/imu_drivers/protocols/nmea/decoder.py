@@ -87,14 +87,13 @@ class NmeaDecoder(FramedDecoder):
     def __init__(self, hints: Hints) -> None:
         super().__init__(hints)
         self._prefixes = PrefixReader(units.TIME.size_of(hints.time_unit) if hints.time_unit else None)
-        self._prefix = b""  # of the sentence that was measured last
+        self._before = b""  # the bytes before the sentence that was measured last
         self._talkers: dict[str, _Talker] = {}
         self._headings = 0
 
     def measure(self, buffer: bytes, start: int) -> int:
         end = sentences.sentence_end(buffer, start, self.ended)
-        prefix = _LINE_START.search(buffer, start - self.look_behind, start)
-        self._prefix = prefix[1] if prefix else b""
+        self._before = buffer[start - self.look_behind : start]
         # Until a heading comes, other sentences are no evidence: a sketch may print a receiver's beside its own lines.
         is_ours = end > len(buffer) or self._headings or _address(buffer[start:end])[1] in HEADINGS
         return end - start if is_ours else 0
@@ -106,21 +105,22 @@ class NmeaDecoder(FramedDecoder):
         if checked and int(checked[2], 16) != reduce(xor, checked[1]):
             raise BadFrameError("checksum")
         talker, name = _address(frame)
+        prefix = _line_start(self._before)
         if name == "XDR" or name in HEADINGS:
             cells = parts[1].decode().split(",")[1 + name.count(",") :]
             try:
-                self._read_cells(talker, name, cells, is_checked=bool(checked))
+                self._read_cells(talker, name, cells, self._prefixes.read(prefix), is_checked=bool(checked))
             except (ValueError, IndexError):
                 raise BadFrameError("malformed") from None
-        self.frame_bytes += len(self._prefix)  # or the lines would weigh more as text
+        self.frame_bytes += len(prefix)  # or the lines would weigh more as text
         return name in HEADINGS
 
-    def _read_cells(self, talker_name: str, name: str, cells: list[str], is_checked: bool) -> None:
-        prefix = self._prefixes.read(self._prefix.decode()) if self._prefix else Prefix()
+    def _read_cells(self, talker_name: str, name: str, cells: list[str], prefix: Prefix, is_checked: bool) -> None:
         talker_name = f"{prefix.device} {talker_name}".lstrip()
-        if talker_name not in self._talkers and len(self._talkers) == MAX_TALKERS:
-            return
-        talker = self._talkers.setdefault(talker_name, _Talker())
+        if not (talker := self._talkers.get(talker_name)):
+            if len(self._talkers) == MAX_TALKERS:
+                return
+            talker = self._talkers[talker_name] = _Talker()
         if is_checked:
             talker.checked.add(name)
         elif name in talker.checked or not _looks_whole(name, cells):
@@ -162,6 +162,12 @@ class NmeaDecoder(FramedDecoder):
             for angle, transducer in each.transducers.items()
             if not transducer.is_stale(self._headings)
         }
+
+
+def _line_start(before: bytes) -> str:
+    """The text between the end of the line before and a sentence."""
+    found = None if before.endswith(b"\n") else _LINE_START.search(before)
+    return found[1].decode() if found else ""
 
 
 def _address(line: bytes) -> tuple[str, str]:

@@ -32,6 +32,8 @@ class PrefixReader:
         self._stamps = StampReader()
 
     def read(self, text: str) -> Prefix:
+        if not text:
+            return Prefix()
         tags: dict[str, str] = {}
         if block := _TAG_BLOCK.search(text):
             tags, text = dict(tag.partition(":")[::2] for tag in block[1].split(",")), text[: block.start()]
