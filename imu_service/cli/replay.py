@@ -128,7 +128,7 @@ def _matches(pattern: Path) -> list[Path]:
 
 def _show(outcome: Outcome, as_json: bool, first: bool) -> None:
     from imu_service.offline.text_summary import summary_text
-    from imu_service.offline.wording import other_warnings
+    from imu_service.offline.wording import shown_doubts
 
     file = str(outcome.job.path)
     for notice in outcome.notices:
@@ -142,7 +142,11 @@ def _show(outcome: Outcome, as_json: bool, first: bool) -> None:
         gap = "" if first and not index else "\n"
         print(json.dumps(summary.to_json()) if as_json else gap + summary_text(summary), flush=True)
     doubts_were_seen = not as_json and _is_one_stream()
-    for line in _by_sensor(outcome, other_warnings if doubts_were_seen else lambda summary: summary.warnings):
+
+    def messages(summary: Summary) -> list[str]:
+        return [*(doubt.message for doubt in shown_doubts(summary) if not doubts_were_seen), *summary.warnings]
+
+    for line in _by_sensor(outcome, messages):
         warn(line)
     _tell_written(outcome.job.destinations)
 

@@ -14,7 +14,9 @@ from collections import defaultdict, deque
 from contextlib import suppress
 from typing import TextIO
 
+from imu_drivers.claims import Doubt
 from imu_drivers.errors import printable
+from imu_service.core.doubts import is_plain_default
 from imu_service.core.events.event import Alert, Event
 from imu_service.core.events.rows import Row, rows_for_people
 from imu_service.core.events.spin import Spin
@@ -129,13 +131,12 @@ def _lines(sensor: Json) -> list[str]:
         lines.append(f"the attitude is {wording.describe_origin(fused=True)}")
     if sensor["checked"]:
         lines.append(f"checked {wording.describe_checked(sensor['checked'])}")
-    doubts = {doubt["message"] for doubt in sensor["doubts"]}
-    lines += [f"warning: {f'{wording.DOUBT_MARK} ' * (warning in doubts)}{warning}" for warning in sensor["warnings"]]
+    lines += [f"warning: {wording.DOUBT_MARK} {doubt['message']}" for doubt in _shown_doubts(sensor)]
+    lines += [f"warning: {warning}" for warning in sensor["warnings"]]
     if sensor["tare"]:
         lines.append(f"a {sensor['tare']} tare is set")
     return lines
 
 
 def _shown_doubts(sensor: Json) -> list[Json]:
-    """The plain default of +z up is not among the warnings."""
-    return [doubt for doubt in sensor["doubts"] if doubt["about"] != "up" or doubt["message"] in sensor["warnings"]]
+    return [doubt for doubt in sensor["doubts"] if not is_plain_default(Doubt.from_json(doubt))]

@@ -45,7 +45,7 @@ def rejection_doubt(rejected: Mapping[str, int], samples: int) -> Doubt | None:
 
 
 def is_plain_default(doubt: Doubt) -> bool:
-    """That +z is up, where nothing says otherwise. It shows beside the frame, and is no warning."""
+    """That +z is up, where nothing says otherwise. It shows beside the frame, and is not listed for people."""
     return doubt == replace(PLAIN_UP, affects=doubt.affects)
 
 

@@ -19,7 +19,6 @@ from imu_service.core.convention import Convention, Setting
 from imu_service.core.doubts import (
     Motion,
     doubtful,
-    is_plain_default,
     rejection_doubt,
     spoils_corrections,
     standing_doubts,
@@ -215,8 +214,7 @@ class Pipeline:
 
     @property
     def warnings(self) -> list[str]:
-        doubts = [doubt.message for doubt in self.doubts if not is_plain_default(doubt)]
-        return [*doubts, *self._verdict.notes, *self._fusion.notes, *self._log.warnings]
+        return [*self._verdict.notes, *self._fusion.notes, *self._log.warnings]
 
     @property
     def doubts(self) -> list[Doubt]:

@@ -48,12 +48,6 @@ def shown_doubts(summary: Summary) -> list[Doubt]:
     return [doubt for doubt in summary.doubts if not is_plain_default(doubt)]
 
 
-def other_warnings(summary: Summary) -> list[str]:
-    """Those that put no number in doubt."""
-    messages = {doubt.message for doubt in summary.doubts}
-    return [warning for warning in summary.warnings if warning not in messages]
-
-
 def summary_facts(summary: Summary) -> dict[str, str]:
     mark, start = marker(summary), describe_start(summary)
     turns, sense = describe_turns(summary.turns)

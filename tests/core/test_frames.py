@@ -11,6 +11,7 @@ from imu_drivers.readings import Description, Readings
 from imu_service.core.options import Options
 from imu_service.core.pipeline import Pipeline
 from tests.support.motions import X, Y, Z, about, attitudes, rest, steady, track, with_noise, wxyz
+from tests.support.notices import notices
 
 AXES = {sign + name: axis * float(sign + "1") for sign in "+-" for name, axis in zip("xyz", np.eye(3), strict=True)}
 SOME = Rotation.from_euler("ZYX", [40, -25, 70], degrees=True)
@@ -113,8 +114,8 @@ def test_unnamed_components_get_a_warning_that_names_the_flag():
     assumed, given = Pipeline(Options()), Pipeline(Options(order="xyzw"))
     assert assumed.feed(readings).states[0].quaternion == (0, 0, 0, 1)
     assert given.feed(readings).states[0].quaternion == (1, 0, 0, 0)
-    assert ("--order" in assumed.warnings[0], assumed.convention.basis) == (True, "assumed")
-    assert (given.warnings, given.convention.basis) == ([], "given")
+    assert ("--order" in notices(assumed)[0], assumed.convention.basis) == (True, "assumed")
+    assert (notices(given), given.convention.basis) == ([], "given")
 
 
 def test_a_flag_outranks_the_data_which_outranks_the_format():

@@ -178,7 +178,7 @@ def test_the_gyro_helps_from_the_first_sample_and_despite_a_bias():
 
 
 def test_without_a_gyro_steps_near_half_a_turn_get_a_warning():
-    assert any("half a turn" in warning for warning in track(aliased()[0], rate=10).tracker.warnings)
+    assert any("half a turn" in doubt.message for doubt in track(aliased()[0], rate=10).tracker.doubts)
 
 
 @pytest.mark.parametrize(

@@ -24,6 +24,7 @@ from tests.support.motions import (
     with_noise,
     wxyz,
 )
+from tests.support.notices import notices
 
 
 def troubled_take(rng):
@@ -83,7 +84,7 @@ def test_any_cut_gives_the_same_result(seed):
         assert pieces.events == whole.events
         assert pieces.tricks == whole.tricks
         assert pieces.tracker.rejected == whole.tracker.rejected
-        assert set(pieces.tracker.warnings) == set(whole.tracker.warnings)
+        assert set(notices(pieces.tracker)) == set(notices(whole.tracker))
 
 
 @pytest.mark.parametrize("step_deg", [0, 3.6])

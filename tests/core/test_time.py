@@ -9,6 +9,7 @@ from imu_service import States, Tracker
 from imu_service.core.options import Options
 from imu_service.core.pipeline import Pipeline
 from tests.support.motions import Z, about, attitudes, eased, rest, steady, track, with_noise, wxyz
+from tests.support.notices import notices
 
 SPIN = attitudes(rest(1), steady(Z, 1080, 360), rest(1))
 T = np.arange(len(SPIN)) / 100
@@ -61,7 +62,7 @@ def test_a_wrong_stamp_costs_one_sample(stamp, count):
 def test_rows_that_run_backwards_are_not_played_in_reverse():
     run = track(SPIN[::-1], T[::-1])
     assert run.spins == []
-    assert "backwards" in run.tracker.warnings[0]
+    assert "backwards" in notices(run.tracker)[0]
 
 
 @pytest.mark.parametrize("within_clump_s", [0, 5e-5])
@@ -126,14 +127,14 @@ def test_a_clump_is_not_spread_over_the_gap_after_it():
 def test_a_clock_that_stands_still_gets_a_warning_and_no_growing_buffer():
     tracker = Tracker()
     assert len(tracker.feed(np.zeros(10_000), np.tile([1, 0, 0, 0], (10_000, 1))).states) > 5000
-    assert "--hz" in tracker.warnings[0]
+    assert "--hz" in notices(tracker)[0]
 
 
 def test_hz_replaces_the_clock_and_its_absence_is_a_warning():
     given, assumed = Tracker(hz=50), Tracker()
     assert given.feed(None, wxyz(SPIN)).states.t == approx(2 * T)
     assert assumed.feed(None, wxyz(SPIN)).states.t == approx(T)
-    assert (given.warnings, "--hz" in assumed.warnings[0]) == ([], True)
+    assert (notices(given), "--hz" in notices(assumed)[0]) == ([], True)
 
 
 @pytest.mark.parametrize(("dps", "gap_s"), [(1200, 0.3), (400, 0.95), (100, 0.5), (5000, 0.04)])
@@ -172,7 +173,7 @@ def test_after_finishing_the_clock_may_start_again():
     tracker.finish()
     states = tracker.feed([0, 0.01, 0.02], q).states
     assert (states.t, states.segment[0]) == (approx([0.03, 0.04, 0.05]), 1)
-    assert (tracker.rejected, tracker.warnings) == ({}, [])
+    assert (tracker.rejected, notices(tracker)) == ({}, [])
 
 
 def arrive(angles_deg, arrivals_s, counter=None, polled=False):
@@ -190,7 +191,7 @@ def arrive(angles_deg, arrivals_s, counter=None, polled=False):
 def test_a_clock_is_fitted_to_arrivals_in_clumps():
     pipeline, states = arrive(np.arange(2000), np.ceil(np.arange(2000) / 200 / 0.016 + 1e-9) * 0.016)
     assert states.rate_dps[20:] == approx(200, rel=0.03)
-    assert (pipeline.clock, pipeline.hz, pipeline.warnings) == ("fitted", approx(200, rel=0.002), [])
+    assert (pipeline.clock, pipeline.hz, notices(pipeline)) == ("fitted", approx(200, rel=0.002), [])
     assert states.unix[-1] == approx(1.8e9 + 10, abs=0.02)
 
 
@@ -258,7 +259,7 @@ def test_rows_that_are_sent_again_count_once(start, count, cuts):
     rows = np.r_[: start + count + 1, start : len(T)]
     run = track(SPIN[rows], T[rows], cuts=cuts)
     assert (run.degrees, run.tracker.rejected) == (approx([1080]), {"repeated": count + 1})
-    assert (run.states.t, run.tracker.warnings) == (approx(T), [])
+    assert (run.states.t, notices(run.tracker)) == (approx(T), [])
 
 
 def test_the_same_values_after_a_restart_or_a_wrap_are_new_rows():

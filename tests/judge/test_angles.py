@@ -9,6 +9,7 @@ from scipy.spatial.transform import Rotation
 from imu_service.core.options import OptionError, Options
 from tests.support.instruments import Track, times, turning
 from tests.support.judging import GUESSED_ANGLES, NO_UNITS, judged, off_deg
+from tests.support.notices import notices
 
 SEQUENCES = ["".join(axes) for axes in itertools.permutations("XYZ")]
 ALONE = {"gyro": None, "accel": None}
@@ -41,7 +42,7 @@ def test_gyro_and_gravity_show_sequence_and_signs_and_the_flag_found_gives_the_s
     values = by_axis(angles, sequence) * signs
     result = judged(sent(track.noisy(np.random.default_rng(1)), values))
     assert off_deg(result.states.vertical, track.accel_g) < 0.01
-    assert result.pipeline.warnings == []
+    assert notices(result.pipeline) == []
     flags = {name: result.pipeline.settled[name].value for name in ("euler", "inverse", "up")}
     given = judged(sent(track, values, **ALONE), **flags)
     np.testing.assert_allclose(given.states.quaternion, result.states.quaternion, atol=1e-12)

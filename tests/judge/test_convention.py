@@ -12,6 +12,7 @@ from imu_service.core.options import Options
 from imu_service.core.pipeline import Pipeline
 from tests.support.instruments import CONVENTIONS, as_sent, times, tumbling, turning
 from tests.support.judging import UNNAMED, judged, off_deg
+from tests.support.notices import notices
 
 LIKE_ROS = {"order": "wxyz", "inverse": False, "up": "+z"}
 INSTRUMENTS = {"both": {}, "gyro": {"accel": None}, "accel": {"gyro": None}}
@@ -69,7 +70,7 @@ def test_plain_motion_may_abstain_but_is_never_wrong(motion, instruments):
             result = judged(track.readings(convention, described, **INSTRUMENTS[instruments]))
             for answer, truth in zip(inferred(result), convention, strict=True):
                 assert answer in (None, truth) or result.doubts, (convention, described)
-        assert (result.reading, result.pipeline.warnings) == (convention, [])
+        assert (result.reading, notices(result.pipeline)) == (convention, [])
 
 
 def test_a_level_still_sensor_shows_up_but_not_the_direction():
@@ -80,7 +81,7 @@ def test_a_level_still_sensor_shows_up_but_not_the_direction():
 
 def test_with_nothing_to_check_against_the_default_up_is_a_doubt_but_no_warning():
     result = judged(turning(VERTICAL, 90).readings(gyro=None, accel=None))
-    assert (result.doubts["up"].affects, result.pipeline.warnings, result.pipeline.checked) == (("vertical",), [], [])
+    assert (result.doubts["up"].affects, notices(result.pipeline), result.pipeline.checked) == (("vertical",), [], [])
     assert result.spins[0].flags == ("cut",)
     assert judged(turning(VERTICAL, 90).readings(gyro=None, accel=None), frame="enu").doubts == {}
 
@@ -99,7 +100,7 @@ def test_a_flag_is_obeyed_and_doubted_where_the_data_contradicts_it():
     assert result.doubts["inverse"].contradicted
     assert "shows --inverse --up -z" in result.doubts["inverse"].message
     result = judged(readings, order="xyzw")
-    assert (inferred(result), result.pipeline.warnings) == ((None, True, "-z"), [])
+    assert (inferred(result), notices(result.pipeline)) == ((None, True, "-z"), [])
 
 
 @pytest.mark.parametrize("form", ["euler_rad", "matrix"])

@@ -17,6 +17,7 @@ from imu_service.core.options import Options
 from imu_service.core.pipeline import Pipeline
 from tests.support.instruments import Track, as_sent, times, tumbling, turning
 from tests.support.judging import NO_UNITS, UNNAMED, judged, off_deg
+from tests.support.notices import notices
 
 TRACK = tumbling(np.random.default_rng(1), times(20))
 INVERSE = TRACK.readings(("wxyz", True, "-z"))
@@ -93,7 +94,7 @@ def test_evidence_that_overturns_a_guess_starts_a_segment_and_then_live_is_like_
     assert (live.spins[-1].degrees, live.spins[-1].flags) == (pytest.approx(file.spins[-1].degrees, abs=1), ())
     assert (live.pipeline.settled, live.doubts, file.doubts) == (file.pipeline.settled, {}, {})
     assert live.states.segment[-1] == live.pipeline.overturns == sum(update.overturned for update in live.updates) > 0
-    assert ("overturned" in live.pipeline.warnings[0], file.pipeline.warnings) == (True, [])
+    assert ("overturned" in live.pipeline.warnings[0], notices(file.pipeline)) == (True, [])
     assert live.states.turns[-1] == pytest.approx(2, abs=0.1)
 
 
@@ -111,7 +112,7 @@ def test_sensors_that_move_together_are_reviewed_at_different_samples_and_judged
 
 def test_evidence_that_confirms_a_guess_makes_no_break():
     result = judged(HANDLED.readings(described=UNNAMED), live=True, rows=5)
-    assert (result.states.segment[-1], result.pipeline.warnings) == (0, [])
+    assert (result.states.segment[-1], notices(result.pipeline)) == (0, [])
     assert result.pipeline.checked == ["gyro", "gravity"]
 
 

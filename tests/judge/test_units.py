@@ -12,6 +12,7 @@ from imu_drivers.readings import Description, Readings
 from tests.support.instruments import Track, times, tumbling, turning
 from tests.support.judging import NO_UNITS, judged, off_deg
 from tests.support.motions import about, wxyz
+from tests.support.notices import notices
 
 RADIAN = 180 / math.pi
 RAW = {"quaternion": None}
@@ -40,7 +41,7 @@ def assert_scaled(result, track):
 def test_motion_shows_both_units(track, form, per_dps, per_g):
     result = found(track, NO_UNITS, gyro=track.gyro_dps * per_dps, accel=track.accel_g * per_g, **form)
     assert_scaled(result, track)
-    assert (result.pipeline.warnings, result.pipeline.checked) == ([], ["gyro", "gravity"])
+    assert (notices(result.pipeline), result.pipeline.checked) == ([], ["gyro", "gravity"])
 
 
 @FORMS

@@ -12,6 +12,7 @@ from imu_drivers.errors import InputError
 from imu_drivers.formats import flight_log
 from tests.support.instruments import as_sent, times, tumbling, world_with_up
 from tests.support.logs import column, damaged_copies, read, warnings_of
+from tests.support.notices import notices
 
 ATTITUDE = tumbling(np.random.default_rng(1), 0.013 + times(5, 25))
 IMU = tumbling(np.random.default_rng(1), times(5.1, 200))  # the same motion, at other times
@@ -82,7 +83,7 @@ def test_instruments_come_on_the_times_of_the_attitude(saved, build, monkeypatch
     monkeypatch.setattr(flight_log, "BLOCK_ROWS", 50)
     assert list(map(len, read(saved(build())))) == [50, 50, 26]
     summary = imu_service.replay(saved(build()))
-    assert (summary.convention.up, summary.convention.north, summary.warnings) == ("-z", "+x", [])
+    assert (summary.convention.up, summary.convention.north, notices(summary)) == ("-z", "+x", [])
     assert summary.duration_s == pytest.approx(5)
     np.testing.assert_allclose(summary.states.vertical, ATTITUDE.accel_g, atol=1e-3)
     np.testing.assert_allclose(summary.states.accel_g, ATTITUDE.accel_g, atol=1e-3)

@@ -178,3 +178,12 @@ def test_damaged_provenance_is_a_doubt_of_its_own():
     for damaged in (text[:-9], "", "null", "[]", "[" * 9000, '{"doubts": [1]}', *wrong_types):
         assert Provenance.from_text(damaged) is UNKNOWN
     assert replace(sound, doubts=()).doubted == ()
+
+
+def test_a_doubt_is_no_warning_too_but_people_are_still_told(untimed):
+    summary = imu_service.replay(untimed)
+    [doubt] = [doubt for doubt in summary.doubts if "time" in doubt.affects]
+    assert summary.warnings == []
+    for command in ("replay", "identify"):
+        done = run(command, untimed, "--json")
+        assert (json.loads(done.stdout)["warnings"], done.stderr.count(doubt.message)) == ([], 1)

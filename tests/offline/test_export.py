@@ -18,6 +18,7 @@ from imu_service.offline.replay import replay, summarize
 from imu_service.outputs.files import write_table
 from imu_service.outputs.files.columns import STATE_COLUMNS
 from imu_service.outputs.files.robot_frame import z_up
+from tests.support.notices import notices
 from tests.support.takes import about_z, degrees_apart, states_of, turning, write_states, write_take
 
 TABLES = [".csv", ".parquet", ".jsonl"]
@@ -59,7 +60,7 @@ def test_our_output_replays_to_the_same_result(command, request, source, extensi
     assert_same_motion(again, source)
     assert again.first.unix == pytest.approx(source.first.unix, abs=1e-6)
     if extension != ".tum":
-        assert (again.sensor, again.warnings) == (source.sensor, [])
+        assert (again.sensor, notices(again)) == (source.sensor, [])
         for name in ("heading_deg", "gyro_dps", "accel_g"):
             assert getattr(again.last, name) == pytest.approx(getattr(source.last, name), abs=1e-5), name
         assert again.last.mag == pytest.approx(source.last.mag, abs=1e-9 if extension == ".xlsx" else 1e-18)

@@ -108,7 +108,7 @@ def test_the_service_marks_what_is_in_doubt_under_the_sensors_label(capsys, take
         "checked": ["gravity"],
     }
     sure |= dict.fromkeys(("protocol", "baud", "message", "tare", "recording")) | {"doubts": [], "warnings": []}
-    unsure = sure | {"checked": [], "doubts": [doubt], "warnings": [doubt["message"]]}
+    unsure = sure | {"checked": [], "doubts": [doubt]}
     spin = replace(replay(take).spins[0], flags=("doubtful",), peak_rate_dps=50)
     alert = Alert(1, "a1", "turns>3", "imu0", True, 3.1, None)
     out, err = printed(capsys, unsure, unsure, Event("spin_end", spin), sure, Event("alert", alert))

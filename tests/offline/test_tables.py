@@ -14,6 +14,7 @@ from pytest import approx
 
 from imu_service import InputError, OptionError, replay
 from imu_service.outputs.files import workbook
+from tests.support.notices import notices
 from tests.support.takes import about_z, turning, write_states
 
 ROOT = Path(__file__).parents[2]
@@ -132,7 +133,7 @@ def test_a_frame_replays_like_its_file(table, shape):
     reshape, start_unix = FRAMES[shape]
     summary = replay(reshape(table), order="wxyz")
     assert [(spin.start_t, spin.degrees) for spin in summary.spins] == [approx((0.99, 716)), approx((3.99, 360))]
-    assert (summary.first.unix, summary.clock, summary.warnings) == (start_unix, "device", [])
+    assert (summary.first.unix, summary.clock, notices(summary)) == (start_unix, "device", [])
 
 
 def test_a_frame_that_cannot_be_used_says_why(table):

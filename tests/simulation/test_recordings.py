@@ -51,4 +51,4 @@ def test_it_replays_to_its_true_spins_without_flags(name):
         assert spin["degrees"] == pytest.approx(degrees, abs=3 if is_faulty else 0.1)
         assert spin["vertical"] == pytest.approx(vertical, abs=0.02)
     if not is_faulty:
-        assert (summary["warnings"], summary["rejected"]) == ([], {})
+        assert (summary["doubts"], summary["warnings"], summary["rejected"]) == ([], [], {})

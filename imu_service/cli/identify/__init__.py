@@ -51,8 +51,10 @@ def run(args: argparse.Namespace) -> int:
         identities = (identify_simulation if source.kind == "sim" else identify_file)(source, options)
     for index, identity in enumerate(identities):
         print(json.dumps(identity.to_json()) if args.json else "\n" * bool(index) + identity.to_text(), flush=True)
-    shown = set() if args.json else {doubt.message for identity in identities for doubt in identity.doubts}
-    for warning in dict.fromkeys(warning for identity in identities for warning in identity.warnings):
-        if warning not in shown:
-            print(f"warning: {printable(warning)}", file=sys.stderr)
+    from imu_service.core.doubts import is_plain_default
+
+    unseen = [doubt for identity in identities for doubt in identity.doubts if args.json]
+    warnings = [doubt.message for doubt in unseen if not is_plain_default(doubt)]
+    for warning in dict.fromkeys(warnings + [warning for identity in identities for warning in identity.warnings]):
+        print(f"warning: {printable(warning)}", file=sys.stderr)
     return 0

@@ -71,7 +71,7 @@ class Identity:
     def with_reading(self, found: Reading) -> Identity:
         """The poses outrank all else, flags too: checking those is what they are for."""
         settled = [doubt for doubt in self.doubts if doubt.about in Reading._fields and not doubt.contradicted]
-        warnings = [warning for warning in self.warnings if all(warning != doubt.message for doubt in settled)]
+        warnings = list(self.warnings)
         facts = dict(self.facts)
         for name, value in found._asdict().items():
             if name in facts:

@@ -41,7 +41,7 @@ def render_chapter(chapter: Chapter, slots: int, most_rows: int) -> str:
         markup.note(" · ".join(filter(None, about)))
         + _tiles(summary, envelope)
         + markup.bullets("doubts", doubts, MAX_MESSAGES)
-        + markup.bullets("warnings", wording.other_warnings(summary), MAX_MESSAGES)
+        + markup.bullets("warnings", summary.warnings, MAX_MESSAGES)
         + (f"<h3>Over time</h3>{figures(envelope, rows, slots, wording.marker(summary))}" if envelope else "")
         + f'<h3>Spins and tricks</h3>{_events(summary, rows, most_rows)}<div class="columns">'
         + f"<div><h3>Data quality</h3>{_quality(summary, rows, envelope)}</div>"

@@ -24,7 +24,7 @@ def summary_html(summary: Summary) -> str:
         *[f"the first {MAX_ROWS} of {len(every_row):,} rows: to_pandas() gives all"] * (len(every_row) > MAX_ROWS),
         *(f"{wording.DOUBT_MARK} {doubt.message}" for doubt in wording.shown_doubts(summary)),
         *event_words.explain_flags(rows.values()),
-        *wording.other_warnings(summary),
+        *summary.warnings,
     ]
     title = markup.text(f"{summary.file}: {summary.sensor}")
     events = markup.table(event_words.HEADINGS, cells) if rows else ""

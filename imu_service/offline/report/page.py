@@ -90,7 +90,7 @@ def _overview(chapters: Sequence[Chapter], shown: int, most_rows: int) -> str:
                 mark(f"{largest:,.0f}°" if largest else "", "degrees"),
                 mark(f"{summary.samples:,}", "samples"),
                 f"{summary.rows - summary.samples:,}",
-                *(str(len(notes) or "") for notes in (wording.shown_doubts(summary), wording.other_warnings(summary))),
+                *(str(len(notes) or "") for notes in (wording.shown_doubts(summary), summary.warnings)),
             ]
         )
     headings = (

@@ -10,7 +10,7 @@ import { Viewer } from "./explorer/viewer.js";
 import { request } from "./link/api.js";
 import { offerUploads } from "./panels/open-file.js";
 import { askForToken, takeTokenFromAddress } from "./panels/token.js";
-import { describeChecks, otherWarnings, showDoubts, showNotices } from "./setup/doubts.js";
+import { describeChecks, showDoubts, showNotices } from "./setup/doubts.js";
 import { SettingsForm } from "./setup/fields.js";
 
 const LIST_POLL_MS = 500;
@@ -88,7 +88,7 @@ async function showTake(analysis, place, inPlace, signal) {
   showProblem({});
   showDoubts(summary.doubts, change);
   const unusable = analysis.unusable.map((name) => `${name} has no usable sample`);
-  showNotices([...otherWarnings(summary), ...unusable].map((warning) => ["calm", warning]));
+  showNotices([...summary.warnings, ...unusable].map((warning) => ["calm", warning]));
   viewer.open(take, inPlace);
 }
 

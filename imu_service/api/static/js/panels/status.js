@@ -2,7 +2,7 @@
 
 import { byId, fill } from "../common/dom.js";
 import { MISSING, age, count, fixed, plural, signedAxis } from "../common/format.js";
-import { describeChecks, otherWarnings, showNotices } from "../setup/doubts.js";
+import { describeChecks, showNotices } from "../setup/doubts.js";
 
 const CONDITIONS = {
   streaming: { label: "Streaming", tone: "good", fresh: true },
@@ -61,7 +61,7 @@ function showMessages(name, sensor, failure) {
     ["bad", failure && name !== "locked" && `${failure.message} This page will reconnect by itself.`],
     ["warn", name === "empty" && "No sensor yet. Plug one in or start sending, and it will appear here."],
     ["warn", !failure && sensor?.message],
-    ...otherWarnings(sensor ?? {}).map((warning) => ["warn", warning]),
+    ...(sensor?.warnings ?? []).map((warning) => ["warn", warning]),
   ]);
   byId("demo").hidden = sensor?.kind !== "sim";
 }

@@ -76,8 +76,3 @@ export function showNotices(notices) {
   setList(byId("notices"), notices.filter(([, text]) => text), ([tone, text]) =>
     element("p", { className: `notice ${tone}` }, ...withCode(text)));
 }
-
-/** The warnings that are not also a doubt's sentence. */
-export function otherWarnings({ warnings = [], doubts = [] }) {
-  return warnings.filter((warning) => !doubts.some(({ message }) => message === warning));
-}
