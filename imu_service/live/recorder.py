@@ -17,6 +17,7 @@ from typing import BinaryIO
 from imu_drivers.claims import Doubt
 from imu_drivers.provenance import Provenance
 from imu_service.core.states import States
+from imu_service.live.data_folder import make_private
 from imu_service.live.store import Json
 from imu_service.outputs.files.growing_file import FileGoneError, GrowingFile
 from imu_service.outputs.files.quota import Quota
@@ -140,7 +141,7 @@ class Recorder:
                 self._start_next_file()
 
     def _start_next_file(self) -> None:
-        self.path.parent.mkdir(parents=True, exist_ok=True)
+        self.path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
         following = None
         while following is None:
             with contextlib.suppress(FileExistsError):
@@ -185,7 +186,8 @@ class Recordings:
     def start(self, sensor: str, label: str | None = None) -> Recorder:
         """A label in another script stands for the name, which would only say `imu`."""
         label = label if label and not label.isascii() else sensor
-        self._folder.mkdir(parents=True, exist_ok=True)
+        make_private(self._folder.parent)
+        self._folder.mkdir(mode=0o700, exist_ok=True)
         first = self._folder / f"{_file_word(label) or sensor}-{time.strftime('%Y%m%dT%H%M%SZ', time.gmtime())}.csv"
         for path in itertools.chain([first], _numbered_paths(first)):
             with contextlib.suppress(FileExistsError):

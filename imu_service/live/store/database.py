@@ -12,9 +12,8 @@ from pathlib import Path
 
 from imu_drivers.errors import InputError
 from imu_drivers.sqlite_uri import sqlite_uri
+from imu_service.live.data_folder import LOCK_NAME, STORE_NAME, make_private
 
-STORE_NAME = "spins.sqlite"
-LOCK_NAME = "lock"
 APPLICATION_ID = int.from_bytes(b"IMUs")
 MAX_ID = 2**63 - 1  # SQLite's
 BUSY_TIMEOUT_S = 0.25  # a sensor's thread waits for this, so it is short; an event that fails is tried again
@@ -95,7 +94,7 @@ def open_in_folder(folder: Path, opened: ExitStack) -> tuple[Database, Database]
     """A connection for writing, and one for searches, so that a long search holds up no sensor."""
     path = folder / STORE_NAME
     with _explained(path):
-        folder.mkdir(parents=True, exist_ok=True)
+        make_private(folder)
         # SQLite's own lock works on every system and dies with the process. Taken on a file apart, it lets others read.
         _connect(folder / LOCK_NAME, opened).executescript("PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE")
         if path.exists():
@@ -106,6 +105,7 @@ def open_in_folder(folder: Path, opened: ExitStack) -> tuple[Database, Database]
                 if (check := existing.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
                     raise sqlite3.DatabaseError(check.splitlines()[-1])
         connection = _connect(path, opened)
+        make_private(folder)  # now with the new store, whose logs take after it
         connection.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL")
         _migrate(connection)
         writer, reader = Database(connection), Database(_connect(path, opened))

@@ -15,7 +15,8 @@ from typing import Any, NamedTuple
 import orjson
 
 from imu_service.core.events.event import Event
-from imu_service.live.store.database import MAX_ID, STORE_NAME, open_in_folder, open_in_memory
+from imu_service.live.data_folder import STORE_NAME
+from imu_service.live.store.database import MAX_ID, open_in_folder, open_in_memory
 from imu_service.live.store.queries import (
     KIND_OF_EVENT,
     LABEL_TOPIC,

@@ -24,7 +24,7 @@ class GrowingFile:
         self._stream = FileIO(path, "a") if path.is_fifo() or path.is_char_device() else None
         if self._stream is None:
             with _OPEN_FILES:
-                path.touch(exist_ok=False)
+                path.touch(path.parent.stat().st_mode & 0o666 | 0o600, exist_ok=False)  # as private as its folder
         self._inode = path.stat().st_ino
 
     @property

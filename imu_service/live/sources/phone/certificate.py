@@ -20,8 +20,8 @@ from cryptography.hazmat.primitives.asymmetric import ec
 from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
 
 from imu_drivers.errors import InputError
+from imu_service.live.data_folder import CERTIFICATE_NAME, make_private
 
-FILE_NAME = "phone.pem"
 LIFETIME = timedelta(days=365)  # Apple's systems refuse a much longer one
 RENEWAL = timedelta(days=30)  # before its end
 CLOCK_SLACK = timedelta(days=1)
@@ -31,7 +31,7 @@ KEY_BYTES = 15  # 120 bits, and 20 characters, which keeps the QR code coarse
 class Certificate:
     def __init__(self, data: Path, host: str) -> None:
         """Makes a new one where there is none for this host. Raises InputError."""
-        self.path = data / FILE_NAME
+        self.path = data / CERTIFICATE_NAME
         try:
             private_key, certificate = _load(self.path)
             self._private_key = private_key or ec.generate_private_key(ec.SECP256R1())
@@ -50,8 +50,8 @@ class Certificate:
     def _save(self, certificate: x509.Certificate) -> None:
         pem = serialization.Encoding.PEM
         private = self._private_key.private_bytes(pem, serialization.PrivateFormat.PKCS8, serialization.NoEncryption())
-        self.path.parent.mkdir(parents=True, exist_ok=True)
-        descriptor, draft = tempfile.mkstemp(dir=self.path.parent, prefix=f".{FILE_NAME}")  # only its owner can read it
+        make_private(self.path.parent)
+        descriptor, draft = tempfile.mkstemp(dir=self.path.parent, prefix=f".{CERTIFICATE_NAME}")  # for its owner only
         try:
             with os.fdopen(descriptor, "wb") as file:
                 file.write(private + certificate.public_bytes(pem))
