@@ -76,3 +76,10 @@ def test_what_kubernetes_says_of_a_service_sets_no_flag(monkeypatch, environment
         monkeypatch.setenv(name, value)
     args = parse_command(command_parser("serve"), [])
     assert (args.host, args.port) == address
+
+
+def test_a_misspelt_variable_is_named_without_its_value(monkeypatch, capsys):
+    for name in ("TOKN", "PORT_8000_TCP", "SERVICE_HOST", "REPORT", "JSON"):
+        monkeypatch.setenv(f"IMU_SERVICE_{name}", "hunter2")
+    parse_command(command_parser("serve"), [])
+    assert capsys.readouterr().err == "warning: IMU_SERVICE_TOKN sets no flag: did you mean IMU_SERVICE_TOKEN?\n"

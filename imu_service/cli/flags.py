@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import argparse
+import difflib
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,9 @@ from typing import Any
 from imu_drivers.protocols.registry import PROTOCOL_NAMES
 from imu_service.cli.commands import COMMANDS, command_parser
 from imu_service.cli.parser import Parser
+from imu_service.cli.progress import warn
 from imu_service.core.options import OptionError, Options, flag_name, switch
+from imu_service.core.sensor_tables import unmatched_tables
 
 ENVIRONMENT_PREFIX = "IMU_SERVICE_"
 MAX_CONFIG_BYTES = 1 << 20
@@ -23,6 +26,7 @@ _NEGATIVE_VALUE = re.compile(r"-([xyzXYZ][-+xyzXYZ]*(:\w+)?|[\d.].*)")
 _SERVICE_LINK = re.compile(r"(?:tcp|udp|sctp)://\[?(?P<HOST>.+?)\]?:(?P<PORT>\d+)")
 _SENSOR_OPTIONS = {option.name for option in fields(Options)}
 _CONFIG_TABLE = "sensors"
+_OF_A_WHOLE_FILE = ("protocol", "columns", "time_unit")  # its sensors are all read in one pass
 
 
 def checked(parse: Callable[[Any], Any]) -> Callable[[str], Any]:
@@ -59,13 +63,16 @@ def parse_command(parser: Parser, argv: list[str]) -> argparse.Namespace:
     parser.set_defaults(**dict.fromkeys(flags))
     args = parser.parse_in_any_order(_join_negative_values(argv))
     for name, action in flags.items():
-        variable = ENVIRONMENT_PREFIX + action.option_strings[0].lstrip("-").replace("-", "_").upper()
+        variable = _variable_of(action.option_strings[0])
         if getattr(args, name) is None and os.environ.get(variable) and not _describes_a_service(variable):
             setattr(args, name, _convert(action, os.environ[variable], variable))
+    _warn_of_misspelt_variables([_variable_of(action.option_strings[0]) for action in flags.values()])
 
     config = _read_config(args.config) if getattr(args, "config", None) else {}
     args.sensor_tables = config.pop(_CONFIG_TABLE, {})
     args.shared_options = {name: config.pop(name) for name in _SENSOR_OPTIONS & config.keys()}
+    if table := next((key for key, value in config.items() if isinstance(value, dict)), None):
+        raise OptionError(f"{args.config}: [{table}] is no table of ours; write each sensor's as [sensors.NAME]")
     for name, action in flags.items():
         key = action.option_strings[0].lstrip("-").replace("-", "_")
         value = config.pop(key, None)
@@ -73,6 +80,24 @@ def parse_command(parser: Parser, argv: list[str]) -> argparse.Namespace:
             setattr(args, name, defaults[name] if value is None else _convert(action, value, f"{key} in {args.config}"))
     _refuse_unknown(config, args)
     return args
+
+
+def _variable_of(flag: str) -> str:
+    return ENVIRONMENT_PREFIX + flag.lstrip("-").replace("-", "_").upper()
+
+
+def _warn_of_misspelt_variables(ours: list[str]) -> None:
+    """Only of those that look like one of ours: Kubernetes and Compose set others with the same start."""
+    endings = [each.removeprefix(ENVIRONMENT_PREFIX) for each in ours]
+    for variable in os.environ:
+        if variable.startswith(ENVIRONMENT_PREFIX) and variable not in ours:
+            close = difflib.get_close_matches(variable.removeprefix(ENVIRONMENT_PREFIX), endings, n=1, cutoff=0.8)
+            if close and variable not in map(_variable_of, _flags_of_all_commands()):
+                warn(f"{variable} sets no flag: did you mean {ENVIRONMENT_PREFIX}{close[0]}?")
+
+
+def _flags_of_all_commands() -> set[str]:
+    return {flag for name in COMMANDS for action in command_parser(name)._actions for flag in action.option_strings}
 
 
 def _describes_a_service(variable: str) -> bool:
@@ -92,6 +117,28 @@ def sensor_options(args: argparse.Namespace, sensor: str | None = None) -> Optio
     if options.protocol not in (None, *PROTOCOL_NAMES):
         raise OptionError(f"--protocol takes one of {', '.join(PROTOCOL_NAMES)}, not {options.protocol!r}")
     return options
+
+
+def lone_sensor_options(args: argparse.Namespace, name: str | None) -> Options:
+    """For a command that reads one source. With no name, that takes the table that `serve` would give it."""
+    warn_of_unmatched_tables(args, [name := name or "imu0"])
+    return sensor_options(args, name)
+
+
+def options_by_sensor(args: argparse.Namespace, only: str | None = None) -> dict[str, Options]:
+    """For the sensors of a recording. `only` is the one that is read alone."""
+    for name, table in args.sensor_tables.items():
+        # Beside a `source` they concern that, and not the recordings made of it.
+        if only is None and "source" not in table and (keys := [key for key in _OF_A_WHOLE_FILE if key in table]):
+            advice = f"move it to the top, or use `replay --sensor {name}`"
+            warn(f"{keys[0]} in [sensors.{name}] is not applied, since it concerns the whole recording: {advice}")
+    return {name: sensor_options(args, name) for name in args.sensor_tables}
+
+
+def warn_of_unmatched_tables(args: argparse.Namespace, sensors: Collection[str], more_may_come: bool = False) -> None:
+    """`sensors` are the names under which options were looked up."""
+    for warning in unmatched_tables(args.sensor_tables, sensors, more_may_come):
+        warn(warning)
 
 
 def given_options(args: argparse.Namespace, sensor: str) -> set[str]:
@@ -157,7 +204,7 @@ def _refuse_unknown(leftover: dict[str, Any], args: argparse.Namespace) -> None:
     """One file serves every command, so only a key that none of them knows is a mistake."""
     if not leftover:
         return
-    known = {flag for name in COMMANDS for action in command_parser(name)._actions for flag in action.option_strings}
+    known = _flags_of_all_commands()
     for key in leftover:
         if flag_name(key) not in known:
             raise OptionError(f"{args.config}: no command has a flag {flag_name(key)}; correct or remove {key!r}")

@@ -11,7 +11,13 @@ from functools import partial
 from pathlib import Path
 
 from imu_drivers.errors import InputError, printable
-from imu_service.cli.flags import add_sensor_flags, checked, sensor_options
+from imu_service.cli.flags import (
+    add_sensor_flags,
+    checked,
+    lone_sensor_options,
+    sensor_options,
+    warn_of_unmatched_tables,
+)
 from imu_service.cli.phone_flags import add_phone_flags, with_phone_flags
 from imu_service.cli.stop_signals import on_stop_signals
 from imu_service.core.options import OptionError, number
@@ -74,7 +80,7 @@ def _save_bytes(args: argparse.Namespace, spec: SourceSpec, stop: threading.Even
     from imu_service.live.capture import save_bytes
     from imu_service.outputs.files.growing_file import GrowingFile
 
-    hints = sensor_options(args, spec.name or "imu0").hints
+    hints = lone_sensor_options(args, spec.label or spec.name).hints
     with closing(GrowingFile(args.out)) as file:
         try:
             save_bytes(spec, hints, file, args.duration, stop)
@@ -95,7 +101,12 @@ def _save_states(args: argparse.Namespace, spec: SourceSpec, stop: threading.Eve
     try:
         with closing(Terminal()) as terminal, closing(Service(settings)) as service:
             service.hub.add_listener(terminal)
-            save_states(service, spec, recorder, stop, on_open=terminal.start)
+
+            def on_open() -> None:
+                warn_of_unmatched_tables(args, service.configured_as)
+                terminal.start()
+
+            save_states(service, spec, recorder, stop, on_open)
     finally:
         recorder.close(keep_if_empty=False)
     if trouble := recorder.error or recorder.loss:

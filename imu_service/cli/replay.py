@@ -15,7 +15,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from imu_service.cli.flags import add_sensor_flags, checked, sensor_options
+from imu_service.cli.flags import add_sensor_flags, checked, options_by_sensor, sensor_options, warn_of_unmatched_tables
 from imu_service.cli.progress import ProgressBar, tell, warn
 from imu_service.cli.stop_signals import exit_by_signal, on_stop_signals
 from imu_service.core.options import OptionError, number, whole_number
@@ -81,10 +81,12 @@ def run(args: argparse.Namespace) -> int:
 
     bar, failed = ProgressBar(), False
     kept: list[Outcome] = []
+    sensors: set[str] = set()
     with on_stop_signals(exit_by_signal), closing(bar), closing(run_batch(jobs, args.jobs, bar.update)) as outcomes:
         for index, outcome in enumerate(outcomes):
             bar.close()
             _show(outcome, args.json, first=index == 0)
+            sensors.update(summary.sensor for summary in outcome.summaries)
             failed |= outcome.error is not None or (args.strict and _fails_strict(outcome))
             if shared:
                 kept.append(
@@ -93,6 +95,8 @@ def run(args: argparse.Namespace) -> int:
         if any(outcome.summaries for outcome in kept):
             write_results(kept, shared, warn)
             _tell_written(shared)
+    if sensors and args.sensor not in args.sensor_tables:  # else the other tables are for sensors that were left out
+        warn_of_unmatched_tables(args, sorted(sensors))
     return int(failed)
 
 
@@ -110,7 +114,7 @@ def _plan(args: argparse.Namespace) -> tuple[list[Job], Destinations]:
     if files.count(Path("-")) > 1:
         raise OptionError("stdin can be read only once: give - once")
     options, span = sensor_options(args, args.sensor), Span(args.from_t, args.to_t)
-    by_sensor = {name: sensor_options(args, name) for name in args.sensor_tables}
+    by_sensor = options_by_sensor(args, args.sensor)
     own, shared = plan_destinations(files, {flag: path for flag in EXTENSIONS if (path := getattr(args, flag))})
     from imu_service.offline.job import Job
 

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from imu_drivers.errors import printable
 from imu_service.api.access import Access, parse_host, parse_origin
-from imu_service.cli.flags import add_sensor_flags, checked, given_options, sensor_options
+from imu_service.cli.flags import add_sensor_flags, checked, given_options, sensor_options, warn_of_unmatched_tables
 from imu_service.cli.phone_flags import add_phone_flags, with_phone_flags
 from imu_service.cli.publish_flags import add_publish_flags, checked_login, publishing
 from imu_service.core.options import number, whole_number
@@ -41,7 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--host", default=Access.host, help="the address to listen on; others need --token or --no-auth (127.0.0.1)")
     add("--port", type=_http_port, default=8000, help="the HTTP port; 0 takes a free one (8000)")
     add("--token", metavar="SECRET", help="require this token; IMU_SERVICE_TOKEN keeps it out of the process list")
-    add("--no-auth", action="store_true", help="let in anyone who can reach the address")
+    add("--no-auth", action="store_true", help="let in anyone who can reach the address, or a proxy before it")
     repeated = partial(add, action="append", default=[])
     repeated("--allow-origin", type=checked(parse_origin), metavar="ORIGIN", help="let this site's pages use the API")
     repeated("--allow-host", type=checked(parse_host), metavar="NAME", help="answer to this name without a token")
@@ -90,6 +90,7 @@ def run(args: argparse.Namespace) -> int:
         closing(Service(settings)) as service,
     ):
         add_sources(service, specs)
+        warn_of_unmatched_tables(args, service.configured_as, more_may_come=True)
         service.hub.add_listener(terminal)
         server = Server(service, access)
         if not given:

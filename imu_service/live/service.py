@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from imu_drivers.errors import InputError, printable
 from imu_service.core.options import OptionError
 from imu_service.live.alerts import AlertMonitor
+from imu_service.live.data_folder import RECORDINGS_NAME
 from imu_service.live.hub import Hub
 from imu_service.live.kept.options import SensorOptions
 from imu_service.live.mqtt.broker import BrokerHealth
@@ -45,12 +46,13 @@ class Service:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.hub = Hub(Store(settings.data if settings.durable else None))
-        self.recordings = Recordings(settings.data / "recordings", settings.rotate_bytes, settings.quota_bytes)
+        self.recordings = Recordings(settings.data / RECORDINGS_NAME, settings.rotate_bytes, settings.quota_bytes)
         self.stopping = threading.Event()
         self.brokers: list[BrokerHealth] = []
         self.outputs: list[OutputHealth] = []
         self.alerts = AlertMonitor(self.hub, settings.alerts)
         self.reserved_names: set[str] = set()
+        self.configured_as: dict[str, None] = {}  # the names under which options were looked up, in order
         self._labels: dict[str, str] = {}  # by name, where they differ
         self.on_new_sensor: Callable[[LocalSensor], None] = self._record if settings.record else lambda sensor: None
         self._threads: dict[threading.Thread, bool] = {}  # and whether `stop` waits for it
@@ -76,6 +78,7 @@ class Service:
     def options_for(self, name: str) -> SensorOptions:
         """As flags, variables and the config file give them. The file may know a sensor by its label."""
         known_as = self._labels.get(name, name)
+        self.configured_as[known_as] = None
         return SensorOptions(self.settings.options_for(known_as), self.settings.given_for(known_as))
 
     def add_sensor(

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from imu_drivers.errors import InputError, printable
-from imu_service.cli.flags import add_sensor_flags, checked, sensor_options
+from imu_service.cli.flags import add_sensor_flags, checked, lone_sensor_options
 from imu_service.cli.phone_flags import add_phone_flags, with_phone_flags
 from imu_service.core.calibration.corrections import NO_CORRECTIONS
 from imu_service.core.options import OptionError, number
@@ -86,7 +86,7 @@ def _calibrate_recording(spec: SourceSpec, args: argparse.Namespace) -> Findings
         if not guides or results.states.sensor in guides:
             guides[results.states.sensor].add(results.states, results.provenance.mount)
 
-    options = replace(sensor_options(args, args.sensor or spec.name), corrections="none")
+    options = replace(lone_sensor_options(args, args.sensor or spec.name), corrections="none")
     path = Path("-" if spec.kind == "stdin" else spec.address)
     summary, *others = summarize(path, options, args.sensor, listeners=[collect])
     if others:

@@ -14,7 +14,7 @@ from typing import Any
 from imu_drivers.errors import InputError
 from imu_service.cli.calibrate import say
 from imu_service.cli.calibrate.pictures import picture_of
-from imu_service.cli.flags import given_options, sensor_options
+from imu_service.cli.flags import given_options, sensor_options, warn_of_unmatched_tables
 from imu_service.cli.stop_signals import on_stop_signals
 from imu_service.core.calibration.corrections import NO_CORRECTIONS
 from imu_service.core.guide import OWN_ATTITUDE, Findings, Guide, Step
@@ -48,6 +48,7 @@ def calibrate_device(spec: SourceSpec, args: argparse.Namespace) -> tuple[Findin
     ):
         service.on_new_sensor = _begin
         add_sources(service, [spec])
+        warn_of_unmatched_tables(args, service.configured_as)
         service.start()
         sensor = service.local_sensors[0]
         say(f"Waiting for {spec.address}. Each step is noticed by itself, in any order. Ctrl+C keeps what there is.")

@@ -7,7 +7,7 @@ import json
 import sys
 
 from imu_drivers.errors import printable
-from imu_service.cli.flags import add_sensor_flags, checked, sensor_options
+from imu_service.cli.flags import add_sensor_flags, checked, lone_sensor_options
 from imu_service.cli.phone_flags import add_phone_flags, with_phone_flags
 from imu_service.core.options import OptionError, number
 from imu_service.live.sources.spec import LINK_KINDS, parse_source
@@ -34,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     source = with_phone_flags(parse_source(args.source), args)
-    options = sensor_options(args, source.name)
+    options = lone_sensor_options(args, source.label or source.name)
     if source.kind in ("push", "mqtt"):
         raise OptionError(f"identify can't listen to a {source.kind} source: record it, and identify the recording")
     if source.kind in (*LINK_KINDS, "auto"):
