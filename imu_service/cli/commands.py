@@ -13,6 +13,7 @@ COMMANDS = {
     "replay": "summarise recordings and list their spins",
     "view": "explore recordings in the browser: zoom, play and compare",
     "spins": "list or export the spins and tricks that a service has stored",
+    "backup": "copy a service's data folder safely, even while it runs",
     "record": "save a source to a file, without a server",
     "identify": "find a source's protocol, baud rate and convention",
     "calibrate": "find a raw sensor's corrections, from six still faces and three turns",
