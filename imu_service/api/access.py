@@ -1,4 +1,4 @@
-"""Who may ask: the token, the Host header and the Origin header. Free of NumPy and FastAPI."""
+"""Who may ask: the token, a proxy, the Host header and the Origin header. Free of NumPy and FastAPI."""
 
 from __future__ import annotations
 
@@ -30,6 +30,10 @@ class Access:
 
     def accepts_token(self, offered: str) -> bool:
         return self.token is None or hmac.compare_digest(offered.encode(errors="replace"), self.token.encode())
+
+    def accepts_proxy(self) -> bool:
+        """Behind a proxy, loopback keeps nobody out."""
+        return bool(self.token or self.no_auth)
 
     def accepts_host(self, header: str) -> bool:
         """A web page can point a name of its own at this machine, so without a token only our own names will do."""

@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
-from fastapi import APIRouter, Depends, FastAPI, Request
+from fastapi import Depends, FastAPI
 from fastapi.security import HTTPBearer
 from fastapi_offline import FastAPIOffline
 from starlette.middleware.cors import CORSMiddleware
-from starlette.responses import PlainTextResponse
 
 from imu_service.api import foxglove, mount_routes, schemas, stream, upload
 from imu_service.api.access import Access
-from imu_service.api.common import JsonResponse, TheService
 from imu_service.api.dashboard import add_dashboard
 from imu_service.api.errors import add_error_handlers
 from imu_service.api.fanout import Fanout
 from imu_service.api.guard import Guard
-from imu_service.api.routes import calibration, events, phone, recordings, sensors, states
+from imu_service.api.parameters import KNOWN_PARAMETERS_ONLY
+from imu_service.api.routes import calibration, events, monitoring, phone, recordings, sensors, states
 from imu_service.live.service import Service
 
 API_VERSION = "1"
@@ -23,9 +22,7 @@ API_VERSION = "1"
 _DESCRIPTION = """Attitude, angular velocity, spins and tricks from any IMU or recording.
 
 The websocket `/v1/stream?sensor=&hz=&events=&after=&after_trick=` sends the same objects, each with a `type`: `state`,
-`sensor`, `spin_start`, `spin_end` and, where `events` names them, `trick` and `alert`."""
-
-_monitoring = APIRouter(tags=["monitoring"])
+`sensor`, `spin_start`, `spin_end`, `trick` and `alert`."""
 
 
 def create_app(service: Service, access: Access) -> FastAPI:
@@ -44,10 +41,10 @@ def create_app(service: Service, access: Access) -> FastAPI:
     # The Guard checks the token. This only declares it, which gives /docs its Authorize button.
     declared_token = [Depends(HTTPBearer(auto_error=False))] if access.token else []
     for routes in (stream, foxglove):
-        app.include_router(routes.router, prefix="/v1")
-    for routes in (states, events, sensors, mount_routes, calibration, recordings, phone, upload):
-        app.include_router(routes.router, prefix="/v1", dependencies=declared_token)
-    app.include_router(_monitoring)
+        app.include_router(routes.router, prefix="/v1", dependencies=[KNOWN_PARAMETERS_ONLY])
+    for routes in (states, events, sensors, mount_routes, calibration, recordings, phone, upload, monitoring):
+        app.include_router(routes.router, prefix="/v1", dependencies=[*declared_token, KNOWN_PARAMETERS_ONLY])
+    app.include_router(monitoring.root_router, dependencies=[KNOWN_PARAMETERS_ONLY])
     add_dashboard(app)
 
     add_error_handlers(app)
@@ -55,19 +52,3 @@ def create_app(service: Service, access: Access) -> FastAPI:
     if access.origins:
         app.add_middleware(CORSMiddleware, allow_origins=access.origins, allow_methods=["*"], allow_headers=["*"])
     return app
-
-
-@_monitoring.head("/healthz", include_in_schema=False)
-@_monitoring.get("/healthz", response_model=schemas.Health)
-async def health() -> JsonResponse:
-    """The service is alive. It needs no token, so it says nothing of the sensors."""
-    return JsonResponse({"status": "ok"})
-
-
-@_monitoring.get("/metrics", response_class=PlainTextResponse)
-def metrics(service: TheService, request: Request) -> PlainTextResponse:
-    """For Prometheus."""
-    from imu_service.api.metrics import exposition
-
-    text = exposition(service, clients=len(request.app.state.fanout.outboxes))
-    return PlainTextResponse(text, media_type="text/plain; version=0.0.4")

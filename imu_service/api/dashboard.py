@@ -11,6 +11,7 @@ from starlette.staticfiles import StaticFiles
 from starlette.types import Scope
 
 from imu_service.api.explorer import live, routes
+from imu_service.api.parameters import KNOWN_PARAMETERS_ONLY
 
 STATIC = Path(__file__).with_name("static")
 
@@ -30,7 +31,7 @@ def add_dashboard(app: FastAPI) -> None:
     """The service's pages, and the routes that only they use."""
     app.state.library = None  # until the first upload
     for router in (routes.router, live.router):
-        app.include_router(router, prefix="/v1")
+        app.include_router(router, prefix="/v1", dependencies=[KNOWN_PARAMETERS_ONLY])
     add_pages(app, {"/": "index.html", "/explorer": "explorer.html", "/playground": "playground.html"})
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from fastapi import FastAPI, Request
+from fastapi import FastAPI, Request, WebSocket
 from fastapi.exception_handlers import http_exception_handler
 from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
@@ -50,7 +50,10 @@ async def _error_response(request: Request, error: Exception) -> JsonResponse:
     return JsonResponse({"detail": printable(str(error))}, status)
 
 
-async def _with_advice(request: Request, error: HTTPException) -> Response:
+async def _with_advice(request: Request | WebSocket, error: HTTPException) -> Response | None:
+    if isinstance(request, WebSocket):
+        await request.send_denial_response(JsonResponse({"detail": error.detail}, error.status_code))
+        return None
     error.detail = _ADVICE.get(error.detail, error.detail)
     return await http_exception_handler(request, error)
 

@@ -6,13 +6,13 @@ import asyncio
 import time
 
 import orjson
-from fastapi import APIRouter, HTTPException, WebSocket, WebSocketDisconnect
+from fastapi import APIRouter, WebSocket, WebSocketDisconnect
 from starlette.concurrency import run_in_threadpool
 
 from imu_service.api.common import TheService
 from imu_service.api.fanout import Fanout
 from imu_service.api.outbox import Notice, Outbox
-from imu_service.api.stream import SENDS_PER_TURN, TRY_AGAIN_LATER, admit, parse_hz, refuse, until_either_ends
+from imu_service.api.stream import SENDS_PER_TURN, TRY_AGAIN_LATER, admit, parse_hz, until_either_ends
 from imu_service.live.hub import Hub, Sensor
 from imu_service.live.store import TYPE_OF_KIND
 from imu_service.outputs.foxglove import SUBPROTOCOLS, FoxgloveSession, Message
@@ -21,15 +21,10 @@ router = APIRouter()
 
 
 @router.websocket("/foxglove")
-async def foxglove(websocket: WebSocket, service: TheService) -> None:
+async def foxglove(websocket: WebSocket, service: TheService, sensor: str | None = None, hz: str | None = None) -> None:
     fanout: Fanout = websocket.app.state.fanout
-    query = websocket.query_params
-    try:
-        outbox = Outbox(query.get("sensor"), parse_hz(query.get("hz")), kinds=TYPE_OF_KIND.keys())
-        admit(service, outbox.sensor, clients=len(fanout.outboxes))
-    except HTTPException as error:
-        await refuse(websocket, error)
-        return
+    outbox = Outbox(sensor, parse_hz(hz), kinds=TYPE_OF_KIND.keys())
+    admit(service, sensor, clients=len(fanout.outboxes))
 
     fanout.add(outbox)
     try:

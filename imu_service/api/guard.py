@@ -19,6 +19,7 @@ BODY_TIMEOUT_S = 30.0  # for each piece of a body
 _PUBLIC_PATHS = ("/", "/playground", "/explorer", "/healthz", "/docs", "/openapi.json", "/favicon.ico")
 _PUBLIC_FOLDERS = ("/static/", "/static-offline-docs/")
 _UPLOAD_PATHS = ("/v1/replay", "/v1/explorer/uploads")
+_PROXY_HEADERS = ("forwarded", "x-forwarded-for", "x-forwarded-host", "x-forwarded-proto", "x-real-ip", "via")
 _READS = ("GET", "HEAD", "OPTIONS")
 
 
@@ -40,12 +41,15 @@ class Guard:
 
     def _admit(self, request: HTTPConnection) -> None:
         host, origin, path = request.headers.get("host", ""), request.headers.get("origin"), request.scope["path"]
+        is_public = path in _PUBLIC_PATHS or path.startswith(_PUBLIC_FOLDERS)
+        if not (is_public or self._access.accepts_proxy()) and any(name in request.headers for name in _PROXY_HEADERS):
+            raise HTTPException(403, "this came through a proxy: start imu-service with --token SECRET, or --no-auth")
         if not self._access.accepts_host(host):
             raise HTTPException(403, "this Host is not the service's own: name it with --allow-host, or set --token")
         is_read = request.scope.get("method") in _READS
         if origin is not None and not is_read and not self._access.accepts_origin(origin, host):
             raise HTTPException(403, "this Origin is not the service's own: name it with --allow-origin")
-        if not self._access.token or path in _PUBLIC_PATHS or path.startswith(_PUBLIC_FOLDERS):
+        if not self._access.token or is_public:
             return
         scheme, _, credentials = request.headers.get("authorization", "").partition(" ")
         offered = credentials.strip() if scheme.lower() == "bearer" else request.query_params.get("token", "")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import time
 from collections.abc import Callable, Iterator
 
-from prometheus_client import CollectorRegistry, Metric, ProcessCollector, generate_latest
+from prometheus_client import CollectorRegistry, Info, Metric, ProcessCollector, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.registry import Collector
 
@@ -30,9 +30,10 @@ _PER_SENSOR: list[tuple[type[CounterMetricFamily | GaugeMetricFamily], str, str,
 ]
 
 
-def exposition(service: Service, clients: int) -> bytes:
+def exposition(service: Service, clients: int, version: str) -> bytes:
     registry = CollectorRegistry()
     ProcessCollector(registry=registry)
+    Info("imu_build", "The version of imu-service.", registry=registry).info({"version": version})
     registry.register(_ServiceCollector(service, clients))
     return generate_latest(registry)
 
@@ -63,7 +64,7 @@ class _ServiceCollector(Collector):
 
     def _per_output(self) -> Iterator[Metric]:
         sent = CounterMetricFamily("imu_output_sent", "Messages sent.", labels=["output"])
-        dropped = CounterMetricFamily("imu_output_dropped", "Messages dropped.", labels=["output"])
+        dropped = CounterMetricFamily("imu_output_dropped", "Messages dropped, or refused for good.", labels=["output"])
         failing = GaugeMetricFamily("imu_output_failing", "1 while its receiver takes nothing.", labels=["output"])
         for output in self._service.outputs:
             sent.add_metric([output.name], output.sent)

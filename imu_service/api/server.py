@@ -22,6 +22,7 @@ from imu_service.api.access import Access
 from imu_service.api.app import create_app
 from imu_service.api.upload import stop_uploads
 from imu_service.api.wire import WebSocketProtocol
+from imu_service.explorer.scratch import remove_abandoned
 from imu_service.live.http_config import http_config
 from imu_service.live.service import Service
 
@@ -79,6 +80,7 @@ class HttpServer(uvicorn.Server):
         self._closing: set[asyncio.Transport] = set()
 
     async def startup(self, sockets: list[socket.socket] | None = None) -> None:
+        remove_abandoned()
         gc.freeze()  # what is loaded by now stays, and going through it would stall streams for tens of milliseconds
         await super().startup(sockets)
 

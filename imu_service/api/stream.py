@@ -12,7 +12,7 @@ from typing import Any, cast
 from fastapi import APIRouter, HTTPException, WebSocket, WebSocketDisconnect
 from starlette.concurrency import run_in_threadpool
 
-from imu_service.api.common import JsonResponse, TheService, find_sensor
+from imu_service.api.common import TheService, find_sensor
 from imu_service.api.fanout import Fanout
 from imu_service.api.outbox import MAX_CLIENTS, Item, Notice, Outbox
 from imu_service.api.wire import wire_of
@@ -33,21 +33,25 @@ router = APIRouter()
 
 
 @router.websocket("/stream")
-async def stream(websocket: WebSocket, service: TheService) -> None:
+async def stream(
+    websocket: WebSocket,
+    service: TheService,
+    sensor: str | None = None,
+    hz: str | None = None,
+    events: str | None = None,
+    after: str | None = None,
+    after_trick: str | None = None,
+    after_alert: str | None = None,
+) -> None:
     fanout: Fanout = websocket.app.state.fanout
-    query = websocket.query_params
-    try:
-        after = _resumed_ids(query)
-        outbox = Outbox(query.get("sensor"), parse_hz(query.get("hz")), _kinds(query.get("events"), after))
-        admit(service, outbox.sensor, clients=len(fanout.outboxes))
-    except HTTPException as error:
-        await refuse(websocket, error)
-        return
+    resumed = _resumed_ids({"spin": after, "trick": after_trick, "alert": after_alert})
+    outbox = Outbox(sensor, parse_hz(hz), _kinds(events, resumed))
+    admit(service, sensor, clients=len(fanout.outboxes))
 
     fanout.add(outbox)  # before the store is read, so that no event falls between the two
     try:
         await websocket.accept()
-        await until_either_ends(_Sender(websocket, service.hub, outbox).run(after), _wait_for_close(websocket))
+        await until_either_ends(_Sender(websocket, service.hub, outbox).run(resumed), _wait_for_close(websocket))
     finally:
         fanout.remove(outbox)
 
@@ -113,10 +117,6 @@ def admit(service: Service, sensor: str | None, clients: int) -> None:
         raise HTTPException(429, f"{MAX_CLIENTS} clients are connected, which is the limit: try again later")
 
 
-async def refuse(websocket: WebSocket, error: HTTPException) -> None:
-    await websocket.send_denial_response(JsonResponse({"detail": error.detail}, error.status_code))
-
-
 async def until_either_ends(*work: Coroutine[Any, Any, None]) -> None:
     tasks = [asyncio.create_task(coroutine) for coroutine in work]
     try:
@@ -143,20 +143,21 @@ async def _wait_for_close(websocket: WebSocket) -> None:
         pass
 
 
-def _resumed_ids(query: Mapping[str, str]) -> dict[EventKind, int]:
+def _resumed_ids(given: Mapping[EventKind, str | None]) -> dict[EventKind, int]:
     ids = {}
-    for kind, name in _RESUMING_PARAMETER.items():
+    for kind, text in given.items():
         try:
-            if name in query:
-                ids[kind] = whole_number(0, MAX_ID)(query[name])
+            if text is not None:
+                ids[kind] = whole_number(0, MAX_ID)(text)
         except ValueError:
+            name = _RESUMING_PARAMETER[kind]
             raise HTTPException(422, f"{name} takes the id of the last {kind} that you have, or 0") from None
     return ids
 
 
 def _kinds(text: str | None, resumed: Mapping[EventKind, int]) -> set[EventKind]:
     """To resume a kind is to ask for it."""
-    named = {"spin"} if text is None else {name.strip() for name in text.split(",")} - {""}
+    named = set(TYPE_OF_KIND) if text is None else {name.strip() for name in text.split(",")} - {""}
     if not named <= TYPE_OF_KIND.keys():
         raise HTTPException(422, f"events takes any of {', '.join(TYPE_OF_KIND)}, with commas between them")
     return cast(set[EventKind], named) | resumed.keys()

@@ -5,7 +5,6 @@ from __future__ import annotations
 import asyncio
 import re
 import shutil
-import tempfile
 import threading
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
@@ -24,13 +23,14 @@ from imu_service.api.explorer.routes import worker_errors
 from imu_service.api.large_answer import LargeAnswer
 from imu_service.core.options import Options
 from imu_service.explorer.library import Library
+from imu_service.explorer.scratch import Scratch
 from imu_service.explorer.worker import Worker, read_result
 
 MAX_UPLOADS_AT_ONCE = 2
 KEEP_S = 8 * 3600  # an upload for the explorer is removed after a working day
 MAX_NAME_LENGTH = 255
 
-_SENSOR_OPTIONS = [option for option in fields(Options) if option.name not in ("baud", "dtr", "rts")]
+_SENSOR_OPTIONS = {option.name: option for option in fields(Options) if option.name not in ("baud", "dtr", "rts")}
 _OPENAPI: dict[str, Any] = {
     "requestBody": {
         "required": True,
@@ -38,7 +38,7 @@ _OPENAPI: dict[str, Any] = {
     },
     "parameters": [
         {"name": option.name, "in": "query", "description": option.metadata["help"], "schema": {"type": "string"}}
-        for option in _SENSOR_OPTIONS
+        for option in _SENSOR_OPTIONS.values()
     ],
 }
 
@@ -65,12 +65,15 @@ async def replay(
 ) -> Response:
     """Summarise the recording in the body. The sensor flags of `replay` are query parameters here."""
     given = {key.replace("-", "_"): value for key, value in request.query_params.items()}
-    options = {key: value for key, value in given.items() if key not in ("name", "report", "token")}
+    options = {key: value for key, value in given.items() if key in _SENSOR_OPTIONS}
     Options.of(options)
     async with _turn():
-        with tempfile.TemporaryDirectory(prefix="imu-service-", ignore_cleanup_errors=True) as folder:
-            path = await _save(request, Path(folder), name)
-            return await _summarize(path, {"name": printable(name), "options": options, "report": report})
+        scratch = Scratch()
+        try:
+            path = await _save(request, await run_in_threadpool(scratch.new_folder), name)
+            return await _summarize(path, scratch, {"name": printable(name), "options": options, "report": report})
+        finally:
+            scratch.close()
 
 
 @router.post("/explorer/uploads", include_in_schema=False)
@@ -80,7 +83,7 @@ async def upload_to_explore(request: Request, name: Name = "upload") -> JsonResp
             request.app.state.library = Library(Options(), {}, for_uploads=True)
             _readers.add(request.app.state.library)
         library: Library = request.app.state.library
-        folder = Path(tempfile.mkdtemp(dir=library.scratch))
+        folder = await run_in_threadpool(library.scratch.new_folder)
         try:
             path = await _save(request, folder, name)
         except BaseException:
@@ -125,8 +128,8 @@ async def _save(request: Request, folder: Path, name: str) -> Path:
     return path
 
 
-async def _summarize(path: Path, task: dict[str, Any]) -> Response:
-    worker = Worker(path.parent, limited=True)
+async def _summarize(path: Path, scratch: Scratch, task: dict[str, Any]) -> Response:
+    worker = Worker(scratch, limited=True)
     _readers.add(worker)
     try:
         _refuse_if_stopping()

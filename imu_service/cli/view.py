@@ -12,8 +12,8 @@ from contextlib import closing
 from pathlib import Path
 
 from imu_drivers.errors import InputError, printable
-from imu_service.api.access import Access
-from imu_service.cli.flags import add_sensor_flags, checked, sensor_options
+from imu_service.api.access import Access, parse_host
+from imu_service.cli.flags import add_sensor_flags, checked, options_by_sensor, sensor_options
 from imu_service.core.options import OptionError, whole_number
 
 
@@ -22,6 +22,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--port", type=checked(whole_number(0, 65535)), default=0, help="the HTTP port (a free one)")
     parser.add_argument("--no-browser", action="store_true", help="only print the address")
     parser.add_argument("--token", metavar="SECRET", help="require this token, to keep out this machine's other users")
+    parser.add_argument("--no-auth", action="store_true", help="let in anyone who comes through a proxy")
+    parser.add_argument(
+        "--allow-host",
+        type=checked(parse_host),
+        action="append",
+        default=[],
+        metavar="NAME",
+        help="answer to this name without a token",
+    )
     add_sensor_flags(parser)
 
 
@@ -29,8 +38,8 @@ def run(args: argparse.Namespace) -> int:
     from imu_service.explorer.folders import find_recordings
     from imu_service.explorer.library import Library
 
-    access = Access(token=args.token)
-    options, by_sensor = sensor_options(args), {name: sensor_options(args, name) for name in args.sensor_tables}
+    access = Access(token=args.token, no_auth=args.no_auth, hosts=args.allow_host)
+    options, by_sensor = sensor_options(args), options_by_sensor(args)
     recordings = find_recordings(_existing(args.files))
     for name in ("SIGTERM", "SIGHUP"):  # leave by an exception, so that the temporary folder is removed
         if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) != signal.SIG_IGN:

@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import secrets
 import shutil
-import tempfile
 import threading
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -20,10 +19,12 @@ from typing import Any
 from imu_drivers.errors import InputError
 from imu_service.core.options import Options
 from imu_service.explorer.flags import changed_options
-from imu_service.explorer.worker import Json, Stopped, Worker
+from imu_service.explorer.scratch import Scratch
+from imu_service.explorer.worker import RESULT_FILE, Json, Stopped, Worker, no_room
 
 MAX_ANALYSES = 4  # the one in view, one that is laid over it, and the two before; each takes 90 bytes of disk a sample
 MAX_UPLOADS = 3  # kept at a time
+MAX_EXPORTS = 4  # under way, or kept for their download
 MAX_UPLOADED_SAMPLES = 5_000_000  # in one analysis: 450 MB of disk
 
 
@@ -48,7 +49,21 @@ class Analysis:
     id: str = field(default_factory=_new_id)
     progress: float | None = None
     outcome: Future[Any] = field(default_factory=Future)
-    export: Path | None = None
+
+    @property
+    def is_usable(self) -> bool:
+        """Not if it failed, or the temporary folder was cleaned."""
+        return not self.outcome.done() or (not self.outcome.exception() and (self.folder / RESULT_FILE).exists())
+
+
+@dataclass
+class Export:
+    """Each request gets a file of its own, since several people may share an Analysis."""
+
+    recording: Recording
+    path: Path  # alone in its folder
+    id: str = field(default_factory=_new_id)
+    outcome: Future[Any] = field(default_factory=Future)
 
 
 class Library:
@@ -56,8 +71,9 @@ class Library:
 
     def __init__(self, options: Options, by_sensor: Mapping[str, Options], *, for_uploads: bool) -> None:
         self.for_uploads = for_uploads
-        self.scratch = Path(tempfile.mkdtemp(prefix="imu-service-"))
+        self.scratch = Scratch()
         self.recordings: dict[str, Recording] = {}
+        self.exports: dict[str, Export] = {}  # oldest first
         self._options, self._by_sensor = options, by_sensor
         self._analyses: dict[str, Analysis] = {}  # the one that was used last comes last
         self._lock = threading.RLock()
@@ -75,13 +91,19 @@ class Library:
             self._listing.submit(self._list, recording)
 
     def add_upload(self, path: Path, name: str) -> Recording:
-        """`path` is alone in a folder under `scratch`."""
+        """`path` is alone in a folder from `scratch`."""
         recording = Recording(path, name)
         with self._lock:
             self.recordings = self.recordings | {recording.id: recording}
             for oldest in list(self.recordings)[:-MAX_UPLOADS]:
                 self.remove_upload(oldest)
         return recording
+
+    def forget_deleted_uploads(self) -> None:
+        """A cleaner of the temporary folder may have taken them."""
+        for recording in self.recordings.values():
+            if self.for_uploads and not recording.path.exists():
+                self.remove_upload(recording.id)
 
     def remove_upload(self, id: str) -> None:
         with self._lock:
@@ -90,6 +112,8 @@ class Library:
                 for analysis in [each for each in self._analyses.values() if each.recording is recording]:
                     self.discard(analysis)
                 shutil.rmtree(recording.path.parent, ignore_errors=True)
+                for export in [each for each in self.exports.values() if each.recording is recording]:
+                    self._discard_export(export)
 
     def analyse(self, recording: Recording, changes: Json) -> Analysis:
         """Starts one, unless the same is at hand. A change to None resets an option. Raises OptionError."""
@@ -97,10 +121,10 @@ class Library:
         with self._lock:
             for known in list(self._analyses.values()):
                 if known.recording is recording and (known.options, known.version) == (options, version):
-                    if not (known.outcome.done() and known.outcome.exception()):
+                    if known.is_usable:
                         return self.analysis(known.id) or known
                     self.discard(known)
-            analysis = Analysis(recording, version, options, self.scratch / _new_id())
+            analysis = Analysis(recording, version, options, self._new_folder())
             self._analyses[analysis.id] = analysis
             analysis.outcome = self._reading.submit(self._read, analysis, as_given=not changes)
             for oldest in list(self._analyses.values())[:-MAX_ANALYSES]:
@@ -120,23 +144,36 @@ class Library:
                 self._reader.interrupt()
         analysis.outcome.add_done_callback(lambda _: shutil.rmtree(analysis.folder, ignore_errors=True))
 
-    def export(self, analysis: Analysis, request: Json) -> Future[None]:
-        """Sets `analysis.export`, in place of the one before."""
-
-        def write() -> None:
-            if analysis.export:
-                analysis.export.unlink(missing_ok=True)
-            analysis.export, path = None, analysis.folder / f"{request['kind']}.{request['format']}"
-            self._reader.run(_task("export", analysis.recording, analysis.options) | request | {"to": str(path)})
-            analysis.export = path
-
-        return self._reading.submit(write)
+    def export(self, analysis: Analysis, request: Json) -> Export | None:
+        """Starts one, in place of the oldest. None while too many are under way."""
+        recording = analysis.recording
+        with self._lock:
+            if len(self.exports) >= MAX_EXPORTS:
+                oldest = next(iter(self.exports.values()))
+                if not oldest.outcome.done():
+                    return None
+                self._discard_export(oldest)
+            export = Export(recording, self._new_folder() / f"{request['kind']}.{request['format']}")
+            task = _task("export", recording, analysis.options) | request | {"to": str(export.path)}
+            export.outcome = self._reading.submit(self._reader.run, task)
+            self.exports[export.id] = export
+        return export
 
     def close(self) -> None:
         for worker, thread in ((self._reader, self._reading), (self._lister, self._listing)):
             thread.shutdown(wait=False, cancel_futures=True)
             worker.close()
-        shutil.rmtree(self.scratch, ignore_errors=True)
+        self.scratch.close()
+
+    def _discard_export(self, export: Export) -> None:
+        del self.exports[export.id]
+        export.outcome.add_done_callback(lambda _: shutil.rmtree(export.path.parent, ignore_errors=True))
+
+    def _new_folder(self) -> Path:
+        try:
+            return self.scratch.new_folder()
+        except OSError as error:
+            raise InputError(no_room(error)) from None
 
     def _task_options(self, changes: Json) -> Json:
         by_sensor = {name: changed_options(options, changes) for name, options in self._by_sensor.items()}

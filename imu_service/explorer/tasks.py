@@ -12,9 +12,10 @@ import orjson
 from imu_drivers.errors import InputError, printable
 from imu_service.core.events.rows import rows_for_people
 from imu_service.core.options import OptionError, Options
+from imu_service.core.sensor_tables import unmatched_tables
 from imu_service.explorer.flags import given_options, replay_command
 from imu_service.explorer.sample_files import SampleWriter
-from imu_service.explorer.worker import RESULT_FILE, Json
+from imu_service.explorer.worker import RESULT_FILE, Json, no_room
 from imu_service.offline.replay import summarize, summarize_upload
 from imu_service.offline.summary import Summary
 from imu_service.outputs.files.results import Results
@@ -31,7 +32,7 @@ def perform(task: Json, on_progress: Progress) -> Json:
     except (InputError, OptionError) as error:
         return {"error": printable(str(error))}
     except OSError as error:
-        return {"error": f"can't write to the temporary folder ({error.strerror}): free some space, or set TMPDIR"}
+        return {"error": no_room(error)}
 
 
 def _summarize(task: Json, _: Progress) -> None:
@@ -47,7 +48,6 @@ def _list(task: Json, on_progress: Progress) -> Json:
 def _analyse(task: Json, on_progress: Progress) -> Json:
     """Writes the result, and beside it a folder of samples for each sensor, named by its place in the result."""
     folder = Path(task["folder"])
-    folder.mkdir()
     writers: dict[str, SampleWriter] = {}
     samples = 0
 
@@ -68,6 +68,7 @@ def _analyse(task: Json, on_progress: Progress) -> Json:
     sensors = []
     for name, writer in writers.items():
         summary, used = by_name[name], by_sensor.get(name, options)
+        summary.warnings += unmatched_tables(by_sensor, by_name)
         command = replay_command(task["name"], used, name if len(summaries) > 1 else None)
         plotted = writer.finish(summary.convention.up, summary.hz)
         sensors.append(summary.to_json() | plotted | {"command": command, "options": given_options(used)})

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -18,6 +19,7 @@ from pathlib import Path
 from typing import Any
 
 from imu_drivers.errors import InputError
+from imu_service.explorer.scratch import Scratch
 
 TIME_LIMIT_S = 120  # for a task on an upload
 MAX_LINE_BYTES = 1 << 20  # long answers go to files
@@ -36,12 +38,9 @@ class OverLimit(InputError):
 
 
 class Worker:
-    """Runs one task at a time. With `limited`, as for uploads, each gets a new process with little time and memory.
+    """Runs one task at a time. With `limited`, as for uploads, each gets a new process with little time and memory."""
 
-    If the server dies, the process removes `scratch`.
-    """
-
-    def __init__(self, scratch: Path, *, limited: bool) -> None:
+    def __init__(self, scratch: Scratch, *, limited: bool) -> None:
         self._scratch, self._limited = scratch, limited
         self._lock = threading.Lock()
         self._process: subprocess.Popen[bytes] | None = None
@@ -51,14 +50,19 @@ class Worker:
     def run(self, task: Json, on_progress: Callable[[float | None], None] = lambda fraction: None) -> Any:
         """Waits for the task's answer. Raises InputError."""
         process = self._started()
+        try:
+            temporary = self._scratch.new_folder()
+        except OSError as error:
+            raise InputError(no_room(error)) from None
         too_long = OverLimit(f"it took over {TIME_LIMIT_S} s: use `imu-service replay` or `imu-service view`")
         timer = threading.Timer(TIME_LIMIT_S, self._kill, [too_long])
         if self._limited:
             timer.start()
-        answer = _converse(process, task, on_progress)
+        answer = _converse(process, task | {"temporary": str(temporary)}, on_progress)
         timer.cancel()
         if answer is None or self._limited:
             _end(process)
+        shutil.rmtree(temporary, ignore_errors=True)
         if answer is None:
             raise self._killed_for or self._why_dead(process.returncode)
         if "error" in answer:
@@ -84,12 +88,12 @@ class Worker:
 
     def _spawn(self) -> subprocess.Popen[bytes]:
         environment = {name: value for name, value in os.environ.items() if not name.startswith("IMU_SERVICE_")}
-        environment |= {"TMPDIR": str(self._scratch), "OPENBLAS_NUM_THREADS": "1"}
+        environment |= {"OPENBLAS_NUM_THREADS": "1"}
         environment |= {"POLARS_MAX_THREADS": "2"} if self._limited else {}
         environment["PYTHONPATH"] = os.pathsep.join(sys.path)  # with -P: our modules, and none of the working folder's
         module = f"{__package__}.worker_main"
         return subprocess.Popen(
-            [sys.executable, "-P", "-m", module, self._scratch, *["--limited"] * self._limited],
+            [sys.executable, "-P", "-m", module, *["--limited"] * self._limited],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
@@ -118,6 +122,10 @@ def read_result(folder: Path) -> bytes:
     if path.stat().st_size > MAX_RESULT_BYTES:
         raise OverLimit(f"the answer is over {MAX_RESULT_BYTES >> 20} MiB: use `imu-service replay`")
     return path.read_bytes()
+
+
+def no_room(error: OSError) -> str:
+    return f"can't write to the temporary folder ({error.strerror}): free some space, or set TMPDIR"
 
 
 def _stopping() -> Stopped:

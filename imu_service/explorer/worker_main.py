@@ -1,12 +1,12 @@
-"""The inside of a Worker: `python -m imu_service.explorer.worker_main SCRATCH [--limited]`."""
+"""The inside of a Worker: `python -m imu_service.explorer.worker_main [--limited]`."""
 
 from __future__ import annotations
 
 import json
 import os
 import queue
-import shutil
 import sys
+import tempfile
 import threading
 from contextlib import suppress
 from typing import Any
@@ -17,13 +17,13 @@ MAX_MEMORY_BYTES = 2 << 30
 MAX_FILE_BYTES = 2 << 30  # an archive may be unpacked
 
 
-def main(scratch: str, limited: bool) -> None:
+def main(limited: bool) -> None:
     if limited:
         limit_this_process()
     answers = os.fdopen(os.dup(1), "w", buffering=1)
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # some readers' libraries print
     tasks: queue.SimpleQueue[bytes] = queue.SimpleQueue()
-    threading.Thread(target=_listen, args=(tasks, scratch), daemon=True).start()
+    threading.Thread(target=_listen, args=(tasks,), daemon=True).start()
     from imu_service.explorer.tasks import perform
 
     def send(message: dict[str, Any]) -> None:
@@ -31,13 +31,14 @@ def main(scratch: str, limited: bool) -> None:
             answers.write(json.dumps(message) + "\n")
 
     while True:
-        send(perform(json.loads(tasks.get()), lambda fraction: send({"progress": fraction})))
+        task = json.loads(tasks.get())
+        tempfile.tempdir = task["temporary"]
+        send(perform(task, lambda fraction: send({"progress": fraction})))
 
 
-def _listen(tasks: queue.SimpleQueue[bytes], scratch: str) -> None:
+def _listen(tasks: queue.SimpleQueue[bytes]) -> None:
     for line in sys.stdin.buffer:
         tasks.put(line)
-    shutil.rmtree(scratch, ignore_errors=True)
     os._exit(1)
 
 
@@ -58,4 +59,4 @@ def limit_this_process() -> None:
 
 
 if __name__ == "__main__":
-    main(sys.argv[1], "--limited" in sys.argv[2:])
+    main("--limited" in sys.argv[1:])

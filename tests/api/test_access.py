@@ -4,6 +4,7 @@ import http.client
 import re
 import socket
 from contextlib import closing
+from pathlib import Path
 
 import httpx
 import pytest
@@ -13,8 +14,10 @@ from websockets.sync.client import connect
 from imu_service.api.access import Access
 from imu_service.api.guard import MAX_BODY_BYTES, MAX_UPLOAD_BYTES
 from imu_service.core.options import OptionError
+from tests.support.explorer import view
 from tests.support.server import next_of, serve
 
+DEMO = Path(__file__).parents[2] / "recordings" / "demo.csv"
 TOKEN = "correct-horse-7"
 FRIEND = "http://friend.test:5173"
 WEBSOCKETS = ("stream", "foxglove")
@@ -109,6 +112,27 @@ def test_our_own_and_named_origins_are_let_in(open_server):
     assert answer.headers["access-control-allow-origin"] == FRIEND
     preflight = {"Origin": FRIEND, "Access-Control-Request-Method": "DELETE"}
     assert open_server.http.options(RECORDING, headers=preflight).status_code == 200
+
+
+@pytest.mark.parametrize("header", ["Forwarded", "X-Forwarded-For", "X-Real-IP", "Via"])
+def test_what_comes_through_a_proxy_needs_a_token(open_server, locked, header):
+    proxied = {header: "for=192.0.2.7"}
+    answers = {
+        path: open_server.http.request(method, path, headers=proxied) for method, path in http_routes(open_server)
+    }
+    assert [path for path, answer in answers.items() if answer.status_code != 403] == ["/healthz"]
+    assert "--token" in answers["/v1/sensors/imu0/tare"].json()["detail"]
+    assert stream_status(open_server, additional_headers=proxied) == 403
+    assert locked.http.get("/v1/sensors", headers=proxied).status_code == 200
+    assert stream_status(locked, f"token={TOKEN}", additional_headers=proxied) == 101
+
+
+@pytest.mark.parametrize(("flags", "status"), [([], 403), (["--no-auth"], 200)])
+def test_no_auth_lets_a_proxy_in_to_the_service_and_the_explorer(flags, status):
+    headers, flags = {"X-Forwarded-For": "192.0.2.7", "Host": "rig.test"}, [*flags, "--allow-host", "rig.test"]
+    with serve("push", *flags) as service, view(DEMO, *flags) as explorer:
+        for server in (service, explorer):
+            assert server.http.get("/v1/explorer/recordings", headers=headers).status_code == status
 
 
 def test_beyond_loopback_it_takes_a_decision_and_then_answers_to_the_machine_s_names():

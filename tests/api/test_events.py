@@ -60,9 +60,9 @@ def jump(pusher, *degrees):
         pusher.rest(2)
 
 
-def test_only_a_client_that_asks_hears_of_tricks_and_it_can_resume(server):
+def test_a_client_can_choose_its_events_and_resume_them(server):
     pusher = Pusher(server, "a")
-    with server.stream("sensor=a&hz=0") as old, server.stream("sensor=a&hz=0&events=trick") as new:
+    with server.stream("sensor=a&hz=0&events=spin") as old, server.stream("sensor=a&hz=0&events=trick") as new:
         jump(pusher, 360, 540, 720)
         heard = list(itertools.islice((message for message in messages(new) if message["type"] != "sensor"), 3))
         kinds = (message["type"] for message in messages(old) if message["type"] != "sensor")

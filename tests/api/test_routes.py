@@ -8,7 +8,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from scipy.spatial.transform import Rotation
 
 from imu_service.api import schemas
-from tests.support.cli import until
+from tests.support.cli import run, until
 from tests.support.server import messages, next_of, serve
 from tests.support.turntable import Pusher, about_z
 
@@ -195,3 +195,9 @@ def test_metrics_and_offline_docs(server):
     page = server.http.get("/docs").text
     assert "://" not in page
     assert server.http.get("/static-offline-docs/swagger-ui-bundle.js").status_code == 200
+
+
+def test_the_health_check_and_the_metrics_give_the_version(server):
+    version = run("--version").stdout.split()[-1]
+    assert server.get("/healthz") == {"status": "ok", "version": version}
+    assert f'imu_build_info{{version="{version}"}} 1.0' in server.http.get("/metrics").text

@@ -106,7 +106,10 @@ def test_states_come_from_within_blocks_that_are_further_apart_than_hz(block_row
 
 
 def test_a_stuck_client_skips_states_is_told_how_many_and_gets_every_spin(server):
-    with server.stream("sensor=flood&hz=all", max_queue=1) as stuck, server.stream("sensor=flood") as lively:
+    with (
+        server.stream("sensor=flood&hz=all&events=spin", max_queue=1) as stuck,
+        server.stream("sensor=flood") as lively,
+    ):
         pusher = Pusher(server, "flood")
         for _ in range(15):
             pusher.spin(times=10)
@@ -194,3 +197,13 @@ def test_clients_are_limited_and_one_that_leaves_is_dropped(server):
         with pytest.raises(InvalidStatus, match="429"), server.stream():
             pass
     until(lambda: clients(server) == 0, "idle clients to be dropped")
+
+
+def test_a_client_that_names_no_events_hears_every_kind():
+    with serve("push", "--alert", "rate>300") as server, server.stream("hz=0") as stream:
+        pusher, heard = Pusher(server), set()
+        pusher.turn(720)
+        pusher.rest(3)
+        while len(heard) < 5:
+            heard.add(next(messages(stream))["type"])
+    assert heard == {"sensor", "spin_start", "spin_end", "trick", "alert"}

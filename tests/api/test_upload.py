@@ -7,6 +7,7 @@ import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 
 import psutil
@@ -17,8 +18,9 @@ from imu_drivers.errors import InputError
 from imu_service.api import schemas, upload
 from imu_service.core.options import Options
 from imu_service.explorer import library, worker, worker_main
+from imu_service.explorer.scratch import Scratch
 from tests.support.cli import summaries, until
-from tests.support.explorer import analyse
+from tests.support.explorer import analyse, has_ended
 from tests.support.server import serve
 
 DEMO = Path(__file__).parents[2] / "recordings" / "demo.csv"
@@ -46,7 +48,7 @@ def test_an_upload_gives_what_replay_gives_and_leaves_nothing(server, scratch):
 
 
 @pytest.mark.parametrize(
-    ("query", "cause"), [("name=notes.txt", "notes.txt"), ("up=w", "--up"), ("path=x", "no option")]
+    ("query", "cause"), [("name=notes.txt", "notes.txt"), ("up=w", "--up"), ("path=x", "no parameter path")]
 )
 def test_a_bad_upload_gets_one_line_with_no_path_of_ours(server, scratch, query, cause):
     answer = server.http.post(f"/v1/replay?{query}", content=b"Dear diary,\nnothing turned today.\n")
@@ -89,21 +91,49 @@ def test_an_upload_to_explore_is_read_like_the_file_and_only_the_last_few_are_ke
 def test_a_stop_during_an_upload_answers_503_and_even_a_kill_leaves_no_worker_or_file(tmp_path, stop):
     with serve("sim:rest", env={"TMPDIR": str(tmp_path)}) as server, ThreadPoolExecutor() as threads:
         arriving = http.client.HTTPConnection("127.0.0.1", server.port)
-        if stop == "terminate":
-            arriving.request("POST", "/v1/replay", b"t,qw", {"Content-Length": "1000"})
+        server.call("POST", "/v1/explorer/uploads", content=DEMO.read_bytes())
+        arriving.request("POST", "/v1/replay", b"t,qw", {"Content-Length": "1000"})
         long_file = b"qw,qx,qy,qz\n" + b"1,0,0,0\n" * 4_000_000
         answer = threads.submit(server.http.post, "/v1/replay?hz=100", content=long_file)
-        [reader] = until(psutil.Process(server.process.pid).children, "the worker has started")
+        running = psutil.Process(server.process.pid).children
+        until(lambda: any("--limited" in child.cmdline() for child in running()), "the worker has started")
+        children = running()
         getattr(server.process, stop)()
         if stop == "terminate":
             assert (answer.result().status_code, arriving.getresponse().status) == (503, 503)
-        until(lambda: not reader.is_running() or reader.status() == psutil.STATUS_ZOMBIE, "the worker has gone")
+        until(lambda: all(map(has_ended, children)), "its processes have gone")
         until(lambda: not list(tmp_path.iterdir()), "its files have gone")
+
+
+def test_what_a_power_cut_leaves_goes_at_the_next_start_but_not_what_another_service_uses(tmp_path):
+    start = partial(serve, "sim:rest", env={"TMPDIR": str(tmp_path)})
+    with start() as cut, start() as other:
+        cut.call("POST", "/v1/explorer/uploads?name=a.lost", content=DEMO.read_bytes())
+        other.call("POST", "/v1/explorer/uploads?name=a.used", content=DEMO.read_bytes())
+        processes = [*psutil.Process(cut.process.pid).children(), psutil.Process(cut.process.pid)]
+        for process in processes:
+            process.kill()
+        until(lambda: all(map(has_ended, processes)), "they have ended")
+        assert len(list(tmp_path.rglob("upload.*"))) == 2
+        with start():
+            assert [path.name for path in tmp_path.rglob("upload.*")] == ["upload.used"]
+
+
+def test_uploads_go_on_after_the_temporary_folder_is_cleaned(tmp_path):
+    with serve("sim:rest", env={"TMPDIR": str(tmp_path)}) as server:
+        for _ in range(2):
+            uploaded = server.call("POST", "/v1/explorer/uploads", content=DEMO.read_bytes())["id"]
+            assert [each["id"] for each in server.get("/v1/explorer/recordings")["recordings"]] == [uploaded]
+            assert analyse(server, uploaded)[1]["sensors"][0]["spins"]
+            shutil.rmtree(tmp_path)
+        assert server.http.post(f"/v1/explorer/recordings/{uploaded}/analyses", json={}).status_code == 404
+        assert server.call("POST", "/v1/replay?min-degrees=400&_=1", content=DEMO.read_bytes())["summaries"]
 
 
 def summarize(folder):
     task = {"name": "a.csv", "options": {}, "report": False}
-    return asyncio.run(upload._summarize(Path(shutil.copy(DEMO, folder)), task))
+    with closing(Scratch()) as scratch:
+        return asyncio.run(upload._summarize(Path(shutil.copy(DEMO, folder)), scratch, task))
 
 
 def test_scripts_in_the_working_folder_are_not_taken_for_modules(tmp_path, monkeypatch):
@@ -127,9 +157,9 @@ def test_too_many_samples_to_keep_are_refused(monkeypatch):
             analysis.outcome.result()
 
 
-def test_a_reader_that_dies_gives_one_line(tmp_path):
-    with pytest.raises(InputError, match="limits"):
-        worker.Worker(tmp_path, limited=True).run({"task": "one that it does not know"})
+def test_a_reader_that_dies_gives_one_line():
+    with closing(Scratch()) as scratch, pytest.raises(InputError, match="limits"):
+        worker.Worker(scratch, limited=True).run({"task": "one that it does not know"})
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux counts mapped memory against the limit")

@@ -66,7 +66,7 @@ def test_nothing_spoils_what_is_kept(tmp_path, fault):
         rows[:, 1:] = np.random.default_rng(0).normal(0, 500, rows[:, 1:].shape)
     with serve("push", "--data", data, *["--corrections", wrong] * (fault == "a wrong file")) as server:
         push(server, rows)
-        assert server.sensor()["warnings"]
+        assert server.sensor()["doubts" if fault == "garbage" else "warnings"]
         stop(server)
     with serve("push", "--data", data) as server:
         assert server.sensor()["corrections"] == learnt

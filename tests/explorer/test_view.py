@@ -1,21 +1,27 @@
 """`imu-service view`, through its routes."""
 
+import gzip
 import json
 import shlex
+import shutil
 import subprocess
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import polars as pl
 import psutil
 import pytest
 
 from imu_service.core.options import Options
 from imu_service.explorer.flags import given_options
 from imu_service.explorer.folders import find_recordings
+from imu_service.explorer.library import MAX_EXPORTS
 from tests.dashboard.motions import spin, write_csv
 from tests.support.cli import COMMAND, until
-from tests.support.explorer import analyse, view
+from tests.support.explorer import analyse, has_ended, view
 
 DEMO = Path(__file__).parents[2] / "recordings" / "demo.csv"
+MCAP = Path(__file__).parents[1] / "compatibility" / "v2" / "export.mcap"
 
 
 @pytest.fixture(scope="module")
@@ -62,8 +68,37 @@ def test_the_command_that_it_shows_gives_the_same_events_and_files(server, tmp_p
     flags = [word for kind, file in files.items() for word in (f"--{kind}", file)]
     subprocess.run([*command, "--from", "2", "--to", "7.5", *flags], check=True, capture_output=True)
     for kind, file in files.items():
-        server.call("POST", f"{path}/export", json={"kind": kind, "format": "csv", "from_t": 2, "to_t": 7.5})
-        assert server.http.get(f"{path}/export").content == file.read_bytes()
+        assert download(server, export(server, path, kind, from_t=2, to_t=7.5)).content == file.read_bytes()
+
+
+def export(server, path, kind, **part):
+    return server.call("POST", f"{path}/export", json={"kind": kind, "format": "csv", **part})["id"]
+
+
+def download(server, export_id):
+    return server.http.get(f"/v1/explorer/exports/{export_id}")
+
+
+def test_people_who_export_from_one_recording_at_once_each_get_their_own_file(server):
+    path, _ = analyse(server, listed(server)["demo.csv"]["id"])
+    starts = range(1, MAX_EXPORTS + 1)
+    with ThreadPoolExecutor(MAX_EXPORTS) as people:
+        ids = list(people.map(lambda from_t: export(server, path, "out", from_t=from_t), starts))
+    assert [pl.read_csv(download(server, each).content)["t"][0] for each in ids] == pytest.approx(starts, abs=0.03)
+    assert "demo-spins.csv" in download(server, export(server, path, "spins")).headers["Content-Disposition"]
+    assert sorted(download(server, each).status_code for each in ids) == [200] * (MAX_EXPORTS - 1) + [404]
+    assert len(list(server.scratch.glob("*/*/*.csv"))) == MAX_EXPORTS
+
+
+def test_it_goes_on_after_the_temporary_folder_is_cleaned(tmp_path):
+    (packed := tmp_path / "export.mcap.gz").write_bytes(gzip.compress(MCAP.read_bytes()))  # is unpacked to that folder
+    with view(packed) as server:
+        [recording] = listed(server).values()
+        _, before = analyse(server, recording["id"])
+        shutil.rmtree(server.scratch)
+        path, after = analyse(server, recording["id"])
+        assert after == before
+        assert download(server, export(server, path, "out")).status_code == 200
 
 
 def test_a_file_that_changes_is_read_again(server, folder):
@@ -92,6 +127,7 @@ def test_it_has_the_guards_of_the_service_and_no_way_to_another_file(server):
         (422, "POST", start, {"json": {"min_degrees": "many"}}),
         (404, "POST", "/v1/explorer/recordings/demo.csv/analyses", {"json": {}}),
         (404, "POST", "/v1/explorer/uploads", {"content": b"t,qw"}),
+        (422, "GET", f"{path}/sensors/0/samples?t=0&tt=1", {}),
         (404, "GET", f"{path}/sensors/7/samples?t=0", {}),
         (422, "GET", f"{path}/sensors/0/window?from_t=5&to_t=1&columns=100", {}),
         (422, "GET", f"{path}/sensors/0/window?from_t=0&to_t=1&columns=1000000", {}),
@@ -107,9 +143,9 @@ def test_however_it_ends_it_leaves_no_process_and_no_file(stop):
     with view(DEMO) as server:
         analyse(server, listed(server)["demo.csv"]["id"])
         assert server.http.get("/", headers={"Host": "example.org"}).status_code == 403
-        [worker] = psutil.Process(server.process.pid).children()
+        children = psutil.Process(server.process.pid).children()
         getattr(server.process, stop)()
-        until(lambda: not worker.is_running() or worker.status() == psutil.STATUS_ZOMBIE, "the worker has gone")
+        until(lambda: children and all(map(has_ended, children)), "its processes have gone")
         until(lambda: not list(server.scratch.iterdir()), "its files have gone")
 
 

@@ -74,7 +74,7 @@ def test_seeking_stores_nothing_twice_cuts_nothing_and_owes_no_end(take):
     def stored(kind):
         return [(round(event["degrees"], -1), event["flags"]) for event in server.get(f"/v1/{kind}")[kind]]
 
-    with serve(take, "--speed", 0.01) as server, server.stream("hz=0") as stream:
+    with serve(take, "--speed", 0.01) as server, server.stream("hz=0&events=spin") as stream:
         overview = until(lambda: (found := server.get(PLAYBACK))["duration_s"] and found, "the overview")
         assert [round(spin["degrees"]) for spin in overview["spins"]] == [1080, 360]
         for t in (3, 0, 2.5, 5, 3.9):

@@ -1,10 +1,23 @@
 """Every stored event reaches the receiver, in order, and the address stays a secret."""
 
 import base64
+import itertools
+import socket
 import ssl
 import subprocess
 import threading
+import time
+from contextlib import closing, suppress
+from pathlib import Path
 
+import pytest
+
+import imu_service
+from imu_service.core.events.event import Event
+from imu_service.live.hub import Hub
+from imu_service.live.store import Store
+from imu_service.outputs import webhook
+from imu_service.outputs.targets import parse_target
 from tests.mqtt.fleet import metric
 from tests.outputs.kills import kill_at_random
 from tests.outputs.peers import WebhookReceiver, in_background
@@ -12,6 +25,8 @@ from tests.support.broker import program
 from tests.support.cli import until
 from tests.support.server import messages, serve
 from tests.support.turntable import Pusher
+
+DEMO = Path(__file__).parents[2] / "recordings" / "demo.csv"
 
 
 def test_events_come_as_on_the_stream_whatever_the_receiver_does_first(tmp_path):
@@ -74,3 +89,64 @@ def test_https_needs_a_trusted_certificate_and_events_wait_for_it(tmp_path):
             assert (receiver.keys, metric(server, "imu_output_failing")) == ([], 1)
         with serve(*flags, env={"SSL_CERT_FILE": str(pem)}):
             until(lambda: spin["key"] in receiver.keys, "the spin of the run before")
+
+
+def test_a_refused_event_is_passed_over_and_counted_but_an_outage_or_a_wrong_login_loses_none():
+    with in_background(WebhookReceiver()) as picky, in_background(WebhookReceiver()) as away:
+        picky.answer = lambda event: 400 if event["type"] == "trick" else 200
+        troubles = itertools.cycle([401, 403, 404, 429, 503, None])
+        away.answer = lambda event: next(troubles)
+        with serve("push", "--publish", picky.url, "--publish", away.url) as server:
+            pusher = Pusher(server)
+            for _ in range(8):
+                pusher.turn(360)
+                pusher.rest(3)
+            spins, tricks = server.wait_for_spins(8), server.get("/v1/tricks")["tricks"]
+            done = {"name": picky.url, "sent": 8, "dropped": len(tricks), "failing": False}
+            until(lambda: server.get("/v1/outputs")["outputs"][0] == done, "every event is dealt with")
+            assert metric(server, "imu_output_dropped_total", output=picky.url) == len(tricks) == 8
+            assert f"refused trick {tricks[0]['id']} with 400" in server.output
+            assert set(picky.keys) == {event["key"] for event in spins + tricks}
+
+            assert len(away.keys) == 1
+            away.answer = lambda event: 200
+            until(lambda: server.get("/v1/outputs")["outputs"][1]["sent"] == 16, "the events that waited")
+            assert away.keys == picky.keys
+
+
+@pytest.mark.parametrize(
+    ("status", "is_passed_over"), [(400, True), (413, True), (422, True), (401, False), (429, False), (500, False)]
+)
+def test_which_answers_refuse_an_event_for_good(monkeypatch, status, is_passed_over):
+    monkeypatch.setattr(webhook, "PATIENCE_S", 0)
+    with in_background(WebhookReceiver()) as receiver:
+        receiver.answer = lambda event: status
+        health = try_one_event(receiver.url)
+    assert (health.sent, health.dropped, health.failing) == (0, is_passed_over, not is_passed_over)
+
+
+@pytest.mark.parametrize("start", [b"", b"HTTP/1.1 200 OK\r\nX-Slow: "])
+def test_an_answer_that_drips_is_given_up(monkeypatch, caplog, start):
+    monkeypatch.setattr(webhook, "TIMEOUT_S", 0.5)
+
+    def drip():
+        with listener.accept()[0] as link, suppress(OSError):
+            link.sendall(start)
+            while True:
+                link.sendall(b"H")
+                time.sleep(0.02)
+
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        threading.Thread(target=drip, daemon=True).start()
+        health = try_one_event(f"http://127.0.0.1:{listener.getsockname()[1]}")
+    assert (health.sent, health.dropped, health.failing) == (0, 0, True)
+    assert "no answer in time" in caplog.text
+
+
+def try_one_event(url):
+    with closing(Store(None)) as store:
+        output, stopping = webhook.Webhook(Hub(store), parse_target(url)), threading.Event()
+        store.add(Event("spin_end", imu_service.replay(DEMO).spins[0]))
+        stopping.set()  # so it makes one last round
+        output.run(stopping)
+    return output.health

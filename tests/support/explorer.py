@@ -6,6 +6,8 @@ import tempfile
 from contextlib import contextmanager
 from pathlib import Path
 
+import psutil
+
 from tests.support.cli import COMMAND, until
 from tests.support.server import Server
 
@@ -39,3 +41,10 @@ def analyse(server, recording_id, **changes):
     started = server.call("POST", f"/v1/explorer/recordings/{recording_id}/analyses", json=changes)
     path = f"/v1/explorer/analyses/{started['id']}"
     return path, until(lambda: server.get(path).get("result"), "the recording is read")
+
+
+def has_ended(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True

@@ -9,14 +9,16 @@ from imu_service.api.dashboard import add_pages
 from imu_service.api.errors import add_error_handlers
 from imu_service.api.explorer import routes
 from imu_service.api.guard import Guard
+from imu_service.api.parameters import KNOWN_PARAMETERS_ONLY
+from imu_service.api.routes.monitoring import health
 from imu_service.explorer.library import Library
 
 
 def create_explorer(library: Library, access: Access) -> FastAPI:
     app = FastAPI(openapi_url=None)
     app.state.library = library
-    app.include_router(routes.router, prefix="/v1")
-    app.add_api_route("/healthz", lambda: {"status": "ok"})
+    app.include_router(routes.router, prefix="/v1", dependencies=[KNOWN_PARAMETERS_ONLY])
+    app.add_api_route("/healthz", health, dependencies=[KNOWN_PARAMETERS_ONLY])
     add_pages(app, dict.fromkeys(("/", "/explorer"), "explorer.html"))
     add_error_handlers(app)
     app.add_middleware(Guard, access=access)

@@ -29,7 +29,6 @@ PROGRESS_EVERY_S = 0.2  # a question about an analysis waits this long for its e
 
 router = APIRouter(prefix="/explorer", include_in_schema=False)
 _plotting = asyncio.Semaphore(2)  # each answer takes tens of megabytes while it is built
-_exporting = asyncio.Lock()
 
 Columns = Annotated[int, Query(ge=16, le=MAX_COLUMNS)]
 
@@ -78,6 +77,8 @@ TheAnalysis = Annotated[Analysis, Depends(_analysis)]
 def recordings(request: Request) -> JsonResponse:
     """The list. A recording that has not been read yet has only its id and name."""
     library: Library | None = request.app.state.library
+    if library:
+        library.forget_deleted_uploads()
     listed = [_line(each) for each in library.recordings.values()] if library else []
     return JsonResponse({"recordings": listed, "uploads": library is None or library.for_uploads})
 
@@ -89,6 +90,7 @@ def _line(recording: Recording) -> dict[str, Any]:
 @router.post("/recordings/{id}/analyses")
 def analyse(library: TheLibrary, id: str, changes: dict[str, str | float | bool | None]) -> JsonResponse:
     """Starts to read it, with these changes to the options."""
+    library.forget_deleted_uploads()
     if (recording := library.recordings.get(id)) is None:
         raise _gone()
     return JsonResponse({"id": library.analyse(recording, changes).id})
@@ -133,20 +135,20 @@ async def export(library: TheLibrary, analysis: TheAnalysis, wanted: ExportReque
     """Writes the file that `replay` would, for the next route to hand out."""
     if f".{wanted.format}" not in EXTENSIONS[wanted.kind]:
         raise HTTPException(422, f"format takes one of {', '.join(each[1:] for each in EXTENSIONS[wanted.kind])}")
-    if _exporting.locked():
-        raise HTTPException(429, "another export is under way: try again", {"Retry-After": "5"})
-    async with _exporting:
-        await _finished(library.export(analysis, wanted.model_dump()), None)
-    return JsonResponse({})
+    started = await run_in_threadpool(library.export, analysis, wanted.model_dump())
+    if started is None:
+        raise HTTPException(429, "too many exports are under way: try again", {"Retry-After": "5"})
+    await _finished(started.outcome, None)
+    return JsonResponse({"id": started.id})
 
 
-@router.get("/analyses/{id}/export")
-def download(analysis: TheAnalysis) -> FileResponse:
-    path = analysis.export
-    if path is None or not path.exists():
-        raise _gone()
-    name = f"{printable(PurePath(analysis.recording.name).stem)}-{path.name.replace('out.', 'states.')}"
-    return FileResponse(path, media_type="application/octet-stream", filename=name)
+@router.get("/exports/{id}")
+def download(library: TheLibrary, id: str) -> FileResponse:
+    found = library.exports.get(id)
+    if found is None or not found.path.exists():
+        raise HTTPException(404, "this file is not kept any more: export it again")
+    name = f"{printable(PurePath(found.recording.name).stem)}-{found.path.name.replace('out.', 'states.')}"
+    return FileResponse(found.path, media_type="application/octet-stream", filename=name)
 
 
 async def plotted(make: Callable[[], object]) -> Response:

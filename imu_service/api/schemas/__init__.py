@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any, Literal
 
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 from imu_service.api.schemas.events import Alerts, Spin, SpinPage, Trick, TrickPage
 from imu_service.api.schemas.sensors import (
@@ -31,6 +31,7 @@ __all__ = [
     "Error",
     "Health",
     "History",
+    "Outputs",
     "PlaybackChange",
     "PlaybackOverview",
     "Receipt",
@@ -56,6 +57,18 @@ class Error(BaseModel):
 
 class Health(BaseModel):
     status: Literal["ok"]
+    version: str
+
+
+class Output(BaseModel):
+    name: str = Field(description="The scheme, host and port of its address.")
+    sent: int
+    dropped: int = Field(description="For a webhook, the events that its receiver refused for good.")
+    failing: bool
+
+
+class Outputs(BaseModel):
+    outputs: list[Output]
 
 
 # Any route can give these, so they are declared once.

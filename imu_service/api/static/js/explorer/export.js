@@ -31,8 +31,8 @@ export function offerExports(viewer) {
     const sensor = analysis.sensors.length > 1 ? summary.sensor : null;
     Object.assign(byId("save"), { disabled: true, textContent: "Writing…" });
     try {
-      await request("POST", path, { json: { kind: kind.value, format: format.value, sensor, ...span }, signal: null });
-      element("a", { href: addressWithToken(path), download: "" }).click();
+      const { id } = await request("POST", path, { json: { kind: kind.value, format: format.value, sensor, ...span }, signal: null });
+      element("a", { href: addressWithToken(`explorer/exports/${id}`), download: "" }).click();
       byId("export-dialog").close();
     } catch (error) {
       fill({ "export-problem": error.message });
