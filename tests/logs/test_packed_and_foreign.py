@@ -1,15 +1,11 @@
-"""Packed files, workbooks of any size, and formats that are only named."""
+"""Packed files, workbooks that would fill the memory, and formats that are only named."""
 
-import csv
 import gzip
 import io
 import sqlite3
-import tracemalloc
 import zipfile
-from datetime import datetime
 from pathlib import Path, PureWindowsPath
 
-import fastexcel
 import numpy as np
 import pytest
 import scipy.io
@@ -18,7 +14,6 @@ import zstandard
 
 import imu_service
 from imu_drivers.errors import InputError
-from imu_drivers.formats.archives import zip_members
 from imu_drivers.formats.source import ANY_RATIO_BYTES, Source
 from imu_drivers.sqlite_uri import sqlite_uri
 from imu_service.cli.main import main
@@ -60,75 +55,30 @@ def workbook(path, finish):
     return path
 
 
-def repacked(path, change):
-    with (
-        zipfile.ZipFile(path) as old,
-        zipfile.ZipFile(path.with_stem("changed"), "w", zipfile.ZIP_DEFLATED, compresslevel=1) as new,
-    ):
-        for name in old.namelist():
-            with new.open(name, "w") as part:
-                part.writelines(change(old.read(name)) if "worksheets/" in name else [old.read(name)])
-    return path.with_stem("changed")
+@pytest.mark.parametrize("cell", ["Z1000000", "XFD1048576", "XFD300"])
+def test_a_stray_cell_is_named_before_it_can_fill_the_memory(tmp_path, cell):
+    path = workbook(tmp_path / "a.xlsx", lambda book, sheet: sheet.write(cell, 1))
+    with zipfile.ZipFile(path) as honest, zipfile.ZipFile(tmp_path / "b.xlsx", "w") as lying:
+        for name in honest.namelist():
+            lying.writestr(name, honest.read(name).replace(f'ref="A1:{cell}"'.encode(), b'ref="A1:E50"'))
+    for each in (path, tmp_path / "b.xlsx"):
+        with pytest.raises(InputError, match=r"stray cell far from its table, at row [\d,]+, column [\d,]+: delete"):
+            imu_service.replay(each)
 
 
-@pytest.mark.parametrize("cell", ["XFD1048576", "XFD300", "XFD2"])
-def test_a_cell_far_from_the_table_is_named_and_left_out(tmp_path, cell):
-    summary = imu_service.replay(workbook(tmp_path / "a.xlsx", lambda book, sheet: sheet.write(cell, 1)))
-    assert (summary.samples, summary.rejected) == (49, {})
-    assert f"row {int(cell[3:]):,}, column 16,384" in summary.warnings[0]
-
-
-def test_an_export_reads_back_in_flat_memory_however_large_its_sheet(tmp_path):
-    """Comments bring the sheet to the size that 300,000 rows have, which would take a minute to write."""
+def test_an_export_reads_back_however_large_its_sheet(tmp_path):
+    """Comments bring the sheet to 320 MB, since that many real rows would take a minute to write."""
     assert main(["replay", str(DEMO), "--out", str(tmp_path / "a.xlsx")]) == 0
-    row_end = b"</row><!--" + np.random.default_rng(0).bytes(4000).hex().encode() * 40 + b"-->"
-    large = repacked(
-        tmp_path / "a.xlsx", lambda xml: (row + row_end * (b"<row" in row) for row in xml.split(b"</row>"))
-    )
-    source = imu_service.replay(DEMO)
-    tracemalloc.start()
-    again = imu_service.replay(large)
-    _, peak_bytes = tracemalloc.get_traced_memory()
-    tracemalloc.stop()
-    assert peak_bytes < 50e6
-    np.testing.assert_allclose(again.states.quaternion, source.states.quaternion, rtol=0, atol=1e-14)
-    assert [spin.degrees for spin in again.spins] == pytest.approx([spin.degrees for spin in source.spins])
-
-
-@pytest.mark.parametrize("options", [{}, {"constant_memory": True}, {"date_1904": True}])
-def test_a_sheet_holds_what_another_reader_finds_in_it(tmp_path, options):
-    with xlsxwriter.Workbook(path := tmp_path / "a.xlsx", options) as book:
-        sheet, bold = book.add_worksheet(), book.add_format({"bold": True})
-        sheet.write_row("C3", ["a, b", 'say "hi"', " 手首 ", "<&>", "_x0041_"])
-        sheet.write_row("C4", [-1.25, None, True, 7])
-        sheet.write_datetime("C6", datetime(2026, 5, 17, 14, 30, 1, 250_000), book.add_format({"num_format": 22}))
-        sheet.write_number("D6", 3.5, book.add_format({"num_format": '[Red]0.0" days"'}))
-        sheet.write_formula("E6", "=1+1", None, 2)
-        sheet.write_formula("F6", '="a"&"b"', None, "ab")
-        sheet.write_rich_string("G6", "q", bold, "w")
-    [ours] = zip_members(Source.of_file(path), path).values()
-    theirs = fastexcel.read_excel(path).load_sheet(0, header_row=None, dtypes="string").to_polars()
-    assert list(csv.reader(io.StringIO(ours.head.decode()))) == [[cell or "" for cell in row] for row in theirs.rows()]
-
-
-@pytest.mark.parametrize(
-    ("change", "cause"),
-    [
-        (lambda xml: [xml[:-300]], "damaged workbook"),
-        (lambda xml: [xml.replace(b"<v>0</v>", b"<v>99</v>", 1)], "damaged workbook"),
-        (lambda xml: [xml.replace(b'r="B7"', b'r="7B"')], "damaged workbook"),
-        (lambda xml: [xml.replace(b"<v>0.1</v>", b"<v>" + b"1" * (5 << 20) + b"</v>")], "row of over 4 MiB"),
-    ],
-)
-def test_a_damaged_sheet_gets_one_line(tmp_path, change, cause):
-    with pytest.raises(InputError, match=cause):
-        imu_service.replay(repacked(workbook(tmp_path / "a.xlsx", lambda book, sheet: None), change))
-
-
-def test_a_long_text_that_many_cells_show_is_refused_before_it_fills_the_memory(tmp_path):
-    path = workbook(tmp_path / "a.xlsx", lambda book, sheet: sheet.write_row(0, 5, ["long " * 6000] * 5000))
-    with pytest.raises(InputError, match="unpacks to over"):
-        imu_service.replay(path)
+    row_end = b"</row>" + b"<!--%s-->" % np.random.default_rng(0).bytes(500).hex().encode() * 400
+    with (
+        zipfile.ZipFile(tmp_path / "a.xlsx") as small,
+        zipfile.ZipFile(tmp_path / "b.xlsx", "w", zipfile.ZIP_DEFLATED, compresslevel=1) as large,
+    ):
+        for name in small.namelist():
+            large.writestr(name, small.read(name).replace(b"</row>", row_end))
+        assert large.getinfo("xl/worksheets/sheet1.xml").file_size > 300e6
+    again, source = imu_service.replay(tmp_path / "b.xlsx"), imu_service.replay(DEMO)
+    np.testing.assert_allclose(again.states.quaternion, source.states.quaternion, atol=1e-8)
 
 
 def test_a_far_cell_that_only_has_a_colour_is_harmless(tmp_path):

@@ -15,7 +15,7 @@ from typing import IO
 
 from imu_drivers.errors import InputError
 from imu_drivers.formats.source import NameTest, Source
-from imu_drivers.formats.workbook import MAIN_PART, sheets
+from imu_drivers.formats.workbook import sheets
 
 MAX_MEMBERS = 2_000  # a session of 50 devices has a few hundred files
 MAX_FOLDER_DEPTH = 3  # an export, its sessions, their devices
@@ -40,6 +40,9 @@ def zip_members(source: Source, path: Path) -> Members:
         if any(entry.flag_bits & 1 for entry in entries):
             raise source.error("needs a password: unpack it first")
         source.check_unpacked(sum(entry.file_size for entry in entries), source.size)
+        if "xl/workbook.xml" in archive.namelist():
+            found = sheets(source, archive, path)
+            return as_neighbours({PurePosixPath(f"{name}.csv"): sheet for name, sheet in found.items()})
     members = {}
     for entry in entries:
         inner = PurePosixPath(entry.filename.replace("\\", "/"))
@@ -47,9 +50,6 @@ def zip_members(source: Source, path: Path) -> Members:
             members[inner] = Source(
                 f"{source.label}/{inner}", partial(_open_member, source, path, entry), entry.file_size
             )
-    if PurePosixPath(MAIN_PART) in members:
-        found = sheets(source, {str(inner): part for inner, part in members.items()})
-        members = {PurePosixPath(f"{name}.csv"): sheet for name, sheet in found.items()}
     return as_neighbours(members)
 
 
