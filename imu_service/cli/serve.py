@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 import logging
 import sys
-from contextlib import closing
+from contextlib import closing, suppress
 from functools import partial
 from pathlib import Path
 
@@ -48,7 +48,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("data").add_argument
     add("--data", type=Path, metavar="DIR", help="the folder for all that is kept (your user data folder)")
-    add("--keep-turns", action="store_true", help="carry each sensor's turns across restarts and power cuts")
+    turns_help = "carry the turns across restarts and power cuts, or start at 0 (a device's are kept)"
+    add("--keep-turns", action=argparse.BooleanOptionalAction, help=turns_help)
     days = checked(number(1e-5, 1e5))
     add("--keep-days", type=days, metavar="DAYS", help="delete spins, tricks and alerts this old (no limit)")
     add("--record", action="store_true", help="record every sensor from the start")
@@ -99,7 +100,8 @@ def run(args: argparse.Namespace) -> int:
         _note(f"Spins are kept in {service.hub.store.path or 'memory; --data DIR keeps them on disk'}.")
         with publishing(args, service):
             # With its line end in the same write: unbuffered, the broker's thread could log between the two.
-            print(f"Serving on {_url(args.host, listener.getsockname()[1])}\n", end="", flush=True)
+            with suppress(OSError):  # it goes to a file on a full disk
+                print(f"Serving on {_url(args.host, listener.getsockname()[1])}\n", end="", flush=True)
             terminal.start()
             server.run([listener])
     return 0
@@ -154,4 +156,5 @@ def _url(host: str, port: int) -> str:
 
 
 def _note(line: str) -> None:
-    print(printable(line), file=sys.stderr)
+    with suppress(OSError):
+        print(printable(line), file=sys.stderr)

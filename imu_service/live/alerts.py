@@ -3,10 +3,13 @@
 An alert becomes active at the first sample over its threshold. It clears only when the value has stayed a margin
 below the threshold for a while, so noise at the threshold gives one alert and not many. That while is counted in the
 samples' own time and on our clock alike, since samples may come all at once, or stop.
+
+A count of turns that was lost says nothing of the cable, so an alert on it is held until someone sets the count.
 """
 
 from __future__ import annotations
 
+import logging
 import secrets
 import threading
 import time
@@ -17,6 +20,7 @@ import numpy as np
 
 from imu_drivers.readings import Floats
 from imu_service.core.events.event import Alert, Event
+from imu_service.live.count_start import CountStart
 from imu_service.live.hub import Hub, Latest, Listener, StateBatch
 from imu_service.live.settings import AlertRule
 from imu_service.live.store import Json
@@ -28,8 +32,10 @@ MARGIN_TILT_DEG = 3.0
 MARGIN_SHARE = 0.1  # for rates and silences, whose noise grows with their size
 MAX_LISTED = 16_384  # of alerts that other machines tell of
 
-_COLUMNS = {"turns": "turns", "tilt": "tilt_deg", "rate": "rate_dps"}  # of States, by a rule's quantity
+_COLUMNS = {"tilt": "tilt_deg", "rate": "rate_dps"}  # of States, by a rule's quantity
 _LISTED_FIELDS = ("rule", "sensor", "active", "value", "since_unix")
+
+log = logging.getLogger(__name__)
 
 
 @dataclass
@@ -41,6 +47,8 @@ class _Watch:
     active: bool = False
     value: float | None = None
     since_unix: float | None = None  # when it last became active, or cleared
+    held: bool = False
+    _count_start: CountStart | None = None
     _arrival_s: float | None = None
     _long_silences: int = 0  # in a row, up to the latest arrival
     _calm_t: float | None = None  # since when the value is below the margin, in the samples' time
@@ -54,9 +62,22 @@ class _Watch:
         self.value = values.item(-1)
         return events
 
+    def feed_turns(self, t: Floats, turns: Floats, start: CountStart) -> list[Event]:
+        """A count from the store that does not bear the alert out is too old, or is not there at all."""
+        was_held = self.held
+        if start != self._count_start:
+            is_short = start.cause == "recalled" and (self.held or abs(turns.item(0)) <= self._clear_level())
+            self._count_start, self.held = start, start.cause == "lost" or (self.active and is_short)
+        events = self.feed(t, turns)  # held throughout, since the count may have been lost at any of these samples
+        self.held = self.held and self.active
+        if self.held and not was_held:
+            advice = "see how far it has really turned, and set the count on the page"
+            log.warning("%s: alert %s stays active, since the count was lost: %s", self.sensor, self.rule, advice)
+        return events
+
     def judge(self, t: float, value: float) -> list[Event]:
         self.value = value
-        if abs(value) > self._clear_level():
+        if self.held or abs(value) > self._clear_level():
             self._calm_t = self._calm_s = None
             return self._change(True) if abs(value) > self.rule.threshold and not self.active else []
         if self._calm_t is None or t < self._calm_t:
@@ -106,9 +127,10 @@ class AlertMonitor(Listener):
         """Each rule on each sensor, and what the sensors of other machines have told."""
         sensors = self._hub.sensors
         told = {key: alert for key, alert in dict(self._told).items() if key[0] in sensors and sensors[key[0]].remote}
-        listed = {key: {name: alert[name] for name in _LISTED_FIELDS} for key, alert in told.items()}
+        listed = {key: {name: alert[name] for name in _LISTED_FIELDS} | {"held": False} for key, alert in told.items()}
         with self._lock:
-            listed |= {(name, str(each.rule)): each.to_json() for name in sensors for each in self._watches_of(name)}
+            for watch in (each for name in sensors for each in self._watches_of(name)):
+                listed[watch.sensor, str(watch.rule)] = watch.to_json() | {"held": watch.held}
         return list(listed.values())
 
     def on_states(self, batch: StateBatch) -> None:
@@ -118,6 +140,9 @@ class AlertMonitor(Listener):
             for watch in self._watches_of(batch.sensor):
                 if watch.rule.quantity == "stale":
                     watch.note_arrival(sensor.latest.arrival_s if sensor.latest else time.monotonic())
+                elif watch.rule.quantity == "turns":
+                    states = batch.states()
+                    self._publish(watch.feed_turns(states.t, states.turns, batch.count_start))
                 else:
                     states = batch.states()
                     self._publish(watch.feed(states.t, getattr(states, _COLUMNS[watch.rule.quantity])))
@@ -143,8 +168,8 @@ class AlertMonitor(Listener):
         if watch.rule.quantity == "stale":
             return watch.judge_silence(now_s, silence_s)
         if latest and watch.rule.quantity == "turns" and silence_s > CLEAR_AFTER_S:
-            state = latest.batch.last()
-            return watch.judge(state["t"], state["turns"]) or watch.wait()
+            states = latest.batch.states()
+            return watch.feed_turns(states.t[-1:], states.turns[-1:], latest.batch.count_start) or watch.wait()
         return watch.wait()
 
     def _watches_of(self, sensor: str) -> list[_Watch]:

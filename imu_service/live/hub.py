@@ -7,15 +7,17 @@ import threading
 from abc import ABC, abstractmethod
 from collections import Counter, deque
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from contextlib import suppress
+from typing import Any, NamedTuple, cast
 
 import orjson
 
 from imu_drivers.errors import InputError
 from imu_drivers.hints import Axis
-from imu_service.core.events.event import Event
+from imu_service.core.events.event import Alert, Event
 from imu_service.core.events.fields import numbered
 from imu_service.core.states import States, level_axis_at
+from imu_service.live.count_start import FROM_ZERO, CountStart
 from imu_service.live.store import KIND_OF_EVENT, EventKind, Json, Store, StoreError
 
 MAX_SENSORS = 1024  # each has a history, and a place in every listing
@@ -35,13 +37,21 @@ def stream_message(kind: str, fields: Json) -> str:
 class StateBatch:
     """Consecutive states of one sensor. Each is worked out only if someone reads it, and serialized once for all."""
 
-    __slots__ = ("_messages", "count", "sensor", "state", "states")
+    __slots__ = ("_messages", "count", "count_start", "sensor", "state", "states")
 
-    def __init__(self, sensor: str, count: int, state: Callable[[int], Json], states: Callable[[], States]) -> None:
+    def __init__(
+        self,
+        sensor: str,
+        count: int,
+        state: Callable[[int], Json],
+        states: Callable[[], States],
+        count_start: CountStart = FROM_ZERO,
+    ) -> None:
         self.sensor = sensor
         self.count = count
         self.state = state  # from a row's number to its State; any thread may call it, at any later time
         self.states = states  # the same as columns
+        self.count_start = count_start  # of their turns
         self._messages: dict[int, str] = {}
 
     def last(self) -> Json:
@@ -86,7 +96,7 @@ class Listener:
     def on_states(self, batch: StateBatch) -> None: ...
 
     def on_event(self, event: Event) -> None:
-        """Any but a `spin_start` is in the store by now. They come in the order in which they were stored."""
+        """Any but a `spin_start` is in the store by now, or is an alert on a full disk. They come in order."""
 
     def on_amended(self, kind: EventKind, event: Json) -> None:
         """A stored spin or trick has been flagged `doubtful`."""
@@ -138,6 +148,8 @@ class Hub:
             self._take_arrived()
             if not self.store_error:
                 self.store_waiting()
+            elif event.type == "alert":
+                self._announce_alerts()
 
     def flag_doubtful(self, key_prefix: str, before_t: float) -> None:
         """The spins and tricks so far whose keys start so: they were measured under a guess that proved wrong."""
@@ -150,6 +162,7 @@ class Hub:
         """Commit and announce the events that wait. The service calls it again and again while the store fails."""
         with self._lock:
             try:
+                self.store.catch_up()
                 while self._unstored:
                     for event_id in self.store.add(*itertools.islice(self._unstored, MAX_EVENTS_PER_COMMIT)):
                         event_type, subject = self._unstored.popleft()
@@ -159,13 +172,27 @@ class Hub:
                 for key_prefix, before_t in self._unflagged.items():
                     self._flag(key_prefix, before_t)
             except StoreError as error:
-                self.store_error = f"spins, tricks and alerts wait in memory, since {error}"
+                if not self.store_error:
+                    self._announce_alerts()
+                self.store_error = f"events wait in memory, and only alerts go out, since {error}"
             else:
                 self.store_error, self._unflagged = None, {}
 
     def unstored(self) -> Counter[EventKind]:
         with self._lock:
-            return Counter(KIND_OF_EVENT[event.type] for event in self._unstored)
+            waiting = Counter(KIND_OF_EVENT[event.type] for event in self._unstored)
+            waiting["alert"] += len(self.store.unwritten_alerts)
+            return waiting
+
+    def _announce_alerts(self) -> None:
+        """Those that wait for the store. An alarm is of no use once the disk has room again."""
+        with suppress(StoreError):  # it can't even be read, so they wait with the rest
+            for event in [each for each in self._unstored if each.type == "alert"]:
+                alert_id = self.store.add_unwritten(cast(Alert, event.subject))
+                self._unstored.remove(event)
+                if alert_id is not None:
+                    self.stored["alert"] += 1
+                    self._announce(Event("alert", numbered(event.subject, alert_id)))
 
     def _take_arrived(self) -> None:
         while self._arrived:

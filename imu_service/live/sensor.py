@@ -17,9 +17,11 @@ from imu_service.core.events.event import Event
 from imu_service.core.events.spin import Spin
 from imu_service.core.guide import Findings, Guide, findings
 from imu_service.core.options import Options
+from imu_service.core.pipeline import Pipeline
 from imu_service.core.states import States
 from imu_service.core.tare import Origin, Tare, TareKind
 from imu_service.live.controls import Inlet, Playback
+from imu_service.live.count_start import Cause
 from imu_service.live.history import History
 from imu_service.live.hub import Hub, Latest, Sensor, StateBatch
 from imu_service.live.kept.keeper import Keeper
@@ -36,6 +38,7 @@ from imu_service.outputs.files.results import provenance_of
 
 # NumPy lets go of the GIL many times in each block. Live sensors take turns, so that the event loop competes with one.
 _TURN = threading.Lock()
+_NOT_OF_THE_ATTITUDE = {"gyro_unit", "accel_unit", "time_unit", "hz"}  # of the settings, where a device sends its own
 
 
 class LocalSensor(Sensor):
@@ -126,6 +129,8 @@ class LocalSensor(Sensor):
         with self.lock:
             spin_changed = self._spin is not None and step.spin is None
             self._spin = step.spin
+            if step.lost_count:
+                self.keeper.lose_count()
             if step.states:
                 for states, origin in self._tracking.by_origin(step.states):
                     self._keep(states, origin)
@@ -238,7 +243,7 @@ class LocalSensor(Sensor):
             is_remounted = self.keeper.change_settings(changes)
         self.follow_options()
         if is_remounted:
-            self.set_turns(0.0)
+            self.set_turns(0.0, "lost")
         self.announce(always=True)
 
     def set_tare(self, kind: TareKind | None) -> None:
@@ -249,9 +254,9 @@ class LocalSensor(Sensor):
                 self._tracking.measure_turns_from_here()
             self._show_new_zero()
 
-    def set_turns(self, turns: float) -> None:
+    def set_turns(self, turns: float, cause: Cause = "set") -> None:
         with self._hub.store.keeping, self.lock:
-            self.keeper.set_turns(turns)
+            self.keeper.set_turns(turns, cause)
             self._tracking.measure_turns_from_here()
             self._show_new_zero()
 
@@ -282,8 +287,22 @@ class LocalSensor(Sensor):
     def _follow_options(self) -> None:
         with self.lock:
             if self._tracking.options != self.options:
-                remembered = self.learnt_corrections.over(self.keeper.corrections)
+                before, remembered = self._tracking.pipeline, self.learnt_corrections.over(self.keeper.corrections)
                 self.publish(self._tracking.change_options(self.options, remembered=remembered))
+                self._follow_reading(before, self._tracking.pipeline)
+
+    def _follow_reading(self, before: Pipeline, now: Pipeline) -> None:
+        """A setting that reads the source in another way tells against all that was measured so far."""
+        earlier, settled = before.settled, now.settled
+        changed = {name for name in earlier.keys() & settled.keys() if earlier[name].value != settled[name].value}
+        if (changed := changed - {"north"}) and self.last_states:
+            if any(doubt.about in changed for doubt in before.doubts):
+                self._hub.flag_doubtful(self._tracking.key_prefix, math.inf)
+            if changed == {"up"} and not now.fused and str(earlier["up"].value)[1] == str(settled["up"].value)[1]:
+                self.keeper.reverse_count()
+            elif now.fused or changed - _NOT_OF_THE_ATTITUDE:
+                self.keeper.lose_count()
+            self._show_new_zero()
 
     def _flag_if_contradicted(self, doubts: list[Json]) -> None:
         """A reading that the data contradicts was wrong before that showed, too."""
@@ -310,8 +329,9 @@ class LocalSensor(Sensor):
 
     def _set_latest(self, states: States, arrival_s: float) -> StateBatch:
         shown = TaredStates(states, self._spin, self.tare)
-        self.latest = Latest(StateBatch(self.name, len(states), shown.state, shown.states), arrival_s)
-        return self.latest.batch
+        batch = StateBatch(self.name, len(states), shown.state, shown.states, self.keeper.count_start)
+        self.latest = Latest(batch, arrival_s)
+        return batch
 
     def _refresh_latest(self) -> None:
         if self.last_states and self.latest:

@@ -21,7 +21,7 @@ from imu_service.live.recorder import Recordings
 from imu_service.live.sensor import LocalSensor
 from imu_service.live.settings import Settings
 from imu_service.live.sources.spec import Kind
-from imu_service.live.store import KeptRow, Store, StoreError
+from imu_service.live.store import NO_ROOM_ERRNOS, KeptRow, Store, StoreError
 
 UPKEEP_INTERVAL_S = 0.5
 KEEP_TURNS_INTERVAL_S = 0.7  # with the time that a write takes, a power cut then loses under a second
@@ -114,8 +114,7 @@ class Service:
     def start(self) -> None:
         self._repeat(self._keep_up, UPKEEP_INTERVAL_S)
         self._repeat(self.save_corrections, KEEP_CORRECTIONS_INTERVAL_S)
-        if self.settings.keep_turns:
-            self._repeat(self.save_turns, KEEP_TURNS_INTERVAL_S)
+        self._repeat(self.save_turns, KEEP_TURNS_INTERVAL_S)
         if self.settings.alerts:
             self._repeat(self.alerts.tick, ALERT_INTERVAL_S)
         with self._lock:
@@ -148,7 +147,7 @@ class Service:
 
     def save_turns(self, exactly: bool = False) -> None:
         try:
-            self._save(lambda sensor: sensor.keeper.unsaved_turns(exactly) if self.settings.keep_turns else [])
+            self._save(lambda sensor: sensor.keeper.unsaved_turns(exactly))
             self.hub.turns_error = None
         except StoreError as error:
             self.hub.turns_error = f"the turns are not being kept, since {error}"
@@ -173,7 +172,9 @@ class Service:
         try:
             sensor.start_recording(self.recordings)
         except OSError as error:
-            raise InputError(f"can't record in {self.settings.data} ({error.strerror}): change --data") from None
+            if error.errno not in NO_ROOM_ERRNOS:
+                raise InputError(f"can't record in {self.settings.data} ({error.strerror}): change --data") from None
+            log.error("%s is not recorded, since the disk is full: make room, and press Record", sensor.name)
 
     def _repeat(self, work: Callable[[], None], interval_s: float) -> None:
         def run() -> None:
@@ -186,9 +187,10 @@ class Service:
         self.hub.store_waiting()
         for sensor in self.local_sensors:
             sensor.announce()
-        if self.settings.keep_days:
-            with suppress(StoreError):  # the next round tries again
-                self.hub.store.delete_stored_before(time.time() - self.settings.keep_days * SECONDS_PER_DAY)
+        with suppress(StoreError):  # the next round tries again
+            now_unix = self.hub.store.follow_clock()
+            if self.settings.keep_days:
+                self.hub.store.delete_stored_before(now_unix - self.settings.keep_days * SECONDS_PER_DAY)
 
     @staticmethod
     def _guarded(work: Callable[[], None], sensor: LocalSensor | None) -> None:

@@ -37,7 +37,7 @@ class Settings:
     given_for: Callable[[str], Collection[str]] = lambda name: ()  # which of them a flag, variable or config file set
     data: Path = Path()
     durable: bool = False  # the store is in `data`, not in memory
-    keep_turns: bool = False
+    keep_turns: bool | None = False  # None keeps those of devices, and not of recordings or simulations
     keep_days: float | None = None
     alerts: Sequence[AlertRule] = ()
     record: bool = False

@@ -65,7 +65,7 @@ def test_turns_outlive_a_kill_and_a_stop_and_each_restart_is_a_break(tmp_path):
         with closing(sqlite3.connect(tmp_path / STORE_NAME)) as reader:
             return reader.execute("SELECT value ->> 'turns' FROM kept WHERE topic = 'turns'").fetchone()[0]
 
-    arguments = ("push", "--data", tmp_path, "--keep-turns")
+    arguments = ("push", "--data", tmp_path)
     with serve(*arguments) as server:
         pusher = Pusher(server)
         pusher.spin(100)

@@ -122,3 +122,26 @@ def test_a_store_that_cannot_be_written_is_refused_at_the_start(tmp_path):
     (tmp_path / STORE_NAME).write_bytes(content)
     with pytest.raises(InputError, match=r"readonly.*permissions"):
         Store(tmp_path)
+
+
+@pytest.mark.parametrize("step_days", [3, 20_000, -3])
+def test_a_step_of_the_clock_ages_nothing_in_this_run_or_the_next(tmp_path, monkeypatch, step_days):
+    def kept_after(days):
+        store.delete_stored_before(store.follow_clock() - 86_400 * (2 - days))
+        return keys(store.events("spin", Query()))
+
+    unix = time.time
+    with closing(Store(tmp_path)) as store:
+        store.add(spin("a"))
+        monkeypatch.setattr(time, "time", lambda: unix() + 86_400 * step_days)
+        store.add(spin("b"))
+        assert kept_after(0) == "ab"
+    with closing(Store(tmp_path)) as store:
+        assert (kept_after(1.9), kept_after(2.1)) == ("ab", "")
+
+
+def test_an_alert_that_is_still_active_is_never_too_old():
+    with closing(Store(None)) as store:
+        store.add(alert("a"), alert("b"), spin("c"))
+        store.delete_stored_before(time.time() + 1)
+        assert (keys(store.latest_alerts()), keys(store.events("alert", Query()))) == ("b", "b")

@@ -83,3 +83,18 @@ def test_the_key_of_a_phone_is_not_published(fleet):
     assert until(lambda: edge.sensor()["phone_url"], "the phone's address")
     count = len(client.heard("imu/rig/sensors/imu0/sensor"))
     assert {each["phone_url"] for each in client.wait_for("imu/rig/sensors/imu0/sensor", count + 2)} == {None}
+
+
+def test_a_hubs_own_alarm_is_held_when_the_edge_loses_the_count(fleet):
+    def listed():
+        return [(each["active"], each["held"]) for each in hub.get("/v1/alerts")["alerts"]]
+
+    edge, hub = fleet.edge("push"), fleet.hub("--alert", "turns>1.5")
+    Pusher(edge).spin(720)
+    until(lambda: listed() == [(True, False)], "the alarm")
+    kill(edge)
+    edge = fleet.edge("push", "--no-keep-turns")
+    Pusher(edge).rest()
+    until(lambda: listed() == [(True, True)], "it is held")
+    edge.call("PUT", "/v1/sensors/imu0/turns", json={"turns": 0})
+    until(lambda: listed() == [(False, False)], "it clears")

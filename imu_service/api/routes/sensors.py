@@ -59,7 +59,7 @@ def undo_tare(sensor: Local) -> JsonResponse:
 
 @router.put("/sensors/{name}/turns", response_model=schemas.Sensor, responses=schemas.NO_SPACE)
 def set_turns(sensor: Local, change: schemas.TurnsChange) -> JsonResponse:
-    """Set the count of turns. With `--keep-turns` it outlives a restart and a crash."""
+    """Set the count of turns. A device's outlives a restart and a crash."""
     sensor.set_turns(change.turns)
     return _changed(sensor)
 

@@ -65,6 +65,7 @@ class Alert(BaseModel):
     active: bool
     value: float | None = Field(description="In turns, degrees, degrees a second or seconds.")
     since_unix: float | None = Field(description="When it last became active, or cleared.")
+    held: bool = Field(description="The count of turns was lost, so it stays active until the count is set.")
 
 
 class Alerts(BaseModel):

@@ -19,6 +19,7 @@ from imu_service.core.calibration.corrections import NO_CORRECTIONS, Corrections
 from imu_service.core.options import AXES, OptionError
 from imu_service.core.states import States
 from imu_service.core.tare import DEVICE, NO_TARE, Origin, Tare, TareKind
+from imu_service.live.count_start import FROM_ZERO, Cause, new_count_start
 from imu_service.live.kept.options import SensorOptions
 from imu_service.live.kept.rows import DeviceRows
 from imu_service.live.kept.zero import Zero
@@ -32,16 +33,18 @@ class Keeper:
     """Its sensor's lock guards it. Whoever writes holds the store's `keeping` lock too, and takes that first."""
 
     def __init__(
-        self, store: Store, name: str, options: SensorOptions, device: Json, keep_turns: bool, is_device: bool
+        self, store: Store, name: str, options: SensorOptions, device: Json, keep_turns: bool | None, is_device: bool
     ) -> None:
-        """A recording or a simulation is no device: it is to give the same each time."""
+        """A recording or a simulation is no device: it is to give the same each time, unless `keep_turns` is True."""
         self.options = options
         self.tare = NO_TARE  # all that is applied on the way out; the same object for as long as it holds
         self.withheld: list[str] = []  # the topics that were kept only for other devices, until they are set anew
         self._name = name
         self.corrections = NO_CORRECTIONS
         self._is_device = is_device
-        topics = ("settings", "tare", *["turns"] * keep_turns, *["corrections"] * is_device)
+        self.keeps_turns = is_device if keep_turns is None else keep_turns
+        self.count_start = FROM_ZERO
+        topics = ("settings", "tare", *["turns"] * self.keeps_turns, *["corrections"] * is_device)
         self._rows = DeviceRows(store, name, topics, device)
         self._notes: dict[str, str] = {}  # by topic: why what is kept for this very device is not applied
         self._zero = Zero()
@@ -53,6 +56,7 @@ class Keeper:
         self._counted_turns = 0.0
         self._segment: int | None = None
         self._up: Axis | None = None
+        self._recalled_up: Axis | None = None  # under which the kept turns were counted
         self._is_remounting = False  # the next break is a new mount's, from which the turns count
         self._recall()
 
@@ -95,6 +99,8 @@ class Keeper:
             self._earlier.clear()
         if origin != self._origin or states.up != self._up or self._segment is None:
             self._follow_origin(states, origin)
+        if self._segment is None and self._recalled_up not in (None, states.up):
+            self._zero = replace(self._zero, given_turns=self._turns(self._zero))
         self._t = states.t.item(-1)
         first_segment = states.segment.item(0) if self._segment is None else self._segment
         self._segment, self._counted_turns = states.segment.item(-1), states.turns.item(-1)
@@ -110,6 +116,18 @@ class Keeper:
         added_turns, self._counted_turns = self._turns(self._zero), 0.0
         self._use(replace(self._zero, added_turns=added_turns))
 
+    def lose_count(self) -> None:
+        """What was counted under an earlier reading means nothing under the new one."""
+        self._use(replace(self._zero, is_lost=True))
+        self._start_count("lost")
+
+    def reverse_count(self) -> None:
+        """Up has proved to be down, so all that was counted went the other way."""
+        zero = self._zero
+        counted_turns = self._turns(zero) - zero.given_turns
+        self._use(replace(zero, added_turns=zero.added_turns - 2 * counted_turns, tared_turns=-zero.tared_turns))
+        self._start_count("lost" if zero.is_lost else "recalled")
+
     def change_settings(self, changes: Mapping[str, Any]) -> bool:
         """True for a new mount, which clears the tare and the turns."""
         options = self.options.changed(changes)
@@ -119,6 +137,7 @@ class Keeper:
         if is_remounted:
             self._is_remounting = self._segment is not None
             self._use_new_tare(Zero(added_turns=-self._counted_turns))
+            self._start_count("lost")
         return is_remounted
 
     def set_tare(self, kind: TareKind | None, states: States | None) -> None:
@@ -128,14 +147,19 @@ class Keeper:
         tare = fields | {"mount": _mount(self.options), "output_world": self.options.in_force.world} if kind else {}
         self._save({"tare": tare} | ({"turns": self._turns_row(zero)} if states else {}))
         self._use_new_tare(zero)
+        if kind:
+            self._start_count("set")
 
-    def set_turns(self, turns: float) -> None:
-        zero = Zero(self._zero.tare, added_turns=turns - self._counted_turns)
+    def set_turns(self, turns: float, cause: Cause) -> None:
+        zero = Zero(self._zero.tare, added_turns=turns - self._counted_turns, given_turns=turns)
         self._save({"turns": self._turns_row(zero)})
         self._use(zero)
+        self._start_count(cause)
 
     def unsaved_turns(self, exactly: bool) -> list[KeptRow]:
         """What to write, if they have changed. Before the first state they can't have, nor is the device known yet."""
+        if not self.keeps_turns:
+            return []
         saved = self._rows.values().get("turns", {})
         row, slack = self._turns_row(self._zero), 0 if exactly else MIN_TURNS_CHANGE
         is_near = isinstance(saved.get("turns"), float) and abs(row["turns"] - saved["turns"]) <= slack
@@ -186,6 +210,10 @@ class Keeper:
         if self.tare is not shown_by and -math.inf < self._t < states.t.item(0):
             self._earlier.append((states.t.item(0), shown_by))
 
+    def _start_count(self, cause: Cause) -> None:
+        if self._is_device:
+            self.count_start = new_count_start(cause)
+
     def _use_new_tare(self, zero: Zero) -> None:
         self._retaken = None
         self._earlier.clear()
@@ -202,7 +230,8 @@ class Keeper:
 
     def _turns_row(self, zero: Zero) -> Json:
         tared = {"tared_turns": zero.tared_turns, "tared_breaks": zero.tared_breaks}
-        return {"turns": self._turns(zero), "breaks": zero.breaks, **tared, "mount": _mount(self.options)}
+        basis = {"given_turns": zero.given_turns, "is_lost": zero.is_lost, "up": self._up}
+        return {"turns": self._turns(zero), "breaks": zero.breaks, **tared, **basis, "mount": _mount(self.options)}
 
     def _recall(self) -> None:
         values, self.withheld, self._notes = self._rows.values(), self._rows.withheld(), {}
@@ -225,7 +254,8 @@ class Keeper:
                     zero = _with_tare(zero, value) if topic == "tare" else _with_turns(zero, value)
             except (KeyError, TypeError, ValueError):
                 self._notes[topic] = f"what is kept as {topic} is damaged, and is not applied: set it again"
-        self._segment = None
+        self._start_count("lost" if zero.is_lost or self._t > -math.inf else "recalled")
+        self._segment, self._recalled_up = None, values.get("turns", {}).get("up")
         self._use_new_tare(zero)
 
 
@@ -239,7 +269,9 @@ def _with_tare(zero: Zero, row: Json) -> Zero:
 def _with_turns(zero: Zero, row: Json) -> Zero:
     """Taking up a count is a break: the sensor may have turned meanwhile."""
     added_turns, breaks = zero.added_turns + float(row["turns"]), int(row["breaks"]) + 1
-    return Zero(zero.tare, added_turns, breaks, float(row["tared_turns"]), int(row["tared_breaks"]))
+    tared_turns, tared_breaks = float(row["tared_turns"]), int(row["tared_breaks"])
+    given_turns = float(row["given_turns" if "given_turns" in row else "turns"])
+    return Zero(zero.tare, added_turns, breaks, tared_turns, tared_breaks, given_turns, row.get("is_lost") is True)
 
 
 def _corrections_row(corrections: Corrections) -> Json:

@@ -21,6 +21,8 @@ class Zero:
     # What tares took away, and what undoing them gives back.
     tared_turns: float = 0.0
     tared_breaks: int = 0
+    given_turns: float = 0.0  # the part of the count that does not depend on which way is up
+    is_lost: bool = False  # in part, since the turns were last set
 
     def tared(self, kind: TareKind | None, states: States | None, origin: Origin) -> Zero:
         """At the last of these untared states. None undoes the tare, which is all that can be done without a state."""
@@ -29,7 +31,8 @@ class Zero:
             counted = states.turns.item(-1)
             taken = counted + self.added_turns
             return Zero(tare, -counted, 0, self.tared_turns + taken, self.tared_breaks + self.breaks)
-        return Zero(tare, self.added_turns + self.tared_turns, self.breaks + self.tared_breaks)
+        added_turns, breaks = self.added_turns + self.tared_turns, self.breaks + self.tared_breaks
+        return replace(self, tare=tare, added_turns=added_turns, breaks=breaks, tared_turns=0.0, tared_breaks=0)
 
 
 def under_tares(states: States, tares: Sequence[tuple[float, Tare]]) -> States:

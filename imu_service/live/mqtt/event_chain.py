@@ -15,7 +15,7 @@ from dataclasses import replace
 from imu_service.core.events.event import Event
 from imu_service.live.hub import Hub, to_json
 from imu_service.live.mqtt.messages import Keyed, Page, Subject, parse_stored
-from imu_service.live.store import TYPE_OF_KIND, EventKind
+from imu_service.live.store import TYPE_OF_KIND, EventKind, StoreError
 from imu_service.live.store.store import KeptRow
 
 FETCH_TIMEOUT_S = 3.0  # then the question or its answer is taken for lost
@@ -31,6 +31,10 @@ class EventChain:
         self.behind = False
         self.asked_s = -math.inf
         self._unanswered = False  # a question after this very cursor
+
+    @property
+    def wants_page(self) -> bool:
+        return self.behind and not self._must_wait()
 
     def is_waiting(self, now_s: float) -> bool:
         return now_s - self.asked_s < FETCH_TIMEOUT_S and self._unanswered
@@ -73,21 +77,28 @@ class EventChain:
         self._hub.store.amend(self.kind, self._renamed(subject).to_json())
 
     def save_cursor(self) -> None:
-        self._hub.store.keep([KeptRow(self._name_prefix, self._topic, {}, {"key": self.cursor})])
+        try:
+            self._hub.store.keep([KeptRow(self._name_prefix, self._topic, {}, {"key": self.cursor})])
+        except StoreError:
+            if self.kind != "alert":
+                raise
 
     def _take(self, subject: Subject) -> bool:
-        """While the hub's store fails, events are left with the edge, which has room for them all."""
-        if self._hub.store_error:
+        """While the hub's store fails, spins and tricks are left with the edge, which has room for them all."""
+        if self._must_wait():
             return False
         if self._hub.store.id_of(subject.key, self.kind) is None:
             self._hub.publish_event(Event(TYPE_OF_KIND[self.kind], self._renamed(subject)))
-        else:
+        elif self.kind != "alert":
             self.amend(subject)
-        if self._hub.store_error:
+        if self._must_wait():
             return False
         self.cursor, self._unanswered = subject.key, False
         self._on_taken(subject.key)
         return True
+
+    def _must_wait(self) -> bool:
+        return bool(self._hub.store_error) and self.kind != "alert"
 
     def _renamed(self, subject: Subject) -> Subject:
         return replace(subject, sensor=self._name_prefix + subject.sensor)

@@ -82,10 +82,10 @@ class Follower(Connection):
 
     def _fetch(self, now_s: float) -> None:
         """The nodes that were asked longest ago come first, so a mute one starves no other."""
-        if self._service.hub.store_error or self.congested:
+        if self.congested:
             return
         nodes = ((name, node) for name, node in self._nodes.items() if not node.trouble)
-        behind = [(name, chain) for name, node in nodes for chain in node.chains.values() if chain.behind]
+        behind = [(name, chain) for name, node in nodes for chain in node.chains.values() if chain.wants_page]
         ready = [(name, chain) for name, chain in behind if not chain.is_waiting(now_s)]
         room = max(0, MAX_OPEN_FETCHES - (len(behind) - len(ready)))
         for name, chain in sorted(ready, key=lambda each: each[1].asked_s)[:room]:

@@ -22,6 +22,7 @@ from imu_service.core.events.spin import Spin
 from imu_service.core.events.trick import Trick
 from imu_service.core.states import State
 from imu_service.core.tare import TareKind
+from imu_service.live.count_start import FROM_ZERO, Cause
 from imu_service.live.news import Status
 from imu_service.live.sources.spec import SENSOR_NAME
 from imu_service.live.store import EventKind
@@ -146,6 +147,7 @@ class StateMessage(State):
     epoch: Token  # new when the edge restarts or the sensor is tared: states of two epochs can't be compared
     age_s: Annotated[float, Field(ge=0, le=MAX_MAGNITUDE)] = field(compare=False)
     level_axis: Axis | None = None  # from which its tilt counts: the Sensor's may come later than a tare's first state
+    count_start: tuple[Cause, Token] = FROM_ZERO
 
 
 @with_config(_STRICT)

@@ -142,7 +142,7 @@ class Publisher(Connection, Listener):
         rows = range(batch.count - 1, -1, -math.ceil(batch.count / allowed))[::-1]  # evenly, up to the newest
         # Counting from when it was due keeps the mean rate. Half an interval of slack suits a sensor of that rate.
         sent.latest, sent.due_s = latest, max(sent.due_s + len(rows) / hz, now_s + 0.5 / hz)
-        extra = {"epoch": sent.epoch, "age_s": time.monotonic() - latest.arrival_s}
+        extra = {"epoch": sent.epoch, "age_s": time.monotonic() - latest.arrival_s, "count_start": [*batch.count_start]}
         for row in rows:
             state = batch.state(row)
             if state["seq"] > sent.seq or row == batch.count - 1:

@@ -11,6 +11,7 @@ import numpy as np
 
 from imu_service.core.options import AXES
 from imu_service.core.states import States, linear_accel_g, tilt_deg
+from imu_service.live.count_start import CountStart
 from imu_service.live.history import History
 from imu_service.live.hub import Hub, Latest, Sensor, StateBatch
 from imu_service.live.mqtt.messages import SensorMessage, StateMessage
@@ -108,8 +109,9 @@ class RemoteSensor(Sensor):
         def as_columns() -> States:
             return self._with_north(_states(np.array([_row(state)]), state))
 
-        self.latest = Latest(StateBatch(self.name, 1, lambda _: state.to_json(), as_columns), arrival_s)
-        return self.latest.batch
+        batch = StateBatch(self.name, 1, lambda _: state.to_json(), as_columns, CountStart(*state.count_start))
+        self.latest = Latest(batch, arrival_s)
+        return batch
 
     def _with_north(self, states: States) -> States:
         north = self._message.convention.north

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import errno
 import os
+import shutil
 import sqlite3
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, suppress
+from functools import cache
 from pathlib import Path
 
 from imu_drivers.errors import InputError
@@ -17,6 +20,11 @@ from imu_service.live.data_folder import LOCK_NAME, STORE_NAME, make_private
 APPLICATION_ID = int.from_bytes(b"IMUs")
 MAX_ID = 2**63 - 1  # SQLite's
 BUSY_TIMEOUT_S = 0.25  # a sensor's thread waits for this, so it is short; an event that fails is tried again
+REOPEN_INTERVAL_S = 1.0  # where the disk was full at the start
+
+NO_ROOM_ERRNOS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+# A quota, or a limit on a file's size, shows as a failed write.
+_NO_ROOM_ERRORS = ("SQLITE_FULL", "SQLITE_IOERR_WRITE", "SQLITE_IOERR_SHM", "SQLITE_IOERR_TRUNCATE")
 
 
 def _event_table(kind: str) -> str:
@@ -65,20 +73,60 @@ class Database:
     """One connection, which threads take in turn."""
 
     def __init__(self, connection: sqlite3.Connection) -> None:
-        self._connection, self._lock = connection, threading.Lock()
-        connection.text_factory = lambda cell: cell.decode(errors="replace")  # one damaged cell must not fail a query
+        self.lock = threading.RLock()
+        self._use(connection)
 
     @contextmanager
     def transaction(self) -> Iterator[sqlite3.Connection]:
         try:
-            with self._lock, self._connection:
+            with self.lock, self._connection:
                 yield self._connection
         except sqlite3.Error as error:
             raise StoreError(f"the store can't be used ({error}): check the data folder's disk") from error
 
+    def writing(self) -> AbstractContextManager[sqlite3.Connection]:
+        return self.transaction()
+
     def close(self) -> None:
-        with self._lock:
+        with self.lock:
             self._connection.close()
+
+    def _use(self, connection: sqlite3.Connection) -> None:
+        self._connection = connection
+        connection.text_factory = lambda cell: cell.decode(errors="replace")  # one damaged cell must not fail a query
+
+
+class _OnFullDisk(Database):
+    """A store that there was no room to open for writing. It can be read, and is opened properly once there is."""
+
+    def __init__(self, path: Path, open_writer: Callable[[], sqlite3.Connection]) -> None:
+        super().__init__(_connect_without_room(path))
+        self._holds_file = bool(self._connection.execute("PRAGMA database_list").fetchone()[-1])
+        self._path, self._open_writer = path, open_writer
+        self._retry_s: float | None = time.monotonic() + REOPEN_INTERVAL_S  # None once it is open
+
+    def writing(self) -> AbstractContextManager[sqlite3.Connection]:
+        with self.lock:
+            if self._retry_s is not None and time.monotonic() >= self._retry_s:
+                self._retry_s = time.monotonic() + REOPEN_INTERVAL_S
+                self._reopen()
+            if self._retry_s is not None:
+                raise StoreError("the data folder's disk is full: make room on it")
+        return self.transaction()
+
+    def _reopen(self) -> None:
+        if self._holds_file:
+            self._connection.close()
+        try:
+            writer = self._open_writer()
+        except (OSError, sqlite3.Error):
+            if self._holds_file:
+                with suppress(OSError, sqlite3.Error, InputError):  # reads fail until the next try
+                    self._use(_connect_without_room(self._path))
+        else:
+            self._connection.close()
+            self._use(writer)
+            self._retry_s = None
 
 
 def open_in_memory(opened: ExitStack) -> Database:
@@ -93,23 +141,38 @@ def open_in_memory(opened: ExitStack) -> Database:
 def open_in_folder(folder: Path, opened: ExitStack) -> tuple[Database, Database]:
     """A connection for writing, and one for searches, so that a long search holds up no sensor."""
     path = folder / STORE_NAME
-    with _explained(path):
+
+    @cache
+    def hold_folder() -> None:
         make_private(folder)
         # SQLite's own lock works on every system and dies with the process. Taken on a file apart, it lets others read.
         _connect(folder / LOCK_NAME, opened).executescript("PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE")
-        if path.exists():
-            if not os.access(path, os.W_OK):  # opening it would leave a log beside it, as read-only as itself
-                raise InputError(f"{path} is read-only: let this user write to it, or give --data another folder")
-            with closing(_connect_read_only(path, unchanging=True)) as existing:
-                _refuse_if_not_ours(existing, path)
-                if (check := existing.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
-                    raise sqlite3.DatabaseError(check.splitlines()[-1])
-        connection = _connect(path, opened)
-        make_private(folder)  # now with the new store, whose logs take after it
-        connection.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL")
-        _migrate(connection)
-        writer, reader = Database(connection), Database(_connect(path, opened))
-    return opened.enter_context(closing(writer)), opened.enter_context(closing(reader))
+
+    def open_writer() -> sqlite3.Connection:
+        hold_folder()
+        with ExitStack() as unless_it_opens:
+            connection = _connect(path, unless_it_opens)
+            make_private(folder)  # now with the new store, whose logs take after it
+            connection.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL")
+            _migrate(connection)
+            unless_it_opens.pop_all()
+        return connection
+
+    with _explained(path):
+        try:
+            hold_folder()
+            if path.exists():
+                if not os.access(path, os.W_OK):  # opening it would leave a log beside it, as read-only as itself
+                    raise InputError(f"{path} is read-only: let this user write to it, or give --data another folder")
+                with closing(_connect_read_only(path, unchanging=True)) as existing:
+                    _refuse_if_unsound(existing, path)
+            writer = opened.enter_context(closing(Database(open_writer())))
+            return writer, opened.enter_context(closing(Database(_connect(path, opened))))
+        except (OSError, sqlite3.OperationalError) as error:
+            if not _is_for_lack_of_room(error, folder):
+                raise
+        waiting = opened.enter_context(closing(_OnFullDisk(path, open_writer)))
+        return waiting, waiting
 
 
 def open_read_only(folder: Path) -> Database:
@@ -126,7 +189,9 @@ def open_read_only(folder: Path) -> Database:
 
 
 def _connect(database: str | Path, opened: ExitStack) -> sqlite3.Connection:
-    return opened.enter_context(closing(sqlite3.connect(database, timeout=BUSY_TIMEOUT_S, check_same_thread=False)))
+    is_uri = isinstance(database, str)
+    connection = sqlite3.connect(database, timeout=BUSY_TIMEOUT_S, check_same_thread=False, uri=is_uri)
+    return opened.enter_context(closing(connection))
 
 
 def _connect_read_only(path: Path, unchanging: bool) -> sqlite3.Connection:
@@ -138,11 +203,43 @@ def _connect_read_only(path: Path, unchanging: bool) -> sqlite3.Connection:
     return connection
 
 
+def _connect_without_room(path: Path) -> sqlite3.Connection:
+    """For reading, with no file made or grown. A store that is missing, or has yet to migrate, is put in memory."""
+    log = Path(f"{path}-wal")
+    with ExitStack() as opened, ExitStack() as unless_used:
+        copy = _connect(":memory:", unless_used)
+        if path.exists():
+            mode = "mode=rw" if log.exists() and log.stat().st_size else "immutable=1"
+            stored = _connect(f"{sqlite_uri(path.resolve())}?{mode}", opened)
+            stored.execute("PRAGMA locking_mode = EXCLUSIVE")  # the log's index is then in memory, and not in a file
+            _refuse_if_not_ours(stored, path)
+            if stored.execute("PRAGMA user_version").fetchone()[0] == SCHEMA_VERSION:
+                opened.pop_all()
+                return stored
+            stored.backup(copy)
+        _migrate(copy)
+        unless_used.pop_all()
+    return copy
+
+
+def _is_for_lack_of_room(error: OSError | sqlite3.OperationalError, folder: Path) -> bool:
+    if isinstance(error, OSError):
+        return error.errno in NO_ROOM_ERRNOS
+    cannot_create = error.sqlite_errorname == "SQLITE_CANTOPEN" and not shutil.disk_usage(folder).free
+    return cannot_create or error.sqlite_errorname.startswith(_NO_ROOM_ERRORS)
+
+
 def _migrate(connection: sqlite3.Connection) -> None:
     """All or nothing. The version is written even if it stays, since only a write shows a file to be read-only."""
     version = connection.execute("PRAGMA user_version").fetchone()[0]
     steps = "".join(_MIGRATIONS[version:])
     connection.executescript(f"BEGIN IMMEDIATE; {steps} PRAGMA user_version = {SCHEMA_VERSION}; COMMIT")
+
+
+def _refuse_if_unsound(connection: sqlite3.Connection, path: Path) -> None:
+    _refuse_if_not_ours(connection, path)
+    if (check := connection.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
+        raise sqlite3.DatabaseError(check.splitlines()[-1])
 
 
 def _refuse_if_not_ours(connection: sqlite3.Connection, path: Path) -> None:

@@ -7,16 +7,16 @@ import math
 import sqlite3
 import threading
 import time
-from collections.abc import Iterable
-from contextlib import ExitStack
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import orjson
 
-from imu_service.core.events.event import Event
+from imu_service.core.events.event import Alert, Event
 from imu_service.live.data_folder import STORE_NAME
-from imu_service.live.store.database import MAX_ID, open_in_folder, open_in_memory
+from imu_service.live.store.database import MAX_ID, StoreError, open_in_folder, open_in_memory
 from imu_service.live.store.queries import (
     KIND_OF_EVENT,
     LABEL_TOPIC,
@@ -27,9 +27,13 @@ from imu_service.live.store.queries import (
     decoded,
     search,
 )
+from imu_service.live.store.unwritten import Unwritten
 
 MAX_EVENTS_IN_MEMORY = 20_000  # about 15 MB; a store on disk has no such limit
 DELETIONS_PER_CALL = 1000  # sensors wait while they last
+MAX_CLOCK_SLIP_S = 0.5  # between two looks at the host's clock; more is a step
+
+_RULE = "CASE WHEN json_valid(alert) THEN json_extract(alert, '$.rule') END"
 
 log = logging.getLogger(__name__)
 
@@ -52,6 +56,8 @@ class Store:
             threading.RLock()
         )  # held from choosing what to `keep` to its commit, so the newest choice lands last
         self._cursors: dict[str, int] = {}  # those in use in this run
+        self._unwritten = Unwritten()
+        self._clock_origin_unix = time.time() - time.monotonic()
         with ExitStack() as opened:
             self._database, self._searches = open_in_folder(folder, opened) if folder else (open_in_memory(opened),) * 2
             self._opened = opened.pop_all()
@@ -59,26 +65,62 @@ class Store:
     def close(self) -> None:
         self._opened.close()
 
+    def catch_up(self) -> None:
+        """Write the alerts and cursors that went ahead of the disk. Every other write does so first, too."""
+        if self._unwritten:
+            with self._writing():
+                pass
+
+    @contextmanager
+    def _writing(self) -> Iterator[sqlite3.Connection]:
+        with self._database.lock:
+            with self._database.writing() as connection:
+                for position, alert in self._unwritten.alerts:
+                    _insert(connection, "alert", alert, position)
+                if self._unwritten.cursors:
+                    connection.executemany("REPLACE INTO cursors VALUES (?, ?)", self._unwritten.cursors.items())
+                yield connection
+            self._unwritten.clear()
+
     # Events.
 
     def add(self, *events: Event) -> list[int | None]:
         """Ended spins, tricks and alerts, in one commit. Gives their ids; None where the key is there already."""
-        with self._database.transaction() as connection:
-            ids = [_insert(connection, event) for event in events]
+        with self._writing() as connection:
+            ids = [
+                _insert(connection, KIND_OF_EVENT[event.type], event.subject.to_json() | {"id": None})
+                for event in events
+            ]
             if not self.path:
                 [newest] = connection.execute("SELECT coalesce(max(position), 0) FROM journal").fetchone()
                 _delete(connection, up_to_position=newest - MAX_EVENTS_IN_MEMORY, before_unix=math.inf)
         return ids
 
+    def add_unwritten(self, alert: Alert) -> int | None:
+        """It is read like a stored one, but is lost if the service ends before the disk has room."""
+        with self._database.transaction() as connection:
+            is_known = self.id_of(alert.key, "alert") is not None
+            return None if is_known else self._unwritten.add_alert(connection, alert.to_json())
+
+    @property
+    def unwritten_alerts(self) -> list[Json]:
+        with self._database.lock:
+            return [each.alert for each in self._unwritten.alerts]
+
     def amend(self, kind: EventKind, event: Json) -> None:
         """Replace what is stored under this event's key and sensor. It keeps its id, and nobody is told."""
-        with self._database.transaction() as connection:
+        with self._writing() as connection:
             _replace(connection, kind, event)
 
     def events(self, kind: EventKind, query: Query) -> list[Json]:
         """Oldest first."""
+        unwritten = self.unwritten_alerts if kind == "alert" else []
         found = list(search(self._searches, kind, query))
-        return found[::-1] if query.newest else found
+        if query.newest:
+            return found[::-1]
+        after = found[-1]["id"] if found else query.after
+        found += [alert for alert in unwritten if alert["id"] > after and query.sensor in (None, alert["sensor"])]
+        return found[: query.limit]
 
     def event(self, kind: EventKind, event_id: int) -> Json | None:
         with self._database.transaction() as connection:
@@ -87,7 +129,8 @@ class Store:
     def id_of(self, key: str, kind: EventKind = "spin") -> int | None:
         with self._database.transaction() as connection:
             row = connection.execute(f"SELECT id FROM {kind}s WHERE key = ?", (key,)).fetchone()
-        return row[0] if row else None
+            unwritten = self.unwritten_alerts if kind == "alert" else []
+        return row[0] if row else next((alert["id"] for alert in unwritten if alert["key"] == key), None)
 
     def last_key(self, name_prefix: str = "", kind: EventKind = "spin") -> str | None:
         """Of the newest event of the sensors whose names start so."""
@@ -100,15 +143,14 @@ class Store:
 
     def latest_alerts(self) -> list[Json]:
         """The newest of each sensor and rule."""
-        rule = "CASE WHEN json_valid(alert) THEN json_extract(alert, '$.rule') END"
         with self._searches.transaction() as connection:
-            rows = connection.execute(f"SELECT max(id), alert FROM alerts GROUP BY sensor, {rule}").fetchall()
+            rows = connection.execute(f"SELECT max(id), alert FROM alerts GROUP BY sensor, {_RULE}").fetchall()
         return [alert for row in rows if (alert := decoded("alert", *row))]
 
     def flag_doubtful(self, kind: EventKind, key_prefix: str, before_t: float) -> list[Json]:
         """The spins or tricks whose keys start so, and that began before this time. Gives those that it changed."""
         select = f"SELECT id, {kind} FROM {kind}s WHERE key >= :prefix AND key < :prefix || '~' ORDER BY id"
-        with self._database.transaction() as connection:
+        with self._writing() as connection:
             events = filter(None, (decoded(kind, *row) for row in connection.execute(select, {"prefix": key_prefix})))
             flagged = [event for event in events if event["start_t"] < before_t and "doubtful" not in event["flags"]]
             for event in flagged:
@@ -118,20 +160,29 @@ class Store:
 
     def delete_stored_before(self, unix_s: float) -> int:
         """Some of them at a time, and none that an open cursor has yet to pass. Gives their number."""
-        with self._database.transaction() as connection:
+        with self._writing() as connection:
             return _delete(connection, min(dict(self._cursors).values(), default=MAX_ID), unix_s)
+
+    def follow_clock(self) -> float:
+        """The Unix time. If the host's clock has been stepped, so are the times of storing: a step ages nothing."""
+        now_unix = time.time()
+        origin_unix = now_unix - time.monotonic()
+        if abs(step_s := origin_unix - self._clock_origin_unix) > MAX_CLOCK_SLIP_S:
+            with self._writing() as connection:
+                update = "UPDATE journal SET stored_unix = min(stored_unix + ?, ?)"
+                connection.execute(update, (max(step_s, 0), now_unix))
+        self._clock_origin_unix = origin_unix
+        return now_unix
 
     # Cursors, with which an output goes through all events in order, across restarts.
 
     def open_cursor(self, name: str) -> int:
         """Its position. A new one starts after all that is stored."""
         with self._database.transaction() as connection:
-            create = "INSERT OR IGNORE INTO cursors SELECT ?, coalesce(max(position), 0) FROM journal"
-            connection.execute(create, (name,))
-            [self._cursors[name]] = connection.execute(
-                "SELECT position FROM cursors WHERE name = ?", (name,)
-            ).fetchone()
-        return self._cursors[name]
+            row = connection.execute("SELECT position FROM cursors WHERE name = ?", (name,)).fetchone()
+            position: int = row[0] if row else self._unwritten.last_position(connection)
+        self.move_cursor(name, position)
+        return position
 
     def events_after(self, position: int, limit: int) -> list[tuple[int, Json]]:
         """Each with its position, and as on the stream. Empty only if there are no more."""
@@ -143,12 +194,13 @@ class Store:
                     found.append((at, {"type": TYPE_OF_KIND[kind], **event}))
                 if len(found) >= limit:
                     break
-        return found
+            found += [(at, {"type": "alert", **alert}) for at, alert in self._unwritten.alerts if at > position]
+        return found[:limit]
 
     def move_cursor(self, name: str, position: int) -> None:
-        with self._database.transaction() as connection:
-            connection.execute("REPLACE INTO cursors VALUES (?, ?)", (name, position))
-            self._cursors[name] = position
+        with self._database.lock, suppress(StoreError):  # the next write takes it along
+            self._cursors[name] = self._unwritten.cursors[name] = position
+            self.catch_up()
 
     # What is kept for a sensor.
 
@@ -169,7 +221,9 @@ class Store:
 
     def keep(self, rows: Iterable[KeptRow]) -> None:
         """In one commit. A row with an empty value is deleted."""
-        with self._database.transaction() as connection:
+        if not (rows := list(rows)):
+            return
+        with self._writing() as connection:
             for sensor, topic, device, value in rows:
                 key = (sensor, topic, orjson.dumps(device, option=orjson.OPT_SORT_KEYS).decode())
                 if value:
@@ -182,14 +236,14 @@ def _text(value: Any) -> str:
     return orjson.dumps(value, option=orjson.OPT_SERIALIZE_NUMPY).decode()
 
 
-def _insert(connection: sqlite3.Connection, event: Event) -> int | None:
-    kind, fields = KIND_OF_EVENT[event.type], event.subject.to_json()
-    del fields["id"]
+def _insert(connection: sqlite3.Connection, kind: EventKind, event: Json, position: int | None = None) -> int | None:
+    """An id or a position of None takes the next."""
+    fields = {name: value for name, value in event.items() if name != "id"}
     if connection.execute(f"SELECT 1 FROM {kind}s WHERE key = ?", (fields["key"],)).fetchone():
         return None
-    row = (fields["key"], fields["sensor"], _text(fields))
-    event_id = connection.execute(f"INSERT INTO {kind}s (key, sensor, {kind}) VALUES (?, ?, ?)", row).lastrowid
-    connection.execute("INSERT INTO journal VALUES (NULL, ?, ?, ?)", (kind, event_id, time.time()))
+    row = (event["id"], fields["key"], fields["sensor"], _text(fields))
+    event_id = connection.execute(f"INSERT INTO {kind}s VALUES (?, ?, ?, ?)", row).lastrowid
+    connection.execute("INSERT INTO journal VALUES (?, ?, ?, ?)", (position, kind, event_id, time.time()))
     return event_id
 
 
@@ -208,8 +262,17 @@ def _delete(connection: sqlite3.Connection, up_to_position: int, before_unix: fl
     oldest = "SELECT * FROM journal WHERE position <= ? ORDER BY position LIMIT ?"
     select = f"SELECT position, kind, id FROM ({oldest}) WHERE stored_unix < ?"
     entries = connection.execute(select, (up_to_position, DELETIONS_PER_CALL, before_unix)).fetchall()
+    entries = [entry for entry in entries if entry[1] != "alert" or not _is_still_active(connection, entry[2])]
     for position, kind, event_id in entries:
         connection.execute("DELETE FROM journal WHERE position = ?", (position,))
         if kind in TYPE_OF_KIND:
             connection.execute(f"DELETE FROM {kind}s WHERE id = ?", (event_id,))
     return len(entries)
+
+
+def _is_still_active(connection: sqlite3.Connection, alert_id: int) -> bool:
+    """The next run goes on from it, however old it is."""
+    if not (alert := _event(connection, "alert", alert_id)) or not alert["active"]:
+        return False
+    later = f"SELECT 1 FROM alerts WHERE sensor = ? AND id > ? AND {_RULE} = ?"
+    return not connection.execute(later, (alert["sensor"], alert_id, alert["rule"])).fetchone()

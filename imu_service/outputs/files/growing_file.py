@@ -3,13 +3,18 @@
 from __future__ import annotations
 
 import contextlib
+import errno
 import os
+import shutil
 import threading
 from io import FileIO
 from pathlib import Path
 
 # A file is open only during a write, and only this many at once: macOS allows a process 256, sockets included.
 _OPEN_FILES = threading.BoundedSemaphore(16)
+
+# A recording leaves the smaller of these free, for the store and the system: months of events, and a system's logs.
+SPARED_BYTES, SPARED_SHARE = 100e6, 0.25
 
 
 class FileGoneError(OSError):
@@ -40,6 +45,7 @@ class GrowingFile:
             _write_all(self._stream, data)
         else:
             with _OPEN_FILES, self._reopened() as file:
+                _check_room(self.path, len(data))
                 try:
                     _write_all(file, data)
                 except OSError:
@@ -72,6 +78,15 @@ class GrowingFile:
 
     def _is_ours(self, status: os.stat_result) -> bool:
         return (status.st_ino, status.st_size) == (self._inode, self.bytes)  # a new file may get the old inode
+
+
+def _check_room(path: Path, wanted_bytes: int) -> None:
+    """Some network and virtual disks give no size."""
+    disk = shutil.disk_usage(path.parent)
+    if disk.total and disk.free - wanted_bytes < (spared_bytes := min(SPARED_BYTES, SPARED_SHARE * disk.total)):
+        raise OSError(
+            errno.ENOSPC, f"the disk is nearly full, and recording stops at its last {spared_bytes / 1e6:.3g} MB"
+        )
 
 
 def _write_all(file: FileIO, data: bytes) -> None:
