@@ -18,6 +18,7 @@ from imu_service.core.options import Options
 from imu_service.core.pipeline import Pipeline, Update
 from imu_service.core.states import States
 from imu_service.core.tare import DEVICE, Origin
+from imu_service.live.trust import with_trust
 
 MIN_BREAK_S = 0.001  # `t` rises strictly
 MAX_ORIGINS = 1024  # far more than the breaks among states that are tracked and not yet published
@@ -137,7 +138,7 @@ class Tracking:
         if first_t := self._first_t:
             events = [Event(event_type, _later(subject, first_t)) for event_type, subject in events]
             spin = spin and _later(spin, first_t)
-        return Step(states, events, spin, doubtful_before_t, update.lost_count)
+        return Step(states, with_trust(events, self.pipeline), spin, doubtful_before_t, update.lost_count)
 
 
 def _later(event: Any, by_s: float) -> Any:
