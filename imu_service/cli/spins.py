@@ -9,6 +9,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
+from imu_drivers.claims import Doubt
 from imu_drivers.errors import printable
 from imu_service.cli.flags import checked
 from imu_service.cli.progress import tell, warn
@@ -68,36 +69,43 @@ def _folder(args: argparse.Namespace) -> Path:
 
 
 def _export(events: Iterable[Json], kind: str, path: Path) -> None:
-    from imu_service.offline.event_rows import row_of_event
+    from imu_service.offline.event_rows import row_of_stored
     from imu_service.offline.wording import utc_time
     from imu_service.outputs.files.event_table import write_event_table
     from imu_service.outputs.files.output_file import whole_file
 
-    rows = (row_of_event(event) | {"start_utc": utc_time(event["start_unix"])} for event in events)
+    rows = (row_of_stored(event) | {"start_utc": utc_time(event["start_unix"])} for event in events)
     with whole_file(path, f"stored {kind}s", warn) as file:
         write_event_table(file, path.suffix.lower(), f"stored {kind}s", rows)
     tell(f"wrote {path}")
 
 
 def _list(events: Iterator[Json], kind: str, folder: Path) -> None:
+    from imu_service.core.doubts import is_plain_default
     from imu_service.live.store import read_labels
     from imu_service.offline.event_words import FIGURE_HEADINGS, explain_flags, figure_cells
     from imu_service.offline.text_summary import table_lines
-    from imu_service.offline.wording import utc_time
+    from imu_service.offline.wording import DOUBT_MARK, marker_of, utc_time
 
-    def cells(row: Row) -> tuple[str, ...]:
+    def doubts_of(event: Json) -> list[Doubt]:
+        doubts = map(Doubt.from_json, event["trust"]["doubts"] if event["trust"] else ())
+        return [doubt for doubt in doubts if not is_plain_default(doubt) and doubt.affects != ("heading",)]
+
+    def cells(row: Row, doubts: list[Doubt]) -> tuple[str, ...]:
         event = row.subject
         return (
             str(event.id),
             utc_time(event.start_unix) or f"at {event.start_t:.2f} s",
             labels.get(event.sensor, event.sensor),
-            *figure_cells(row),
+            *figure_cells(row, marker_of({quantity for doubt in doubts for quantity in doubt.affects})),
         )
 
     labels, pages = read_labels(folder), 0
-    while rows := [_row(event, kind) for event in islice(events, PAGE_ROWS)]:
-        lines = list(table_lines(("#", "Start (UTC)", "Sensor", *FIGURE_HEADINGS), list(map(cells, rows))))
-        if notes := explain_flags(rows):
+    while page := list(islice(events, PAGE_ROWS)):
+        rows, doubts = [_row(event, kind) for event in page], list(map(doubts_of, page))
+        lines = list(table_lines(("#", "Start (UTC)", "Sensor", *FIGURE_HEADINGS), list(map(cells, rows, doubts))))
+        reasons = dict.fromkeys(f"{DOUBT_MARK} {doubt.message}" for each in doubts for doubt in each)
+        if notes := [*explain_flags(rows), *reasons]:
             lines += ["", *notes]
         print("\n" * bool(pages) + "\n".join(map(printable, lines)))
         pages += 1

@@ -8,6 +8,7 @@ from abc import ABC, abstractmethod
 from collections import Counter, deque
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import Any, NamedTuple, cast
 
 import orjson
@@ -18,7 +19,8 @@ from imu_service.core.events.event import Alert, Event
 from imu_service.core.events.fields import numbered
 from imu_service.core.states import States, level_axis_at
 from imu_service.live.count_start import FROM_ZERO, CountStart
-from imu_service.live.store import KIND_OF_EVENT, EventKind, Json, Store, StoreError
+from imu_service.live.measuring import Measuring
+from imu_service.live.store import KIND_OF_EVENT, MOTION_KINDS, EventKind, Json, Store, StoreError
 
 MAX_SENSORS = 1024  # each has a history, and a place in every listing
 MAX_UNSTORED_EVENTS = 10_000  # wait in memory while the store can't be written; then the oldest are lost
@@ -99,7 +101,11 @@ class Listener:
         """Any but a `spin_start` is in the store by now, or is an alert on a full disk. They come in order."""
 
     def on_amended(self, kind: EventKind, event: Json) -> None:
-        """A stored spin or trick has been flagged `doubtful`."""
+        """A stored spin or trick has changed, as when a doubt has come to light."""
+
+    def on_repeated(self, event: Event) -> None:
+        """A recording is played again, and this event of it is in the store from before, under the same id."""
+        self.on_event(event)
 
     def on_sensor(self, description: Json) -> None:
         """A sensor is new, or its status has changed."""
@@ -114,7 +120,7 @@ class Hub:
         self.lost: Counter[EventKind] = Counter()
         self._arrived: deque[Event] = deque()  # any thread adds to it, without the lock
         self._unstored: deque[Event] = deque()
-        self._unflagged: dict[str, float] = {}  # the arguments of `flag_doubtful`, until the store has taken them
+        self._amendments: dict[str, Callable[[], None]] = {}  # to stored events, until the store has taken them
         # These two are replaced, never changed, so any thread may loop over them.
         self.sensors: dict[str, Sensor] = {}
         self._listeners: tuple[Listener, ...] = ()
@@ -139,7 +145,7 @@ class Hub:
             listener.on_sensor(description)
 
     def publish_event(self, event: Event) -> None:
-        """Any but a `spin_start` gets its id and is announced once it is committed; a known key is dropped."""
+        """Any but a `spin_start` gets its id and is announced once it is committed; a known key is not stored."""
         if event.type == "spin_start":
             self._announce(event)
             return
@@ -153,10 +159,26 @@ class Hub:
 
     def flag_doubtful(self, key_prefix: str, before_t: float) -> None:
         """The spins and tricks so far whose keys start so: they were measured under a guess that proved wrong."""
-        with self._lock:
-            self._unflagged[key_prefix] = before_t
-            if not self.store_error:
-                self.store_waiting()
+
+        def flagged(event: Json) -> Json:
+            is_new = event["start_t"] < before_t and "doubtful" not in event["flags"]
+            return event | {"flags": [*event["flags"], "doubtful"]} if is_new else event
+
+        self._amend(f"flag {key_prefix}", partial(self._revise, key_prefix, flagged))
+
+    def add_doubt(self, key_prefix: str, doubt: Json) -> None:
+        """To the spins and tricks so far whose keys start so: it held for them too, before it came to light."""
+
+        def doubted(event: Json) -> Json:
+            if not (trust := event["trust"]) or any(each["about"] == doubt["about"] for each in trust["doubts"]):
+                return event
+            return event | {"trust": trust | {"doubts": [*trust["doubts"], doubt]}}
+
+        self._amend(f"doubt {key_prefix} {doubt['about']}", partial(self._revise, key_prefix, doubted))
+
+    def delete_replaced_by(self, measuring: Measuring, sensor: str) -> None:
+        """The events of a recording that were measured under other settings."""
+        self._amend(measuring.recording_prefix, partial(self.store.delete_replaced_by, measuring, sensor))
 
     def store_waiting(self) -> None:
         """Commit and announce the events that wait. The service calls it again and again while the store fails."""
@@ -169,14 +191,16 @@ class Hub:
                         if event_id is not None:
                             self.stored[KIND_OF_EVENT[event_type]] += 1
                             self._announce(Event(event_type, numbered(subject, event_id)))
-                for key_prefix, before_t in self._unflagged.items():
-                    self._flag(key_prefix, before_t)
+                        elif event_type != "alert" and Measuring.of_key(subject.key):
+                            self._repeat(Event(event_type, subject))
+                for amendment in self._amendments.values():
+                    amendment()
             except StoreError as error:
                 if not self.store_error:
                     self._announce_alerts()
                 self.store_error = f"events wait in memory, and only alerts go out, since {error}"
             else:
-                self.store_error, self._unflagged = None, {}
+                self.store_error, self._amendments = None, {}
 
     def unstored(self) -> Counter[EventKind]:
         with self._lock:
@@ -200,12 +224,30 @@ class Hub:
                 self.lost[KIND_OF_EVENT[self._unstored.popleft().type]] += 1
             self._unstored.append(self._arrived.popleft())
 
-    def _flag(self, key_prefix: str, before_t: float) -> None:
-        kinds: tuple[EventKind, ...] = ("spin", "trick")
-        for kind in kinds:
-            for event in self.store.flag_doubtful(kind, key_prefix, before_t):
+    def _amend(self, name: str, amendment: Callable[[], None]) -> None:
+        """After the events that wait. It replaces one of the same name that the store has yet to take."""
+        with self._lock:
+            self._amendments[name] = amendment
+            if not self.store_error:
+                self.store_waiting()
+
+    def _revise(self, key_prefix: str, revised: Callable[[Json], Json]) -> None:
+        for kind in MOTION_KINDS:
+            for event in self.store.revise(kind, key_prefix, revised):
                 for listener in self._listeners:
                     listener.on_amended(kind, event)
+
+    def _repeat(self, event: Event) -> None:
+        """A recording's event that an earlier run stored. If that run ended in the middle of it, it is now whole."""
+        kind, fields = KIND_OF_EVENT[event.type], event.subject.to_json()
+        if (event_id := self.store.id_of(fields["key"], kind)) and (stored := self.store.event(kind, event_id)):
+            fields["id"] = event_id
+            if "cut" in stored["flags"] and ("cut" not in fields["flags"] or fields["end_t"] > stored["end_t"]):
+                self.store.amend(kind, fields)
+                for listener in self._listeners:
+                    listener.on_amended(kind, fields)
+            for listener in self._listeners:
+                listener.on_repeated(Event(event.type, numbered(event.subject, event_id)))
 
     def _announce(self, event: Event) -> None:
         for listener in self._listeners:

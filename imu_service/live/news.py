@@ -12,7 +12,7 @@ _FIELDS = (
     *("label", "source", "protocol", "baud", "phone_url", "status", "message", "convention", "warnings", "tare"),
     *("doubts", "checked", "fused", "north_kind", "turns_breaks"),
 )
-_INNER_FIELDS = (("recording", "name"), ("recording", "error"), ("playback", "duration_s"))
+_INNER_FIELDS = (("recording", "name"), ("recording", "error"), ("playback", "duration_s"), ("playback", "key_prefix"))
 
 
 def news_in(sensor: Json) -> list[object]:

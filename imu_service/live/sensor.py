@@ -70,6 +70,7 @@ class LocalSensor(Sensor):
         self._spin: Spin | None = None
         self._samples = 0
         self._contradicted: set[str] = set()  # what the standing contradictions of its degrees are about
+        self._doubted: set[str] = set()  # and the standing doubts on how it is read
         self._announced: list[object] = []
 
     @property
@@ -175,6 +176,7 @@ class LocalSensor(Sensor):
         with self.lock:
             description = self.describe()
             self._flag_if_contradicted(description["doubts"])
+            self._pass_doubts_back(description["doubts"])
             news = news_in(description)
             if always or news != self._announced:
                 self._announced = news
@@ -310,6 +312,13 @@ class LocalSensor(Sensor):
         if contradicted - self._contradicted:
             self._hub.flag_doubtful(self._tracking.pipeline_key_prefix, math.inf)
         self._contradicted = contradicted
+
+    def _pass_doubts_back(self, doubts: list[Json]) -> None:
+        """A guess at how to read the source was no better before the doubt arose. A passing disturbance is no guess."""
+        guesses = {doubt["about"]: doubt for doubt in doubts if doubt["flag"] or doubt["contradicted"]}
+        for about in guesses.keys() - self._doubted:
+            self._hub.add_doubt(self._tracking.pipeline_key_prefix, guesses[about])
+        self._doubted = set(guesses)
 
     def _keep(self, states: States, origin: Origin) -> None:
         self._next_history.add(states)

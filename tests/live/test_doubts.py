@@ -3,11 +3,13 @@
 import itertools
 
 import numpy as np
+import pandas as pd
 from scipy.spatial.transform import Rotation
 
 from imu_service.api import schemas
-from tests.support.cli import until
+from tests.support.cli import run, until
 from tests.support.server import messages, serve
+from tests.support.turntable import Pusher
 
 
 def push(server, first_t, rotations, **vectors):
@@ -57,3 +59,26 @@ def test_a_contradiction_flags_what_was_stored_under_the_same_options():
         push(server, 8, sway[:-1], gyro_dps=(sway[:-1].inv() * sway[1:]).as_rotvec(degrees=True) * 300)
         until(lambda: server.get("/v1/spins")["spins"][1]["flags"] == ["doubtful"], "the flag")
         assert server.get("/v1/spins")["spins"][0]["flags"] == []
+        doubts = until(lambda: server.get("/v1/spins")["spins"][1]["trust"]["doubts"][1:], "the reason")
+        assert [doubt["contradicted"] for doubt in doubts] == [True]
+
+
+def test_a_stored_event_keeps_the_doubts_under_which_it_was_measured(tmp_path):
+    with serve("push", "--data", tmp_path) as server:
+        pusher = Pusher(server)
+        pusher.spin(360)
+        pusher.turn(720)
+        server.call("PATCH", "/v1/sensors/imu0/settings", json={"up": "-z"})
+        pusher.spin(540)
+        spins = [schemas.Spin.model_validate(spin) for spin in server.get("/v1/spins")["spins"]]
+    assert [(spin.trust.basis, [doubt.about for doubt in spin.trust.doubts], spin.flags) for spin in spins] == [
+        ("assumed", ["up"], ["doubtful"]),
+        ("assumed", ["up"], ["cut", "doubtful"]),
+        ("given", [], []),
+    ]
+    run("spins", "--data", tmp_path, "--out", tmp_path / "spins.csv")
+    table = pd.read_csv(tmp_path / "spins.csv")
+    assert (list(table.basis), list(table.doubtful == "none")) == (
+        ["assumed", "assumed", "given"],
+        [False, False, True],
+    )

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from websockets.exceptions import ConnectionClosed
 
+from imu_service.live.store import Query, read_events
 from tests.support.cli import summaries, until
 from tests.support.server import messages, next_of, refusal, serve
 from tests.support.turntable import about_z
@@ -33,7 +34,7 @@ def test_pause_seek_speed_and_the_end(take):
     with serve(take) as server:
         until(lambda: server.sensor()["playback"]["duration_s"] == 10, "the duration")
         sensor = server.call("PATCH", PLAYBACK, json={"paused": True, "t": 8})
-        assert sensor["playback"] == {"paused": True, "speed": 1, "t": 8, "start_t": 0, "duration_s": 10}
+        assert sensor["playback"].items() > {"paused": True, "speed": 1, "t": 8, "start_t": 0, "duration_s": 10}.items()
         assert sensor["protocol"] == "csv"
         late = server.get("/v1/attitude")
         assert (late["t"], late["turns"]) == (8, pytest.approx(2))
@@ -90,10 +91,10 @@ def test_seeking_stores_nothing_twice_cuts_nothing_and_owes_no_end(take):
         server.call("PATCH", "/v1/sensors/imu0/settings", json={"up": "-z", "min_degrees": 500})
         assert (server.get("/v1/attitude")["t"], server.get("/v1/attitude")["turns"]) == (8, pytest.approx(-2))
         overview = until(lambda: (found := server.get(PLAYBACK))["duration_s"] and found, "the new overview")
-        assert ([spin["vertical"] for spin in overview["spins"]], len(stored("spins"))) == ([pytest.approx(-1)], 2)
+        assert ([spin["vertical"] for spin in overview["spins"]], len(stored("spins"))) == ([pytest.approx(-1)], 1)
         server.process.terminate()
         heard = [message["type"] for message in map(json.loads, until_closed(stream)) if message["type"] != "sensor"]
-    assert heard == ["spin_start", "spin_end"] * 2
+    assert heard == ["spin_start", "spin_end"] * 2 + ["spin_end"]  # the last was measured again
 
 
 def test_seeking_while_paused_makes_no_spin(take):
@@ -105,6 +106,67 @@ def test_seeking_while_paused_makes_no_spin(take):
         server.call("PATCH", PLAYBACK, json={"paused": False, "speed": 100})
         heard = heard_of_spins(itertools.takewhile(lambda each: each.get("status") != "ended", messages(stream)))
         assert [message["type"] for message in heard] == ["spin_start", "spin_end"] * 2
+
+
+def figures(server, kind="spins"):
+    events = server.get(f"/v1/{kind}")[kind]
+    return [(round(each["degrees"], -1), round(each["vertical"]), each["trust"]["basis"]) for each in events]
+
+
+def play(server, t=0):
+    server.call("PATCH", PLAYBACK, json={"t": t, "paused": False, "speed": 1000})
+    server.wait_for_status("ended")
+
+
+def test_new_settings_measure_what_was_played_again_and_playing_on_doubles_nothing(take):
+    with serve(take, "--speed", 0.01) as server:
+        server.call("PATCH", PLAYBACK, json={"t": 0, "paused": True})
+        play(server, 5)
+        assert figures(server) == [(360, -1, "assumed")]
+        server.call("PATCH", "/v1/sensors/imu0/settings", json={"up": "-z"})
+        server.wait_for_status("ended")
+        assert figures(server) == figures(server, "tricks") == [(360, 1, "given")]
+        play(server)
+        assert figures(server) == [(360, 1, "given"), (1080, -1, "given")]
+        for min_degrees, expected in [(2000, []), (None, [(1080, -1, "given"), (360, 1, "given")])]:
+            server.call("PATCH", "/v1/sensors/imu0/settings", json={"min_degrees": min_degrees})
+            play(server)
+            assert figures(server) == expected
+
+
+def test_a_recording_that_is_served_again_is_heard_again_and_stored_once(take, tmp_path):
+    def run(path, *flags):
+        with serve(path, "--data", tmp_path / "data", "--speed", 0.01, *flags) as server:
+            with server.stream("hz=0&events=spin") as stream:
+                next_of("sensor", stream)
+                play(server)
+                heard = [next_of(kind, stream) for kind in ("spin_start", "spin_end") * 2][1::2]
+            return [spin["id"] for spin in heard], server.get("/v1/spins")["spins"]
+
+    ids, spins = run(take)
+    assert ids == [spin["id"] for spin in spins]
+    copy = tmp_path / "copy.csv"
+    copy.write_bytes(take.read_bytes())
+    assert run(copy) == (ids, spins)
+
+    ids, reversed_spins = run(take, "--up", "-z")
+    assert [(spin["id"], round(spin["vertical"])) for spin in reversed_spins] == [(ids[0], -1), (ids[1], 1)]
+
+    copy.write_text("\n".join(take.read_text().splitlines()[:-5]))  # another recording under a known name
+    assert run(copy)[1][:-2] == reversed_spins
+
+
+def test_a_spin_that_a_stop_cut_short_is_whole_once_it_has_been_played(take, tmp_path):
+    for is_whole in (False, True, False):
+        with serve(take, "--data", tmp_path, "--speed", 0.01) as server, server.stream("hz=0") as stream:
+            server.call("PATCH", PLAYBACK, json={"t": 3})
+            next_of("spin_start", stream)
+            if is_whole:
+                play(server)
+            server.process.terminate()
+            server.process.wait(20)
+    stored = read_events(tmp_path, "spin", Query())
+    assert [(round(spin["degrees"]), spin["flags"]) for spin in stored] == [(1080, []), (360, [])]
 
 
 def heard_of_spins(heard):

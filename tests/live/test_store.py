@@ -44,7 +44,7 @@ def test_a_cursor_goes_through_all_kinds_in_order_across_restarts_and_holds_off_
         start = store.open_cursor("hook")
         assert store.add(trick("b"), spin("c"), alert("d"), trick("b")) == [1, 2, 1, None]
         [(position, first)] = store.events_after(start, 1)
-        assert first == trick("b").to_json() | {"id": 1}
+        assert first == trick("b").to_json() | {"id": 1, "trust": None}
         store.move_cursor("hook", position)
     with closing(Store(tmp_path)) as store:
         position = store.open_cursor("hook")
@@ -102,7 +102,7 @@ def test_version_1_is_read_as_it_is_and_migrates_whole(tmp_path):
     folder = tmp_path / "a b#?%41é"
     folder.mkdir()
     shutil.copy(V1 / STORE_NAME, folder)
-    expected = [spin | {"about": "body"} for spin in json.loads((V1 / "spins.json").read_text())]
+    expected = [spin | {"about": "body", "trust": None} for spin in json.loads((V1 / "spins.json").read_text())]
     assert list(read_events(folder, "spin", Query(limit=None))) == expected
     assert list(read_events(folder, "trick", Query())) == []
     assert [path.read_bytes() for path in folder.iterdir()] == [(V1 / STORE_NAME).read_bytes()]

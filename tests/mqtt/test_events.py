@@ -1,5 +1,7 @@
 """Tricks, alerts and doubts reach a hub as spins do."""
 
+from tests.dashboard.motions import spin as turning
+from tests.dashboard.motions import write_csv
 from tests.mqtt.fleet import SENSOR, StandIn, keys, kill, metric, spin, wait_for_keys, wait_for_status
 from tests.support.cli import until
 from tests.support.server import messages
@@ -98,3 +100,14 @@ def test_a_hubs_own_alarm_is_held_when_the_edge_loses_the_count(fleet):
     until(lambda: listed() == [(True, True)], "it is held")
     edge.call("PUT", "/v1/sensors/imu0/turns", json={"turns": 0})
     until(lambda: listed() == [(False, False)], "it clears")
+
+
+def test_a_recording_that_an_edge_measures_again_is_replaced_on_the_hub(fleet, tmp_path):
+    take = write_csv(tmp_path / "take.csv", turning(720))
+    edge, hub = fleet.edge(take, "--speed", 100), fleet.hub()
+    wait_for_keys(hub, until(lambda: keys(edge), "the spin"))
+    edge.call("PATCH", "/v1/sensors/imu0/settings", json={"up": "-z"})
+    until(lambda: [each["trust"]["basis"] for each in hub.get("/v1/spins")["spins"]] == ["given"], "the new one alone")
+    assert hub.get("/v1/spins")["spins"][0]["trust"] == edge.get("/v1/spins")["spins"][0]["trust"]
+    fleet.edge(take, "--speed", 100, "--up", "-z", node="other")
+    until(lambda: len(keys(hub)) == 2, "the same recording on another edge")

@@ -6,7 +6,29 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, Field
 
+from imu_drivers.claims import Quantity
+from imu_drivers.provenance import Basis
+
 Vector = Annotated[list[float], Field(min_length=3, max_length=3)]
+
+
+class Doubt(BaseModel):
+    """A guess that nothing settles, or a reading that the source's other sensors contradict."""
+
+    about: str
+    affects: list[Quantity] = Field(description="What may be wrong.")
+    message: str
+    flag: str | None = Field(description="The flag that settles it.")
+    contradicted: bool
+
+
+class Trust(BaseModel):
+    """As in the Sensor, when the event was measured."""
+
+    doubts: list[Doubt]
+    checked: list[str]
+    fused: bool
+    basis: Basis
 
 
 class Spin(BaseModel):
@@ -27,6 +49,7 @@ class Spin(BaseModel):
     wobble_deg: float
     flags: list[str] = Field(description="Any of cut, bridged, aliased, saturated and doubtful.")
     about: Literal["body", "world"] = Field(description="Which kind of axis is the steady one.")
+    trust: Trust | None = Field(None, description="Of a stored one; null if an earlier release stored it.")
 
 
 class Trick(BaseModel):
@@ -47,6 +70,7 @@ class Trick(BaseModel):
     label: str = Field(description="To the nearest half turn, such as `540 flip with 720 twist`.")
     peak_rate_dps: float
     flags: list[str]
+    trust: Trust | None = Field(None, description="Of a stored one; null if an earlier release stored it.")
 
 
 class SpinPage(BaseModel):

@@ -6,10 +6,9 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from imu_drivers.claims import Quantity
 from imu_drivers.hints import Axis, Order
 from imu_drivers.provenance import NorthKind
-from imu_service.api.schemas.events import Spin, Trick, Vector
+from imu_service.api.schemas.events import Doubt, Spin, Trick, Vector
 from imu_service.api.schemas.states import State
 from imu_service.core.convention import Basis
 from imu_service.core.tare import TareKind
@@ -26,16 +25,6 @@ class Convention(BaseModel):
     inverse: bool
     north: Axis | None
     basis: Basis
-
-
-class Doubt(BaseModel):
-    """A guess that nothing settles, or a reading that the source's other sensors contradict."""
-
-    about: str
-    affects: list[Quantity] = Field(description="What may be wrong.")
-    message: str
-    flag: str | None = Field(description="The flag that settles it.")
-    contradicted: bool
 
 
 Axes = tuple[float | None, float | None, float | None]
@@ -108,6 +97,7 @@ class Playback(BaseModel):
     t: float
     start_t: float
     duration_s: float | None
+    key_prefix: str | None = Field(description="Of the stored events of this recording under the present settings.")
 
 
 class PlaybackOverview(Playback):

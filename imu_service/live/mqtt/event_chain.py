@@ -14,6 +14,7 @@ from dataclasses import replace
 
 from imu_service.core.events.event import Event
 from imu_service.live.hub import Hub, to_json
+from imu_service.live.measuring import Measuring
 from imu_service.live.mqtt.messages import Keyed, Page, Subject, parse_stored
 from imu_service.live.store import TYPE_OF_KIND, EventKind, StoreError
 from imu_service.live.store.store import KeptRow
@@ -89,6 +90,8 @@ class EventChain:
             return False
         if self._hub.store.id_of(subject.key, self.kind) is None:
             self._hub.publish_event(Event(TYPE_OF_KIND[self.kind], self._renamed(subject)))
+            if measuring := Measuring.of_key(subject.key):
+                self._hub.delete_replaced_by(measuring, self._name_prefix + subject.sensor)
         elif self.kind != "alert":
             self.amend(subject)
         if self._must_wait():

@@ -26,11 +26,13 @@ from imu_service.live.count_start import FROM_ZERO, Cause
 from imu_service.live.news import Status
 from imu_service.live.sources.spec import SENSOR_NAME
 from imu_service.live.store import EventKind
+from imu_service.live.trust import EndedSpin, EndedTrick
 
 PROTOCOL = 1  # rises only for a change that an older hub would misread
 HEARTBEAT_S = 1.0
 PAGE_EVENTS = 100  # a hub commits them one by one, while live messages wait
-MAX_MESSAGE_BYTES = 128 << 10  # twice a page; the status of a node with 1,024 sensors also fits
+MAX_PAGE_BYTES = 96 << 10  # of events, which grow with their doubts
+MAX_MESSAGE_BYTES = 128 << 10  # a page fits, and so does the status of a node with 1,024 sensors
 MAX_SENSOR_MESSAGE_BYTES = 16 << 10  # a state, an event or a Sensor; a hub keeps the latest of each
 MAX_MAGNITUDE = 1e15  # exact as a float, and no overflow in what follows
 MAX_FLAGS = 16  # of an event, which is stored for good
@@ -96,6 +98,7 @@ class _Playback(_Message):
     t: float
     start_t: float = 0.0
     duration_s: float | None
+    key_prefix: str | None = None
 
 
 class _Recording(_Message):
@@ -110,6 +113,16 @@ class _Doubt(_Message):
     message: str
     flag: str | None = None
     contradicted: bool = False
+
+
+class _Trust(_Message):
+    doubts: list[_Doubt]
+    checked: list[str]
+    fused: bool
+    basis: str
+
+    def to_json(self) -> dict[str, Any]:
+        return self.model_dump()
 
 
 class SensorMessage(_Message):
@@ -158,8 +171,14 @@ class _Spin(Spin):
 
 @with_config(_STRICT)
 @dataclass(frozen=True, slots=True)
-class _Trick(Trick):
-    pass
+class _EndedSpin(EndedSpin):
+    trust: _Trust | None = None  # type: ignore[assignment]
+
+
+@with_config(_STRICT)
+@dataclass(frozen=True, slots=True)
+class _Trick(EndedTrick):
+    trust: _Trust | None = None  # type: ignore[assignment]
 
 
 @with_config(_STRICT)
@@ -168,7 +187,7 @@ class _Alert(Alert):
     pass
 
 
-_STATE, _SPIN = TypeAdapter(StateMessage), TypeAdapter(_Spin)
+_STATE, _SPIN, _ENDED_SPIN = TypeAdapter(StateMessage), TypeAdapter(_Spin), TypeAdapter(_EndedSpin)
 _TRICK, _ALERT = TypeAdapter(_Trick), TypeAdapter(_Alert)
 
 
@@ -187,7 +206,7 @@ def parse_state(payload: bytes) -> StateMessage:
 
 
 def parse_spin(payload: bytes, ended: bool) -> Spin:
-    spin = _SPIN.validate_json(payload)
+    spin = _ENDED_SPIN.validate_json(payload) if ended else _SPIN.validate_json(payload)
     _check_spin(spin, ended)
     return spin
 

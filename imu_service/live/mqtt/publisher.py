@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import secrets
 import time
@@ -11,10 +12,18 @@ from dataclasses import dataclass
 from imu_service.core.events.event import Event
 from imu_service.core.states import level_axis_at
 from imu_service.core.tare import Tare
-from imu_service.live.hub import Latest, Listener
+from imu_service.live.hub import Latest, Listener, to_json
 from imu_service.live.mqtt.broker import MAX_STATE_HZ, Broker
 from imu_service.live.mqtt.connection import Connection, DroppedError
-from imu_service.live.mqtt.messages import HEARTBEAT_S, LAST_KEY_FIELDS, PAGE_EVENTS, PROTOCOL, Fetch, NodeStatus
+from imu_service.live.mqtt.messages import (
+    HEARTBEAT_S,
+    LAST_KEY_FIELDS,
+    MAX_PAGE_BYTES,
+    PAGE_EVENTS,
+    PROTOCOL,
+    Fetch,
+    NodeStatus,
+)
 from imu_service.live.sensor import LocalSensor
 from imu_service.live.service import Service
 from imu_service.live.store import KIND_OF_EVENT, EventKind, Json, Query, StoreError
@@ -62,6 +71,11 @@ class Publisher(Connection, Listener):
         self._events.append((f"{self._node}/sensors/{subject.sensor}/{event.type}", content))
         if kind:
             self._last_keys[kind] = subject.key
+
+    def on_repeated(self, event: Event) -> None:
+        """It names itself as the one before, since its place in the store is long past."""
+        content = event.subject.to_json() | {"previous": event.subject.key}
+        self._events.append((f"{self._node}/sensors/{event.subject.sensor}/{event.type}", content))
 
     def on_amended(self, kind: EventKind, fields: Json) -> None:
         self._events.append((f"{self._node}/sensors/{fields['sensor']}/{kind}_amended", fields))
@@ -159,7 +173,9 @@ class Publisher(Connection, Listener):
         except StoreError:  # the hub will ask again
             self.drop("store_failing", f"{self._node}/fetch")
             return
-        page = {"after": fetch.after, f"{fetch.kind}s": events[:PAGE_EVENTS], "more": len(events) > PAGE_EVENTS}
+        sizes = itertools.accumulate(len(to_json(event)) for event in events[:PAGE_EVENTS])
+        count = max(1, sum(size <= MAX_PAGE_BYTES for size in sizes))
+        page = {"after": fetch.after, f"{fetch.kind}s": events[:count], "more": len(events) > count}
         self.send(f"{self._node}/pages/{fetch.hub}", {"kind": fetch.kind} | page)
 
     def _watch_for_rival(self, status: NodeStatus, retained: bool) -> None:

@@ -10,18 +10,25 @@ import itertools
 import math
 import threading
 import time
-from collections.abc import Callable, Generator, Iterator
-from contextlib import closing
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import closing, suppress
+from importlib.metadata import version
+from typing import cast
 
 import numpy as np
 
+from imu_drivers.errors import InputError
 from imu_drivers.readings import Readings
+from imu_service.core.events.event import Event
 from imu_service.core.options import OptionError, Options
+from imu_service.core.states import States
+from imu_service.live.measuring import Measuring
 from imu_service.live.playback.overview import Overview
+from imu_service.live.playback.remeasure import events_in
 from imu_service.live.playback.seeking import Round, skip_to
 from imu_service.live.sensor import LocalSensor
 from imu_service.live.service import Service, explain
-from imu_service.live.store import Json
+from imu_service.live.store import Json, StoreError
 from imu_service.live.tracking import Step, Tracking
 
 Blocks = Generator[Readings, None, None]
@@ -34,11 +41,17 @@ MAX_WAIT_S = 0.1  # so that a stop is noticed
 SEEK_TIMEOUT_S = 5.0  # a request waits this long for its seek, which then goes on without it
 LOOP_PAUSE_S = 0.05  # so that a recording of one sample can't spin the processor
 
+_RELEASE = version("imu-service")  # another may find other events
+
 
 class Player:
     """It plays a recording if it is its sensor's `playback`. A simulation can't be moved, and is judged as if live."""
 
-    def __init__(self, service: Service, sensor: LocalSensor, open_blocks: Callable[[Options], Blocks]) -> None:
+    def __init__(
+        self, service: Service, sensor: LocalSensor, open_blocks: Callable[[Options], Blocks], recording: str = ""
+    ) -> None:
+        """`recording` is the same text whenever this one is served from this store."""
+        self._hub, self._recording = service.hub, f"{recording} {sensor.name}"
         self.overview = Overview()
         self._sensor, self._open_blocks = sensor, open_blocks
         self._stopping, self._loop = service.stopping, service.settings.loop
@@ -50,14 +63,14 @@ class Player:
         self._seeking = True
         self._tracking: Tracking | None = None
         self._round = Round()
-        self._resuming = False  # the seek only takes up new options, inside a spin that was announced
         sensor.follow_options = self._follow_options
 
     def describe(self) -> Json:
         _, start_t, duration_s, _, _ = self.overview
         with self._changed:
             t = min(self._playhead_t(), math.inf if duration_s is None else duration_s)
-            return {"paused": self._paused, "speed": self._speed, "t": t, "start_t": start_t, "duration_s": duration_s}
+            position = {"paused": self._paused, "speed": self._speed, "t": t, "start_t": start_t}
+        return position | {"duration_s": duration_s, "key_prefix": self._measuring(self._sensor.options).key_prefix}
 
     def events(self) -> Json:
         overview, tare = self.overview, self._sensor.tare
@@ -89,7 +102,7 @@ class Player:
     def _follow_options(self) -> None:
         """A recording is read again up to the playhead. A simulation takes them up with its next block."""
         if self._sensor.playback and self._tracking and self._tracking.options != self._sensor.options:
-            self.overview, self._resuming = Overview(), bool(self._round.unended)
+            self.overview = Overview()
             with self._changed:
                 t = self._playhead_t()
             self.control(None, None, t)
@@ -102,17 +115,17 @@ class Player:
         return None if self._stopping.is_set() else start_t
 
     def _play(self, start_t: float) -> None:
-        options, resuming, self._resuming = self._sensor.options, self._resuming, False
-        key_prefix = self._round.key_prefix(options)
+        measuring = self._measuring(options := self._sensor.options)
+        key_prefix = self._round.key_prefix(measuring) if self._sensor.playback else None
         self._tracking = tracking = Tracking(options, self._sensor.name, self._sensor.last_states, key_prefix)
+        if self._sensor.playback and measuring != self._round.measuring:
+            self._measure_again(measuring, Tracking(options, self._sensor.name, key_prefix=key_prefix))
         is_heard = False
         try:
             with closing(self._open_blocks(options)) as blocks:
                 steps = self._steps(tracking, blocks, start_t)
                 wanted = itertools.takewhile(lambda _: not self._interrupted(), steps)
                 landing = skip_to(start_t, wanted, self._sensor.remember)
-                if resuming and landing:  # the spin under way has been told of, as the old options measured it
-                    self._round.pass_over(landing[0].events)
                 if len(landing) > 1:  # moving the slider of a paused recording shows a state, and announces nothing
                     self._release(landing[0]._replace(events=[]))
                     self._wait_while_paused()
@@ -121,7 +134,7 @@ class Player:
                 for step in steps:
                     is_heard = is_heard or not self._interrupted()
                     if is_heard:
-                        self._release(step)
+                        self._release(step._replace(events=self._round.not_over_by(start_t, step.events)))
                     if self._interrupted():
                         break
                 while self._round.unended and not self._stopping.is_set() and (unheard := next(steps, None)):
@@ -132,6 +145,31 @@ class Player:
                 self._publish(last)
             else:
                 self._end_spins(last)
+            if is_heard and (states := self._sensor.last_states):
+                self._round.played.add(start_t, states.t.item(-1))
+
+    def _measuring(self, options: Options) -> Measuring:
+        return Measuring.of(self._recording, f"{_RELEASE} {options!r}")
+
+    def _measure_again(self, measuring: Measuring, tracking: Tracking) -> None:
+        """What was played or stored under other settings gives way to the same parts under these."""
+
+        def is_wanted() -> bool:
+            return not self._stopping.is_set() and tracking.options == self._sensor.options
+
+        played, events = self._round.played, cast(Sequence[Event], [])
+        with suppress(StoreError):
+            for event in self._hub.store.replaced_by(measuring):
+                played.add(event["start_t"], event["end_t"])
+        if played:
+            with suppress(InputError), closing(self._open_blocks(tracking.options)) as blocks:
+                events = events_in(played, tracking, blocks, is_wanted)
+            if not is_wanted():
+                return
+        is_under_way = self._round.measuring is not None  # if not, they are still to be heard as they are played
+        self._round.measure_anew(measuring)
+        self._sensor.publish(Step(States.empty(""), self._round.news(events) if is_under_way else events, None))
+        self._hub.delete_replaced_by(measuring, self._sensor.name)
 
     def _steps(self, tracking: Tracking, blocks: Iterator[Readings], start_t: float) -> Iterator[Step]:
         t, next_slice_s, is_recording = 0.0, 0.0, self._sensor.playback is not None
@@ -215,7 +253,7 @@ class Player:
             self._wait_while_paused()
             with self._changed:
                 if self._seek_t is None:
-                    self._seek_t, self._round = 0.0, Round()
+                    self._seek_t, self._round = 0.0, Round(self._round.number + 1)
         else:
             self._sensor.set_status("ended", message)
 

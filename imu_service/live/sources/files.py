@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import time
 from contextlib import closing, suppress
 from dataclasses import replace
@@ -47,6 +48,8 @@ class RecordingSource:
         self._options = service.options_for(name)
         self._players: dict[str | None, tuple[LocalSensor, Player]] = {}  # by the file's own names
         self._format, own_names = self._first_look()
+        store = service.hub.store  # in memory it holds nothing of an earlier run, so the file need not be known again
+        self._identity = store.token() + (_digest(Path(spec.address)) if store.path else "")
         for own_name in own_names[:MAX_SENSORS_PER_SOURCE]:
             self._add(own_name, alone=len(own_names) == 1)
         service.spawn(self._keep_overviews, wait_for_it=False)
@@ -81,7 +84,7 @@ class RecordingSource:
             label = own_name
         sensor = self._service.add_sensor(name, "file", self._spec.address, options, label)
         sensor.link = replace(sensor.link, protocol=self._format)
-        sensor.playback = player = Player(self._service, sensor, partial(self._blocks_of, own_name))
+        sensor.playback = player = Player(self._service, sensor, partial(self._blocks_of, own_name), self._identity)
         self._players[own_name] = sensor, player
         self._service.spawn(player.run, sensor)
 
@@ -123,6 +126,16 @@ class RecordingSource:
         for name, builder in builders.items():
             if builder:
                 self._players[name][1].overview = builder.finish()
+
+
+def _digest(path: Path) -> str:
+    """Of a file's or a folder's content, so that it is known under any name, and another under its name is not."""
+    digest = hashlib.sha256()
+    for each in sorted(path.rglob("*")) if path.is_dir() else [path]:
+        if each.is_file():
+            with suppress(OSError), each.open("rb") as file:  # the reader tells of one that it needs
+                digest.update(hashlib.file_digest(file, "sha256").digest())
+    return digest.hexdigest()
 
 
 def _builder_for(sensor: LocalSensor, player: Player, hints: Hints) -> OverviewBuilder | None:

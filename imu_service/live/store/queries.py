@@ -29,6 +29,7 @@ KIND_OF_EVENT: dict[EventType, EventKind] = {
     "alert": "alert",
 }
 TYPE_OF_KIND: dict[EventKind, EventType] = {"spin": "spin_end", "trick": "trick", "alert": "alert"}  # as stored
+MOTION_KINDS: tuple[EventKind, ...] = ("spin", "trick")
 LABEL_TOPIC = "label"  # in the table of what is kept
 ROWS_PER_READ = 1024
 
@@ -36,7 +37,7 @@ _FIELDS = {
     kind: {field.name for field in fields(subject)}
     for kind, subject in (("spin", Spin), ("trick", Trick), ("alert", Alert))
 }
-_NOT_IN_VERSION_1: dict[str, Json] = {"spin": {"about": "body"}}
+_NOT_IN_EARLIER_ROWS: dict[str, Json] = {"spin": {"about": "body", "trust": None}, "trick": {"trust": None}}
 
 log = logging.getLogger(__name__)
 
@@ -93,7 +94,7 @@ def decoded(kind: EventKind, event_id: int, text: Any) -> Json | None:
         event = {"id": event_id, **orjson.loads(text)}
     except (ValueError, TypeError):
         event = {}
-    for name, value in _NOT_IN_VERSION_1.get(kind, {}).items():
+    for name, value in _NOT_IN_EARLIER_ROWS.get(kind, {}).items():
         event.setdefault(name, value)
     if event.keys() >= _FIELDS[kind]:
         return event

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import logging
 import math
+import secrets
 import sqlite3
 import threading
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,10 +17,12 @@ import orjson
 
 from imu_service.core.events.event import Alert, Event
 from imu_service.live.data_folder import STORE_NAME
+from imu_service.live.measuring import Measuring
 from imu_service.live.store.database import MAX_ID, StoreError, open_in_folder, open_in_memory
 from imu_service.live.store.queries import (
     KIND_OF_EVENT,
     LABEL_TOPIC,
+    MOTION_KINDS,
     TYPE_OF_KIND,
     EventKind,
     Json,
@@ -33,6 +36,9 @@ MAX_EVENTS_IN_MEMORY = 20_000  # about 15 MB; a store on disk has no such limit
 DELETIONS_PER_CALL = 1000  # sensors wait while they last
 MAX_CLOCK_SLIP_S = 0.5  # between two looks at the host's clock; more is a step
 
+_KEY_STARTS_SO = "key >= :prefix AND key < :prefix || '~'"  # ~ sorts last
+_REPLACED = """key >= :recording_prefix AND key < :key_prefix
+    OR key > :key_prefix || '~' AND key < :recording_prefix || '~'"""
 _RULE = "CASE WHEN json_valid(alert) THEN json_extract(alert, '$.rule') END"
 
 log = logging.getLogger(__name__)
@@ -147,16 +153,30 @@ class Store:
             rows = connection.execute(f"SELECT max(id), alert FROM alerts GROUP BY sensor, {_RULE}").fetchall()
         return [alert for row in rows if (alert := decoded("alert", *row))]
 
-    def flag_doubtful(self, kind: EventKind, key_prefix: str, before_t: float) -> list[Json]:
-        """The spins or tricks whose keys start so, and that began before this time. Gives those that it changed."""
-        select = f"SELECT id, {kind} FROM {kind}s WHERE key >= :prefix AND key < :prefix || '~' ORDER BY id"
+    def revise(self, kind: EventKind, key_prefix: str, revised: Callable[[Json], Json]) -> list[Json]:
+        """The spins or tricks whose keys start so. Gives those that changed."""
+        select = f"SELECT id, {kind} FROM {kind}s WHERE {_KEY_STARTS_SO} ORDER BY id"
         with self._writing() as connection:
             events = filter(None, (decoded(kind, *row) for row in connection.execute(select, {"prefix": key_prefix})))
-            flagged = [event for event in events if event["start_t"] < before_t and "doubtful" not in event["flags"]]
-            for event in flagged:
-                event["flags"].append("doubtful")
+            changed = [new for event in events if (new := revised(event)) != event]
+            for event in changed:
                 _replace(connection, kind, event)
-        return flagged
+        return changed
+
+    def replaced_by(self, measuring: Measuring) -> list[Json]:
+        """The spins and tricks of the same recording under other settings."""
+        found: list[Json] = []
+        with self._database.transaction() as connection:
+            for kind in MOTION_KINDS:
+                rows = connection.execute(f"SELECT id, {kind} FROM {kind}s WHERE {_REPLACED}", measuring._asdict())
+                found += filter(None, (decoded(kind, *row) for row in rows))
+        return found
+
+    def delete_replaced_by(self, measuring: Measuring, sensor: str) -> None:
+        with self._writing() as connection:
+            for kind in MOTION_KINDS:  # the + has SQLite search by the key
+                delete = f"DELETE FROM {kind}s WHERE ({_REPLACED}) AND +sensor = :sensor"
+                connection.execute(delete, measuring._asdict() | {"sensor": sensor})
 
     def delete_stored_before(self, unix_s: float) -> int:
         """Some of them at a time, and none that an open cursor has yet to pass. Gives their number."""
@@ -214,6 +234,16 @@ class Store:
             except (ValueError, TypeError):
                 log.warning("the %s kept for %s is damaged in the store, and is left out: set it again", topic, sensor)
         return found
+
+    def token(self) -> str:
+        """Random, and this store's own for good: two stores never give the same keys."""
+        with self.keeping:
+            if kept := [row.value for row in self.kept("") if row.topic == "token"]:
+                return str(kept[0].get("token"))
+            token = secrets.token_hex(8)
+            with suppress(StoreError):  # it then holds for this run
+                self.keep([KeptRow("", "token", {}, {"token": token})])
+            return token
 
     def keep_label(self, sensor: str, label: str) -> None:
         """For those who read the events with no service running."""

@@ -31,6 +31,6 @@ SPIN_COLUMNS_V1 = ("file", *_SPIN_V1)
 EVENT_COLUMNS = {  # by what the table holds: a recording's events, or a data folder's
     "spins": (*SPIN_COLUMNS_V1, "turns", "about", *_TRUST),
     "tricks": ("file", *_TRICK, "turns", *_TRUST),
-    "stored spins": ("start_utc", *_SPIN_V1, "turns", "about", "key"),
-    "stored tricks": ("start_utc", *_TRICK, "turns", "key"),
+    "stored spins": ("start_utc", *_SPIN_V1, "turns", "about", "key", *_TRUST),
+    "stored tricks": ("start_utc", *_TRICK, "turns", "key", *_TRUST),
 }

@@ -26,6 +26,7 @@ class GrowingFile:
         """Raises FileExistsError, unless the path is a pipe or a device, which holds nothing to lose."""
         self.path = path
         self.bytes = 0
+        self._lacks_room = False
         self._stream = FileIO(path, "a") if path.is_fifo() or path.is_char_device() else None
         if self._stream is None:
             with _OPEN_FILES:
@@ -45,7 +46,7 @@ class GrowingFile:
             _write_all(self._stream, data)
         else:
             with _OPEN_FILES, self._reopened() as file:
-                _check_room(self.path, len(data))
+                self._check_room(len(data))
                 try:
                     _write_all(file, data)
                 except OSError:
@@ -65,6 +66,15 @@ class GrowingFile:
         if self._stream is None and not self.is_gone:
             self.path.unlink()
 
+    def _check_room(self, wanted_bytes: int) -> None:
+        """Once it has stopped it waits for twice the room, so that a file does not go on in scraps."""
+        disk = shutil.disk_usage(self.path.parent)
+        spared_bytes = min(SPARED_BYTES, SPARED_SHARE * disk.total)
+        is_short = disk.free - wanted_bytes < spared_bytes * (2 if self._lacks_room else 1)
+        self._lacks_room = is_short and disk.total > 0  # some network disks give no size
+        if self._lacks_room:
+            raise OSError(errno.ENOSPC, f"the disk is nearly full, and {spared_bytes / 1e6:.3g} MB are to stay free")
+
     def _reopened(self) -> FileIO:
         try:
             file = FileIO(self.path, "r+")
@@ -78,15 +88,6 @@ class GrowingFile:
 
     def _is_ours(self, status: os.stat_result) -> bool:
         return (status.st_ino, status.st_size) == (self._inode, self.bytes)  # a new file may get the old inode
-
-
-def _check_room(path: Path, wanted_bytes: int) -> None:
-    """Some network and virtual disks give no size."""
-    disk = shutil.disk_usage(path.parent)
-    if disk.total and disk.free - wanted_bytes < (spared_bytes := min(SPARED_BYTES, SPARED_SHARE * disk.total)):
-        raise OSError(
-            errno.ENOSPC, f"the disk is nearly full, and recording stops at its last {spared_bytes / 1e6:.3g} MB"
-        )
 
 
 def _write_all(file: FileIO, data: bytes) -> None:

@@ -1,6 +1,6 @@
 // Spins or tricks as CSV, with the columns of `imu-service replay --spins` and `--tricks`, less `file`.
 
-import { direction } from "./words.js";
+import { affected, direction, doubtsOf } from "./words.js";
 
 const AXIS = (name) => [..."xyz"].map((letter) => `${name}_${letter}`);
 const COLUMNS = {
@@ -14,18 +14,20 @@ const COLUMNS = {
   ],
 };
 
-/** Each row also says how far its `sensor` can be trusted now. */
-export function eventsCsv(kind, events, { doubts = [], checked = [], fused = false, convention }) {
-  const trust = {
-    doubtful: [...new Set(doubts.flatMap(({ affects }) => affects))].join(" "),
-    doubts: doubts.map(({ message }) => message).join(" | "),
-    checked: checked.join(" "),
-    fused,
-    basis: convention?.basis,
-  };
-  const columns = [...COLUMNS[kind], ...Object.keys(trust)];
-  const rows = events.map((event) => ({ ...flatten(event), ...trust })).map((row) => columns.map((name) => cell(row[name])));
-  return [columns, ...rows].map((row) => `${row.join(",")}\n`).join("");
+const TRUST_COLUMNS = ["doubtful", "doubts", "checked", "fused", "basis"];
+
+/** Each row also says how far it could be trusted when it was measured. */
+export function eventsCsv(kind, events, sensor) {
+  const columns = [...COLUMNS[kind], ...TRUST_COLUMNS];
+  const rows = events.map((event) => ({ ...flatten(event), ...trustCells(event, sensor) }));
+  return [columns, ...rows.map((row) => columns.map((name) => cell(row[name])))].map((row) => `${row.join(",")}\n`).join("");
+}
+
+function trustCells(event, sensor) {
+  const doubts = doubtsOf(event, sensor);
+  const { checked, fused, basis } = event.trust ?? {};
+  const messages = doubts.map(({ message }) => message).join(" | ");
+  return { doubtful: affected(doubts), doubts: messages, checked: checked?.join(" "), fused, basis };
 }
 
 function flatten(event) {

@@ -2,7 +2,7 @@
 
 import { element } from "../common/dom.js";
 import { fixed, moment } from "../common/format.js";
-import { FLAG_WORDS, direction, size, turns } from "./words.js";
+import { FLAG_WORDS, affected, direction, doubtsOf, size, turns } from "./words.js";
 
 const DATE_AND_TIME = new Intl.DateTimeFormat(undefined, { dateStyle: "short", timeStyle: "medium" });
 
@@ -18,8 +18,10 @@ export class EventTable {
   }
 
   /** `picks` is whether a click does anything, and `latestS` the end of the recording, where that is known. */
-  show(rows, { picks = true, latestS } = {}) {
-    const wanted = new Map(rows.map((row) => [JSON.stringify([row.key, row.label, row.flags, picks]), row]));
+  show(rows, sensor, { picks = true, latestS } = {}) {
+    const doubts = (row) => doubtsOf(row.subject, sensor);
+    const signatureOf = (row) => JSON.stringify([row.key, row.label, row.flags, affected(doubts(row)), picks]);
+    const wanted = new Map(rows.map((row) => [signatureOf(row), row]));
     for (const [signature, { line }] of this.#made) {
       if (wanted.has(signature)) continue;
       line.remove();
@@ -27,7 +29,7 @@ export class EventTable {
     }
     let next = this.#body.firstChild;
     for (const [signature, row] of wanted) {
-      if (!this.#made.has(signature)) this.#made.set(signature, { row, line: this.#makeLine(row, picks, latestS) });
+      if (!this.#made.has(signature)) this.#made.set(signature, { row, line: this.#makeLine(row, doubts(row), picks, latestS) });
       const { line } = this.#made.get(signature);
       if (line === next) next = line.nextSibling;
       else this.#body.insertBefore(line, next);
@@ -42,7 +44,7 @@ export class EventTable {
     }
   }
 
-  #makeLine(row, picks, latestS) {
+  #makeLine(row, doubts, picks, latestS) {
     const { subject } = row;
     const { pick, compare } = this.#actions;
     const cell = (className, ...content) => element("td", { className }, ...content);
@@ -56,6 +58,8 @@ export class EventTable {
       cell("number turns", turns(subject)),
       cell("number duration", fixed(subject.duration_s, 2, " s")),
       cell("number peak", fixed(subject.peak_rate_dps, 0, "°/s")));
+    line.dataset.doubts = affected(doubts);
+    line.title = doubts.map(({ message }) => message).join("\n");
     if (compare) {
       const title = "Lay this one over the others, aligned at their starts";
       line.append(cell("action", element("button", { className: "compare", title }, "Overlay")));

@@ -16,6 +16,12 @@ export const FLAG_WORDS = {
 /** Its degrees, with a question mark where they are in doubt. */
 export const size = ({ degrees, flags }, digits) => fixed(degrees, digits, flags.includes("doubtful") ? "°?" : "°");
 
+/** The doubts under which it was measured. One that was stored without them goes by those of its `sensor`. */
+export const doubtsOf = (event, sensor) => (event?.trust ?? sensor)?.doubts ?? [];
+
+/** The quantities that may be wrong, with spaces between them. */
+export const affected = (doubts) => [...new Set(doubts.flatMap(({ affects }) => affects))].join(" ");
+
 export const turns = ({ degrees }) => fixed(degrees / 360, 2);
 
 export function direction({ vertical }) {

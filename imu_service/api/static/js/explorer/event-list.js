@@ -45,7 +45,7 @@ export class EventList {
 
   #fill(shown) {
     this.#shown = shown;
-    this.#table.show(this.#sorted.slice(0, shown), { latestS: this.#take.endT });
+    this.#table.show(this.#sorted.slice(0, shown), this.#take.summary, { latestS: this.#take.endT });
     this.#table.mark(...this.#marked);
     byId("more-events").hidden = shown >= this.#sorted.length;
   }

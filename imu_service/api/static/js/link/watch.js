@@ -15,6 +15,7 @@ export class Watch {
   rows = []; // of both, for the table
   recordingRows = null; // of the whole of a recording that is played, once the server has read it
   trace = new Trace();
+  #recording = null; // its spins and tricks
   #listeners;
   #stateAtMs = 0;
   #sensorAtMs = 0;
@@ -52,12 +53,27 @@ export class Watch {
     return (performance.now() - this.#stateAtMs) / 1000;
   }
 
+  get lastSpin() {
+    return this.#last("spins");
+  }
+
+  get lastTrick() {
+    return this.#last("tricks");
+  }
+
+  /** In a recording it is the last before the playhead. */
+  #last(kind) {
+    if (!this.sensor.playback) return this[kind].at(-1);
+    return (this.#recording ?? this)[kind].findLast(({ end_t: endT }) => endT <= this.state?.t);
+  }
+
   /** The answer to a question is dropped if news has overtaken it. */
   setSensor(sensor, askedAtMs = performance.now()) {
     if (askedAtMs < this.#sensorAtMs) return;
     const changed = (read) => JSON.stringify(read(sensor)) !== JSON.stringify(read(this.sensor));
-    if (changed(({ doubts, warnings }) => [doubts, warnings])) this.#fetchEvents(); // stored ones may be doubtful now
-    if (changed(({ playback }) => playback?.duration_s)) this.fetchRecordingRows();
+    // Stored events may have been marked, or measured again.
+    if (changed(({ doubts, warnings, playback }) => [doubts, warnings, playback?.key_prefix])) this.#fetchEvents();
+    if (changed(({ playback }) => [playback?.duration_s, playback?.key_prefix])) this.fetchRecordingRows();
     this.sensor = sensor;
     this.#sensorAtMs = askedAtMs;
     this.#listeners.sensor?.();
@@ -110,7 +126,8 @@ export class Watch {
 
   async fetchRecordingRows() {
     const found = this.sensor.playback && (await tryToGet(sensorPath(this.sensor.name, "playback")));
-    this.recordingRows = found?.duration_s ? rowsForPeople(found.spins, found.tricks) : null;
+    this.#recording = found?.duration_s ? found : null;
+    this.recordingRows = this.#recording && rowsForPeople(found.spins, found.tricks);
     this.#listeners.events?.();
   }
 
@@ -122,8 +139,10 @@ export class Watch {
   }
 
   #takeNews() {
-    this.spins = merged(this.spins, this.#news.spins);
-    this.tricks = merged(this.tricks, this.#news.tricks);
+    // The store also holds the events of other recordings that were served under this name.
+    const isOwn = ({ key }) => key.startsWith(this.sensor.playback?.key_prefix ?? "");
+    this.spins = merged(this.spins, this.#news.spins).filter(isOwn);
+    this.tricks = merged(this.tricks, this.#news.tricks).filter(isOwn);
     this.#news = null;
     this.rows = rowsOfRuns(this.spins, this.tricks).slice(-MAX_EVENTS);
     this.#listeners.events?.();

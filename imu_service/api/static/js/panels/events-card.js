@@ -4,8 +4,9 @@ import { byId, fill, onClick, saveFile } from "../common/dom.js";
 import { count, fixed } from "../common/format.js";
 import { eventsCsv } from "../events/csv.js";
 import { EventTable } from "../events/table.js";
-import { direction, size } from "../events/words.js";
+import { direction, doubtsOf, size } from "../events/words.js";
 import { MAX_EVENTS } from "../link/stream.js";
+import { markOwnDoubts } from "../setup/doubts.js";
 
 export class EventsCard {
   #table;
@@ -21,16 +22,16 @@ export class EventsCard {
 
   show({ spins, tricks, rows, sensor }) {
     this.#events = { spins, tricks, sensor };
-    this.#table.show(rows.toReversed(), { picks: Boolean(sensor?.playback) });
+    this.#table.show(rows.toReversed(), sensor, { picks: Boolean(sensor?.playback) });
+    markOwnDoubts(byId("spin-rows").parentNode, rows.flatMap(({ subject }) => doubtsOf(subject, sensor)));
     fill({ "spin-count": rows.length < MAX_EVENTS ? count(rows.length) : `newest ${count(MAX_EVENTS)}` });
     byId("no-spins").hidden = rows.length > 0;
     for (const kind of ["spins", "tricks"]) byId(`${kind}-csv`).disabled = !this.#events[kind].length;
   }
 }
 
-/** In a recording it is the last before the playhead. */
-export function showLastTrick({ tricks, recordingRows, state }) {
-  const trick = recordingRows ? recordingRows.findLast((row) => row.trick && row.end_t <= state?.t)?.trick : tricks.at(-1);
+export function showLastTrick({ lastTrick: trick, sensor }) {
+  markOwnDoubts(byId("last-trick"), trick ? doubtsOf(trick, sensor) : []);
   const figures = trick && [
     size(trick, 0), direction(trick), fixed(trick.duration_s, 2, " s"), `peak ${fixed(trick.peak_rate_dps, 0, "°/s")}`,
   ];

@@ -2,7 +2,7 @@
 
 import { byId, element, fill, setList } from "../common/dom.js";
 import { MISSING, fixed } from "../common/format.js";
-import { direction, size, turns } from "../events/words.js";
+import { affected, direction, doubtsOf, size, turns } from "../events/words.js";
 
 const COMPASS = ["N", "NE", "E", "SE", "S", "SW", "W", "NW"];
 
@@ -36,8 +36,9 @@ function showCalibration(levels) {
     element("div", {}, element("dt", {}, name), element("dd", {}, String(level))));
 }
 
-export function showCounter({ state, spins }) {
-  const spin = state?.spin ?? spins.at(-1);
+export function showCounter({ state, lastSpin, sensor }) {
+  const spin = state?.spin ?? lastSpin;
+  byId("counter").dataset.doubts = affected(doubtsOf(spin, sensor));
   byId("counter").classList.toggle("spinning", Boolean(state?.spin));
   fill({
     "counter-title": state?.spin ? "Spinning" : spin ? "Last spin" : "No spin yet",

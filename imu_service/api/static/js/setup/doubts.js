@@ -16,8 +16,13 @@ export function showDoubts(doubts, settle, locked = []) {
     element("div", { className: "notice warn doubt" },
       element("p", {}, element("b", { className: "doubt-mark", ariaLabel: "Doubt" }, "?"), ...withCode(message)),
       ...(name ? [makeSettler(name, settle, isContradicted)] : [])));
-  for (const target of document.querySelectorAll("[data-doubted]")) mark(target, doubts);
-  document.body.dataset.doubts = doubts.flatMap(({ affects }) => affects).join(" "); // for the marks that CSS adds
+  for (const target of document.querySelectorAll("[data-doubted]:not([data-own-doubts] *)")) mark(target, doubts);
+}
+
+/** A part of the page with data-own-doubts shows events, whose doubts need not be the sensor's present ones. */
+export function markOwnDoubts(part, doubts) {
+  const distinct = [...new Map(doubts.map((doubt) => [doubt.message, doubt])).values()];
+  for (const target of part.querySelectorAll("[data-doubted]")) mark(target, distinct);
 }
 
 /** What the data contradicts may be a setting, which the user can also take back. */
