@@ -14,6 +14,7 @@ from imu_drivers.claims import Claim, Doubt, Quantity
 
 Basis = Literal["given", "inferred", "declared", "assumed"]
 NorthKind = Literal["true", "magnetic"]
+Thresholds = tuple[tuple[str, float], ...]  # of spins and tricks, by their options' names
 
 FORMAT_VERSION = 3  # of our table of states and our MCAP files. Version 1 has no provenance, and 2 no magnetometer
 MAX_TEXT_CHARS = 32_000  # what a spreadsheet's cell holds; a sensor with every doubt takes a tenth of it
@@ -30,6 +31,7 @@ class Provenance:
     live: bool = False  # a recording, which can't be made again as an export can
     mount: tuple[float, ...] | None = None  # the quaternion by which the readings were turned; `calibrate` undoes it
     north_kind: NorthKind | None = None
+    thresholds: Thresholds = ()  # those that were not the defaults
 
     @property
     def claims(self) -> tuple[Claim, ...]:
@@ -45,6 +47,7 @@ class Provenance:
         doubts = [doubt.to_json() for doubt in self.doubts]
         fields = {"live": self.live, "basis": self.basis, "fused": self.fused, "checked": self.checked}
         known = {name: value for name in ("mount", "north_kind") if (value := getattr(self, name))}
+        known |= {"thresholds": dict(self.thresholds)} if self.thresholds else {}
         return json.dumps(fields | {"doubts": doubts} | known, separators=(",", ":"))
 
     @classmethod
@@ -62,8 +65,9 @@ class Provenance:
                 fields["live"] is True,
                 mount,
                 fields.get("north_kind"),
+                tuple((str(name), float(value)) for name, value in dict(fields.get("thresholds", {})).items()),
             )
-        except (ValueError, TypeError, KeyError, RecursionError):
+        except (ValueError, TypeError, KeyError, OverflowError, RecursionError):
             return UNKNOWN
         is_sound = read.basis in get_args(Basis) and all(isinstance(name, str) for name in read.checked)
         is_sound &= read.north_kind in (None, *get_args(NorthKind))

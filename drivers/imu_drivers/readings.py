@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from imu_drivers.claims import Claim
 from imu_drivers.hints import Axis, Order
-from imu_drivers.provenance import Basis, NorthKind
+from imu_drivers.provenance import Basis, NorthKind, Thresholds
 from imu_drivers.units import DEGREES_PER_RADIAN as DEGREES_PER_RADIAN
 from imu_drivers.units import G_PER_M_S2 as G_PER_M_S2
 
@@ -52,6 +52,7 @@ class Description:
     mount: tuple[float, ...] | None = None  # in our own output: the one that was applied, as a quaternion
     basis: Basis | None = None  # in our own output: on what its convention rested
     level_axis: Axis | None = None  # in our own output: the body axis from which the tilt counted
+    thresholds: Thresholds = ()  # in our own output: those under which its spins and tricks were found
 
     def clock_hz(self, given_hz: float | None) -> float | None:
         """--hz, where it stands in for this source's clock."""

@@ -8,12 +8,13 @@ from __future__ import annotations
 import difflib
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any, Literal, get_args
 
 from imu_drivers import units
 from imu_drivers.hints import FRAMES, Axis, Hints, Order
+from imu_drivers.provenance import Thresholds
 from imu_service.core.calibration.corrections import MAX_FILE_BYTES, Corrections
 
 AXES: tuple[Axis, ...] = get_args(Axis)
@@ -193,6 +194,28 @@ class Options:
                 raise OptionError(f"there is no option {name!r}: {advice}")
         return cls(**values)
 
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Options) and self.given == other.given
+
+    def __reduce__(self) -> tuple[Callable[[Mapping[str, Any]], Options], tuple[dict[str, Any]]]:
+        return Options.of, (self.given,)
+
+    @property
+    def given(self) -> dict[str, Any]:
+        """By name. One that was left out holds the default's own object, and so differs from an equal one given."""
+        return {each.name: value for each in fields(self) if (value := getattr(self, each.name)) is not each.default}
+
+    @property
+    def thresholds(self) -> Thresholds:
+        """Of the options that say what to find in states, those that differ from their defaults."""
+        return tuple((name, value) for name, usual in _THRESHOLDS.items() if (value := getattr(self, name)) != usual)
+
+    def over(self, recorded: Thresholds) -> Options:
+        """With a recording's own thresholds for those that are not given. Raises OptionError."""
+        given = self.given
+        taken: dict[str, Any] = {name: value for name, value in recorded if name in _THRESHOLDS and name not in given}
+        return replace(self, **taken)
+
     @property
     def world_axes(self) -> tuple[Axis | None, Axis | None]:
         """Up and north as given; `up` and `north` outrank `frame`."""
@@ -214,3 +237,6 @@ class Options:
     @property
     def hints(self) -> Hints:
         return Hints(**{hint.name: getattr(self, hint.name) for hint in fields(Hints)})
+
+
+_THRESHOLDS = {option.name: option.default for option in fields(Options) if option.default is not None}

@@ -38,6 +38,7 @@ from imu_service.core.states import States
 from imu_service.core.steps.continuity import Continuity
 from imu_service.core.steps.steps import Stepper
 from imu_service.core.tare import DEVICE, Origin
+from imu_service.core.thresholds import ThresholdsInForce
 from imu_service.core.timing.clock import Clock, ClockKind
 from imu_service.core.update import Update as Update
 from imu_service.rotation import components
@@ -82,6 +83,7 @@ class Pipeline:
         self._stepper = Stepper()
         self._continuity = Continuity(self._log)
         self._analyzer = MotionAnalyzer(options, sensor, key_prefix, new_detection)
+        self.thresholds = ThresholdsInForce(options, key_prefix, self._analyzer, self._log)
 
         self._source = self._retimed = Description()
         self._verdict = verdict_on_own_output(Description(basis="assumed"), options)  # the flags, until a sample comes
@@ -275,6 +277,8 @@ class Pipeline:
     def _adopt(self, source: Description, verdict: Verdict) -> None:
         """A new segment starts where evidence overturns a guess, or another device takes the port."""
         earlier = self._verdict
+        if not self._has_source:
+            self.thresholds.follow(source.thresholds)
         if verdict is not earlier and self._has_source:
             if verdict.evidence is not earlier.evidence:
                 if (bool(verdict.form), _formula(verdict.convention)) != (
@@ -336,6 +340,9 @@ class Pipeline:
             if segment is not None:
                 if self._recorded_segment not in (None, segment[start]):
                     self._drain()
+                    if self._source.thresholds != self.thresholds.recorded:
+                        self._collect(self._analyzer.detection.wait())
+                        self.thresholds.follow(self._source.thresholds)
                 self._recorded_segment = int(segment[start])
             yield readings[start:stop]
 

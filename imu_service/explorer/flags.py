@@ -6,7 +6,6 @@ import shlex
 import subprocess
 import sys
 from collections.abc import Mapping
-from dataclasses import fields
 from typing import Any
 
 from imu_service.core.options import Options, flag_name
@@ -15,9 +14,8 @@ _join = subprocess.list2cmdline if sys.platform == "win32" else shlex.join
 
 
 def given_options(options: Options) -> dict[str, str | bool]:
-    """Those that differ from their defaults. `Options.of` takes them back."""
-    values = ((option, getattr(options, option.name)) for option in fields(options))
-    return {option.name: _text(value) for option, value in values if value != option.default}
+    """`Options.of` takes them back."""
+    return {name: _text(value) for name, value in options.given.items()}
 
 
 def changed_options(options: Options, changes: Mapping[str, Any]) -> dict[str, str | bool]:

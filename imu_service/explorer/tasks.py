@@ -71,7 +71,8 @@ def _analyse(task: Json, on_progress: Progress) -> Json:
         summary.warnings += unmatched_tables(by_sensor, by_name)
         command = replay_command(task["name"], used, name if len(summaries) > 1 else None)
         plotted = writer.finish(summary.convention.up, summary.hz)
-        sensors.append(summary.to_json() | plotted | {"command": command, "options": given_options(used)})
+        in_force = given_options(used.over(summary.thresholds))
+        sensors.append(summary.to_json() | plotted | {"command": command, "options": in_force})
     defaults = {option.name: option.default for option in fields(Options)}
     unusable = [summary.sensor for summary in summaries if not summary.samples]
     _write_result(folder, {"sensors": sensors, "unusable": unusable, "defaults": defaults})

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
 from imu_drivers.claims import Doubt
+from imu_drivers.provenance import Thresholds
 from imu_service.core.calibration.corrections import NO_CORRECTIONS, Corrections
 from imu_service.core.convention import Convention
 from imu_service.core.events.spin import Spin
@@ -47,6 +48,7 @@ class Summary:
     doubts: list[Doubt] = field(default_factory=list)
     fused: bool = False
     corrections: Corrections = field(default=NO_CORRECTIONS, repr=False)
+    thresholds: Thresholds = field(default=(), repr=False)  # those in force at its end that are not the defaults
 
     @property
     def rows(self) -> int:

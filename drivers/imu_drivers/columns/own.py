@@ -71,6 +71,7 @@ def with_noted_provenance(description: Description, notes: str) -> Description:
 
 def _with_provenance(description: Description, text: str) -> Description:
     read = Provenance.from_text(text)
+    description = replace(description, thresholds=read.thresholds)
     return replace(
         description,
         claims=read.claims,

@@ -26,8 +26,7 @@ RETAKE_RATE_S = 0.1  # and how often
 
 class MotionAnalyzer:
     def __init__(self, options: Options, sensor: str, key_prefix: str, new_detection: NewDetection) -> None:
-        self._sensor, self._rate_window_s = sensor, options.rate_window
-        self._buffer = RotationBuffer(max(look_back_s(options), options.rate_window, RECENT_S))
+        self._sensor, self._new_detection = sensor, new_detection
         self._last_quaternion: list[float] | None = None
         self._segment, self._is_in_segment = -1, False
         self._measured_s = self._last_s = 0.0  # the time inside segments, and the latest sample's
@@ -35,9 +34,15 @@ class MotionAnalyzer:
         self._rate_taken_s = -math.inf
         self._sensed: set[int] = set()  # the first row of each sensor that has given a reading
         self.level = LevelAxis(options.mount)
-        self.detection = new_detection(self._buffer, options, sensor, key_prefix)
         self.turns, self.steering = TurnCounter(), Steering()
         self.samples = 0
+        self.use_thresholds(options, key_prefix)
+
+    def use_thresholds(self, options: Options, key_prefix: str) -> None:
+        """Between segments only."""
+        self._rate_window_s = options.rate_window
+        self._buffer = RotationBuffer(max(look_back_s(options), options.rate_window, RECENT_S))
+        self.detection = self._new_detection(self._buffer, options, self._sensor, key_prefix)
 
     def feed(self, block: Block, convention: Convention, calibration: Mapping[str, int] | None) -> tuple[States, Found]:
         count, up = size(block), convention.up

@@ -38,6 +38,7 @@ def provenance_of(pipeline: Pipeline) -> Provenance:
         doubts,
         mount=pipeline.mount,
         north_kind=pipeline.north_kind,
+        thresholds=pipeline.thresholds.values,
     )
 
 

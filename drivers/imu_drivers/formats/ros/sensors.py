@@ -160,6 +160,7 @@ class _Sensor:
         described = replace(described, level_axis=self._notes.level_axis)
         if self._exported["imu_service_format"] != _VERSIONS[0]:  # the first has no provenance
             known = self._notes.provenance
+            described = replace(described, thresholds=known.thresholds)
             described = replace(
                 described, claims=known.claims, checked=known.checked, fused=known.fused, basis=known.basis
             )

@@ -1,0 +1,41 @@
+"""Our own files keep the thresholds under which they were made, so that they reopen with the same spins and tricks."""
+
+from __future__ import annotations
+
+from imu_drivers.provenance import Thresholds
+from imu_service.core.block import Log
+from imu_service.core.events.analyzer import MotionAnalyzer
+from imu_service.core.options import OptionError, Options, flag_name
+
+MAX_CHANGES = 256  # in one recording; each was a change of settings, and takes new detectors
+
+
+class ThresholdsInForce:
+    """Those that are given, and for the others the recording's own."""
+
+    def __init__(self, given: Options, key_prefix: str, analyzer: MotionAnalyzer, log: Log) -> None:
+        self._given, self._key_prefix, self._analyzer, self._log = given, key_prefix, analyzer, log
+        self._changes = 0
+        self.recorded: Thresholds = ()
+        self.values = given.thresholds
+
+    def follow(self, recorded: Thresholds) -> None:
+        """At the start of a segment."""
+        self.recorded = recorded
+        try:
+            options = self._given.over(recorded)
+        except OptionError:
+            self._log.warn("the thresholds that this file was made under are damaged: give them as flags")
+            return
+        if options.thresholds == self.values:
+            return
+        if self._changes == MAX_CHANGES:
+            self._log.warn(f"its thresholds change over {MAX_CHANGES} times, and the later changes are not followed")
+            return
+        self._changes, self.values = self._changes + 1, options.thresholds
+        infix = f"{self._changes}." if self._analyzer.samples else ""  # since new detectors count from 1
+        self._analyzer.use_thresholds(options, self._key_prefix + infix)
+        if taken := [f"{flag_name(name)} {value:g}" for name, value in self.values if name not in self._given.given]:
+            self._log.warn(
+                f"spins and tricks are found as when it was made, with {' '.join(taken)}; a flag outranks that"
+            )
