@@ -25,7 +25,7 @@ from imu_service.live.count_start import Cause
 from imu_service.live.history import History
 from imu_service.live.hub import Hub, Latest, Sensor, StateBatch
 from imu_service.live.kept.keeper import Keeper
-from imu_service.live.kept.options import SensorOptions
+from imu_service.live.kept.options import SETTINGS, SensorOptions
 from imu_service.live.kept.rows import source_facts
 from imu_service.live.kept.zero import TaredStates, under_tares
 from imu_service.live.news import Status, news_in
@@ -237,7 +237,9 @@ class LocalSensor(Sensor):
         return self._history.around(since_t, until_t) or States.empty(self.name)
 
     def settings(self) -> Json:
-        return self.keeper.options.to_json()
+        """A recording's own thresholds stand in for the defaults."""
+        in_force = self.options.over(self._tracking.pipeline.thresholds.values if self.playback else ())
+        return {name: getattr(in_force, name) for name in SETTINGS}
 
     def change_settings(self, changes: Mapping[str, Any]) -> None:
         """By the options' names; None resets one. Raises OptionError or StoreError, and then changes nothing."""

@@ -206,3 +206,35 @@ def test_a_recording_tells_if_it_holds_rows_from_before_a_guess_was_overturned(t
             if start >= first_row:
                 recorder.add(states, provenance_of(pipeline))
     assert (pipeline.overturns, [doubt.about for doubt in replay(recorder.path).doubts]) == (1, doubts)
+
+
+def test_a_recording_reopens_under_the_thresholds_that_were_set_while_it_was_made(tmp_path):
+    def degrees(*arguments):
+        [summary] = summaries(*arguments)
+        assert len({spin["key"] for spin in summary["spins"]}) == len(summary["spins"])
+        return [round(spin["degrees"]) for spin in summary["spins"]]
+
+    with serve("push", "--data", tmp_path, "--record") as server:
+        pusher = Pusher(server)
+        for min_degrees in (60, None, 500, 90):
+            server.call("PATCH", "/v1/sensors/imu0/settings", json={"min_degrees": min_degrees})
+            pusher.spin(108)
+            pusher.spin(360)
+        live = [round(spin["degrees"]) for spin in server.get("/v1/spins")["spins"]]
+        server.call("DELETE", "/v1/sensors/imu0/recording")
+    [path] = (tmp_path / "recordings").iterdir()
+    assert degrees(path) == degrees(path, "--from", 0.05) == live == [108, 360, 360, 108, 360]
+    assert "--min-degrees 60" in replay(path).warnings[0]
+    copy = shutil.copy(path, tmp_path)
+    assert [len(each["spins"]) for each in summaries(path, copy, "--jobs", 2, "--min-degrees", 150)] == [4, 4]
+    assert [len(each["spins"]) for each in summaries(path, copy, "--jobs", 2)] == [5, 5]
+    for export in (tmp_path / "copy.parquet", tmp_path / "copy.mcap"):
+        run("replay", path, "--out", export)
+        assert degrees(export) == live
+
+    with serve(path, "--speed", 100) as server:
+        for min_degrees, count in [(90, 5), (150, 4)]:
+            server.wait_for_status("ended")
+            assert server.get("/v1/sensors/imu0/settings")["min_degrees"] == min_degrees
+            assert len(server.get("/v1/spins")["spins"]) == count
+            server.call("PATCH", "/v1/sensors/imu0/settings", json={"min_degrees": 150})

@@ -35,9 +35,6 @@ class SensorOptions:
         free = {name: value for name, value in requested.items() if name in SETTINGS and name not in self.locked}
         self.in_force = replace(given, **free)
 
-    def to_json(self) -> dict[str, Any]:
-        return {name: getattr(self.in_force, name) for name in SETTINGS}
-
     def requesting(self, requested: Mapping[str, Any]) -> SensorOptions:
         return SensorOptions(self._given, self._given_names, requested)
 

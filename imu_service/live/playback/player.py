@@ -149,7 +149,7 @@ class Player:
                 self._round.played.add(start_t, states.t.item(-1))
 
     def _measuring(self, options: Options) -> Measuring:
-        return Measuring.of(self._recording, f"{_RELEASE} {options!r}")
+        return Measuring.of(self._recording, f"{_RELEASE} {options.given}")
 
     def _measure_again(self, measuring: Measuring, tracking: Tracking) -> None:
         """What was played or stored under other settings gives way to the same parts under these."""
@@ -163,7 +163,7 @@ class Player:
                 played.add(event["start_t"], event["end_t"])
         if played:
             with suppress(InputError), closing(self._open_blocks(tracking.options)) as blocks:
-                events = events_in(played, tracking, blocks, is_wanted)
+                events = events_in(played, tracking, tracking.pipeline.previewed(blocks), is_wanted)
             if not is_wanted():
                 return
         is_under_way = self._round.measuring is not None  # if not, they are still to be heard as they are played

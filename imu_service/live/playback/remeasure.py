@@ -35,7 +35,7 @@ def events_in(
 
 def _steps(tracking: Tracking, blocks: Iterable[Readings]) -> Iterator[Step]:
     with suppress(InputError):  # the Player tells of damage when it is there
-        for readings in tracking.pipeline.previewed(blocks):
+        for readings in blocks:
             for row in range(0, max(len(readings), 1), CHUNK_ROWS):
                 yield tracking.feed(readings[row : row + CHUNK_ROWS])
     yield tracking.finish()
