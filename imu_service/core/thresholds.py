@@ -36,6 +36,4 @@ class ThresholdsInForce:
         infix = f"{self._changes}." if self._analyzer.samples else ""  # since new detectors count from 1
         self._analyzer.use_thresholds(options, self._key_prefix + infix)
         if taken := [f"{flag_name(name)} {value:g}" for name, value in self.values if name not in self._given.given]:
-            self._log.warn(
-                f"spins and tricks are found as when it was made, with {' '.join(taken)}; a flag outranks that"
-            )
+            self._log.warn(f"spins and tricks are found as when the file was made, with {' '.join(taken)}")

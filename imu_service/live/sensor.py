@@ -290,7 +290,7 @@ class LocalSensor(Sensor):
 
     def _follow_options(self) -> None:
         with self.lock:
-            if self._tracking.options != self.options:
+            if vars(self._tracking.options) != vars(self.options):  # a default that is spelled out is no change
                 before, remembered = self._tracking.pipeline, self.learnt_corrections.over(self.keeper.corrections)
                 self.publish(self._tracking.change_options(self.options, remembered=remembered))
                 self._follow_reading(before, self._tracking.pipeline)
