@@ -89,7 +89,8 @@ def _list(events: Iterator[Json], kind: str, folder: Path) -> None:
 
     def doubts_of(event: Json) -> list[Doubt]:
         doubts = map(Doubt.from_json, event["trust"]["doubts"] if event["trust"] else ())
-        return [doubt for doubt in doubts if not is_plain_default(doubt) and doubt.affects != ("heading",)]
+        of_motion = [doubt for doubt in doubts if doubt.affects != ("heading",)]
+        return [doubt for doubt in of_motion if "doubtful" in event["flags"] or not is_plain_default(doubt)]
 
     def cells(row: Row, doubts: list[Doubt]) -> tuple[str, ...]:
         event = row.subject

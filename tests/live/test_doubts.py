@@ -76,6 +76,7 @@ def test_a_stored_event_keeps_the_doubts_under_which_it_was_measured(tmp_path):
         ("assumed", ["up"], ["cut", "doubtful"]),
         ("given", [], []),
     ]
+    assert run("spins", "--data", tmp_path).stdout.count("from above?") == 2
     run("spins", "--data", tmp_path, "--out", tmp_path / "spins.csv")
     table = pd.read_csv(tmp_path / "spins.csv")
     assert (list(table.basis), list(table.doubtful == "none")) == (
