@@ -70,7 +70,7 @@ def test_a_stored_event_keeps_the_doubts_under_which_it_was_measured(tmp_path):
         pusher.turn(720)
         server.call("PATCH", "/v1/sensors/imu0/settings", json={"up": "-z"})
         pusher.spin(540)
-        spins = [schemas.Spin.model_validate(spin) for spin in server.get("/v1/spins")["spins"]]
+        spins = [schemas.StoredSpin.model_validate(spin) for spin in server.get("/v1/spins")["spins"]]
     assert [(spin.trust.basis, [doubt.about for doubt in spin.trust.doubts], spin.flags) for spin in spins] == [
         ("assumed", ["up"], ["doubtful"]),
         ("assumed", ["up"], ["cut", "doubtful"]),

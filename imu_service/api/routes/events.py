@@ -45,7 +45,7 @@ def spins(service: TheService, query: TheQuery) -> JsonResponse:
     return _page(service, "spin", query)
 
 
-@router.get("/spins/{id}", response_model=schemas.Spin)
+@router.get("/spins/{id}", response_model=schemas.StoredSpin)
 def spin(service: TheService, id: EventId) -> JsonResponse:
     """One ended spin."""
     return _one(service, "spin", id)
@@ -57,7 +57,7 @@ def tricks(service: TheService, query: TheQuery) -> JsonResponse:
     return _page(service, "trick", query)
 
 
-@router.get("/tricks/{id}", response_model=schemas.Trick)
+@router.get("/tricks/{id}", response_model=schemas.StoredTrick)
 def trick(service: TheService, id: EventId) -> JsonResponse:
     """One trick."""
     return _one(service, "trick", id)

@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, Field
 
-from imu_service.api.schemas.events import Alerts, Spin, SpinPage, Trick, TrickPage
+from imu_service.api.schemas.events import Alerts, Spin, SpinPage, StoredSpin, StoredTrick, Trick, TrickPage
 from imu_service.api.schemas.sensors import (
     Calibration,
     PlaybackChange,
@@ -44,6 +44,8 @@ __all__ = [
     "Spin",
     "SpinPage",
     "State",
+    "StoredSpin",
+    "StoredTrick",
     "Trick",
     "TrickPage",
     "TurnsChange",

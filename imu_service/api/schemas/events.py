@@ -49,7 +49,6 @@ class Spin(BaseModel):
     wobble_deg: float
     flags: list[str] = Field(description="Any of cut, bridged, aliased, saturated and doubtful.")
     about: Literal["body", "world"] = Field(description="Which kind of axis is the steady one.")
-    trust: Trust | None = Field(None, description="Of a stored one; null if an earlier release stored it.")
 
 
 class Trick(BaseModel):
@@ -70,16 +69,23 @@ class Trick(BaseModel):
     label: str = Field(description="To the nearest half turn, such as `540 flip with 720 twist`.")
     peak_rate_dps: float
     flags: list[str]
-    trust: Trust | None = Field(None, description="Of a stored one; null if an earlier release stored it.")
+
+
+class StoredSpin(Spin):
+    trust: Trust | None = Field(description="Null if an earlier release stored it.")
+
+
+class StoredTrick(Trick):
+    trust: Trust | None = Field(description="Null if an earlier release stored it.")
 
 
 class SpinPage(BaseModel):
-    spins: list[Spin]
+    spins: list[StoredSpin]
     next: int | None = Field(description="Pass it as `after` for the next page; null on the last.")
 
 
 class TrickPage(BaseModel):
-    tricks: list[Trick]
+    tricks: list[StoredTrick]
     next: int | None = Field(description="Pass it as `after` for the next page; null on the last.")
 
 
