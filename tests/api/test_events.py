@@ -71,7 +71,7 @@ def test_a_client_can_choose_its_events_and_resume_them(server):
     tricks = page["tricks"] + server.get("/v1/tricks", sensor="a", after=page["next"])["tricks"]
     assert [{"type": "trick", **trick} for trick in tricks] == heard
     assert [trick["degrees"] for trick in tricks] == approx([360, 540, 720], abs=10)
-    assert schemas.Trick.model_validate(server.get(f"/v1/tricks/{tricks[1]['id']}")).model_dump() == tricks[1]
+    assert schemas.StoredTrick.model_validate(server.get(f"/v1/tricks/{tricks[1]['id']}")).model_dump() == tricks[1]
     assert "imu_tricks_total 0" not in server.http.get("/metrics").text
 
     with server.stream(f"sensor=a&hz=0&events=spin,trick&after_trick={tricks[0]['id']}") as resumed:
