@@ -112,7 +112,9 @@ class SensorRun:
 
     def _as_readings(self, states: States, level_axis: Axis) -> Readings:
         described = replace(_FINAL, up=states.up, north=states.north, level_axis=level_axis)
-        described = replace(described, north_kind=self._pipeline.north_kind, thresholds=self._pipeline.thresholds.values)
+        described = replace(
+            described, north_kind=self._pipeline.north_kind, thresholds=self._pipeline.thresholds.values
+        )
         return Readings(
             replace(described, gyro_range_dps=self._source.gyro_range_dps, claims=provenance_of(self._pipeline).claims),
             ticks=states.t,

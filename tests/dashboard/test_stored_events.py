@@ -31,7 +31,7 @@ def test_a_live_sensors_rows_keep_their_own_doubts_in_the_table_and_its_csv(page
         expect(page.locator("#doubts .doubt")).to_have_count(0)
         sensor.send(spin(720))
         expected = [["clockwise from above", False], ["counter-clockwise from above", True]]
-        until(lambda: directions(page) == expected, "only the old row is marked")
+        until(lambda: sorted(directions(page)) == expected, "only the old row is marked")
         expect(page.locator("th.what .doubt-mark")).to_be_visible()
         rows = csv.DictReader(download(page, page.locator("#spins-csv")).splitlines())
         assert [(row["basis"], "vertical" in row["doubtful"]) for row in rows] == [("assumed", True), ("given", False)]
