@@ -9,7 +9,6 @@ from dataclasses import replace
 import numpy as np
 
 from imu_drivers.claims import Doubt, Quantity
-from imu_drivers.errors import InputError
 from imu_drivers.hints import Axis
 from imu_drivers.provenance import NorthKind
 from imu_drivers.readings import Description, Readings
@@ -29,11 +28,13 @@ from imu_service.core.events.spin import Spin, SpinEvent
 from imu_service.core.events.trick import Trick
 from imu_service.core.fusion.fusion import Fusion
 from imu_service.core.intake import Intake
-from imu_service.core.judge.judge import MAX_LOOK_AHEAD_ROWS, Judge
+from imu_service.core.judge.judge import MAX_LOOK_AHEAD_ROWS, Hindsight, Judge, key_of
 from imu_service.core.judge.own_output import verdict_on_own_output
 from imu_service.core.judge.verdict import Verdict
 from imu_service.core.norm_filter import NormFilter
 from imu_service.core.options import Options
+from imu_service.core.recount import NO_TURNS, Recount
+from imu_service.core.standby.standby import Standby
 from imu_service.core.states import States
 from imu_service.core.steps.continuity import Continuity
 from imu_service.core.steps.steps import Stepper
@@ -45,12 +46,13 @@ from imu_service.rotation import components
 
 _OVERTURNED = (
     "the sensor's own data overturned a first guess at how to read it, so a new segment started: "
-    "earlier spins are doubtful, and turns count from there"
+    "earlier spins are doubtful"
 )
+_LOST_COUNT = "the turns before that could not be counted again, so turns count from there"
 
 
 class Pipeline:
-    """judge → intake → clock → fusion → norm filter → steps → continuity → analyzer."""
+    """judge → intake → clock → fusion → norm filter → standby → steps → continuity → analyzer."""
 
     def __init__(
         self,
@@ -61,17 +63,19 @@ class Pipeline:
         new_detection: NewDetection = Detectors,
         place: int = 0,
         remembered: Corrections = NO_CORRECTIONS,
+        hindsight: Hindsight | None = None,
     ) -> None:
         """With `look_ahead`, a recording's start is held back until it has been judged, or until `finish`.
 
         `new_detection` may put the detectors in another process. `place` is the sensor's among those of a service.
         `remembered` is what was learnt of the device before; the option `corrections` outranks it.
+        `hindsight` is from an earlier pass through the same recording.
         """
         if look_ahead:
             reuse_freed_memory()
         self._options, self._sensor, self._key_prefix = options, sensor, key_prefix
         self._log = Log()
-        self._judge = Judge(options, place)
+        self._judge = Judge(options, place, hindsight)
         self._intake = Intake(options)
         self._clock = Clock(options, self._log)
         given = options.corrections
@@ -80,10 +84,12 @@ class Pipeline:
         self._origin = DEVICE
         self.new_origins: list[tuple[int, Origin]] = []  # in the latest Update, each with the `seq` of its first state
         self._norm_filter = NormFilter(self._log)
+        self._standby = Standby(self._log)
         self._stepper = Stepper()
         self._continuity = Continuity(self._log)
         self._analyzer = MotionAnalyzer(options, sensor, key_prefix, new_detection)
         self.thresholds = ThresholdsInForce(options, key_prefix, self._analyzer, self._log)
+        self._recount = Recount(_track_under)
 
         self._source = self._retimed = Description()
         self._verdict = verdict_on_own_output(Description(basis="assumed"), options)  # the flags, until a sample comes
@@ -97,7 +103,7 @@ class Pipeline:
         self._held: list[Readings] | None = [] if look_ahead else None
         self._held_rows = 0
         self.overturns = 0
-        self._overturned = False
+        self._overturned = self._lost_count = False
         self._states: list[States] = []
         self._events: list[SpinEvent] = []
         self._tricks: list[Trick] = []
@@ -121,30 +127,21 @@ class Pipeline:
             self._follow_fused(self._fusion.release(is_last=False))
         return self._update()
 
-    def previewed(self, blocks: Iterable[Readings]) -> Iterator[Readings]:
+    def previewed(self, blocks: Iterable[Readings], hindsight: Hindsight | None = None) -> Iterator[Readings]:
         """The same blocks, after a look at their start: feeding them then holds nothing back.
 
         A raw sensor starts from the corrections that the look has found.
         """
-        blocks, start, damage = iter(blocks), [], None
-        try:
-            for readings in blocks:
-                start.append(readings)
-                if self._judge.preview(readings):
-                    break
-        except InputError as error:
-            damage = error  # what came before it is still good
-        self._judge.end_preview()
+        self._judge = Judge(self._options, hindsight=hindsight)
+        start, rest = self._judge.preview_all(blocks)
         if (verdict := self._judge.verdict) and not verdict.form:
-            scout = Pipeline(self._options, look_ahead=True)
+            scout = Pipeline(self._options, look_ahead=True, hindsight=self._judge.hindsight)
             for readings in start:
                 scout.feed(readings)
             scout.finish()
             self._fusion.start_from(scout._fusion.lasting)
         yield from start
-        if damage:
-            raise damage
-        yield from blocks
+        yield from rest
 
     def finish(self) -> Update:
         """End the segment: an open spin ends as cut. Feeding may go on."""
@@ -162,15 +159,29 @@ class Pipeline:
         """A new Pipeline for the same source, whose judge keeps the evidence so far. This one is then done."""
         pipeline = Pipeline(options, self._sensor, key_prefix=key_prefix, remembered=remembered)
         pipeline._judge = self._judge.with_options(options)
+        pipeline._standby.go_on_from(self._standby)
         if options.mount == self._options.mount:
             pipeline._analyzer.level = self._analyzer.level
         if self._has_source and (verdict := pipeline._judge.verdict):
             pipeline._adopt(self._source, verdict)
+            pipeline.zero_turns()
+            if not verdict.overturns(self._verdict):  # the caller adds the count so far, which may yet be overturned
+                pipeline._recount.go_on_from(self._recount, self._analyzer.turns.count)
         return pipeline
 
     def zero_turns(self) -> None:
-        self._analyzer.turns.zero()
+        self._analyzer.turns.count_from(0.0)
         self._fusion.count_from_here()
+        self._recount.zero(self._judge.rows_seen)
+
+    @property
+    def hindsight(self) -> Hindsight:
+        return self._judge.hindsight
+
+    @property
+    def should_track_again(self) -> bool:
+        """Later samples changed how the source is read or doubted, so `hindsight` would give another result."""
+        return self._judge.has_changed_its_mind
 
     @property
     def held_rows(self) -> int:
@@ -216,12 +227,17 @@ class Pipeline:
 
     @property
     def warnings(self) -> list[str]:
-        return [*self._verdict.notes, *self._fusion.notes, *self._log.warnings]
+        return [*self._verdict.notes, *self._fusion.notes, *self._standby.notes, *self._log.warnings]
 
     @property
     def doubts(self) -> list[Doubt]:
         rejection = rejection_doubt(self._log.rejected, self.samples)
-        of_stages = [*self._log.doubts.copy().values(), *self._fusion.doubts, *filter(None, [rejection])]
+        of_stages = [
+            *self._log.doubts.copy().values(),
+            *self._fusion.doubts,
+            *self._standby.doubts,
+            *filter(None, [rejection]),
+        ]
         return standing_doubts(self._source, self._verdict, of_stages, self._options)
 
     @property
@@ -290,7 +306,8 @@ class Pipeline:
             elif verdict.overturns(earlier):
                 self._drain()
                 self._fusion.start_from(self._first_corrections)
-                self._overturn()
+                self._overturn(self._recount.under(verdict, earlier, self._analyzer.turns.count))
+        self._recount.meet(verdict, self._analyzer.turns.count)
         self._collect(self._analyzer.detection.wait())  # under the doubts that stood when it happened
         if verdict is not earlier:
             fused_north = self._source_convention.north if self._fusion.has_north else None
@@ -299,14 +316,21 @@ class Pipeline:
         self._doubted = None
         self._retimed = replace(source, **verdict.clock) if verdict.clock else source  # type: ignore[arg-type]
         self._continuity.drops_spikes = not source.processed
+        self._standby.follow(verdict, self.convention.up)
 
-    def _overturn(self) -> None:
+    def _overturn(self, turns: float | None) -> None:
         self._collect(self._analyzer.detection.wait())
-        self.zero_turns()
+        self._analyzer.turns.count_from(turns or 0.0)
+        self._standby.forget_doubts()
         self._events = [SpinEvent(kind, doubtful(spin)) for kind, spin in self._events]
         self._tricks = list(map(doubtful, self._tricks))
         self._overturned, self.overturns = True, self.overturns + 1
         self._log.warn(_OVERTURNED)
+        if turns is None:
+            self._lost_count = True
+            self._log.warn(_LOST_COUNT)
+        if turns is None or abs(turns) < NO_TURNS:  # else what put the count in doubt still does
+            self._fusion.count_from_here()
 
     def _set_convention(self, source: Convention) -> None:
         self._source_convention, self.convention = source, self._intake.in_output_world(source)
@@ -363,6 +387,8 @@ class Pipeline:
 
     def _end_segment(self) -> None:
         self._norm_filter.flush()
+        for block in self._standby.flush():
+            self._step(block)
         self._stepper.flush()
         self._analyze_all([*self._continuity.flush(), None])
 
@@ -370,7 +396,7 @@ class Pipeline:
         for block in blocks:
             if block is None:
                 self._end_segment()
-                self._overturn()
+                self._overturn(None)
                 continue
             north = self._verdict.convention.north or ("+y" if self._fusion.has_north else None)
             if north != self._source_convention.north:
@@ -384,7 +410,11 @@ class Pipeline:
                 self._origins.append((self.samples, origin))
             self._intake.place(block, self._source_convention)
             self._shift_to_zero(block)
-            self._analyze_all(self._continuity.feed(self._stepper.feed(block)))
+            for each in self._standby.feed(block) if origin is DEVICE and not self._source.processed else (block,):
+                self._step(each)
+
+    def _step(self, block: Block) -> None:
+        self._analyze_all(self._continuity.feed(self._stepper.feed(block)))
 
     def _fused_origin(self, block: Block) -> Origin:
         """A north that was only given fixes nothing. A recording is fused the same way each time that it is played."""
@@ -422,11 +452,17 @@ class Pipeline:
     def _update(self) -> Update:
         blocks, events, tricks, overturned = self._states, self._events, self._tricks, self._overturned
         self._states, self._events, self._tricks, self._overturned = [], [], [], False
+        lost_count, self._lost_count = self._lost_count, False
         self.new_origins, self._origins = self._origins, []
         if not blocks:
             blocks = [States.empty(self._sensor, self.convention.up, self.convention.north)]
         states = blocks[0] if len(blocks) == 1 else States.concatenate(blocks)
-        return Update(states, events, tricks, overturned, lost_count=overturned)
+        return Update(states, events, tricks, overturned, lost_count)
+
+
+def _track_under(readings: Readings, verdict: Verdict) -> States:
+    pipeline = Pipeline(Options(), look_ahead=True, hindsight={key_of(readings): verdict})
+    return States.concatenate([pipeline.feed(readings).states, pipeline.finish().states])
 
 
 def _formula(convention: Convention) -> tuple[Axis, bool]:

@@ -25,7 +25,7 @@ class Update(_StatesAndEvents):
     events: list[SpinEvent]
     tricks: Sequence[Trick] = ()
     overturned: bool = False  # evidence overturned a guess, so the spins and tricks of earlier updates are doubtful
-    lost_count: bool = False  # the turns so far mean nothing under the new reading, so they count from 0 again
+    lost_count: bool = False  # the turns so far can't be known under the new reading, so they count from 0 again
 
     def __new__(
         cls,

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import shutil
+from collections.abc import Callable, Sequence
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,7 @@ from imu_service.explorer.flags import given_options, replay_command
 from imu_service.explorer.sample_files import SampleWriter
 from imu_service.explorer.worker import RESULT_FILE, Json, no_room
 from imu_service.offline.replay import summarize, summarize_upload
+from imu_service.offline.sensor_run import Listener
 from imu_service.offline.summary import Summary
 from imu_service.outputs.files.results import Results
 
@@ -62,7 +64,13 @@ def _analyse(task: Json, on_progress: Progress) -> Json:
         if len(states):
             writers[states.sensor].add(states)
 
-    summaries = _summaries(task, on_progress, keep)
+    def start_again() -> None:
+        nonlocal samples
+        samples = 0
+        while writers:
+            shutil.rmtree(writers.popitem()[1].folder)
+
+    summaries = _summaries(task, on_progress, [keep], start_again)
     by_name = {summary.sensor: summary for summary in summaries}
     options, by_sensor = _options(task)
     sensors = []
@@ -110,11 +118,19 @@ def _options(task: Json) -> tuple[Options, dict[str, Options]]:
     return Options.of(task["options"]), {name: Options.of(each) for name, each in task["options_by_sensor"].items()}
 
 
-def _summaries(task: Json, on_progress: Progress, *listeners: Callable[[Results], None]) -> list[Summary]:
+def _summaries(
+    task: Json, on_progress: Progress, listeners: Sequence[Listener] = (), start_again: Callable[[], None] | None = None
+) -> list[Summary]:
     options, by_sensor = _options(task)
     path, name = Path(task["path"]), task["name"]
     return summarize(
-        path, options, options_by_sensor=by_sensor, listeners=listeners, on_progress=on_progress, name=name
+        path,
+        options,
+        options_by_sensor=by_sensor,
+        listeners=listeners,
+        start_again=start_again,
+        on_progress=on_progress,
+        name=name,
     )
 
 

@@ -109,12 +109,19 @@ def _replay(outcome: Outcome, on_progress: Callable[[float | None], None]) -> No
 
             export = Export(out, files.enter_context(whole_file(out, "out", outcome.notices.append)), job.resample_hz)
             listeners.append(export)
+
+        def start_again() -> None:
+            outcome.envelopes.clear()
+            if export:
+                export.start_again()
+
         outcome.summaries = summarize(
             job.path,
             job.options,
             job.sensor,
             options_by_sensor=job.options_by_sensor,
             listeners=listeners,
+            start_again=start_again,
             on_progress=on_progress,
             span=job.span,
             name=job.name,

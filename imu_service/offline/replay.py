@@ -16,6 +16,7 @@ from imu_drivers.formats.registry import open_recording
 from imu_drivers.hints import Hints
 from imu_drivers.readings import Readings
 from imu_service.core.events.detectors import Detectors, NewDetection
+from imu_service.core.judge.judge import Hindsight
 from imu_service.core.options import Options
 from imu_service.core.states import States
 from imu_service.offline import frames
@@ -56,7 +57,9 @@ def replay(
         path, opener = frames.LABEL, frames.opener_of(path)
     blocks: list[States] = []
     listeners: list[Listener] = [lambda results: blocks.append(results.states)]
-    summary, *others = summarize(Path(path), Options.of(options), sensor, listeners=listeners, span=span, opener=opener)
+    summary, *others = summarize(
+        Path(path), Options.of(options), sensor, listeners=listeners, start_again=blocks.clear, span=span, opener=opener
+    )
     if others:
         names = listed([each.sensor for each in (summary, *others)])
         raise InputError(f"{path} holds {len(others) + 1} sensors ({names}): pick one with sensor=")
@@ -72,7 +75,9 @@ def summarize_upload(path: Path, name: str, options: Options, report: bool) -> d
     from imu_service.offline.report.trace import Tracer
 
     tracer = Tracer()
-    summaries = summarize(path, options, listeners=[tracer] if report else [], name=name)
+    summaries = summarize(
+        path, options, listeners=[tracer] if report else [], start_again=tracer.envelopes.clear, name=name
+    )
     answer: dict[str, Any] = {"summaries": [summary.to_json() for summary in summaries]}
     if report:
         chapters = [Chapter(each, options, tracer.envelopes.get(each.sensor)) for each in summaries]
@@ -87,6 +92,7 @@ def summarize(
     *,
     options_by_sensor: Mapping[str, Options] | None = None,
     listeners: Sequence[Listener] = (),
+    start_again: Callable[[], None] | None = None,
     on_progress: Callable[[float | None], None] = lambda fraction: None,
     span: Span = WHOLE,
     name: str | None = None,
@@ -95,14 +101,23 @@ def summarize(
 ) -> list[Summary]:
     """A Summary for each sensor, or for the one named, in order of first appearance. No state is kept.
 
-    `name` stands for the path in all that a user sees.
+    Where late samples change how the recording is read, it is tracked a second time, and `start_again` first makes the
+    listeners forget what they have heard. `name` stands for the path in all that a user sees.
     """
 
-    def new_run(sensor: str) -> SensorRun:
-        return SensorRun(sensor, (options_by_sensor or {}).get(sensor, options), span, listeners, new_detection)
+    def run_with(hindsights: Mapping[str, Hindsight]) -> tuple[list[Summary], dict[str, Hindsight]]:
+        def new_run(sensor: str) -> SensorRun:
+            own_options = (options_by_sensor or {}).get(sensor, options)
+            return SensorRun(sensor, own_options, span, listeners, new_detection, hindsights.get(sensor))
+
+        return _run(_Reader(path, opener, options.hints, sensor, on_progress), new_run, span)
 
     try:
-        summaries = _run(_Reader(path, opener, options.hints, sensor, on_progress), new_run, span)
+        summaries, hindsights = run_with({})
+        if hindsights and not is_stream(path) and (start_again or not listeners):
+            if start_again:
+                start_again()
+            summaries, _ = run_with(hindsights)
     except InputError as error:
         if name is None:
             raise
@@ -118,7 +133,10 @@ def is_stream(path: Path) -> bool:
         return False
 
 
-def _run(reader: _Reader, new_run: Callable[[str], SensorRun], span: Span) -> list[Summary]:
+def _run(
+    reader: _Reader, new_run: Callable[[str], SensorRun], span: Span
+) -> tuple[list[Summary], dict[str, Hindsight]]:
+    """With what is known of each sensor by now, if any should be tracked again."""
     runs: dict[str, SensorRun] = {}
     # A thread that waits on a pipe can't be interrupted.
     with closing(reader.blocks() if is_stream(reader.path) else read_ahead(reader.blocks())) as blocks:
@@ -131,7 +149,7 @@ def _run(reader: _Reader, new_run: Callable[[str], SensorRun], span: Span) -> li
                 max(runs.values(), key=lambda run: run.held_rows).release()
     summaries = [run.finish(str(reader.path), reader.format) for run in runs.values()]
     if not reader.format:  # a share of a folder, to which no sensor fell
-        return []
+        return [], {}
     if not any(summary.samples for summary in summaries):
         if ends := [run.end_t for run in runs.values() if run.end_t is not None]:
             advice = f"it ends at {max(ends):.2f} s; change --from or --to"
@@ -141,7 +159,8 @@ def _run(reader: _Reader, new_run: Callable[[str], SensorRun], span: Span) -> li
         summaries[0].rejected = dict(Counter(summaries[0].rejected) + reader.unclaimed_rejected)
     for summary in summaries:
         summary.warnings = list(dict.fromkeys([*reader.unclaimed_warnings, *summary.warnings]))
-    return summaries
+    is_due = any(run.pipeline.should_track_again for run in runs.values())
+    return summaries, {name: run.pipeline.hindsight for name, run in runs.items() if is_due}
 
 
 class _Reader:

@@ -13,6 +13,7 @@ from dataclasses import fields, replace
 
 import numpy as np
 
+from imu_drivers.claims import Doubt
 from imu_drivers.hints import Axis
 from imu_drivers.readings import Description, Readings
 from imu_service.core.block import CHUNK_ROWS
@@ -21,6 +22,7 @@ from imu_service.core.events.detectors import NewDetection
 from imu_service.core.events.fields import numbered
 from imu_service.core.events.spin import Spin
 from imu_service.core.events.trick import Trick
+from imu_service.core.judge.judge import Hindsight
 from imu_service.core.options import Options
 from imu_service.core.pipeline import Pipeline, Update
 from imu_service.core.states import States, level_runs
@@ -28,23 +30,37 @@ from imu_service.offline.span import Span
 from imu_service.offline.summary import Summary
 from imu_service.offline.wording import counted, describe_rejected
 from imu_service.outputs.files.resample import SAME_TIME_S
-from imu_service.outputs.files.results import Results, provenance_of
+from imu_service.outputs.files.results import OVERTURNED, Results, provenance_of
 
 Listener = Callable[[Results], None]
 
 # They say what to find in states. Those that say how to read a source have no default, since it is detected.
 _MEASURING_OPTIONS = ("gyro_range", *(option.name for option in fields(Options) if option.default is not None))
 _FINAL = Description(processed=True, inverse=False, tick_s=1.0, gyro_to_dps=1.0, accel_to_g=1.0)
+_READ_ONCE = Doubt(
+    OVERTURNED,
+    ("time", "attitude", "vertical", "degrees"),
+    "late rows showed that the earlier ones were read wrongly, and a pipe can't be read again: save it as a file",
+    contradicted=True,
+)
 
 
 class SensorRun:
     """Keeps the events, and of the states only the first and the last."""
 
     def __init__(
-        self, name: str, options: Options, span: Span, listeners: Sequence[Listener], new_detection: NewDetection
+        self,
+        name: str,
+        options: Options,
+        span: Span,
+        listeners: Sequence[Listener],
+        new_detection: NewDetection,
+        hindsight: Hindsight | None,
     ) -> None:
         self._name, self._options, self._span, self._listeners = name, options, span, listeners
-        self._pipeline = Pipeline(options, name, key_prefix=f"{name}-", look_ahead=True, new_detection=new_detection)
+        self.pipeline = Pipeline(
+            options, name, key_prefix=f"{name}-", look_ahead=True, new_detection=new_detection, hindsight=hindsight
+        )
         measuring = Options(**{option: getattr(options, option) for option in _MEASURING_OPTIONS})
         self._part = None if span.is_whole else Pipeline(measuring, name, key_prefix=f"{name}-")
         self._source = Description()
@@ -55,22 +71,23 @@ class SensorRun:
 
     @property
     def held_rows(self) -> int:
-        return self._pipeline.held_rows
+        return self.pipeline.held_rows
 
     def feed(self, readings: Readings) -> None:
         self._source = readings.description if len(readings) else self._source
         for start in range(0, max(len(readings), 1), CHUNK_ROWS):  # so that the pieces' states need no joining
-            self._take(self._pipeline.feed(readings[start : start + CHUNK_ROWS]))
+            self._take(self.pipeline.feed(readings[start : start + CHUNK_ROWS]))
 
     def release(self) -> None:
         """Stop looking ahead, to free the memory."""
-        self._take(self._pipeline.release())
+        self._take(self.pipeline.release())
 
     def finish(self, file: str, format: str) -> Summary:
-        pipeline, measured = self._pipeline, self._part or self._pipeline
+        pipeline, measured = self.pipeline, self._part or self.pipeline
         self._take(pipeline.finish(), is_last=self._part is None)
         if self._part:
             self._hand_on(self._part.finish(), is_last=True)
+        late = [_READ_ONCE] * bool(pipeline.overturns)
         if any("degrees" in doubt.affects for doubt in pipeline.doubts):
             self._doubt_events()
         return Summary(
@@ -89,7 +106,7 @@ class SensorRun:
             states=States.empty(self._name, pipeline.convention.up, pipeline.convention.north),
             tricks=self._tricks,
             checked=pipeline.checked,
-            doubts=pipeline.doubts,
+            doubts=[*late, *pipeline.doubts],
             fused=pipeline.fused,
             corrections=pipeline.corrections,
             thresholds=measured.thresholds.values,
@@ -112,11 +129,9 @@ class SensorRun:
 
     def _as_readings(self, states: States, level_axis: Axis) -> Readings:
         described = replace(_FINAL, up=states.up, north=states.north, level_axis=level_axis)
-        described = replace(
-            described, north_kind=self._pipeline.north_kind, thresholds=self._pipeline.thresholds.values
-        )
+        described = replace(described, north_kind=self.pipeline.north_kind, thresholds=self.pipeline.thresholds.values)
         return Readings(
-            replace(described, gyro_range_dps=self._source.gyro_range_dps, claims=provenance_of(self._pipeline).claims),
+            replace(described, gyro_range_dps=self._source.gyro_range_dps, claims=provenance_of(self.pipeline).claims),
             ticks=states.t,
             quaternion=states.quaternion * states.norm[:, None],
             gyro=states.gyro_dps,
@@ -138,14 +153,14 @@ class SensorRun:
         if states:  # copies, since a slice would keep its whole block in memory
             self._first, self._last = self._first or states[np.array([0])], states[np.array([-1])]
         for listener in self._listeners:
-            listener(Results(states, spins, tricks, provenance_of(self._pipeline), is_last))
+            listener(Results(states, spins, tricks, provenance_of(self.pipeline), is_last))
 
     def _doubt_events(self) -> None:
         """A doubt that arises late also concerns what was found before it."""
         self._spins, self._tricks = list(map(doubtful, self._spins)), list(map(doubtful, self._tricks))
 
     def _warnings(self) -> Iterator[str]:
-        pipeline, options = self._pipeline, self._options
+        pipeline, options = self.pipeline, self._options
         if not pipeline.samples:
             yield f"{self._name} has no usable sample"
         elif not self._first:

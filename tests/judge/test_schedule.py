@@ -95,7 +95,7 @@ def test_evidence_that_overturns_a_guess_starts_a_segment_and_then_live_is_like_
     assert (live.pipeline.settled, live.doubts, file.doubts) == (file.pipeline.settled, {}, {})
     assert live.states.segment[-1] == live.pipeline.overturns == sum(update.overturned for update in live.updates) > 0
     assert ("overturned" in live.pipeline.warnings[0], notices(file.pipeline)) == (True, [])
-    assert live.states.turns[-1] == pytest.approx(2, abs=0.1)
+    assert live.states.turns[-1] == pytest.approx((400 + 720) / 360, abs=0.05)
 
 
 def test_sensors_that_move_together_are_reviewed_at_different_samples_and_judged_alike(monkeypatch):

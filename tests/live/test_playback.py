@@ -10,6 +10,7 @@ import pytest
 from websockets.exceptions import ConnectionClosed
 
 from imu_service.live.store import Query, read_events
+from tests.support import handling
 from tests.support.cli import summaries, until
 from tests.support.server import messages, next_of, refusal, serve
 from tests.support.turntable import about_z
@@ -251,3 +252,12 @@ def test_sources_and_options_come_from_the_config_file_and_the_environment(take,
 )
 def test_a_mistake_is_one_line(arguments, code, cause, tmp_path, capsys):
     assert cause in refusal(capsys, *arguments, "--port", 0, "--data", tmp_path, code=code)
+
+
+def test_a_tilt_at_the_end_of_a_long_recording_settles_how_its_start_is_played(tmp_path):
+    track = handling.take(2730, [(3, 7, 720)], [2720])
+    with serve(handling.write_csv(tmp_path / "late.csv", track.readings(("wxyz", True, "+z")))) as server:
+        until(lambda: server.sensor()["playback"]["duration_s"], "the duration")
+        sensor = server.call("PATCH", PLAYBACK, json={"paused": True, "t": 10})
+        assert (sensor["doubts"], server.get("/v1/attitude")["turns"]) == ([], pytest.approx(2, abs=0.02))
+        assert [round(spin["vertical"]) for spin in server.get(PLAYBACK)["spins"]] == [1]

@@ -88,7 +88,7 @@ def _calibrate_recording(spec: SourceSpec, args: argparse.Namespace) -> Findings
 
     options = replace(lone_sensor_options(args, args.sensor or spec.name), corrections="none")
     path = Path("-" if spec.kind == "stdin" else spec.address)
-    summary, *others = summarize(path, options, args.sensor, listeners=[collect])
+    summary, *others = summarize(path, options, args.sensor, listeners=[collect], start_again=guides.clear)
     if others:
         names = listed([each.sensor for each in (summary, *others)])
         raise InputError(f"{path} holds {len(others) + 1} sensors ({names}): pick one with --sensor")

@@ -36,9 +36,13 @@ class TurnCounter:
         self._last_steered_deg: float | None = None
         self.change_frame()
 
-    def zero(self) -> None:
-        """Count from the latest attitude."""
-        self._shown = 0.0
+    @property
+    def count(self) -> float:
+        return self._shown
+
+    def count_from(self, turns: float) -> None:
+        """The latest attitude gets this count."""
+        self._shown = turns
         self.change_frame()
 
     def change_frame(self) -> None:

@@ -1,4 +1,4 @@
-"""The samples that the judge looks at: kept as they come, then tidied into columns and cut into short windows."""
+"""The samples that the judge looks at: tidied into columns and cut into short windows."""
 
 from __future__ import annotations
 
@@ -10,9 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from imu_drivers.readings import Description, Floats, Readings
-from imu_service import rotation
+from imu_service.core.judge.table import ACCEL, ANGLES, ARRIVAL, ATTITUDE, GYRO, MAG, MAX_READING, NUMBER, TICKS
 from imu_service.core.norm_filter import SLACK
 from imu_service.core.options import Options
+from imu_service.core.steps.abrupt import HOLD_S
 from imu_service.core.timing.clock import ASSUMED_HZ
 
 WINDOW_S = 0.25  # long enough to hide held values and a filter's lag, short enough to follow a hand
@@ -20,78 +21,18 @@ MAX_WINDOW_ROWS = 1024
 GAP_STEPS = 5  # a step this many times the usual one is a gap
 MAX_BURST_S = 1.0  # between stamps that were taken on arrival
 MIN_ARRIVALS_S = 1.0  # over less, arrivals tell more of buffers than of the sample rate
-MAX_READING = 1e12  # larger ones are garbage, whose squares would overflow
+YOUNG_S = 10.0  # a device's filter may take this long to find gravity
 CLIPPED_SHARE = 0.01
 ROUNDING = 1e-6
 
 Kind = Literal["quaternion", "euler", "matrix", "raw"]
 TimedBy = Literal["stamps", "rate", "arrivals"]
 
-_TICKS, _ARRIVAL, _ATTITUDE, _ANGLES = 0, 1, slice(2, 6), slice(2, 5)
-_GYRO, _ACCEL, _MAG = slice(6, 9), slice(9, 12), slice(12, 15)
-
 
 def kind_of(readings: Readings) -> Kind:
     if readings.quaternion is not None:
         return "quaternion"
     return "euler" if readings.euler_rad is not None else "raw" if readings.matrix is None else "matrix"
-
-
-class SampleTable:
-    """Samples as sent, a row each. It grows as needed; its owner sets the limit."""
-
-    def __init__(self) -> None:
-        self._rows = np.full((16, _MAG.stop), np.nan)
-        self._arrived: list[tuple[Readings, float | None]] = []  # not yet in `_rows`
-        self.count = self._filled = 0
-
-    @property
-    def rows(self) -> Floats:
-        self._fill()
-        return self._rows[: self.count]
-
-    def add(self, readings: Readings, arrival_s: float | None) -> None:
-        """Live samples are copied together when they are looked at: that keeps it off each sample's way."""
-        self._arrived.append((readings, arrival_s))
-        self.count += len(readings)
-        if arrival_s is None:  # the arrays may be a caller's, who goes on to change them
-            self._fill()
-
-    def _fill(self) -> None:
-        if self.count > len(self._rows):
-            self._move(self._rows[: self._filled], 1 << (self.count - 1).bit_length())
-        for readings, arrival_s in self._arrived:
-            start, self._filled = self._filled, self._filled + len(readings)
-            self._copy(readings, arrival_s, self._rows[start : self._filled])
-        self._arrived.clear()
-
-    def _copy(self, readings: Readings, arrival_s: float | None, rows: Floats) -> None:
-        quaternion = readings.quaternion if readings.matrix is None else rotation.from_matrix(readings.matrix)
-        for place, column in (
-            (_TICKS, readings.ticks),
-            (_ARRIVAL, arrival_s),
-            (_ATTITUDE, quaternion),
-            (_ANGLES, readings.euler_rad),
-            (_GYRO, readings.gyro),
-            (_ACCEL, readings.accel),
-            (_MAG, readings.mag),
-        ):
-            if column is not None:
-                rows[:, place] = column
-
-    def keep_last(self, count: int) -> None:
-        self._move(self.rows[-count:], count)
-        self.count = self._filled
-
-    def movement(self, count: int) -> Floats:
-        """How much attitude, gyro and accelerometer each varied over the last rows, in their own units."""
-        rows = self.rows[-count:]
-        spread = np.nan_to_num(np.fmax.reduce(rows) - np.fmin.reduce(rows)).clip(max=MAX_READING) ** 2
-        return np.array([spread[place].sum() for place in (_ATTITUDE, _GYRO, _ACCEL)])
-
-    def _move(self, rows: Floats, capacity: int) -> None:
-        self._rows, self._filled = np.full((capacity, _MAG.stop), np.nan), len(rows)
-        self._rows[: self._filled] = rows
 
 
 @dataclass(frozen=True)
@@ -130,25 +71,29 @@ class Excerpt:
     gyro: Vectors | None
     accel: Vectors | None  # pointing up at rest
     mag: Vectors | None
-    steps_s: Floats  # (n - 1,); NaN across a gap
+    steps_s: Floats  # (n - 1,); NaN across a gap, and where rows were dropped
     timed_by: TimedBy | None  # None where the steps are a guess
     has_stamps: bool  # of a known unit, though they may be too few or too odd to give steps
     is_live: bool
+    numbers: Floats  # of each row among all that came
 
     @classmethod
     def of(cls, rows: Floats, description: Description, kind: Kind, options: Options) -> Excerpt:
-        accel = Vectors.of(rows[:, _ACCEL])
+        accel = Vectors.of(rows[:, ACCEL])
+        steps_s, timed_by = _steps(rows, description, options)
         return cls(
             description,
             kind,
-            rows[:, _ANGLES] if kind == "euler" else _at_usual_length(rows[:, _ATTITUDE]),
-            np.abs(rows[:, _ANGLES if kind == "euler" else _ATTITUDE]).sum(axis=1) > 0,
-            Vectors.of(rows[:, _GYRO]),
+            rows[:, ANGLES] if kind == "euler" else _at_usual_length(rows[:, ATTITUDE]),
+            np.abs(rows[:, ANGLES if kind == "euler" else ATTITUDE]).sum(axis=1) > 0,
+            Vectors.of(rows[:, GYRO]),
             accel and Vectors(accel.values * description.accel_sign, accel.are_whole, accel.wrap),
-            Vectors.of(rows[:, _MAG]) if kind == "raw" else None,
-            *_steps(rows, description, options),
-            has_stamps=bool(description.tick_s or options.tick_s) and not np.isnan(rows[:, _TICKS]).all(),
-            is_live=bool(np.isfinite(rows[-1, _ARRIVAL])),
+            Vectors.of(rows[:, MAG]) if kind == "raw" else None,
+            np.where(np.diff(rows[:, NUMBER]) == 1, steps_s, np.nan),
+            timed_by,
+            has_stamps=bool(description.tick_s or options.tick_s) and not np.isnan(rows[:, TICKS]).all(),
+            is_live=bool(np.isfinite(rows[-1, ARRIVAL])),
+            numbers=rows[:, NUMBER].copy(),
         )
 
     def __len__(self) -> int:
@@ -162,6 +107,24 @@ class Excerpt:
     @property
     def window_rows(self) -> int:
         return int(np.clip(round(WINDOW_S / self.step_s), 1, MAX_WINDOW_ROWS))
+
+    @property
+    def is_young(self) -> bool:
+        return bool(self.numbers[-1] * self.step_s < YOUNG_S)
+
+    @cached_property
+    def run_starts(self) -> list[int]:
+        """The first row, and each one before which some were dropped."""
+        return [0, *(np.flatnonzero(np.diff(self.numbers) != 1) + 1).tolist()]
+
+    @cached_property
+    def is_stale(self) -> NDArray[np.bool_]:
+        """Rows whose attitude has long been the same. Beside a gyro they prove nothing: it rests, or has frozen."""
+        rows = np.arange(len(self))
+        is_new = np.append(True, (np.abs(np.diff(self.attitude, axis=0)) > 0).any(axis=1))
+        is_new[1:] |= np.isnan(self.attitude[:-1, 0]) & ~np.isnan(self.attitude[1:, 0])
+        age_s = (rows - np.maximum.accumulate(rows * is_new)) * self.step_s
+        return (age_s > HOLD_S) & (self.gyro is not None)
 
     def claim_doubt(self, about: str) -> bool | None:
         """None where the driver did not guess this; else whether it doubts its guess."""
@@ -202,11 +165,11 @@ def _steps(rows: Floats, description: Description, options: Options) -> tuple[Fl
     count, tick_s = len(rows) - 1, description.tick_s or options.tick_s
     given_hz = description.clock_hz(options.hz)
     if description.polled and not given_hz:  # the time of a poll is that of its sample, however uneven they are
-        steps = np.diff(rows[:, _TICKS if np.isfinite(rows[:, _TICKS]).any() else _ARRIVAL])
+        steps = np.diff(rows[:, TICKS if np.isfinite(rows[:, TICKS]).any() else ARRIVAL])
         if count and (steps > 0).all():
             return np.where(steps <= GAP_STEPS * np.median(steps), steps, np.nan), "stamps"
-    if tick_s and not given_hz and np.isfinite(rows[:, _TICKS]).any():
-        steps = np.diff(rows[:, _TICKS]) * tick_s
+    if tick_s and not given_hz and np.isfinite(rows[:, TICKS]).any():
+        steps = np.diff(rows[:, TICKS]) * tick_s
         if (rising := steps[np.isfinite(steps) & (steps > 0)]).size:
             usual = float(np.median(rising))
             bursty = rising.size < 0.75 * count or np.percentile(rising, 90) > GAP_STEPS * usual
@@ -215,7 +178,7 @@ def _steps(rows: Floats, description: Description, options: Options) -> tuple[Fl
             return np.where(gap, np.nan, steps[~gap].mean() if bursty else steps), "stamps"
     if hz := given_hz or description.hz:
         return np.full(count, 1 / hz), "rate"
-    waits = np.diff(rows[:, _ARRIVAL])
+    waits = np.diff(rows[:, ARRIVAL])
     if (unbroken := waits[waits <= MAX_BURST_S]).sum() >= MIN_ARRIVALS_S:
         return np.where(waits <= MAX_BURST_S, unbroken.mean(), np.nan), "arrivals"
     return np.full(count, 1 / ASSUMED_HZ), None

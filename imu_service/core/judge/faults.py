@@ -154,8 +154,9 @@ def _taking_turns(apart_deg: Callable[[int], Floats], witness: str, verdict: Ver
             return
 
 
-def _steps_rad(excerpt: Excerpt, gyro_dps: Floats) -> Vector:
-    rates, steps_s = np.radians(gyro_dps).T, np.nan_to_num(excerpt.steps_s[: len(gyro_dps) - 1], nan=excerpt.step_s)
+def _steps_rad(excerpt: Excerpt, gyro_dps: Floats, first: int = 0) -> Vector:
+    rates = np.radians(gyro_dps).T
+    steps_s = np.nan_to_num(excerpt.steps_s[first:][: len(gyro_dps) - 1], nan=excerpt.step_s)
     return steps_rad(rates[:, :-1], rates[:, 1:], steps_s)
 
 
@@ -172,12 +173,14 @@ def _dead_axis(readings: Floats) -> str | None:
 
 def _loses_gravity(excerpt: Excerpt, gyro_dps: Floats, accel_g: Floats) -> bool:
     """The last net: over some seconds, the accelerometer must point up in the world that the fusion finds."""
-    rows, accel_g = excerpt.window_rows * AVERAGED_WINDOWS, accel_g[:MAX_FUSED_ROWS]
+    first = excerpt.run_starts[-1]  # nothing can be fused across rows that were dropped
+    rows = excerpt.window_rows * AVERAGED_WINDOWS
+    accel_g, gyro_dps = accel_g[first : first + MAX_FUSED_ROWS], gyro_dps[first:]
     if len(accel_g) < MIN_STRAYS * rows or length(gyro_dps).max() < MIN_FROZEN_DPS:
         return False
     from vqf import BasicVQF
 
-    steps = np.column_stack(_steps_rad(excerpt, gyro_dps[: len(accel_g)]))
+    steps = np.column_stack(_steps_rad(excerpt, gyro_dps[: len(accel_g)], first))
     attitude = BasicVQF(1.0, tauAcc=max(TILT_S / excerpt.step_s, 1)).updateBatch(steps, accel_g[1:].copy())["quat6D"]
     upward_g = windowed(dot(matrix_row(attitude.T, 2), accel_g[1:].T), rows).mean(axis=1)
     size_g = windowed(length(accel_g[1:]), rows).mean(axis=1)

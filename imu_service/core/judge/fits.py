@@ -16,6 +16,7 @@ from imu_drivers.readings import DEGREES_PER_RADIAN, Floats
 from imu_service.core.judge.candidates import Candidates
 from imu_service.core.judge.excerpt import Excerpt, Vectors, angle_deg, length, unit, windowed
 from imu_service.core.judge.forms import AXIS_MAPS
+from imu_service.core.judge.table import most_telling
 from imu_service.core.steps.steps import step_deg
 from imu_service.rotation import components
 
@@ -30,6 +31,7 @@ MAX_SIZE_RATIO = 1.5  # where gyro and attitude differ more, the filter was corr
 MAX_ALIAS_MISS_DEG = 20.0
 CALM_G = 0.3  # how far from 1 g a reading may be, to count as gravity
 MIN_GRAVITY_SHARE = 0.85  # of the accelerometer's mean size: shaking adds the rest
+SAME_POSE_DEG, MAX_POSE_WINDOWS = 10.0, 16  # a pose counts for four seconds at most, however long it lasts
 FULL_VARIETY_DEG = 20.0  # directions that spread this far pin all three axes
 
 
@@ -61,12 +63,14 @@ class Windows:
         self._bases, self._base_of, self._rotations = candidates.reduced
         span = max(1, min(excerpt.window_rows, len(excerpt) - 1))
         starts = np.arange(0, len(excerpt) - span, span)
-        if len(starts) > MAX_WINDOWS:  # half are those that move most, and the rest evenly spread
-            witness = excerpt.gyro or excerpt.accel
-            means = windowed(witness.values[1:] if witness else excerpt.attitude[1:], span).mean(axis=1)
-            moved = length(means - np.median(means, axis=0))
+        if (is_fresh := ~excerpt.is_stale[starts + span]).any():
+            starts = starts[is_fresh]
+        if len(starts) > MAX_WINDOWS:  # half are the most telling, and the rest evenly spread
+            witnesses = [each.values for each in (excerpt.gyro, excerpt.accel) if each] or [excerpt.attitude]
+            means = np.hstack([windowed(each[1:], span).mean(axis=1) for each in witnesses])[starts // span]
+            telling = most_telling(np.abs(means - np.median(means, axis=0)), MAX_WINDOWS // 2)
             spread = np.linspace(0, len(starts) - 1, MAX_WINDOWS // 2).astype(np.intp)
-            starts = starts[np.union1d(np.argsort(-moved, kind="stable")[: MAX_WINDOWS // 2], spread)]
+            starts = starts[np.union1d(telling, spread)]
         rows = starts[:, None] + np.linspace(0, span, min(span, MAX_WINDOW_STEPS) + 1).round().astype(np.intp)
         self.rows = rows
         sent = excerpt.attitude[rows]
@@ -112,7 +116,11 @@ class Windows:
         calm &= (2 * calm.sum(axis=1) > known.sum(axis=1))[:, None]
         if len(self._excerpt) < MIN_GRAVITY_ROWS or not calm.any():
             return None
-        attitudes, readings = self._attitudes[:, :, calm], accel[calm]
+        poses = unit((accel * calm[..., None]).sum(axis=1))
+        alike = (poses @ poses.T > np.cos(np.radians(SAME_POSE_DEG))).sum(axis=1)
+        shares = calm.any(axis=1) * MAX_POSE_WINDOWS / np.maximum(alike, MAX_POSE_WINDOWS)
+        weights = (calm * shares[:, None])[calm]
+        attitudes, readings = self._attitudes[:, :, calm], accel[calm] * (weights / weights.mean())[:, None]
         matrices = np.array([components.matrix_row(attitudes, row) for row in range(3)])  # row, column, base, sample
         means = np.moveaxis(matrices @ readings, 2, 0)[self._base_of] / len(readings)
         means = self._rotations[:, None] @ (self._rotations @ means.reshape(-1, 3, 9)).reshape(-1, 3, 3, 3)
@@ -122,10 +130,8 @@ class Windows:
         # Single precision and one arc for both senses: for angles, this table is most of a review's cost.
         off_deg = angle_deg(np.divide(in_world, gravity_g, dtype=np.float32))
         misfit_deg = np.stack([off_deg, 180 - off_deg], axis=-1).reshape(*in_world.shape[:2], 6)
-        poses = unit((accel * calm[..., None])[calm.any(axis=1)].sum(axis=1))
-        return Fit(
-            misfit_deg, _variety(angle_deg(length(poses.mean(axis=0)))), float(angle_deg(gravity_g / size_g)) / 2
-        )
+        variety = _variety(angle_deg(length(shares @ poses) / shares.sum()))
+        return Fit(misfit_deg, variety, float(angle_deg(gravity_g / size_g)) / 2)
 
     def _integral(self, gyro: Floats) -> Floats:
         """From each row of a window to the next; NaN across a gap."""

@@ -80,10 +80,19 @@ def settle_raw_gyro(
 
 
 def settle_gyro_beside_attitude(
-    excerpt: Excerpt, gyro: Vectors, measured: Measurement | None, options: Options, verdict: Verdict
+    excerpt: Excerpt,
+    gyro: Vectors,
+    measured: Measurement | None,
+    accel_g: Floats | None,
+    options: Options,
+    verdict: Verdict,
 ) -> None:
-    """No spin rests on its scale, but it checks the clock."""
+    """It checks the clock. No spin rests on its scale, unless the attitude freezes."""
     stated = options.gyro_to_dps or excerpt.description.gyro_to_dps
+    if not measured and excerpt.is_stale.any():  # then only gravity may show it
+        by_gravity, axes = _measure(excerpt, gyro, accel_g, options)
+        measured = by_gravity if axes == SAME_AXES else None
+        verdict.is_frozen = measured is not None
     if measured and gyro.is_clipped:  # then the attitude turns further, by any amount
         known = [stated] if stated else USUAL_SCALES
         lower = max((scale for scale in known if scale < measured.to_dps < scale * MAX_CLIPPING), default=None)

@@ -27,6 +27,7 @@ NOISE_DEG = 3.5  # misfits below this are all alike: no sensor is mounted or cal
 ONE_POSE_WEIGHT, VARIED_WEIGHT = 1.5, 4.0  # among so many hypotheses, one fits a single direction by luck
 MAX_GYRO_MISFIT_DEG = 40.0  # real ones reach 20, and 36 beside a filter that is often corrected
 MAX_GRAVITY_MISFIT_DEG = 25.0  # a car in a tight circle reaches 15
+STILL_VARIETY, MAX_YOUNG_MISFIT_DEG = 0.1, 10.0  # a filter that has yet to find gravity is often near some axis
 WRONG_GYRO_UNIT = 4.0  # for an angle unit under which a gyro of known unit turns far too much, or too little
 ALL_WRONG = 10.0  # a source that is wrong about two things is hardly less likely to be wrong about a third
 SAME_ATTITUDE_DEG = 10.0  # readings of angles that differ by less are not worth a doubt
@@ -64,7 +65,7 @@ class Hypotheses:
         gravity = None if accel_g is None else self.windows.gravity_fit(accel_g)
         # An instrument that no hypothesis explains says that something is wrong, but not what.
         self.gyro = gyro if gyro and gyro.misfit_deg.min() <= MAX_GYRO_MISFIT_DEG else None
-        self.gravity = gravity if gravity and gravity.misfit_deg.min() <= MAX_GRAVITY_MISFIT_DEG else None
+        self.gravity = gravity if gravity and gravity.misfit_deg.min() <= _gravity_slack_deg(excerpt, gravity) else None
         self.gyro_is_unexplained, self.gravity_is_unexplained = gyro is not self.gyro, gravity is not self.gravity
 
         self.prior = self.candidates.costs[:, None] + up_costs(excerpt)
@@ -154,6 +155,10 @@ class Hypotheses:
             return 0.0
         is_off: Mask = np.abs(np.log(scales / known)) > np.log(units.DEGREES_PER_RADIAN) / 2
         return np.where(is_off[:, None], WRONG_GYRO_UNIT, 0.0)
+
+
+def _gravity_slack_deg(excerpt: Excerpt, gravity: Fit) -> float:
+    return MAX_YOUNG_MISFIT_DEG if excerpt.is_young and gravity.variety < STILL_VARIETY else MAX_GRAVITY_MISFIT_DEG
 
 
 def _given(excerpt: Excerpt, options: Options) -> dict[str, Any]:

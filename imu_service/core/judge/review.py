@@ -10,7 +10,7 @@ from imu_drivers.readings import Description, Floats
 from imu_service.core.convention import Convention
 from imu_service.core.judge.accelerometer import settle_accelerometer
 from imu_service.core.judge.attitude import settle_attitude
-from imu_service.core.judge.excerpt import Excerpt, Kind
+from imu_service.core.judge.excerpt import Excerpt, Kind, Vectors
 from imu_service.core.judge.faults import FROZEN, find_faults
 from imu_service.core.judge.gyro import settle_gyro_beside_attitude, settle_raw_gyro
 from imu_service.core.judge.verdict import Verdict
@@ -53,7 +53,7 @@ def _confirms_clock(verdict: Verdict) -> bool:
 
 
 def _verdict(excerpt: Excerpt, options: Options) -> Verdict:
-    verdict = Verdict(step_s=excerpt.step_s)
+    verdict = Verdict(step_s=excerpt.step_s, is_young=excerpt.is_young)
     if not (excerpt.timed_by or excerpt.is_live or excerpt.has_stamps):
         message = f"there are no time stamps, so {ASSUMED_HZ:g} samples a second were assumed: set --hz"
         verdict.doubt("clock", ("time", "degrees", "attitude") if excerpt.kind == "raw" else ("time",), message, "hz")
@@ -63,7 +63,7 @@ def _verdict(excerpt: Excerpt, options: Options) -> Verdict:
     else:
         measured = settle_attitude(excerpt, accel_g, options, verdict)
         if excerpt.gyro:
-            settle_gyro_beside_attitude(excerpt, excerpt.gyro, measured, options, verdict)
+            settle_gyro_beside_attitude(excerpt, excerpt.gyro, measured, accel_g, options, verdict)
         if not verdict.accel:
             verdict.settled.pop("accel_unit", None)
     find_faults(excerpt, accel_g, verdict)
@@ -71,10 +71,17 @@ def _verdict(excerpt: Excerpt, options: Options) -> Verdict:
         verdict.resolved.add("gyro_columns")
     instruments = {name for name, sent in (("gyro", excerpt.gyro), ("gravity", excerpt.accel)) if sent}
     open_doubts = verdict.doubts.keys() - (set() if excerpt.accel else {"up"})
-    verdict.wants_more |= "angle_unit" in verdict.doubts or bool(
-        instruments and (open_doubts or instruments - set(verdict.checked))
-    )
+    verdict.wants_more |= bool(instruments and (open_doubts or instruments - set(verdict.checked)))
+    verdict.wants_more |= "angle_unit" in verdict.doubts or (not verdict.checked and _may_be_counts(excerpt, options))
     return verdict
+
+
+def _may_be_counts(excerpt: Excerpt, options: Options) -> bool:
+    """Whole numbers pass for degrees until they grow beyond a turn."""
+    if excerpt.kind != "euler" or options.angle_unit or excerpt.claim_doubt("angle_unit") is None:
+        return False
+    angles = Vectors.of(excerpt.attitude / excerpt.description.angle_to_rad)
+    return not angles or angles.are_whole
 
 
 def _settle_fusion(excerpt: Excerpt, accel_g: Floats | None, options: Options, verdict: Verdict) -> None:

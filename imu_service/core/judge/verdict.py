@@ -12,6 +12,7 @@ import numpy as np
 from imu_drivers.claims import Doubt, Quantity
 from imu_drivers.readings import Floats
 from imu_service.core.convention import Convention, Setting
+from imu_service.core.judge.excerpt import Excerpt
 from imu_service.core.judge.forms import AXIS_MAPS, SAME_AXES, Form
 from imu_service.core.options import flag_name
 
@@ -53,6 +54,9 @@ class Verdict:
     notes: list[str] = field(default_factory=list)  # worth knowing, though no number is in doubt
     step_s: float = field(default=0.0, compare=False)  # from one sample to the next, as far as known
     evidence: object = field(default=None, compare=False)  # stands for the samples that it is about
+    past: Excerpt | None = field(default=None, compare=False)  # those samples, if it overturns the verdict before
+    is_frozen: bool = False  # gravity has moved as the gyro says, and the attitude has not
+    is_young: bool = False  # it rests on the first seconds alone
     wants_more: bool = False  # other motion could still settle or confirm something
 
     def doubt(
@@ -68,7 +72,7 @@ class Verdict:
             _differ(value, earlier.clock[name]) for name, value in self.clock.items()
         ):
             return True
-        if self.form or not (self.gyro and earlier.gyro):
+        if (self.form and not self.is_frozen) or not (self.gyro and earlier.gyro):
             return False
         return bool(
             _differ(self.gyro.factor, earlier.gyro.factor)
@@ -76,16 +80,31 @@ class Verdict:
             or (self.accel and self.accel.wrap) != (earlier.accel and earlier.accel.wrap)
         )
 
-    def knows_as_much(self, other: Verdict) -> bool:
-        """No new guess, and nothing unconfirmed or forgotten that the other had found."""
-        guesses = {about for about, doubt in self.doubts.items() if not doubt.contradicted}
-        found = [name for name, (_, basis) in other.settled.items() if basis == "inferred"]
-        return (
-            guesses <= other.doubts.keys()
-            and set(self.checked) >= set(other.checked)
-            and all(name in self.settled and self.settled[name].basis != "assumed" for name in found)
-            and bool(self.gyro) <= bool(other.gyro)
-        )
+    def reads_like(self, other: Verdict) -> bool:
+        """Whether the two give the same numbers, with the same doubts."""
+        same_numbers = not self.overturns(other) and self.keeps_mag == other.keeps_mag
+        same_scales = _same_scale(self.gyro, other.gyro) and _same_scale(self.accel, other.accel)
+        return same_numbers and same_scales and self.doubts.keys() == other.doubts.keys()
+
+    def forgets(self, earlier: Verdict) -> bool:
+        """Whether it falls back on a guess or a label, where the data had shown something else."""
+        for name, found in earlier.settled.items():
+            now = self.settled.get(name, found)
+            if found.basis == "inferred" != now.basis and now.value != found.value:
+                return True
+        return bool(self.gyro and not earlier.gyro and "gyro" not in self.checked)
+
+    def keep_contradictions(self, earlier: Verdict) -> None:
+        """They stand until the source is read in another way, or something more is confirmed.
+
+        So do its other doubts, while nothing at all is confirmed.
+        """
+        if not self.overturns(earlier) and set(self.checked) <= set(earlier.checked):
+            for about, doubt in earlier.doubts.items():
+                if doubt.contradicted or (
+                    about in self.settled and self.settled[about].basis != "inferred" and not self.checked
+                ):
+                    self.doubts.setdefault(about, doubt)
 
 
 def as_flags(values: Mapping[str, str | float | bool]) -> str:
@@ -97,3 +116,7 @@ def as_flags(values: Mapping[str, str | float | bool]) -> str:
 
 def _differ(a: float, b: float) -> bool:
     return not math.isclose(a, b, rel_tol=SAME_SCALE)
+
+
+def _same_scale(a: Scale | None, b: Scale | None) -> bool:
+    return a[1:] == b[1:] and not _differ(a.factor, b.factor) if a and b else a == b

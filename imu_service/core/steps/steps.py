@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from imu_drivers.readings import DEGREES_PER_RADIAN, Floats
-from imu_service.core.block import ALIASED, CONFIRMED, FLAGS, GYRO, QUATERNION, STEP, Block, T, has, size
+from imu_service.core.block import ALIASED, CONFIRMED, FLAGS, GYRO, JUMP, QUATERNION, STEP, Block, T, has, size
 from imu_service.rotation import components
-from imu_service.rotation.series import Series, anywhere, as_series, shifted, shifted_rows, store
+from imu_service.rotation.series import Series, anywhere, as_series, greatest, shifted, shifted_rows, store
 
 MIN_VOTING_STEP_DEG = 2.0  # smaller steps are mostly noise, and say nothing about the gyro
 MAX_GYRO_MISS_FRACTION, MAX_GYRO_MISS_DEG = 1 / 3, 45.0  # filters lag, and slow gyros miss part of a step
@@ -49,7 +49,11 @@ class Stepper:
         if has(block, GYRO) and len(previous) >= GYRO.stop:
             dt_s = rows[T] - shifted(previous[T], rows[T])
             rates = zip(previous[GYRO], rows[GYRO], strict=True)
-            self._consult_gyro(block, before, [(shifted(start, dps) + dps) * (dt_s / 2) for start, dps in rates])
+            expected_deg = [(shifted(start, dps) + dps) * (dt_s / 2) for start, dps in rates]
+            self._consult_gyro(block, before, expected_deg)
+            if greatest(rows[FLAGS]) >= JUMP:  # between the device's attitude and one that stood in for it
+                jumps = block[FLAGS] >= JUMP
+                block[STEP, jumps] = np.nan_to_num(np.reshape(expected_deg, (3, -1))[:, jumps])
         self._last = rows if isinstance(rows, list) else block[:, -1].tolist()
         return block
 

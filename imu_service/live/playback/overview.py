@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from imu_service.core.events.spin import Spin
 from imu_service.core.events.trick import Trick
+from imu_service.core.judge.judge import Hindsight
 from imu_service.core.options import Options
 from imu_service.core.pipeline import Pipeline, Update
 
@@ -25,8 +26,8 @@ class Overview(NamedTuple):
 
 
 class OverviewBuilder:
-    def __init__(self, options: Options, name: str) -> None:
-        self.pipeline = Pipeline(options, name, look_ahead=True)
+    def __init__(self, options: Options, name: str, hindsight: Hindsight) -> None:
+        self.pipeline = Pipeline(options, name, look_ahead=True, hindsight=hindsight)
         self._options = options
         self._first_t: float | None = None
         self._last_t = 0.0

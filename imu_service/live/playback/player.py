@@ -26,6 +26,7 @@ from imu_service.live.measuring import Measuring
 from imu_service.live.playback.overview import Overview
 from imu_service.live.playback.remeasure import events_in
 from imu_service.live.playback.seeking import Round, skip_to
+from imu_service.live.playback.verdicts import Verdicts
 from imu_service.live.sensor import LocalSensor
 from imu_service.live.service import Service, explain
 from imu_service.live.store import Json, StoreError
@@ -52,7 +53,7 @@ class Player:
     ) -> None:
         """`recording` is the same text whenever this one is served from this store."""
         self._hub, self._recording = service.hub, f"{recording} {sensor.name}"
-        self.overview = Overview()
+        self.overview, self.verdicts = Overview(), Verdicts(open_blocks, service.stopping)
         self._sensor, self._open_blocks = sensor, open_blocks
         self._stopping, self._loop = service.stopping, service.settings.loop
         self._changed = threading.Condition()
@@ -163,7 +164,8 @@ class Player:
                 played.add(event["start_t"], event["end_t"])
         if played:
             with suppress(InputError), closing(self._open_blocks(tracking.options)) as blocks:
-                events = events_in(played, tracking, tracking.pipeline.previewed(blocks), is_wanted)
+                previewed = tracking.pipeline.previewed(blocks, self.verdicts.under(tracking.options))
+                events = events_in(played, tracking, previewed, is_wanted)
             if not is_wanted():
                 return
         is_under_way = self._round.measuring is not None  # if not, they are still to be heard as they are played
@@ -173,7 +175,9 @@ class Player:
 
     def _steps(self, tracking: Tracking, blocks: Iterator[Readings], start_t: float) -> Iterator[Step]:
         t, next_slice_s, is_recording = 0.0, 0.0, self._sensor.playback is not None
-        for index, readings in enumerate(tracking.pipeline.previewed(blocks) if is_recording else blocks):
+        if is_recording:
+            blocks = tracking.pipeline.previewed(blocks, self.verdicts.under(tracking.options))
+        for index, readings in enumerate(blocks):
             if index == 0:
                 self._sensor.rewind(tracking)
             row = 0

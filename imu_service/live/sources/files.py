@@ -141,4 +141,4 @@ def _digest(path: Path) -> str:
 def _builder_for(sensor: LocalSensor, player: Player, hints: Hints) -> OverviewBuilder | None:
     options = sensor.options
     is_due = options.hints == hints and player.overview.options != options
-    return OverviewBuilder(options, sensor.name) if is_due else None
+    return OverviewBuilder(options, sensor.name, player.verdicts.under(options)) if is_due else None

@@ -40,7 +40,8 @@ class Export:
     """
 
     def __init__(self, path: Path, file: BinaryIO, resample_hz: float | None) -> None:
-        self._writer = WRITERS[path.suffix.lower()](file)
+        self._new_writer = WRITERS[path.suffix.lower()]
+        self._writer = self._new_writer(file)
         self._resamplers = defaultdict[str, Resampler](lambda: Resampler(resample_hz)) if resample_hz else None
         self._held: dict[str, tuple[States, Provenance]] = {}
 
@@ -51,6 +52,16 @@ class Export:
                 self._write(block[start : start + SLICE_ROWS], results.provenance)
         if results.is_last and (held := self._held.pop(states.sensor, None)):
             self._writer.write(held[0], results.provenance)
+
+    def start_again(self) -> None:
+        """Forget all that was heard."""
+        file = self._writer.file
+        file.seek(0)
+        file.truncate()
+        self._writer = self._new_writer(file)
+        self._held.clear()
+        if self._resamplers:
+            self._resamplers.clear()
 
     def finish(self, events: Sequence[Spin | Trick]) -> None:
         self._writer.write_events(events)

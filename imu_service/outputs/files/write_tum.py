@@ -33,7 +33,7 @@ class TumWriter(Writer):
         self._provenance = Provenance()
         self._level_axis: Axis = "+z"
         self._rows_path = Path(file.name).with_name("rows")
-        self._rows_path.touch()
+        self._rows_path.write_bytes(b"")
 
     def write(self, states: States, provenance: Provenance) -> None:
         self._provenance, self._level_axis = provenance, level_axis_at(states, -1)

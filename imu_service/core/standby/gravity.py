@@ -1,0 +1,62 @@
+"""Holds a device's attitude against its accelerometer, wherever that feels gravity and nothing else."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+
+import numpy as np
+
+from imu_drivers.claims import Doubt
+from imu_drivers.hints import Axis
+from imu_drivers.readings import Floats
+from imu_service.core.block import ACCEL, GYRO, QUATERNION, Block, Log, T
+from imu_service.core.judge.verdict import MOTION, POSE
+from imu_service.core.states import vertical_of
+from imu_service.rotation.components import dot, length
+
+MAX_STRAY_DEG = 25.0  # a level push that tilts the accelerometer so far also makes it read over
+CALM_G = 0.1  # this much more than 1 g
+SPOT_S, SPOTS = 1.0, 3  # one sample in this time is looked at, and so many in a row must agree
+STILL_G, STILL_DPS = 0.1, 30.0  # between those samples, and in each: a runner also passes through 1 g
+
+ASTRAY = "attitude"  # what the doubt is about
+
+
+def strays_deg(block: Block, up: Axis) -> Floats:
+    """The angle from the attitude's vertical to the accelerometer's. NaN where that is not calm."""
+    sizes_g = length(block[ACCEL])
+    sizes_g = np.where(abs(sizes_g - 1) < CALM_G, sizes_g, np.nan)
+    cosines = dot(vertical_of(block[QUATERNION], up), block[ACCEL]) / sizes_g
+    return np.degrees(np.arccos(np.clip(cosines, -1, 1)))  # type: ignore[no-any-return]
+
+
+class SpotChecks:
+    """Doubts an attitude that stays far from gravity while the sensor is still, or while it never changes."""
+
+    def __init__(self, log: Log) -> None:
+        self._log = log
+        self._spot = -math.inf
+        self._strays: deque[Floats] = deque(maxlen=SPOTS)
+
+    def feed(self, block: Block, up: Axis) -> None:
+        if (last_spot := block.item(T, -1) // SPOT_S) == self._spot:
+            return
+        spots, self._spot = block[:, np.diff(block[T] // SPOT_S, prepend=self._spot) != 0], last_spot
+        for row, stray_deg in enumerate(strays_deg(spots, up).tolist()):
+            if not stray_deg > MAX_STRAY_DEG:
+                self._strays.clear()
+                continue
+            self._strays.append(spots[: ACCEL.stop, row])
+            if len(self._strays) == SPOTS and ASTRAY not in self._log.doubts:
+                self._judge(np.transpose(self._strays), stray_deg)
+
+    def _judge(self, strays: Block, stray_deg: float) -> None:
+        is_frozen, t_s = not np.ptp(strays[QUATERNION], axis=1).any(), strays.item(T, 0)
+        if is_frozen or (np.ptp(strays[ACCEL], axis=1).max() < STILL_G and not abs(strays[GYRO]).max() > STILL_DPS):
+            message = (
+                f"at {t_s:.0f} s the attitude {'had frozen' if is_frozen else 'was'} {stray_deg:.0f}° from gravity, "
+                "so the device's filter had failed: restart the device"
+            )
+            affects = MOTION if is_frozen else POSE
+            self._log.doubt(Doubt(ASTRAY, affects, message, contradicted=True), t_s)
