@@ -37,7 +37,7 @@ from imu_service.live.mqtt.broker import Login, parse_broker
 from imu_service.live.mqtt.publisher import Publisher
 from imu_service.live.service import Service
 from imu_service.live.settings import Settings
-from imu_service.outputs.output import running
+from imu_service.publish.output import running
 from imu_service.simulation.source import simulated_readings
 from tests.support.broker import Mosquitto
 from tests.support.cli import until

@@ -10,6 +10,8 @@ if TYPE_CHECKING:
     from imu_drivers.claims import Doubt
     from imu_drivers.errors import InputError
     from imu_service import rotation
+    from imu_service.analysis.replay import replay
+    from imu_service.analysis.summary import Summary
     from imu_service.core.calibration.corrections import Corrections
     from imu_service.core.convention import Convention
     from imu_service.core.events.spin import Spin, SpinEvent
@@ -18,8 +20,6 @@ if TYPE_CHECKING:
     from imu_service.core.pipeline import Update
     from imu_service.core.states import State, States
     from imu_service.core.tracker import Tracker
-    from imu_service.offline.replay import replay
-    from imu_service.offline.summary import Summary
 
 __all__ = [
     "Convention",
@@ -50,11 +50,11 @@ _HOMES = {
     "SpinEvent": "imu_service.core.events.spin",
     "State": "imu_service.core.states",
     "States": "imu_service.core.states",
-    "Summary": "imu_service.offline.summary",
+    "Summary": "imu_service.analysis.summary",
     "Tracker": "imu_service.core.tracker",
     "Trick": "imu_service.core.events.trick",
     "Update": "imu_service.core.pipeline",
-    "replay": "imu_service.offline.replay",
+    "replay": "imu_service.analysis.replay",
 }
 
 

@@ -15,7 +15,7 @@ from imu_service.api.outbox import Notice, Outbox
 from imu_service.api.stream import SENDS_PER_TURN, TRY_AGAIN_LATER, admit, parse_hz, until_either_ends
 from imu_service.live.hub import Hub, Sensor
 from imu_service.live.store import TYPE_OF_KIND
-from imu_service.outputs.foxglove import SUBPROTOCOLS, FoxgloveSession, Message
+from imu_service.publish.foxglove import SUBPROTOCOLS, FoxgloveSession, Message
 
 router = APIRouter()
 

@@ -18,11 +18,11 @@ import uvicorn
 from starlette.types import ASGIApp
 
 from imu_drivers.errors import InputError
+from imu_service.analysis.explorer.scratch import remove_abandoned
 from imu_service.api.access import Access
 from imu_service.api.app import create_app
 from imu_service.api.upload import stop_uploads
 from imu_service.api.wire import WebSocketProtocol
-from imu_service.explorer.scratch import remove_abandoned
 from imu_service.live.http_config import http_config
 from imu_service.live.service import Service
 

@@ -17,14 +17,14 @@ from starlette.concurrency import run_in_threadpool
 from starlette.responses import Response
 
 from imu_drivers.errors import printable
+from imu_service.analysis.explorer.library import Library
+from imu_service.analysis.explorer.scratch import Scratch
+from imu_service.analysis.explorer.worker import Worker, read_result
 from imu_service.api import schemas
 from imu_service.api.common import JsonResponse
 from imu_service.api.explorer.routes import worker_errors
 from imu_service.api.large_answer import LargeAnswer
 from imu_service.core.options import Options
-from imu_service.explorer.library import Library
-from imu_service.explorer.scratch import Scratch
-from imu_service.explorer.worker import Worker, read_result
 
 MAX_UPLOADS_AT_ONCE = 2
 KEEP_S = 8 * 3600  # an upload for the explorer is removed after a working day

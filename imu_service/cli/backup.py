@@ -19,8 +19,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from imu_service.analysis.wording import counted
     from imu_service.live.backup import back_up
-    from imu_service.offline.wording import counted
 
     data = Path(args.data or default_data_folder()).expanduser()
     with on_stop_signals(exit_by_signal):

@@ -21,12 +21,12 @@ from imu_service.live.mqtt.broker import (
     require_paho,
 )
 from imu_service.live.sources.spec import SourceSpec
-from imu_service.outputs.targets import Target, is_broker, parse_target
+from imu_service.publish.targets import Target, is_broker, parse_target
 
 if TYPE_CHECKING:
     from imu_service.live.mqtt.publisher import Publisher
     from imu_service.live.service import Service
-    from imu_service.outputs.output import Output
+    from imu_service.publish.output import Output
 
 MAX_OUTPUTS = 32  # each has a thread
 
@@ -75,7 +75,7 @@ def checked_login(args: argparse.Namespace, specs: list[SourceSpec]) -> Login:
 
 
 def publishing(args: argparse.Namespace, service: Service) -> AbstractContextManager[None]:
-    from imu_service.outputs.output import running
+    from imu_service.publish.output import running
 
     publishers = [_publisher(url, args, service) for url in args.publish if is_broker(url)]
     outputs = [_output(parse_target(url), service) for url in args.publish if not is_broker(url)]
@@ -98,13 +98,13 @@ def _publisher(url: str, args: argparse.Namespace, service: Service) -> Publishe
 
 def _output(target: Target, service: Service) -> Output:
     if target.scheme == "osc":
-        from imu_service.outputs.osc import OscOutput
+        from imu_service.publish.osc import OscOutput
 
         return OscOutput(service.hub, target)
     if target.scheme == "signalk":
-        from imu_service.outputs.signalk import SignalKOutput
+        from imu_service.publish.signalk import SignalKOutput
 
         return SignalKOutput(service.hub, target)
-    from imu_service.outputs.webhook import Webhook
+    from imu_service.publish.webhook import Webhook
 
     return Webhook(service.hub, target)

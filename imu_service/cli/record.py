@@ -77,8 +77,8 @@ def _check(args: argparse.Namespace, spec: SourceSpec) -> None:
 
 
 def _save_bytes(args: argparse.Namespace, spec: SourceSpec, stop: threading.Event) -> str:
+    from imu_service.export.growing_file import GrowingFile
     from imu_service.live.capture import save_bytes
-    from imu_service.outputs.files.growing_file import GrowingFile
 
     hints = lone_sensor_options(args, spec.label or spec.name).hints
     with closing(GrowingFile(args.out)) as file:

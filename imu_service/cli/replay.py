@@ -15,16 +15,16 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from imu_service.analysis.span import Span, parse_seconds
 from imu_service.cli.flags import add_sensor_flags, checked, options_by_sensor, sensor_options, warn_of_unmatched_tables
 from imu_service.cli.progress import ProgressBar, tell, warn
 from imu_service.cli.stop_signals import exit_by_signal, on_stop_signals
 from imu_service.core.options import OptionError, number, whole_number
-from imu_service.offline.span import Span, parse_seconds
-from imu_service.outputs.files.destinations import EXTENSIONS, Destinations, plan_destinations
+from imu_service.export.destinations import EXTENSIONS, Destinations, plan_destinations
 
 if TYPE_CHECKING:
-    from imu_service.offline.job import Job, Outcome
-    from imu_service.offline.summary import Summary
+    from imu_service.analysis.job import Job, Outcome
+    from imu_service.analysis.summary import Summary
 
 MAX_JOBS = 60  # Windows can wait on no more pipes at once
 OBJECTS_PER_COLLECTION = 20_000
@@ -76,8 +76,8 @@ def _collecting_less() -> Iterator[None]:
 @_collecting_less()
 def run(args: argparse.Namespace) -> int:
     jobs, shared = _plan(args)
-    from imu_service.offline.batch import run_batch
-    from imu_service.offline.job import write_results
+    from imu_service.analysis.batch import run_batch
+    from imu_service.analysis.job import write_results
 
     bar, failed = ProgressBar(), False
     kept: list[Outcome] = []
@@ -101,7 +101,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _has_room_for_plots(kept: Sequence[Outcome]) -> bool:
-    from imu_service.offline.report.trace import MAX_PLOTTED
+    from imu_service.analysis.report.trace import MAX_PLOTTED
 
     return sum(len(outcome.envelopes) for outcome in kept) < MAX_PLOTTED
 
@@ -116,7 +116,7 @@ def _plan(args: argparse.Namespace) -> tuple[list[Job], Destinations]:
     options, span = sensor_options(args, args.sensor), Span(args.from_t, args.to_t)
     by_sensor = options_by_sensor(args, args.sensor)
     own, shared = plan_destinations(files, {flag: path for flag in EXTENSIONS if (path := getattr(args, flag))})
-    from imu_service.offline.job import Job
+    from imu_service.analysis.job import Job
 
     return [
         Job(path, options, by_sensor, args.sensor, destinations, args.resample, traced=bool(args.report), span=span)
@@ -131,8 +131,8 @@ def _matches(pattern: Path) -> list[Path]:
 
 
 def _show(outcome: Outcome, as_json: bool, first: bool) -> None:
-    from imu_service.offline.text_summary import summary_text
-    from imu_service.offline.wording import shown_doubts
+    from imu_service.analysis.text_summary import summary_text
+    from imu_service.analysis.wording import shown_doubts
 
     file = str(outcome.job.path)
     for notice in outcome.notices:
@@ -156,7 +156,7 @@ def _show(outcome: Outcome, as_json: bool, first: bool) -> None:
 
 
 def _fails_strict(outcome: Outcome) -> bool:
-    from imu_service.offline.summary import why_not_strict
+    from imu_service.analysis.summary import why_not_strict
 
     def complaints(summary: Summary) -> list[str]:
         names = ", ".join(doubt.about.replace("_", " ") for doubt in why_not_strict(summary))
@@ -170,7 +170,7 @@ def _fails_strict(outcome: Outcome) -> bool:
 
 def _by_sensor(outcome: Outcome, messages_of: Callable[[Summary], Sequence[str]]) -> Iterator[str]:
     """What holds for every sensor of a file is said once."""
-    from imu_service.offline.wording import listed
+    from imu_service.analysis.wording import listed
 
     sensors: dict[str, list[str]] = {}
     for summary in outcome.summaries:

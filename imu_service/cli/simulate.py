@@ -60,7 +60,7 @@ def _interrupt(signal_number: int) -> None:
 
 
 def _write(settings: Settings, path: Path, duration_s: float) -> None:
-    from imu_service.outputs.files.output_file import whole_file
+    from imu_service.export.output_file import whole_file
     from imu_service.simulation.table import csv_chunks
 
     if str(path) == "-":

@@ -18,9 +18,9 @@ from imu_service.core.events.rows import Row
 from imu_service.core.events.spin import Spin
 from imu_service.core.events.trick import Trick
 from imu_service.core.options import OptionError, number
+from imu_service.export.destinations import TABLE_EXTENSIONS, check_destination
 from imu_service.live.settings import default_data_folder, parse_instant
 from imu_service.live.sources.spec import safe_name
-from imu_service.outputs.files.destinations import TABLE_EXTENSIONS, check_destination
 
 PAGE_ROWS = 1000  # are lined up and printed at a time, so that memory stays flat
 
@@ -69,10 +69,10 @@ def _folder(args: argparse.Namespace) -> Path:
 
 
 def _export(events: Iterable[Json], kind: str, path: Path) -> None:
-    from imu_service.offline.event_rows import row_of_stored
-    from imu_service.offline.wording import utc_time
-    from imu_service.outputs.files.event_table import write_event_table
-    from imu_service.outputs.files.output_file import whole_file
+    from imu_service.analysis.event_rows import row_of_stored
+    from imu_service.analysis.wording import utc_time
+    from imu_service.export.event_table import write_event_table
+    from imu_service.export.output_file import whole_file
 
     rows = (row_of_stored(event) | {"start_utc": utc_time(event["start_unix"])} for event in events)
     with whole_file(path, f"stored {kind}s", warn) as file:
@@ -81,11 +81,11 @@ def _export(events: Iterable[Json], kind: str, path: Path) -> None:
 
 
 def _list(events: Iterator[Json], kind: str, folder: Path) -> None:
+    from imu_service.analysis.event_words import FIGURE_HEADINGS, explain_flags, figure_cells
+    from imu_service.analysis.text_summary import table_lines
+    from imu_service.analysis.wording import DOUBT_MARK, marker_of, utc_time
     from imu_service.core.doubts import is_plain_default
     from imu_service.live.store import read_labels
-    from imu_service.offline.event_words import FIGURE_HEADINGS, explain_flags, figure_cells
-    from imu_service.offline.text_summary import table_lines
-    from imu_service.offline.wording import DOUBT_MARK, marker_of, utc_time
 
     def doubts_of(event: Json) -> list[Doubt]:
         doubts = map(Doubt.from_json, event["trust"]["doubts"] if event["trust"] else ())

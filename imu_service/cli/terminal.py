@@ -16,6 +16,8 @@ from typing import TextIO
 
 from imu_drivers.claims import Doubt
 from imu_drivers.errors import printable
+from imu_service.analysis import wording
+from imu_service.analysis.event_words import describe_row
 from imu_service.core.doubts import is_plain_default
 from imu_service.core.events.event import Alert, Event
 from imu_service.core.events.rows import Row, rows_for_people
@@ -24,8 +26,6 @@ from imu_service.core.events.trick import Trick
 from imu_service.core.options import Options
 from imu_service.live.hub import Listener
 from imu_service.live.store import Json
-from imu_service.offline import wording
-from imu_service.offline.event_words import describe_row
 
 MAX_WAITING = 1000  # more are dropped: a terminal that does not read must not hold up a sensor
 CLOSE_TIMEOUT_S = 0.2

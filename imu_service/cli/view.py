@@ -35,8 +35,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from imu_service.explorer.folders import find_recordings
-    from imu_service.explorer.library import Library
+    from imu_service.analysis.explorer.folders import find_recordings
+    from imu_service.analysis.explorer.library import Library
 
     access = Access(token=args.token, no_auth=args.no_auth, hosts=args.allow_host)
     options, by_sensor = sensor_options(args), options_by_sensor(args)

@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from imu_drivers.errors import InputError
+from imu_service.export.state_csv import csv_header
 from imu_service.live.data_folder import CERTIFICATE_NAME, RECORDINGS_NAME, STORE_NAME
 from imu_service.live.store.database import StoreError, open_read_only
-from imu_service.outputs.files.state_csv import csv_header
 
 MAX_ROW_BYTES = 1 << 20  # a row that is still being written is sought this far from a recording's end
 

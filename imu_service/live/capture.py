@@ -11,13 +11,13 @@ from contextlib import closing
 from imu_drivers.errors import InputError
 from imu_drivers.hints import Hints
 from imu_drivers.transports.link import LinkState
+from imu_service.export.growing_file import FileGoneError, GrowingFile
 from imu_service.live.recorder import Recorder
 from imu_service.live.sensor import LocalSensor
 from imu_service.live.service import Service
 from imu_service.live.sources.arrivals import WATCH_INTERVAL_S
 from imu_service.live.sources.attach import add_sources
 from imu_service.live.sources.spec import LINK_KINDS, SourceSpec
-from imu_service.outputs.files.growing_file import FileGoneError, GrowingFile
 
 DETECTION_S = 12.0  # a timed recording waits this long for its first sample: every baud rate is tried by then
 LATE_S = 1.0  # and this long for its last, if the sensor has fallen silent

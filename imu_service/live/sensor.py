@@ -20,6 +20,7 @@ from imu_service.core.options import Options
 from imu_service.core.pipeline import Pipeline
 from imu_service.core.states import States
 from imu_service.core.tare import Origin, Tare, TareKind
+from imu_service.export.results import provenance_of
 from imu_service.live.controls import Inlet, Playback
 from imu_service.live.count_start import Cause
 from imu_service.live.history import History
@@ -34,7 +35,6 @@ from imu_service.live.settings import Settings
 from imu_service.live.sources.spec import Kind
 from imu_service.live.store import Json
 from imu_service.live.tracking import Step, Tracking
-from imu_service.outputs.files.results import provenance_of
 
 # NumPy lets go of the GIL many times in each block. Live sensors take turns, so that the event loop competes with one.
 _TURN = threading.Lock()

@@ -16,8 +16,8 @@ from pathlib import Path
 
 from fuzzing.target import Target
 from imu_drivers.errors import InputError
+from imu_service.analysis.replay import summarize
 from imu_service.core.options import Options
-from imu_service.offline.replay import summarize
 
 ROOT = Path(__file__).parents[2]
 MAX_TEXT_BYTES, MAX_BINARY_BYTES = 4000, 40_000

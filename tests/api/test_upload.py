@@ -15,10 +15,10 @@ import pytest
 from fastapi import HTTPException
 
 from imu_drivers.errors import InputError
+from imu_service.analysis.explorer import library, worker, worker_main
+from imu_service.analysis.explorer.scratch import Scratch
 from imu_service.api import schemas, upload
 from imu_service.core.options import Options
-from imu_service.explorer import library, worker, worker_main
-from imu_service.explorer.scratch import Scratch
 from tests.support.cli import summaries, until
 from tests.support.explorer import analyse, has_ended
 from tests.support.server import serve

@@ -7,7 +7,7 @@ from pathlib import Path
 import imu_service
 from imu_service.cli.commands import COMMANDS, command_parser
 from imu_service.core.options import Options
-from imu_service.outputs.files.state_csv import csv_header
+from imu_service.export.state_csv import csv_header
 from tests.support.cli import summaries
 from tests.support.server import serve
 

@@ -44,6 +44,6 @@ def test_media_types_do_not_come_from_the_system(monkeypatch, path, media_type):
 def test_the_start_does_not_wait_for_the_report_module():
     code = (
         "import sys, fastapi; from imu_service.api.dashboard import add_dashboard; add_dashboard(fastapi.FastAPI()); "
-        "print('imu_service.offline.report' in sys.modules)"
+        "print('imu_service.analysis.report' in sys.modules)"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"

@@ -12,10 +12,10 @@ import polars as pl
 import psutil
 import pytest
 
+from imu_service.analysis.explorer.flags import given_options
+from imu_service.analysis.explorer.folders import find_recordings
+from imu_service.analysis.explorer.library import MAX_EXPORTS
 from imu_service.core.options import Options
-from imu_service.explorer.flags import given_options
-from imu_service.explorer.folders import find_recordings
-from imu_service.explorer.library import MAX_EXPORTS
 from tests.dashboard.motions import spin, write_csv
 from tests.support.cli import COMMAND, until
 from tests.support.explorer import analyse, has_ended, view

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
+from imu_service.analysis.explorer import sample_files
+from imu_service.analysis.explorer.envelope import window_of_states
+from imu_service.analysis.explorer.sample_files import PAGE_ROWS, SampleFiles, SampleWriter
 from imu_service.core.states import States
-from imu_service.explorer import sample_files
-from imu_service.explorer.envelope import window_of_states
-from imu_service.explorer.sample_files import PAGE_ROWS, SampleFiles, SampleWriter
 
 ROWS, HZ = 150_000, 50
 BREAK_ROW, LATE_ROW, GYRO_FROM_ROW = 70_001, 20_000, 1000

@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from imu_drivers.hints import Hints
-from imu_drivers.protocols.text.decoder import TextDecoder
-from imu_drivers.protocols.text.lines import MAX_LINE_BYTES
+from imu_drivers.tables.text.decoder import TextDecoder
+from imu_drivers.tables.text.lines import MAX_LINE_BYTES
 from tests.support.text import decode_text
 
 LINE = b"Quaternion: 0.8660, 0.1569, -0.2045, 0.4285\r\n"

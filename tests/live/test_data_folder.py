@@ -12,7 +12,7 @@ import pytest
 
 import imu_service
 from imu_service.cli.main import main
-from imu_service.outputs.files.state_csv import csv_header
+from imu_service.export.state_csv import csv_header
 from tests.support.cli import run, until
 from tests.support.server import serve
 from tests.support.turntable import Pusher

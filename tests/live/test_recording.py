@@ -18,9 +18,9 @@ from imu_drivers.readings import Description, Readings
 from imu_service import Doubt, replay
 from imu_service.core.options import Options
 from imu_service.core.pipeline import Pipeline
+from imu_service.export.growing_file import GrowingFile
+from imu_service.export.results import provenance_of
 from imu_service.live.recorder import Recorder, Recordings
-from imu_service.outputs.files.growing_file import GrowingFile
-from imu_service.outputs.files.results import provenance_of
 from tests.support.cli import COMMAND, run, summaries, until
 from tests.support.server import serve
 from tests.support.takes import about_z

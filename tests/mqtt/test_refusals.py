@@ -15,7 +15,7 @@ from imu_service.live.mqtt.publisher import Publisher
 from imu_service.live.mqtt.tls import tls_context
 from imu_service.live.service import Service
 from imu_service.live.settings import Settings
-from imu_service.outputs.output import running
+from imu_service.publish.output import running
 from tests.mqtt.fleet import keys, wait_for_keys, wait_for_status
 from tests.support.broker import ON_LOOPBACK, Mosquitto, program
 from tests.support.cli import until

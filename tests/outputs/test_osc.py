@@ -7,7 +7,7 @@ import pytest
 from pythonosc.dispatcher import Dispatcher
 from pythonosc.osc_server import BlockingOSCUDPServer
 
-from imu_service.outputs.osc import _message
+from imu_service.publish.osc import _message
 from tests.outputs.peers import how_to_command, in_background
 from tests.support.cli import until
 from tests.support.server import serve

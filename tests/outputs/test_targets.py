@@ -3,7 +3,7 @@
 import pytest
 
 from imu_service.cli.main import main
-from imu_service.outputs.targets import parse_target
+from imu_service.publish.targets import parse_target
 
 
 @pytest.mark.parametrize(

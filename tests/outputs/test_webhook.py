@@ -16,8 +16,8 @@ import imu_service
 from imu_service.core.events.event import Event
 from imu_service.live.hub import Hub
 from imu_service.live.store import Store
-from imu_service.outputs import webhook
-from imu_service.outputs.targets import parse_target
+from imu_service.publish import webhook
+from imu_service.publish.targets import parse_target
 from tests.mqtt.fleet import metric
 from tests.outputs.kills import kill_at_random
 from tests.outputs.peers import WebhookReceiver, in_background

@@ -6,8 +6,8 @@ from pytest import approx
 from scipy.spatial.transform import Rotation
 
 import imu_service
-from imu_service.outputs.files.results import provenance_of
-from imu_service.outputs.files.state_csv import csv_header, csv_rows
+from imu_service.export.results import provenance_of
+from imu_service.export.state_csv import csv_header, csv_rows
 from tests.support.chip import CHEAP, EARTH_FIELD, SOFT_IRON, UP, Chip, eased, error_deg, fused, motion, steady
 
 GOOD = Chip(bias_dps=(0, 0, 0), mag_offset=(0, 0, 0))

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from imu_service.core.states import States
-from imu_service.outputs.files.state_csv import csv_header, csv_rows
+from imu_service.export.state_csv import csv_header, csv_rows
 
 HZ = 100
 

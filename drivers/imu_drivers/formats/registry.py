@@ -12,9 +12,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from imu_drivers.columns.interpreter import layout_of
-from imu_drivers.columns.table import TableError, check_width
-from imu_drivers.columns.unused import no_attitude
 from imu_drivers.errors import InputError, printable
 from imu_drivers.formats import sensor_logger
 from imu_drivers.formats.archives import Members, folder_members, zip_members
@@ -28,9 +25,12 @@ from imu_drivers.formats.tables.stacked import stacked_streams
 from imu_drivers.formats.tables.text import Text
 from imu_drivers.formats.tables.text_file import TextFile
 from imu_drivers.hints import Hints
-from imu_drivers.protocols.text.dialect import names_motion
-from imu_drivers.protocols.text.lines import MAX_LINE_BYTES
 from imu_drivers.readings import Readings
+from imu_drivers.tables.columns.interpreter import layout_of
+from imu_drivers.tables.columns.table import TableError, check_width
+from imu_drivers.tables.columns.unused import no_attitude
+from imu_drivers.tables.text.dialect import names_motion
+from imu_drivers.tables.text.lines import MAX_LINE_BYTES
 
 if TYPE_CHECKING:
     import polars as pl

@@ -11,8 +11,8 @@ from imu_drivers.hints import Hints
 from imu_drivers.protocols.base import Decoder, Protocol
 from imu_drivers.protocols.detection import Detection
 from imu_drivers.protocols.registry import all_protocols, load_protocol
-from imu_drivers.protocols.text.decoder import TextDecoder
 from imu_drivers.readings import Description, Readings
+from imu_drivers.tables.text.decoder import TextDecoder
 from imu_drivers.transports.channel import Channel, ChannelError
 from imu_drivers.transports.link import Arrival, LinkState
 from imu_drivers.transports.search import LISTEN_S, Search

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from fastapi import FastAPI
 
+from imu_service.analysis.explorer.library import Library
 from imu_service.api.access import Access
 from imu_service.api.dashboard import add_pages
 from imu_service.api.errors import add_error_handlers
@@ -11,7 +12,6 @@ from imu_service.api.explorer import routes
 from imu_service.api.guard import Guard
 from imu_service.api.parameters import KNOWN_PARAMETERS_ONLY
 from imu_service.api.routes.monitoring import health
-from imu_service.explorer.library import Library
 
 
 def create_explorer(library: Library, access: Access) -> FastAPI:

@@ -8,9 +8,9 @@ from typing import Annotated
 from fastapi import APIRouter, Query
 from starlette.responses import Response
 
+from imu_service.analysis.explorer.envelope import window_of_states
 from imu_service.api.common import QueriedSensor, latest_of
 from imu_service.api.explorer.routes import Columns, plotted
-from imu_service.explorer.envelope import window_of_states
 
 router = APIRouter(prefix="/explorer", include_in_schema=False)
 

@@ -16,13 +16,13 @@ from starlette.concurrency import run_in_threadpool
 from starlette.responses import FileResponse, Response
 
 from imu_drivers.errors import printable
+from imu_service.analysis.explorer.library import Analysis, Library, Recording
+from imu_service.analysis.explorer.sample_files import SampleFiles
+from imu_service.analysis.explorer.worker import OverLimit, Stopped, read_result
 from imu_service.api.common import JsonResponse
 from imu_service.api.large_answer import LargeAnswer
-from imu_service.explorer.library import Analysis, Library, Recording
-from imu_service.explorer.sample_files import SampleFiles
-from imu_service.explorer.worker import OverLimit, Stopped, read_result
+from imu_service.export.destinations import EXTENSIONS
 from imu_service.live.hub import to_json
-from imu_service.outputs.files.destinations import EXTENSIONS
 
 MAX_COLUMNS = 8192  # of a plot: a wide screen's, and as many again to pan into
 PROGRESS_EVERY_S = 0.2  # a question about an analysis waits this long for its end

@@ -57,7 +57,7 @@ def run(args: argparse.Namespace) -> int:
     if kept_in:
         say(f"Kept in {kept_in}: `imu-service serve` starts from these corrections.")
     if args.out:
-        from imu_service.outputs.files.output_file import whole_file
+        from imu_service.export.output_file import whole_file
 
         with whole_file(args.out, "corrections", lambda notice: say(f"warning: {notice}")) as file:
             file.write(found.corrections.to_file())
@@ -75,10 +75,10 @@ def _calibrate_recording(spec: SourceSpec, args: argparse.Namespace) -> Findings
     from collections import defaultdict
     from dataclasses import replace
 
+    from imu_service.analysis.replay import summarize
+    from imu_service.analysis.wording import listed
     from imu_service.core.guide import OWN_ATTITUDE, Guide, findings
-    from imu_service.offline.replay import summarize
-    from imu_service.offline.wording import listed
-    from imu_service.outputs.files.results import Results
+    from imu_service.export.results import Results
 
     guides: defaultdict[str, Guide] = defaultdict(Guide)
 
@@ -98,7 +98,7 @@ def _calibrate_recording(spec: SourceSpec, args: argparse.Namespace) -> Findings
 
 
 def _text(found: Findings) -> str:
-    from imu_service.offline.calibration_words import correction_facts
+    from imu_service.analysis.calibration_words import correction_facts
 
     facts = correction_facts(found.corrections, found.errors)
     lines = [f"{label:<14} {text}" for label, text in facts.items()]

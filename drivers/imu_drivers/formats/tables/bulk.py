@@ -13,12 +13,12 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from imu_drivers.columns.cells import Batch, Wanted
 from imu_drivers.formats.tables.frames import batch_of
-from imu_drivers.protocols.text.delimited import Delimited
-from imu_drivers.protocols.text.dialect import COMMENT_MARKS
-from imu_drivers.protocols.text.lines import MAX_LINE_BYTES, NUMBER
-from imu_drivers.protocols.text.tokenizer import Tokenizer
+from imu_drivers.tables.columns.cells import Batch, Wanted
+from imu_drivers.tables.text.delimited import Delimited
+from imu_drivers.tables.text.dialect import COMMENT_MARKS
+from imu_drivers.tables.text.lines import MAX_LINE_BYTES, NUMBER
+from imu_drivers.tables.text.tokenizer import Tokenizer
 
 _NUMERIC = b"0123456789+-."
 _NUMERIC_RUN = re.compile(r"[-+.\d]+")

@@ -9,13 +9,13 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from imu_drivers.columns.cells import NO_INTEGER, Batch, Wanted
-from imu_drivers.columns.layout import Layout
-from imu_drivers.columns.reader import RowReader
-from imu_drivers.columns.table import SAMPLE_ROWS, Table, TableError, check_width
 from imu_drivers.formats.recording import BLOCK_ROWS
 from imu_drivers.formats.source import Source
 from imu_drivers.readings import Readings
+from imu_drivers.tables.columns.cells import NO_INTEGER, Batch, Wanted
+from imu_drivers.tables.columns.layout import Layout
+from imu_drivers.tables.columns.reader import RowReader
+from imu_drivers.tables.columns.table import SAMPLE_ROWS, Table, TableError, check_width
 
 ROWS_AT_ONCE = 8 * BLOCK_ROWS  # each reading decodes whole row groups, so it had better be about as large
 MAX_LIST_LENGTH = 9  # a matrix; longer lists hold no attitude

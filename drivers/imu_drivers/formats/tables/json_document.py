@@ -11,12 +11,12 @@ from typing import Any
 
 import orjson
 
-from imu_drivers.columns.names import find_groups
-from imu_drivers.columns.table import TableError, check_width
 from imu_drivers.formats.source import Source
 from imu_drivers.formats.tables.text import Rewritten, Text
-from imu_drivers.protocols.text.json_lines import MAX_NESTING, MAX_VECTOR_LENGTH, NOT_A_NUMBER
-from imu_drivers.protocols.text.lines import MAX_LINE_BYTES
+from imu_drivers.tables.columns.names import find_groups
+from imu_drivers.tables.columns.table import TableError, check_width
+from imu_drivers.tables.text.json_lines import MAX_NESTING, MAX_VECTOR_LENGTH, NOT_A_NUMBER
+from imu_drivers.tables.text.lines import MAX_LINE_BYTES
 
 MAX_COLUMNAR_BYTES = 32 << 20  # an object of columns can only be read whole
 PARSED_BYTES = 1 << 20  # at a time: parsed records take ten times the room of their text

@@ -6,8 +6,6 @@ from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
 from dataclasses import replace
 
-from imu_drivers.columns.layout import Layout
-from imu_drivers.columns.table import Table, TableError
 from imu_drivers.formats.recording import BLOCK_ROWS, Recording
 from imu_drivers.formats.source import Source
 from imu_drivers.formats.tables.json_document import as_json_lines, is_json_document
@@ -16,6 +14,8 @@ from imu_drivers.formats.tables.text import Text
 from imu_drivers.formats.tables.text_file import TextFile
 from imu_drivers.hints import Hints
 from imu_drivers.readings import Readings
+from imu_drivers.tables.columns.layout import Layout
+from imu_drivers.tables.columns.table import Table, TableError
 
 MAX_REVERSED_ROWS = 2_000_000  # a file that is sorted newest first is held in memory
 

@@ -11,16 +11,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from imu_drivers.columns.interpreter import Interpreter
-from imu_drivers.columns.layout import Layout, Track
-from imu_drivers.columns.names import quantity_in
-from imu_drivers.columns.table import Table
-from imu_drivers.columns.ticks import is_readable
 from imu_drivers.errors import InputError
 from imu_drivers.formats.neighbours import SIBLING_WORDS, neighbours_by_word
 from imu_drivers.formats.source import Source
 from imu_drivers.hints import Hints
 from imu_drivers.readings import Floats, Readings
+from imu_drivers.tables.columns.interpreter import Interpreter
+from imu_drivers.tables.columns.layout import Layout, Track
+from imu_drivers.tables.columns.names import quantity_in
+from imu_drivers.tables.columns.table import Table
+from imu_drivers.tables.columns.ticks import is_readable
 
 MAX_START_APART_S = 60  # files that start further apart are from different recordings
 MAX_STEPS_BRIDGED = 5  # across a longer gap in a sibling, its values are unknown

@@ -11,8 +11,8 @@ from pathlib import PurePosixPath
 from imu_drivers.formats.archives import Members, as_neighbours
 from imu_drivers.formats.tables.text import Rewritten, Text
 from imu_drivers.formats.tables.text_file import TextFile
-from imu_drivers.protocols.text.lines import LineSplitter
-from imu_drivers.protocols.text.tagged import MAX_TAGS, Tagged, names_quantity
+from imu_drivers.tables.text.lines import LineSplitter
+from imu_drivers.tables.text.tagged import MAX_TAGS, Tagged, names_quantity
 
 
 def stacked_streams(file: TextFile) -> Members | None:

@@ -9,7 +9,7 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing
 
 from imu_drivers.formats.source import CHUNK_BYTES, Source
-from imu_drivers.protocols.text.lines import CHINESE_HEADER
+from imu_drivers.tables.text.lines import CHINESE_HEADER
 
 _WIDE_BOMS = {b"\xff\xfe\0\0": "utf-32", b"\0\0\xfe\xff": "utf-32", b"\xff\xfe": "utf-16", b"\xfe\xff": "utf-16"}
 _FOREIGN_WORD = re.compile(rb"[\x80-\xff]{4}")

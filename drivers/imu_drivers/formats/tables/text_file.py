@@ -7,14 +7,14 @@ from collections.abc import Generator, Iterator
 from contextlib import closing
 from functools import partial
 
-from imu_drivers.columns.layout import Layout
 from imu_drivers.formats.source import Source
 from imu_drivers.formats.tables.text import Text
 from imu_drivers.hints import Hints
-from imu_drivers.protocols.text.decoder import TextDecoder
-from imu_drivers.protocols.text.lines import MAX_LINE_BYTES, LineSplitter, ends_whole
-from imu_drivers.protocols.text.survey import WINDOW_LINES, Survey, survey
 from imu_drivers.readings import Readings
+from imu_drivers.tables.columns.layout import Layout
+from imu_drivers.tables.text.decoder import TextDecoder
+from imu_drivers.tables.text.lines import MAX_LINE_BYTES, LineSplitter, ends_whole
+from imu_drivers.tables.text.survey import WINDOW_LINES, Survey, survey
 
 POLARS_FROM_BYTES = 3 << 20  # a smaller file is read sooner than polars is imported
 PIECE_BYTES = 1 << 17  # a chunk with a fault is cut into these, so that only the faulty piece is read slowly

@@ -5,8 +5,8 @@ from __future__ import annotations
 import re
 from typing import NamedTuple
 
-from imu_drivers.columns.cells import NO_INTEGER
-from imu_drivers.columns.stamps import StampReader
+from imu_drivers.tables.columns.cells import NO_INTEGER
+from imu_drivers.tables.columns.stamps import StampReader
 
 MAX_PREFIX = 96  # bytes; NMEA's own tag block may have 80
 _EPOCH_S = (1e9, 4e9)  # the years 2001 to 2096. A number that is not in there, in any unit, counts from elsewhere

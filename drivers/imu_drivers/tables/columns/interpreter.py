@@ -1,0 +1,275 @@
+"""Gives a table's columns their roles: from --columns, then from a known layout and names, then from the numbers.
+
+Each sensor has a lead: the group of columns that carries its attitude, in the most direct form that is filled in, or
+else its gyro. A Track adds to the lead the same sensor's other vectors and its clock.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from imu_drivers import units
+from imu_drivers.claims import Claim, guess
+from imu_drivers.hints import Hints
+from imu_drivers.readings import Floats
+from imu_drivers.tables.columns import names, sensors, values
+from imu_drivers.tables.columns.angles import add_angles
+from imu_drivers.tables.columns.clocks import ClockFinder
+from imu_drivers.tables.columns.groups import groups_of
+from imu_drivers.tables.columns.known import recognise
+from imu_drivers.tables.columns.layout import Layout, Track
+from imu_drivers.tables.columns.names import Group, Quantity
+from imu_drivers.tables.columns.own import own_layout, with_noted_provenance
+from imu_drivers.tables.columns.roles import given_columns
+from imu_drivers.tables.columns.sketches import SKETCHES
+from imu_drivers.tables.columns.table import Table
+from imu_drivers.tables.columns.ticks import Clock
+from imu_drivers.tables.columns.unused import unused_motion
+from imu_drivers.tables.columns.vendors import VENDORS
+
+_ATTITUDES: tuple[Quantity, ...] = ("quaternion", "matrix", "euler")
+_LEAST_GRAVITY_G = 0.3  # an accelerometer that usually reads less has had gravity taken out
+_SPARSE_SHARE = 0.05  # with more rows that lack the attitude, they are another topic's and no fault
+_EVERYTHING = "attitude vertical heading degrees"
+
+
+def layout_of(table: Table, hints: Hints) -> Layout | None:
+    """None where the table holds neither an attitude nor a gyro. Raises TableError for one that can't be read."""
+    if hints.columns:
+        return Interpreter(table, hints).layout()
+    aligned = _aligned(table) if table.names_lacking else table
+    return (own_layout(aligned) or Interpreter(aligned, hints).layout()) if aligned else None
+
+
+def _aligned(table: Table) -> Table | None:
+    """A header that is too short may lack its last names or its first. Only a known length can tell which."""
+    lacking = table.names_lacking
+    for shifted in (table.names, [""] * lacking + table.names[:-lacking]):
+        for group in names.find_groups(shifted):
+            numbers = table.numbers(group.columns)
+            is_unit = len(group.columns) == 4 and values.has_unit_length(numbers, slack=0.005)
+            if is_unit or (lacking <= 2 and group.quantity == "accel" and _is_only_gravity(table, group, lacking)):
+                return replace(table, names=shifted)
+    return replace(table, names=[""] * len(table.names)) if lacking <= 2 else None
+
+
+def _is_only_gravity(table: Table, group: Group, lacking: int) -> bool:
+    """Whether it reads 1 g where it stands, and would not if the names were shifted."""
+    shifts = [shift for shift in (0, lacking) if max(group.columns) + shift < len(table.names)]
+    return [values.reads_gravity(table.numbers([at + s for at in group.columns])) for s in shifts] in (
+        [True],
+        [True, False],
+    )
+
+
+class Interpreter:
+    def __init__(self, table: Table, hints: Hints, named_by_file: Quantity | None = None) -> None:
+        self._hints = hints
+        self._given = given_columns(table, hints.columns or {})
+        self._known = recognise(table, (*VENDORS, *SKETCHES))
+        self._table = table = self._known.renamed(table)
+        self._labels = names.labels_of(table.names)
+        self._claims: list[Claim | None] = [] if self._given.groups else [self._known.claim]
+        self._is_provisional = False
+        self._groups = groups_of(table, self._known, self._given, named_by_file)
+        self._taken = self._given.columns.union(*(group.columns for group in self._groups if group.quantity != "xyz"))
+        self._sensor_column = self._given.sensor
+        self._levels = self._calibration()
+        self._taken.update(self._levels)
+
+    def layout(self) -> Layout | None:
+        table, leads = self._table, self._named_attitudes()
+        is_named = bool(leads or self._of("gyro"))
+        leads = leads or self._unnamed_quaternions() or self._of("gyro")
+        if not is_named and all(re.fullmatch(r"|.*_\d+", label) for label in self._labels[1:-1]):
+            raw = self._unnamed_raw(is_fused=not leads)
+            leads = leads or raw
+        if not leads and self._of("accel") and (leads := [replace(g, quantity="gyro") for g in self._of("rotation")]):
+            message = f"{table.title(*leads[0].columns)} were taken for a gyro: if they are angles, give --columns"
+            self._claims.append(guess("gyro_columns", _EVERYTHING, message, "--columns"))
+            self._groups += leads
+        if not leads:
+            return None
+        leads = sensors.distinct_leads(leads)
+        if self._sensor_column is None:
+            self._sensor_column = sensors.sensor_column(table, self._taken, leads[0])
+        is_empty = [not cell for cell in table.texts(leads[0].columns[0])]
+        return Layout(
+            self._known.name or table.format,
+            [self._track(lead, leads) for lead in leads],
+            self._sensor_column,
+            calibration=self._levels,
+            is_sparse=table.is_sparse or sum(is_empty) > _SPARSE_SHARE * len(is_empty),
+            is_named=is_named,
+            is_provisional=self._is_provisional and not table.reread,
+        )
+
+    def companion(self) -> Track:
+        """Whatever vectors a sibling file holds."""
+        track = Track(self._known.description, {})
+        self._add_vectors(track, lambda groups: groups[0])
+        self._add_clocks(track, "")
+        return track
+
+    def _of(self, quantity: Quantity) -> list[Group]:
+        given = [group for group in self._given.groups if group.quantity == quantity]
+        found = [group for group in self._groups if group.quantity == quantity]
+        return given or [group for group in found if np.isfinite(self._table.numbers(group.columns)).any()]
+
+    def _named_attitudes(self) -> list[Group]:
+        if self._given.groups and (given := [g for g in self._given.groups if g.quantity in _ATTITUDES]):
+            return given[:1]
+        forms = sorted(_ATTITUDES, key=lambda form: form != "euler") if self._known.prefers_euler else _ATTITUDES
+        by_form = [groups for form in forms if (groups := [g for g in self._groups if g.quantity == form])]
+        by_form.sort(key=lambda groups: all(g.quantity == "quaternion" and len(g.columns) == 3 for g in groups))
+        gyros = [gyro for gyro in self._of("gyro") if _is_not_zero(self._table.numbers(gyro.columns))]
+        if not by_form or (len(by_form) == 1 and not gyros and len(by_form[0]) == 1):
+            return by_form[0] if by_form else []
+        # ROS drivers and others fill an attitude that they do not have with zeros or the identity.
+        # A stream's first rows may show the same for a sensor that lies level.
+        is_sure = not self._table.is_growing or any(
+            values.is_tilted(self._table.numbers(a.columns)) for a in self._of("accel")
+        )
+        for groups in by_form:
+            holds = _is_turned if gyros and is_sure and groups[0].quantity == "quaternion" else _is_not_zero
+            if filled := [group for group in groups if values.anywhere(self._table, group.columns, holds)]:
+                return filled
+            self._is_provisional = True
+        is_at_rest = not is_sure and by_form[0][0].quantity == "euler"
+        return [] if gyros and not is_at_rest else by_form[0]
+
+    def _unnamed_quaternions(self) -> list[Group]:
+        table = self._table
+        runs, rivals = values.unit_runs(table, self._taken)
+        if self._known.name == "opensense":
+            return [replace(run, stem=table.names[run.columns[0]].rpartition("[")[0]) for run in runs]
+        if (
+            rivals
+            and table.decimals(rivals[0][0]) <= 2
+            and values.raw_triples(table, self._taken | self._first_clock())
+        ):
+            self._is_provisional = True  # a level accelerometer beside a still gyro looks like this
+            return []
+        if rivals:
+            taken, other = map(values.span, rivals)
+            message = f"columns {taken} were taken for the quaternion, and {other} fit too: give --columns"
+            self._claims.append(guess("columns", _EVERYTHING, message, "--columns"))
+            self._is_provisional = True
+        self._taken.update(column for run in runs for column in run.columns)
+        return runs
+
+    def _unnamed_raw(self, is_fused: bool) -> list[Group]:
+        groups = values.raw_triples(self._table, self._taken | self._first_clock())
+        if groups and is_fused:
+            gyro, accel = (values.span(group.columns) for group in groups)
+            message = f"columns {gyro} were taken for a gyro and {accel} for an accelerometer: if not, give --columns"
+            self._claims.append(guess("gyro_columns", _EVERYTHING, message, "--columns"))
+        self._groups += groups
+        self._taken.update(column for group in groups for column in group.columns)
+        return groups[:1]
+
+    def _first_clock(self) -> set[int]:
+        """The first column if it is a clock, and no part of two or three whole vectors."""
+        finder = ClockFinder(self._table, self._known, self._hints, np.ones(len(self._table.sample), dtype=bool))
+        clock, _ = finder.find(self._taken.union(range(1, len(self._labels))))
+        return {0} if clock and len(values.numeric_columns(self._table, self._taken)) not in (6, 9) else set()
+
+    def _calibration(self) -> tuple[int, ...]:
+        first = r"(cal[a-z]*_)?sys(tem)?(_?cal[a-z]*)?|cal(ib(ration)?)?_0"
+        runs = (range(at, at + 4) for at, label in enumerate(self._labels[:-3]) if re.fullmatch(first, label))
+        return next((tuple(run) for run in runs if self._taken.isdisjoint(run)), ())
+
+    def _track(self, lead: Group, leads: list[Group]) -> Track:
+        track = Track(self._known.description, {}, name=sensors.name_of(lead, leads))
+        track.claim(*self._claims)
+        if lead.quantity == "quaternion":
+            self._add_quaternion(track, lead)
+        else:
+            track.declare(order="wxyz")  # there is none to doubt
+        if lead.quantity == "euler":
+            add_angles(track, lead, self._table, self._known, self._hints, is_given=lead in self._given.groups)
+        elif lead.quantity == "matrix":
+            track.columns["matrix"] = lead.columns
+        self._add_vectors(track, lambda groups: sensors.of_same_sensor(groups, lead, leads))
+        self._add_clocks(track, lead.owner)
+        if track.is_raw and not self._given.groups:
+            track.claim(unused_motion(self._table, self._groups, track))
+        if self._known.name == "tum" and lead.quantity == "quaternion":
+            track.description = with_noted_provenance(track.description, self._table.notes)
+        return track
+
+    def _add_quaternion(self, track: Track, group: Group) -> None:
+        columns, order = group.columns, track.description.order
+        is_androids = names.is_rotation_vector(f"{group.stem} {self._table.file_name}")
+        if len(columns) == 3:
+            if not (is_androids or order or group in self._given.groups):
+                message = "the quaternion has no w, which was taken to be positive: if it has one, give --columns"
+                track.claim(guess("columns", _EVERYTHING, message, "--columns"))
+            order = "wxyz"
+        elif not group.components[0].isdigit():
+            order = "xyzw" if list(columns) == [max(columns), *sorted(columns)[:3]] else "wxyz"
+            columns = tuple(sorted(columns)) if order == "xyzw" else columns
+        elif spelled := re.search("wxyz|xyzw", group.stem.lower()):
+            order = "xyzw" if spelled[0] == "xyzw" else "wxyz"
+        elif not order and is_androids:
+            order = "xyzw"
+            message = "the quaternion was read as Android's rotation vector, x y z w: if it is not, give --order"
+            track.claim(guess("order", "attitude vertical heading", message, "--order"))
+        track.columns["quaternion"] = columns
+        track.declare(order=order)
+
+    def _add_vectors(self, track: Track, pick: Callable[[list[Group]], Group | None]) -> None:
+        def best(*quantities: Quantity) -> Group | None:
+            groups = [group for quantity in quantities for group in self._of(quantity)]
+            alive = list(filter(self._is_alive, groups))
+            return pick(alive) if alive else None
+
+        if gyro := best("gyro"):
+            track.columns["gyro"] = gyro.columns
+            track.declare(gyro_to_dps=gyro.size(units.GYRO) or track.description.gyro_to_dps)
+        if accel := best("accel", "gravity"):
+            track.columns["accel"] = accel.columns
+            track.declare(accel_to_g=accel.size(units.ACCEL) or track.description.accel_to_g)
+        if mag := best("mag"):
+            track.columns["mag"] = mag.columns
+
+    def _is_alive(self, group: Group) -> bool:
+        if group.quantity == "gyro" or group in self._given.groups:
+            return True
+        to_g = group.size(units.ACCEL) or self._known.description.accel_to_g
+        length = values.usual_length(self._table.numbers(group.columns))
+        return length * to_g > _LEAST_GRAVITY_G if to_g and group.quantity != "mag" else length > 0
+
+    def _add_clocks(self, track: Track, owner: str) -> None:
+        table, clock, lead = self._table, None, next(iter(track.columns.values()), (0,))
+        rows = np.array([bool(cell) for cell in table.texts(lead[0])], dtype=bool)
+        if self._sensor_column is not None and rows.any():
+            cells = np.array(table.texts(self._sensor_column), dtype=object)
+            rows &= cells == cells[rows][0]
+        finder = ClockFinder(table, self._known, self._hints, rows)
+        if self._given.time is None:
+            taken = self._taken.union([] if self._sensor_column is None else [self._sensor_column])
+            clock, track.wall_clock = finder.find(taken, owner, min(lead))
+        else:
+            clock = finder.given(self._given.time)
+        track.clock = replace(clock, only_orders=True) if clock and clock.tick_s and self._hints.hz else clock
+        if track.clock and not track.clock.only_orders:
+            track.declare(tick_s=track.clock.tick_s, unix_origin_s=0.0 if track.clock.is_unix else None)
+            track.claim(track.clock.claim)
+        track.claim(self._newest_first(track.clock) if track.clock else finder.claim)
+
+    def _newest_first(self, clock: Clock) -> Claim | None:
+        message = "the time stamps fall, so the motion shows backwards: save the rows to a file, and replay that"
+        return guess("newest_first", "time vertical", message) if clock.is_falling and not self._table.reread else None
+
+
+def _is_not_zero(numbers: Floats) -> bool:
+    return bool((np.abs(numbers) > 0).any())
+
+
+def _is_turned(quaternions: Floats) -> bool:
+    return _is_not_zero(quaternions[:, -3:])
