@@ -33,10 +33,10 @@ from imu_service.core.options import Options
 from imu_service.core.pipeline import Pipeline
 from imu_service.core.states import States
 from imu_service.live.hub import Latest, StateBatch
-from imu_service.live.mqtt.broker import Login, parse_broker
-from imu_service.live.mqtt.publisher import Publisher
 from imu_service.live.service import Service
 from imu_service.live.settings import Settings
+from imu_service.publish.mqtt.broker import Login, parse_broker
+from imu_service.publish.mqtt.publisher import Publisher
 from imu_service.publish.output import running
 from imu_service.simulation.source import simulated_readings
 from tests.support.broker import Mosquitto

@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING
 from imu_drivers.errors import import_extra
 from imu_service.cli.flags import checked
 from imu_service.core.options import OptionError, number
-from imu_service.live.mqtt.broker import (
+from imu_service.live.sources.spec import SourceSpec
+from imu_service.publish.mqtt.broker import (
     DEFAULT_STATE_HZ,
     MAX_STATE_HZ,
     Login,
@@ -20,12 +21,11 @@ from imu_service.live.mqtt.broker import (
     parse_node,
     require_paho,
 )
-from imu_service.live.sources.spec import SourceSpec
 from imu_service.publish.targets import Target, is_broker, parse_target
 
 if TYPE_CHECKING:
-    from imu_service.live.mqtt.publisher import Publisher
     from imu_service.live.service import Service
+    from imu_service.publish.mqtt.publisher import Publisher
     from imu_service.publish.output import Output
 
 MAX_OUTPUTS = 32  # each has a thread
@@ -74,10 +74,18 @@ def checked_login(args: argparse.Namespace, specs: list[SourceSpec]) -> Login:
     return login
 
 
-def publishing(args: argparse.Namespace, service: Service) -> AbstractContextManager[None]:
+def follow_brokers(service: Service, specs: list[SourceSpec], login: Login) -> None:
+    for spec in specs:
+        if spec.kind == "mqtt":
+            from imu_service.publish.mqtt.follower import follow
+
+            follow(service, spec, login)
+
+
+def publishing(args: argparse.Namespace, service: Service, login: Login) -> AbstractContextManager[None]:
     from imu_service.publish.output import running
 
-    publishers = [_publisher(url, args, service) for url in args.publish if is_broker(url)]
+    publishers = [_publisher(url, args, service, login) for url in args.publish if is_broker(url)]
     outputs = [_output(parse_target(url), service) for url in args.publish if not is_broker(url)]
     seen: Counter[str] = Counter()
     for health in (output.health for output in outputs):
@@ -87,10 +95,10 @@ def publishing(args: argparse.Namespace, service: Service) -> AbstractContextMan
     return running(service.hub, [*publishers, *outputs])
 
 
-def _publisher(url: str, args: argparse.Namespace, service: Service) -> Publisher:
-    from imu_service.live.mqtt.publisher import Publisher
+def _publisher(url: str, args: argparse.Namespace, service: Service, login: Login) -> Publisher:
+    from imu_service.publish.mqtt.publisher import Publisher
 
-    broker = parse_broker(url, service.settings.mqtt_login)
+    broker = parse_broker(url, login)
     publisher = Publisher(service, broker, args.node or own_node(), args.publish_hz)
     service.brokers.append(publisher.health)
     return publisher

@@ -13,7 +13,7 @@ from imu_drivers.errors import printable
 from imu_service.api.access import Access, parse_host, parse_origin
 from imu_service.cli.flags import add_sensor_flags, checked, given_options, sensor_options, warn_of_unmatched_tables
 from imu_service.cli.phone_flags import add_phone_flags, with_phone_flags
-from imu_service.cli.publish_flags import add_publish_flags, checked_login, publishing
+from imu_service.cli.publish_flags import add_publish_flags, checked_login, follow_brokers, publishing
 from imu_service.core.options import number, whole_number
 from imu_service.live.settings import (
     BYTES_PER_MB,
@@ -76,7 +76,7 @@ def run(args: argparse.Namespace) -> int:
     access = Access(args.host, args.token, args.no_auth, args.allow_origin, args.allow_host)
     given = _sources(args)
     specs = [with_phone_flags(spec, args) for spec in given] or [parse_source(DEMO)]
-    settings = _settings(args, specs)
+    settings, login = _settings(args, specs), checked_login(args, specs)
     logging.basicConfig(format="imu-service: %(message)s")
 
     from imu_service.api.server import Server, listen, raise_open_file_limit
@@ -90,6 +90,7 @@ def run(args: argparse.Namespace) -> int:
         closing(Terminal()) as terminal,
         closing(Service(settings)) as service,
     ):
+        follow_brokers(service, specs, login)
         add_sources(service, specs)
         warn_of_unmatched_tables(args, service.configured_as, more_may_come=True)
         service.hub.add_listener(terminal)
@@ -98,7 +99,7 @@ def run(args: argparse.Namespace) -> int:
             _note(f"No source was given, so this is a simulation ({DEMO}). {_ports_seen()}")
             _note("To see your own spin, run `imu-service serve phone`.")
         _note(f"Spins are kept in {service.hub.store.path or 'memory; --data DIR keeps them on disk'}.")
-        with publishing(args, service):
+        with publishing(args, service, login):
             # With its line end in the same write: unbuffered, the broker's thread could log between the two.
             with suppress(OSError):  # it goes to a file on a full disk
                 print(f"Serving on {_url(args.host, listener.getsockname()[1])}\n", end="", flush=True)
@@ -138,7 +139,6 @@ def _settings(args: argparse.Namespace, specs: list[SourceSpec]) -> Settings:
         history_s=args.history,
         speed=args.speed,
         loop=args.loop,
-        mqtt_login=checked_login(args, specs),
     )
 
 

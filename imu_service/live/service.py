@@ -6,9 +6,10 @@ import itertools
 import logging
 import threading
 import time
+from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from imu_drivers.errors import InputError, printable
 from imu_service.core.options import OptionError
@@ -16,7 +17,6 @@ from imu_service.live.alerts import AlertMonitor
 from imu_service.live.data_folder import RECORDINGS_NAME
 from imu_service.live.hub import Hub
 from imu_service.live.kept.options import SensorOptions
-from imu_service.live.mqtt.broker import BrokerHealth
 from imu_service.live.recorder import Recordings
 from imu_service.live.sensor import LocalSensor
 from imu_service.live.settings import Settings
@@ -40,6 +40,17 @@ class OutputHealth:
     sent: int = 0
     dropped: int = 0
     failing: bool = False
+
+
+@dataclass
+class BrokerHealth:
+    """One connection, as the metrics show it."""
+
+    url: str
+    connected: bool = False
+    connections: int = 0
+    received: int = 0
+    dropped: Counter[str] = field(default_factory=Counter)  # by reason
 
 
 class Service:

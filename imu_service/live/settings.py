@@ -6,13 +6,12 @@ import math
 import re
 from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 from typing import Literal, NamedTuple, cast, get_args
 
 from imu_service.core.options import Options, number
-from imu_service.live.mqtt.broker import Login
 
 MIN_SPEED, MAX_SPEED = 0.01, 1000.0
 BYTES_PER_MB = 1e6
@@ -46,7 +45,6 @@ class Settings:
     history_s: float = 600.0
     speed: float = 1.0
     loop: bool = False
-    mqtt_login: Login = field(default_factory=Login)
 
 
 def default_data_folder() -> Path:

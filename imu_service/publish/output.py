@@ -15,7 +15,7 @@ from imu_service.live.hub import Hub, Listener
 from imu_service.live.service import OutputHealth, explain
 
 if TYPE_CHECKING:
-    from imu_service.live.mqtt.publisher import Publisher
+    from imu_service.publish.mqtt.publisher import Publisher
 
 STOP_TIMEOUT_S = 0.35  # for all of them together to send what a stop has cut short; one that hangs is left behind
 RESTART_S = 2.0  # after a fault of our own

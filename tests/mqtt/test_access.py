@@ -9,7 +9,7 @@ import pytest
 
 from imu_service.cli.main import main
 from imu_service.core.options import OptionError
-from imu_service.live.mqtt.broker import Login, own_node, parse_broker
+from imu_service.publish.mqtt.broker import Login, own_node, parse_broker
 from tests.mqtt.fleet import keys, metric, wait_for_keys
 from tests.support.broker import Mosquitto, program
 from tests.support.cli import until

@@ -12,11 +12,11 @@ from imu_service.api.schemas.sensors import Sensor
 from imu_service.api.schemas.states import State
 from imu_service.core.events.event import Event
 from imu_service.core.options import Options
-from imu_service.live.mqtt import connection, publisher
-from imu_service.live.mqtt.broker import Login, parse_broker
-from imu_service.live.mqtt.messages import parse_spin
 from imu_service.live.service import Service
 from imu_service.live.settings import Settings
+from imu_service.publish.mqtt import connection, publisher
+from imu_service.publish.mqtt.broker import Login, parse_broker
+from imu_service.publish.mqtt.messages import parse_spin
 from tests.mqtt.fleet import keys, kill, metric, spin, wait_for_broker
 from tests.support.cli import until
 from tests.support.turntable import Pusher

@@ -7,11 +7,11 @@ import pytest
 
 from imu_service.core.options import Options
 from imu_service.live.hub import Listener
-from imu_service.live.mqtt.messages import NodeStatus, Page
-from imu_service.live.mqtt.node import Node
 from imu_service.live.service import Service
 from imu_service.live.settings import Settings
 from imu_service.live.store import Query
+from imu_service.publish.mqtt.messages import NodeStatus, Page
+from imu_service.publish.mqtt.node import Node
 from tests.mqtt.fleet import SENSOR, spin, state
 
 

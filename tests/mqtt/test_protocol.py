@@ -5,10 +5,10 @@ from contextlib import closing
 
 from imu_service.core.options import Options
 from imu_service.live.hub import MAX_SENSORS
-from imu_service.live.mqtt.messages import NodeStatus
-from imu_service.live.mqtt.node import Node
 from imu_service.live.service import Service
 from imu_service.live.settings import Settings
+from imu_service.publish.mqtt.messages import NodeStatus
+from imu_service.publish.mqtt.node import Node
 from tests.mqtt.fleet import SENSOR, StandIn, keys, kill, metric, spin, state, wait_for_keys, wait_for_status
 from tests.support.cli import until
 from tests.support.server import messages

@@ -10,11 +10,11 @@ import pytest
 
 from imu_drivers.errors import InputError
 from imu_service.core.options import Options
-from imu_service.live.mqtt.broker import Login, parse_broker
-from imu_service.live.mqtt.publisher import Publisher
-from imu_service.live.mqtt.tls import tls_context
 from imu_service.live.service import Service
 from imu_service.live.settings import Settings
+from imu_service.publish.mqtt.broker import Login, parse_broker
+from imu_service.publish.mqtt.publisher import Publisher
+from imu_service.publish.mqtt.tls import tls_context
 from imu_service.publish.output import running
 from tests.mqtt.fleet import keys, wait_for_keys, wait_for_status
 from tests.support.broker import ON_LOOPBACK, Mosquitto, program

@@ -22,7 +22,7 @@ from pathlib import Path
 PRELOADED = (  # nothing that starts a thread, as polars does
     *("imu_service.cli.main", "imu_service.cli.serve", "imu_service.cli.terminal", "imu_service.api.server"),
     *("imu_service.api.metrics", "imu_service.live.sources.attach", "imu_service.live.sources.push"),
-    *("imu_service.live.mqtt.follower", "imu_service.live.mqtt.publisher", "imu_service.publish.output"),
+    *("imu_service.publish.mqtt.follower", "imu_service.publish.mqtt.publisher", "imu_service.publish.output"),
     *("imu_service.simulation.source", "uvicorn.protocols.websockets.websockets_sansio_impl"),
 )
 POLL_S = 0.01

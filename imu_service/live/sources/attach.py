@@ -17,7 +17,10 @@ from imu_service.live.sources.spec import SourceSpec
 
 
 def add_sources(service: Service, specs: Sequence[SourceSpec]) -> None:
-    """A source that can't be used shows as an ended sensor, unless that is so for all of them."""
+    """A source that can't be used shows as an ended sensor, unless that is so for all of them.
+
+    Brokers are left out: `publish.mqtt` follows them.
+    """
     for spec in specs:
         if spec.name and service.reserve_name(spec.name, spec.label) != spec.name:
             raise OptionError(f"two sources are named {spec.label or spec.name}: give each its own name")
@@ -25,11 +28,6 @@ def add_sources(service: Service, specs: Sequence[SourceSpec]) -> None:
         if sum(spec.kind == kind for spec in specs) > 1:
             raise OptionError(f"{kind} can be a source only once")
     named = [(spec.name or service.reserve_name(), spec) for spec in specs if spec.kind != "mqtt"]
-    for spec in specs:
-        if spec.kind == "mqtt":  # never shown as an ended sensor: its address may hold a password
-            from imu_service.live.mqtt.follower import follow
-
-            follow(service, spec)
     failures = []
     for name, spec in named:
         try:

@@ -13,9 +13,12 @@ from imu_service.core.events.event import Event
 from imu_service.core.states import level_axis_at
 from imu_service.core.tare import Tare
 from imu_service.live.hub import Latest, Listener, to_json
-from imu_service.live.mqtt.broker import MAX_STATE_HZ, Broker
-from imu_service.live.mqtt.connection import Connection, DroppedError
-from imu_service.live.mqtt.messages import (
+from imu_service.live.sensor import LocalSensor
+from imu_service.live.service import Service
+from imu_service.live.store import KIND_OF_EVENT, EventKind, Json, Query, StoreError
+from imu_service.publish.mqtt.broker import MAX_STATE_HZ, Broker
+from imu_service.publish.mqtt.connection import Connection, DroppedError
+from imu_service.publish.mqtt.messages import (
     HEARTBEAT_S,
     LAST_KEY_FIELDS,
     MAX_PAGE_BYTES,
@@ -24,9 +27,6 @@ from imu_service.live.mqtt.messages import (
     Fetch,
     NodeStatus,
 )
-from imu_service.live.sensor import LocalSensor
-from imu_service.live.service import Service
-from imu_service.live.store import KIND_OF_EVENT, EventKind, Json, Query, StoreError
 
 MAX_WAITING_EVENTS = 1000  # while the broker is away; older ones are dropped, and hubs fetch those from the store
 MAX_WAITING_FETCHES = 64  # one for each hub and kind of event; more hubs must ask again

@@ -17,11 +17,12 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from imu_drivers.errors import printable
 from imu_service.live.hub import to_json
-from imu_service.live.mqtt.broker import Broker, BrokerHealth
-from imu_service.live.mqtt.messages import MAX_MESSAGE_BYTES
-from imu_service.live.mqtt.refusals import NO_ANSWER, NO_RETAIN, explain_error, explain_hang_up, explain_refusal
-from imu_service.live.mqtt.tls import tls_context
+from imu_service.live.service import BrokerHealth
 from imu_service.live.store import Json, StoreError
+from imu_service.publish.mqtt.broker import Broker
+from imu_service.publish.mqtt.messages import MAX_MESSAGE_BYTES
+from imu_service.publish.mqtt.refusals import NO_ANSWER, NO_RETAIN, explain_error, explain_hang_up, explain_refusal
+from imu_service.publish.mqtt.tls import tls_context
 
 KEEPALIVE_S = 10  # a broker sends the last will after one and a half times this in silence
 MIN_RETRY_S, MAX_RETRY_S = 0.1, 2.0

@@ -7,8 +7,8 @@ import ssl
 from paho.mqtt.enums import MQTTErrorCode
 from paho.mqtt.reasoncodes import ReasonCode
 
-from imu_service.live.mqtt.broker import Broker, Login
-from imu_service.live.mqtt.tls import explain_tls
+from imu_service.publish.mqtt.broker import Broker, Login
+from imu_service.publish.mqtt.tls import explain_tls
 
 NO_ANSWER = "the broker does not answer in MQTT: check the port, and whether it needs mqtts://"
 NO_RETAIN = (

@@ -15,9 +15,9 @@ from dataclasses import replace
 from imu_service.core.events.event import Event
 from imu_service.live.hub import Hub, to_json
 from imu_service.live.measuring import Measuring
-from imu_service.live.mqtt.messages import Keyed, Page, Subject, parse_stored
 from imu_service.live.store import TYPE_OF_KIND, EventKind, StoreError
 from imu_service.live.store.store import KeptRow
+from imu_service.publish.mqtt.messages import Keyed, Page, Subject, parse_stored
 
 FETCH_TIMEOUT_S = 3.0  # then the question or its answer is taken for lost
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 import socket
-from collections import Counter
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from urllib.parse import unquote
@@ -45,17 +44,6 @@ class Broker:
     tls: bool
     prefix: str
     login: Login
-
-
-@dataclass
-class BrokerHealth:
-    """One connection, as the metrics show it."""
-
-    url: str
-    connected: bool = False
-    connections: int = 0
-    received: int = 0
-    dropped: Counter[str] = field(default_factory=Counter)  # by reason
 
 
 def parse_broker(url: str, login: Login) -> Broker:

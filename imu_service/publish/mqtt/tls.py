@@ -7,7 +7,7 @@ from contextlib import suppress
 from typing import Any, NoReturn
 
 from imu_drivers.errors import InputError
-from imu_service.live.mqtt.broker import Login
+from imu_service.publish.mqtt.broker import Login
 
 # The alerts with which a broker turns a client's certificate down, as OpenSSL's reasons end.
 _CERTIFICATE_ALERTS = ("CERTIFICATE", "UNKNOWN_CA", "CERTIFICATE_EXPIRED", "CERTIFICATE_REVOKED", "DECRYPT_ERROR")

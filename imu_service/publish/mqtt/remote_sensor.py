@@ -14,9 +14,9 @@ from imu_service.core.states import States, linear_accel_g, tilt_deg
 from imu_service.live.count_start import CountStart
 from imu_service.live.history import History
 from imu_service.live.hub import Hub, Latest, Sensor, StateBatch
-from imu_service.live.mqtt.messages import SensorMessage, StateMessage
 from imu_service.live.news import Status, news_in
 from imu_service.live.store import Json
+from imu_service.publish.mqtt.messages import SensorMessage, StateMessage
 
 ROWS_PER_BLOCK = 64  # arrays for each single state would cost ten times its size
 _ROW_WIDTH = 23

@@ -6,9 +6,11 @@ from contextlib import suppress
 from dataclasses import replace
 
 from imu_service.live.hub import MAX_SENSORS
-from imu_service.live.mqtt.connection import DroppedError
-from imu_service.live.mqtt.event_chain import EventChain
-from imu_service.live.mqtt.messages import (
+from imu_service.live.service import Service
+from imu_service.live.store import EventKind, StoreError
+from imu_service.publish.mqtt.connection import DroppedError
+from imu_service.publish.mqtt.event_chain import EventChain
+from imu_service.publish.mqtt.messages import (
     HEARTBEAT_S,
     LAST_KEY_FIELDS,
     Chained,
@@ -19,10 +21,8 @@ from imu_service.live.mqtt.messages import (
     parse_state,
     parse_stored,
 )
-from imu_service.live.mqtt.open_spins import OpenSpins
-from imu_service.live.mqtt.remote_sensor import RemoteSensor, Trouble
-from imu_service.live.service import Service
-from imu_service.live.store import EventKind, StoreError
+from imu_service.publish.mqtt.open_spins import OpenSpins
+from imu_service.publish.mqtt.remote_sensor import RemoteSensor, Trouble
 
 STALE_AFTER_S = 3 * HEARTBEAT_S
 GONE_AFTER_S = 10 * HEARTBEAT_S  # a last will may never come: the broker may have died with the edge

@@ -6,12 +6,12 @@ import secrets
 import time
 
 from imu_service.live.hub import MAX_SENSORS
-from imu_service.live.mqtt.broker import NODE_NAME, Broker, parse_broker
-from imu_service.live.mqtt.connection import Connection, DroppedError
-from imu_service.live.mqtt.messages import MAX_SENSOR_MESSAGE_BYTES, PROTOCOL, NodeStatus, Page, Version
-from imu_service.live.mqtt.node import STORED_TOPICS, Node
 from imu_service.live.service import Service
 from imu_service.live.sources.spec import SENSOR_NAME, SourceSpec
+from imu_service.publish.mqtt.broker import NODE_NAME, Broker, Login, parse_broker
+from imu_service.publish.mqtt.connection import Connection, DroppedError
+from imu_service.publish.mqtt.messages import MAX_SENSOR_MESSAGE_BYTES, PROTOCOL, NodeStatus, Page, Version
+from imu_service.publish.mqtt.node import STORED_TOPICS, Node
 
 MAX_NODES = MAX_SENSORS
 MAX_OPEN_FETCHES = 4  # so that live messages get through while a whole fleet catches up
@@ -94,7 +94,7 @@ class Follower(Connection):
             self.send(f"{name}/fetch", {"hub": self._id, "after": chain.cursor} | kind)
 
 
-def follow(service: Service, spec: SourceSpec) -> None:
-    follower = Follower(service, parse_broker(spec.address, service.settings.mqtt_login), spec.name)
+def follow(service: Service, spec: SourceSpec, login: Login) -> None:
+    follower = Follower(service, parse_broker(spec.address, login), spec.name)
     service.brokers.append(follower.health)
     service.spawn(lambda: follower.run(service.stopping))
