@@ -29,7 +29,8 @@ MAX_FUSED_ROWS = 16_384
 AVERAGED_WINDOWS = 8  # two seconds, over which strides and swings cancel
 MIN_CARRIED_G, MAX_CARRIED_G = 0.85, 2.0
 MAX_STRAY_DEG, MIN_STRAYS, MIN_STRAY_SHARE = 25.0, 2, 1 / 8
-MIN_ACCEL_RANGE_G, NEAR_LIMIT, MAX_CLIPPED_SHARE = 2.0, 0.93, 0.03  # offsets set each axis's limit a little apart
+MIN_ACCEL_RANGE_G, NEAR_LIMIT = 2.0, 0.93  # offsets set each axis's limit a little apart
+FLAT_G, MAX_CLIPPED_SHARE = 1e-4, 0.02  # no smooth peak stays this flat for such a share of the time
 TILT_S = 3.0  # over which a plain filter follows gravity
 MAX_LASTING_G = 0.7  # from 1 g, for seconds on end
 MIN_LIVELY_SHARE = 0.1  # of the rows, in which a working axis's noise turns round
@@ -188,6 +189,7 @@ def _loses_gravity(excerpt: Excerpt, gyro_dps: Floats, accel_g: Floats) -> bool:
     judged = moving & (size_g > MIN_CARRIED_G) & (size_g < MAX_CARRIED_G)  # neither falling nor launched
     peaks_g = abs(accel_g[1:]).max(axis=1)
     at_limit = peaks_g > max(peaks_g.max(), MIN_ACCEL_RANGE_G) * NEAR_LIMIT
+    at_limit &= abs(np.diff(peaks_g, prepend=0)) < FLAT_G
     judged &= windowed(at_limit, rows).mean(axis=1) < MAX_CLIPPED_SHARE  # what is cut off a stride is missing upwards
     strays = judged & (upward_g < np.minimum(size_g, 1) * np.cos(np.radians(MAX_STRAY_DEG)))
     return bool(strays.sum() >= max(MIN_STRAYS, judged.sum() * MIN_STRAY_SHARE))
