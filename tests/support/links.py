@@ -4,6 +4,7 @@ import contextlib
 import os
 import threading
 import time
+import weakref
 
 import pytest
 
@@ -21,6 +22,8 @@ class Terminal:
         os.set_blocking(self.device, False)
         self.name = os.ttyname(self.port)
         path.symlink_to(self.name)
+        # Its name stays taken after an unplugging. Else a link that waits for it may open another test's terminal.
+        weakref.finalize(self, os.close, self.port)
 
     def write(self, data):
         with contextlib.suppress(BlockingIOError):
@@ -35,7 +38,6 @@ class Terminal:
         if self.device is not None:
             self.path.unlink()
             os.close(self.device)
-            os.close(self.port)
             self.device = None
 
 
