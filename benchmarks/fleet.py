@@ -30,8 +30,8 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 from imu_service.core.events.event import Event
 from imu_service.core.events.spin import SpinEvent
 from imu_service.core.options import Options
-from imu_service.core.pipeline import Pipeline
 from imu_service.core.states import States
+from imu_service.core.tracker import Tracker
 from imu_service.live.hub import Latest, StateBatch
 from imu_service.live.service import Service
 from imu_service.live.settings import Settings
@@ -52,11 +52,11 @@ Moment = tuple[dict | None, list[SpinEvent]]  # a sensor's newest State, if it h
 
 
 def tracked(index: int, seconds: float) -> list[Moment]:
-    pipeline, moments = Pipeline(Options(), f"imu{index}", key_prefix=f"imu{index}-"), []
+    tracker, moments = Tracker.of(Options(), f"imu{index}", key_prefix=f"imu{index}-"), []
     for block in simulated_readings(f"demo?seed={index}&noise=0.05", seconds, HZ):
         for row in range(len(block)):
-            states, events = pipeline.feed(block[row : row + 1])
-            moments.append((replace(states[-1], spin=pipeline.spin).to_json() if states else None, events))
+            states, events = tracker.feed_readings(block[row : row + 1])
+            moments.append((replace(states[-1], spin=tracker.spin).to_json() if states else None, events))
     return moments
 
 

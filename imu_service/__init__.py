@@ -17,9 +17,9 @@ if TYPE_CHECKING:
     from imu_service.core.events.spin import Spin, SpinEvent
     from imu_service.core.events.trick import Trick
     from imu_service.core.options import OptionError
-    from imu_service.core.pipeline import Update
     from imu_service.core.states import State, States
     from imu_service.core.tracker import Tracker
+    from imu_service.core.update import Update
 
 __all__ = [
     "Convention",
@@ -53,7 +53,7 @@ _HOMES = {
     "Summary": "imu_service.analysis.summary",
     "Tracker": "imu_service.core.tracker",
     "Trick": "imu_service.core.events.trick",
-    "Update": "imu_service.core.pipeline",
+    "Update": "imu_service.core.update",
     "replay": "imu_service.analysis.replay",
 }
 

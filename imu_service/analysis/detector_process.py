@@ -137,7 +137,7 @@ def _detect(pipe: Connection, memory: Any) -> None:
         buffer.clear()
         return found
 
-    with np.errstate(over="ignore", invalid="ignore"):  # as in the Pipeline
+    with np.errstate(over="ignore", invalid="ignore"):  # as in the Tracker
         while True:
             request = pipe.recv()
             try:

@@ -159,8 +159,8 @@ def _run(
         summaries[0].rejected = dict(Counter(summaries[0].rejected) + reader.unclaimed_rejected)
     for summary in summaries:
         summary.warnings = list(dict.fromkeys([*reader.unclaimed_warnings, *summary.warnings]))
-    is_due = any(run.pipeline.should_track_again for run in runs.values())
-    return summaries, {name: run.pipeline.hindsight for name, run in runs.items() if is_due}
+    is_due = any(run.tracker.should_track_again for run in runs.values())
+    return summaries, {name: run.tracker.hindsight for name, run in runs.items() if is_due}
 
 
 class _Reader:

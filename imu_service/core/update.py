@@ -1,4 +1,4 @@
-"""What one call of a Tracker or a Pipeline gives."""
+"""What one call of a Tracker gives."""
 
 from __future__ import annotations
 

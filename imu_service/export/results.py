@@ -13,7 +13,7 @@ from imu_service.core.events.trick import Trick
 from imu_service.core.states import States
 
 if TYPE_CHECKING:
-    from imu_service.core.pipeline import Pipeline
+    from imu_service.core.tracker import Tracker
 
 OVERTURNED = "earlier_rows"  # what that doubt is about
 
@@ -29,21 +29,21 @@ class Results:
     is_last: bool = False  # of this sensor
 
 
-def provenance_of(pipeline: Pipeline) -> Provenance:
-    doubts = (*pipeline.doubts, *[_overturned(pipeline.overturns)] * bool(pipeline.overturns))
+def provenance_of(tracker: Tracker) -> Provenance:
+    doubts = (*tracker.doubts, *[_overturned(tracker.overturns)] * bool(tracker.overturns))
     return Provenance(
-        pipeline.convention.basis,
-        pipeline.fused,
-        tuple(pipeline.checked),
+        tracker.convention.basis,
+        tracker.fused,
+        tuple(tracker.checked),
         doubts,
-        mount=pipeline.mount,
-        north_kind=pipeline.north_kind,
-        thresholds=pipeline.thresholds.values,
+        mount=tracker.mount,
+        north_kind=tracker.north_kind,
+        thresholds=tracker.thresholds.values,
     )
 
 
 def _overturned(count: int) -> Doubt:
-    """The Pipeline no longer doubts its reading, but a file still holds the rows from before."""
+    """The Tracker no longer doubts its reading, but a file still holds the rows from before."""
     times = f" {count} times" * (count > 1)
     message = (
         f"the data overturned a guess at how to read it{times}: trust only the rows after the break that this made"

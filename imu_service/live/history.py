@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import random
 import threading
 from collections import deque
 from dataclasses import replace
@@ -29,7 +28,6 @@ class History:
         self._recent: list[States] = []
         self._recent_count = 0
         self._up: str | None = None
-        self._chunk_share = random.uniform(0.5, 1)  # so that sensors that started together don't all stall at once
 
     def add(self, states: States) -> None:
         with self._lock:
@@ -38,7 +36,7 @@ class History:
                 self._chunked = self._recent_count = 0
             self._recent.append(states)
             self._recent_count += len(states)
-            if max(len(self._recent) / BLOCKS_PER_CHUNK, self._recent_count / STATES_PER_CHUNK) >= self._chunk_share:
+            if len(self._recent) >= BLOCKS_PER_CHUNK or self._recent_count >= STATES_PER_CHUNK:
                 self._close_chunk()
 
     def around(self, since_t: float, until_t: float) -> States | None:

@@ -1,4 +1,4 @@
-"""A sensor on this machine: readings → Pipeline → history and recorder → tare → hub."""
+"""A sensor on this machine: readings → Tracker → history and recorder → tare → hub."""
 
 from __future__ import annotations
 
@@ -17,9 +17,9 @@ from imu_service.core.events.event import Event
 from imu_service.core.events.spin import Spin
 from imu_service.core.guide import Findings, Guide, findings
 from imu_service.core.options import Options
-from imu_service.core.pipeline import Pipeline
 from imu_service.core.states import States
 from imu_service.core.tare import Origin, Tare, TareKind
+from imu_service.core.tracker import Tracker
 from imu_service.export.results import provenance_of
 from imu_service.live.controls import Inlet, Playback
 from imu_service.live.count_start import Cause
@@ -64,8 +64,7 @@ class LocalSensor(Sensor):
         self.keeper = Keeper(
             hub.store, name, options, source_facts(kind, source), settings.keep_turns, kind not in ("file", "sim")
         )
-        self._place = len(hub.sensors)
-        self._tracking = Tracking(self.options, name, place=self._place, remembered=self.keeper.corrections)
+        self._tracking = Tracking(self.options, name, remembered=self.keeper.corrections)
         self._history = self._next_history = History(self._history_s)  # they differ from a rewind to the next state
         self._spin: Spin | None = None
         self._samples = 0
@@ -88,7 +87,7 @@ class LocalSensor(Sensor):
 
     @property
     def learnt_corrections(self) -> Corrections:
-        return self._tracking.pipeline.lasting_corrections
+        return self._tracking.tracker.lasting_corrections
 
     @property
     def link(self) -> LinkState:
@@ -116,14 +115,14 @@ class LocalSensor(Sensor):
             with _TURN:
                 step = self._tracking.feed(readings, arrival_s, unix_s)
             self.publish(step)
-            self.hz = self._tracking.pipeline.hz
+            self.hz = self._tracking.tracker.hz
         return len(step.states)
 
     def track(self, readings: Readings | None) -> Step:
         """Track recorded readings, or their end, to be published when they are due."""
         with self.lock:
             step = self._tracking.finish() if readings is None else self._tracking.feed(readings)
-            self.hz = self._tracking.pipeline.hz
+            self.hz = self._tracking.tracker.hz
         return step
 
     def publish(self, step: Step) -> None:
@@ -162,7 +161,7 @@ class LocalSensor(Sensor):
     def start_over(self) -> None:
         """After a fault of our own in the tracking. The turns go on."""
         with self.lock:
-            self.rewind(Tracking(self.options, self.name, self.last_states, None, self._place, self.keeper.corrections))
+            self.rewind(Tracking(self.options, self.name, self.last_states, None, self.keeper.corrections))
             self.keeper.carry_turns()
 
     def set_status(self, status: Status, message: str | None = None) -> None:
@@ -187,8 +186,8 @@ class LocalSensor(Sensor):
 
     def describe(self) -> Json:
         with self.lock:
-            pipeline, link, keeper = self._tracking.pipeline, self.link, self.keeper
-            convention = replace(pipeline.convention, north=self.tare.north(pipeline.convention.north))
+            tracker, link, keeper = self._tracking.tracker, self.link, self.keeper
+            convention = replace(tracker.convention, north=self.tare.north(tracker.convention.north))
             recording = self.recorder.describe() if self.recorder else None
             return {
                 "name": self.name,
@@ -205,16 +204,16 @@ class LocalSensor(Sensor):
                 or self._hub.turns_error
                 or (recording and recording["error"]),
                 "convention": convention.to_json(),
-                "north_kind": pipeline.north_kind,
-                "clock": pipeline.clock,
+                "north_kind": tracker.north_kind,
+                "clock": tracker.clock,
                 "samples": self._samples,
                 "rejected": self._tracking.rejected,
                 "reconnects": max(0, link.connections - 1),
-                "warnings": list(map(printable, [*pipeline.warnings, *keeper.warnings])),
-                "fused": pipeline.fused,
-                "corrections": pipeline.corrections.to_json(),
-                "checked": pipeline.checked,
-                "doubts": [doubt.to_json() for doubt in pipeline.doubts],
+                "warnings": list(map(printable, [*tracker.warnings, *keeper.warnings])),
+                "fused": tracker.fused,
+                "corrections": tracker.corrections.to_json(),
+                "checked": tracker.checked,
+                "doubts": [doubt.to_json() for doubt in tracker.doubts],
                 "controls": ["tare", "recording", *(["playback"] if self.playback else [])],
                 "tare": self.tare.kind,
                 "level_axis": self.level_axis or convention.up,
@@ -238,7 +237,7 @@ class LocalSensor(Sensor):
 
     def settings(self) -> Json:
         """A recording's own thresholds stand in for the defaults."""
-        in_force = self.options.over(self._tracking.pipeline.thresholds.values if self.playback else ())
+        in_force = self.options.over(self._tracking.tracker.thresholds.values if self.playback else ())
         return {name: getattr(in_force, name) for name in SETTINGS}
 
     def change_settings(self, changes: Mapping[str, Any]) -> None:
@@ -267,7 +266,7 @@ class LocalSensor(Sensor):
     def findings(self) -> Findings:
         """Of the calibration so far. The work is done outside the lock, so that no state waits for it."""
         with self.lock:
-            samples, doubts = (self.guide or Guide()).samples(), self._tracking.pipeline.doubts
+            samples, doubts = (self.guide or Guide()).samples(), self._tracking.tracker.doubts
         return findings(samples, doubts)
 
     def keep_corrections(self, found: Corrections | None) -> None:
@@ -291,11 +290,11 @@ class LocalSensor(Sensor):
     def _follow_options(self) -> None:
         with self.lock:
             if vars(self._tracking.options) != vars(self.options):  # a default that is spelled out is no change
-                before, remembered = self._tracking.pipeline, self.learnt_corrections.over(self.keeper.corrections)
+                before, remembered = self._tracking.tracker, self.learnt_corrections.over(self.keeper.corrections)
                 self.publish(self._tracking.change_options(self.options, remembered=remembered))
-                self._follow_reading(before, self._tracking.pipeline)
+                self._follow_reading(before, self._tracking.tracker)
 
-    def _follow_reading(self, before: Pipeline, now: Pipeline) -> None:
+    def _follow_reading(self, before: Tracker, now: Tracker) -> None:
         """A setting that reads the source in another way tells against all that was measured so far."""
         earlier, settled = before.settled, now.settled
         changed = {name for name in earlier.keys() & settled.keys() if earlier[name].value != settled[name].value}
@@ -312,14 +311,14 @@ class LocalSensor(Sensor):
         """A reading that the data contradicts was wrong before that showed, too."""
         contradicted = {doubt["about"] for doubt in doubts if doubt["contradicted"] and "degrees" in doubt["affects"]}
         if contradicted - self._contradicted:
-            self._hub.flag_doubtful(self._tracking.pipeline_key_prefix, math.inf)
+            self._hub.flag_doubtful(self._tracking.tracker_key_prefix, math.inf)
         self._contradicted = contradicted
 
     def _pass_doubts_back(self, doubts: list[Json]) -> None:
         """A guess at how to read the source was no better before the doubt arose. A passing disturbance is no guess."""
         guesses = {doubt["about"]: doubt for doubt in doubts if doubt["flag"] or doubt["contradicted"]}
         for about in guesses.keys() - self._doubted:
-            self._hub.add_doubt(self._tracking.pipeline_key_prefix, guesses[about])
+            self._hub.add_doubt(self._tracking.tracker_key_prefix, guesses[about])
         self._doubted = set(guesses)
 
     def _keep(self, states: States, origin: Origin) -> None:
@@ -328,9 +327,9 @@ class LocalSensor(Sensor):
         self._history, self.last_states = self._next_history, states
         self._samples += len(states)
         if self.guide:
-            self.guide.add(states, self._tracking.pipeline.mount)
+            self.guide.add(states, self._tracking.tracker.mount)
         if self.recorder:
-            self.recorder.add(states, provenance_of(self._tracking.pipeline))
+            self.recorder.add(states, provenance_of(self._tracking.tracker))
 
     def _show_new_zero(self) -> None:
         self._refresh_latest()

@@ -1,4 +1,4 @@
-"""A Pipeline whose numbering goes on when it is replaced, and whose count of turns outlasts a tare or new options."""
+"""A Tracker whose numbering goes on when it is replaced, and whose count of turns outlasts a tare or new options."""
 
 from __future__ import annotations
 
@@ -15,9 +15,10 @@ from imu_service.core.calibration.corrections import NO_CORRECTIONS, Corrections
 from imu_service.core.events.event import Event
 from imu_service.core.events.spin import Spin
 from imu_service.core.options import Options
-from imu_service.core.pipeline import Pipeline, Update
 from imu_service.core.states import States
 from imu_service.core.tare import DEVICE, Origin
+from imu_service.core.tracker import Tracker
+from imu_service.core.update import Update
 from imu_service.live.trust import with_trust
 
 MIN_BREAK_S = 0.001  # `t` rises strictly
@@ -45,14 +46,13 @@ class Tracking:
         sensor: str,
         after: States | None = None,
         key_prefix: str | None = None,
-        place: int = 0,
         remembered: Corrections = NO_CORRECTIONS,
     ) -> None:
-        """`seq` and `segment` start above those of `after`. `place` is the sensor's among those of the service."""
+        """`seq` and `segment` start above those of `after`."""
         self.options, self.key_prefix = options, key_prefix or new_key_prefix()
-        self.pipeline_key_prefix = self.key_prefix  # of the events under the present options
-        self.pipeline = Pipeline(options, sensor, key_prefix=self.key_prefix, place=place, remembered=remembered)
-        self._sensor, self._place, self._changes = sensor, place, itertools.count(1)
+        self.tracker_key_prefix = self.key_prefix  # of the events under the present options
+        self.tracker = Tracker.of(options, sensor, key_prefix=self.key_prefix, remembered=remembered)
+        self._sensor, self._changes = sensor, itertools.count(1)
         self._last: States | None = None
         self._last_arrival_s: float | None = None
         self._first_seq = self._first_segment = 0
@@ -64,33 +64,31 @@ class Tracking:
 
     @property
     def rejected(self) -> dict[str, int]:
-        return dict(self._earlier_rejected + Counter(self.pipeline.rejected))
+        return dict(self._earlier_rejected + Counter(self.tracker.rejected))
 
     def feed(self, readings: Readings, arrival_s: float | None = None, unix_s: float | None = None) -> Step:
         if len(readings):
             if self._first_t is None:
                 self._first_t = self._t_after_break(arrival_s)
             self._last_arrival_s = arrival_s
-        return self._step(self.pipeline.feed(readings, arrival_s, unix_s))
+        return self._step(self.tracker.feed_readings(readings, arrival_s, unix_s))
 
     def finish(self) -> Step:
-        return self._step(self.pipeline.finish())
+        return self._step(self.tracker.finish())
 
     def change_options(
         self, options: Options, same_device: bool = True, remembered: Corrections = NO_CORRECTIONS
     ) -> Step:
         """A break, after which they apply. Time, turns and numbering go on, and so does the evidence on a device."""
         step = self.finish()
-        self._earlier_rejected.update(self.pipeline.rejected)
+        self._earlier_rejected.update(self.tracker.rejected)
         self.options = options
         if same_device:  # its keys keep their start, so that overturning a guess flags the earlier events too
-            self.pipeline_key_prefix = f"{self.key_prefix}{next(self._changes)}-"
-            self.pipeline = self.pipeline.with_options(options, self.pipeline_key_prefix, remembered)
+            self.tracker_key_prefix = f"{self.key_prefix}{next(self._changes)}-"
+            self.tracker = self.tracker.with_options(options, self.tracker_key_prefix, remembered)
         else:
-            self.key_prefix = self.pipeline_key_prefix = new_key_prefix()
-            self.pipeline = Pipeline(
-                options, self._sensor, key_prefix=self.key_prefix, place=self._place, remembered=remembered
-            )
+            self.key_prefix = self.tracker_key_prefix = new_key_prefix()
+            self.tracker = Tracker.of(options, self._sensor, key_prefix=self.key_prefix, remembered=remembered)
         if self._last:
             self._number_after(self._last)
             self._first_t, self._turns_at_zero = None, self._last.turns.item(-1)
@@ -110,7 +108,7 @@ class Tracking:
         """Take the twist from the latest attitude, and add it to the count so far."""
         if self._last:
             self._turns_at_zero = self._last.turns.item(-1)
-            self.pipeline.zero_turns()
+            self.tracker.zero_turns()
 
     def _number_after(self, states: States | None) -> None:
         if states:
@@ -122,7 +120,7 @@ class Tracking:
 
     def _step(self, update: Update) -> Step:
         states, doubtful_before_t = update.states, None
-        for seq, origin in self.pipeline.new_origins:
+        for seq, origin in self.tracker.new_origins:
             self._origins.append((seq + self._first_seq, origin))
         if self._first_seq:
             states = replace(states, seq=states.seq + self._first_seq, segment=states.segment + self._first_segment)
@@ -133,12 +131,12 @@ class Tracking:
         if update.overturned:
             doubtful_before_t = self._last.t.item(-1) if self._last else -math.inf
         self._last = states or self._last
-        events, spin = [*map(Event._make, update.events)], self.pipeline.spin
+        events, spin = [*map(Event._make, update.events)], self.tracker.spin
         events += [Event("trick", trick) for trick in update.tricks]
         if first_t := self._first_t:
             events = [Event(event_type, _later(subject, first_t)) for event_type, subject in events]
             spin = spin and _later(spin, first_t)
-        return Step(states, with_trust(events, self.pipeline), spin, doubtful_before_t, update.lost_count)
+        return Step(states, with_trust(events, self.tracker), spin, doubtful_before_t, update.lost_count)
 
 
 def _later(event: Any, by_s: float) -> Any:

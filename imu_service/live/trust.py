@@ -12,7 +12,7 @@ from imu_service.core.events.event import Event
 from imu_service.core.events.fields import json_fields, values_of
 from imu_service.core.events.spin import Spin
 from imu_service.core.events.trick import Trick
-from imu_service.core.pipeline import Pipeline
+from imu_service.core.tracker import Tracker
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,10 +44,10 @@ class EndedTrick(Trick):
         return json_fields(self) | {"trust": self.trust and self.trust.to_json()}
 
 
-def with_trust(events: Sequence[Event], pipeline: Pipeline) -> Sequence[Event]:
-    """Those that have ended get that of the pipeline that has just given them."""
+def with_trust(events: Sequence[Event], tracker: Tracker) -> Sequence[Event]:
+    """Those that have ended get that of the tracker that has just given them."""
     if not events:
         return events
-    trust = Trust(tuple(pipeline.doubts), tuple(pipeline.checked), pipeline.fused, pipeline.convention.basis)
+    trust = Trust(tuple(tracker.doubts), tuple(tracker.checked), tracker.fused, tracker.convention.basis)
     ended: dict[str, Any] = {"spin_end": EndedSpin, "trick": EndedTrick}
     return [Event(kind, ended[kind](*values_of(each), trust) if kind in ended else each) for kind, each in events]

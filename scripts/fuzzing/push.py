@@ -8,7 +8,7 @@ from contextlib import suppress
 from fuzzing.target import Target
 from imu_drivers.errors import InputError
 from imu_service.core.options import Options
-from imu_service.core.pipeline import Pipeline
+from imu_service.core.tracker import Tracker
 from imu_service.live.sources.push_bodies import own_readings, parsed, phone_readings
 
 MAX_BYTES = 3000  # a dozen samples
@@ -19,8 +19,12 @@ def push(body: bytes) -> None:
         content = parsed(body)
         from_phone = isinstance(content, dict) and isinstance(content.get("payload"), list)
         readings = phone_readings(content["payload"]) if from_phone else own_readings(content, 1.0)
-        pipeline = Pipeline(Options())
-        for update in (pipeline.feed(readings, 5.0, 1.8e9), pipeline.feed(readings, 5.1, 1.8e9), pipeline.finish()):
+        tracker = Tracker.of(Options())
+        for update in (
+            tracker.feed_readings(readings, 5.0, 1.8e9),
+            tracker.feed_readings(readings, 5.1, 1.8e9),
+            tracker.finish(),
+        ):
             json.dumps([state.to_json() for state in update.states], allow_nan=False)
 
 

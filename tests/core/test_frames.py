@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 
 from imu_drivers.readings import Description, Readings
 from imu_service.core.options import Options
-from imu_service.core.pipeline import Pipeline
+from imu_service.core.tracker import Tracker
 from tests.support.motions import X, Y, Z, about, attitudes, rest, steady, track, with_noise, wxyz
 from tests.support.notices import notices
 
@@ -111,19 +111,19 @@ def test_noise_adds_up_to_nothing():
 
 def test_unnamed_components_get_a_warning_that_names_the_flag():
     readings = Readings(Description(order=None, hz=50), quaternion=np.array([[0.0, 0, 0, 1]]))
-    assumed, given = Pipeline(Options()), Pipeline(Options(order="xyzw"))
-    assert assumed.feed(readings).states[0].quaternion == (0, 0, 0, 1)
-    assert given.feed(readings).states[0].quaternion == (1, 0, 0, 0)
+    assumed, given = Tracker.of(Options()), Tracker.of(Options(order="xyzw"))
+    assert assumed.feed_readings(readings).states[0].quaternion == (0, 0, 0, 1)
+    assert given.feed_readings(readings).states[0].quaternion == (1, 0, 0, 0)
     assert ("--order" in notices(assumed)[0], assumed.convention.basis) == (True, "assumed")
     assert (notices(given), given.convention.basis) == ([], "given")
 
 
 def test_a_flag_outranks_the_data_which_outranks_the_format():
     def up(options, accel):
-        pipeline = Pipeline(options, look_ahead=True)
-        pipeline.feed(Readings(Description(up="+y", hz=100), quaternion=np.eye(4)[[0] * 50], accel=accel))
-        pipeline.finish()
-        return pipeline.convention.up, pipeline.convention.basis
+        tracker = Tracker.of(options, look_ahead=True)
+        tracker.feed_readings(Readings(Description(up="+y", hz=100), quaternion=np.eye(4)[[0] * 50], accel=accel))
+        tracker.finish()
+        return tracker.convention.up, tracker.convention.basis
 
     down = np.tile([0.0, -1, 0], (50, 1))
     assert up(Options(up="+x"), down) == ("+x", "given")
@@ -132,17 +132,17 @@ def test_a_flag_outranks_the_data_which_outranks_the_format():
 
 
 def test_a_gyro_with_a_magnetometer_but_no_accelerometer_is_integrated_from_the_start():
-    declared, pipeline = Description(hz=100, gyro_to_dps=1), Pipeline(Options())
-    states = pipeline.feed(Readings(declared, gyro=np.tile(90 * Z, (201, 1)), mag=np.ones((201, 3)))).states
-    assert (len(states), states.turns[-1], pipeline.convention.basis) == (201, approx(0.5), "assumed")
+    declared, tracker = Description(hz=100, gyro_to_dps=1), Tracker.of(Options())
+    states = tracker.feed_readings(Readings(declared, gyro=np.tile(90 * Z, (201, 1)), mag=np.ones((201, 3)))).states
+    assert (len(states), states.turns[-1], tracker.convention.basis) == (201, approx(0.5), "assumed")
 
 
 def test_angles_and_matrices_are_attitudes_and_bad_ones_are_rejected():
     declared = Description(hz=100, euler_sequence="ZXY")
     angles = np.array([SOME.as_euler("ZXY"), [np.nan, 0, 0]])
     matrices = np.array([SOME.as_matrix(), -SOME.as_matrix(), np.full((3, 3), np.nan)])
-    pipeline = Pipeline(Options())
+    tracker = Tracker.of(Options())
     for readings in (Readings(declared, euler_rad=angles), Readings(declared, matrix=matrices)):
-        (state,) = pipeline.feed(readings).states
+        (state,) = tracker.feed_readings(readings).states
         assert state.euler_deg == approx((40, -25, 70))
-    assert pipeline.rejected == {"not_finite": 3}
+    assert tracker.rejected == {"not_finite": 3}

@@ -31,7 +31,7 @@ def degrees(result):
 
 
 def notes(result, word):
-    return [warning for warning in result.pipeline.warnings if word in warning]
+    return [warning for warning in result.tracker.warnings if word in warning]
 
 
 @BOTH_WAYS
@@ -157,7 +157,7 @@ def test_with_no_gyro_such_a_start_is_doubted(live):
 def test_a_start_under_a_hard_push_is_left_alone():
     pushed = AFTER_REST.accel_g + np.outer(AFTER_REST.t < 1.5, [0.6, 0, 0])
     result = judged(AFTER_REST.readings(accel=pushed))
-    assert (result.pipeline.warnings, error_deg(result.states, AFTER_REST.readings().quaternion) < 0.01) == ([], True)
+    assert (result.tracker.warnings, error_deg(result.states, AFTER_REST.readings().quaternion) < 0.01) == ([], True)
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -169,9 +169,9 @@ def test_any_cut_gives_the_same_result(seed):
         quaternion = frozen(quaternion, row, row + rng.choice([5, 40, 70, 300]))
     sent = replace(sent, quaternion=quaternion)
     whole = judged(sent, live=True)
-    assert len(whole.states) + sum(whole.pipeline.rejected.values()) == len(sent)
+    assert len(whole.states) + sum(whole.tracker.rejected.values()) == len(sent)
     for rows in (1, 53):
         pieces = judged(sent, live=True, rows=rows)
         np.testing.assert_allclose(pieces.states.quaternion, whole.states.quaternion, atol=1e-7)
         np.testing.assert_allclose(pieces.states.turns, whole.states.turns, atol=1e-7)
-        assert pieces.pipeline.warnings == whole.pipeline.warnings
+        assert pieces.tracker.warnings == whole.tracker.warnings

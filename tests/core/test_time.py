@@ -7,7 +7,6 @@ from pytest import approx
 from imu_drivers.readings import Description, Readings
 from imu_service import States, Tracker
 from imu_service.core.options import Options
-from imu_service.core.pipeline import Pipeline
 from tests.support.motions import Z, about, attitudes, eased, rest, steady, track, with_noise, wxyz
 from tests.support.notices import notices
 
@@ -177,21 +176,21 @@ def test_after_finishing_the_clock_may_start_again():
 
 
 def arrive(angles_deg, arrivals_s, counter=None, polled=False):
-    """Feed a live pipeline what has come by each arrival time."""
-    pipeline, q = Pipeline(Options()), wxyz(about(Z, angles_deg))
+    """Feed a live tracker what has come by each arrival time."""
+    tracker, q = Tracker.of(Options()), wxyz(about(Z, angles_deg))
     blocks = []
     for arrival_s in np.unique(arrivals_s):
         rows = arrivals_s == arrival_s
         ticks = None if counter is None else counter[rows]
         readings = Readings(Description(wrap_ticks=(256,), polled=polled), ticks=ticks, quaternion=q[rows])
-        blocks.append(pipeline.feed(readings, 500 + arrival_s, 1.8e9 + arrival_s).states)
-    return pipeline, States.concatenate([*blocks, pipeline.finish().states])
+        blocks.append(tracker.feed_readings(readings, 500 + arrival_s, 1.8e9 + arrival_s).states)
+    return tracker, States.concatenate([*blocks, tracker.finish().states])
 
 
 def test_a_clock_is_fitted_to_arrivals_in_clumps():
-    pipeline, states = arrive(np.arange(2000), np.ceil(np.arange(2000) / 200 / 0.016 + 1e-9) * 0.016)
+    tracker, states = arrive(np.arange(2000), np.ceil(np.arange(2000) / 200 / 0.016 + 1e-9) * 0.016)
     assert states.rate_dps[20:] == approx(200, rel=0.03)
-    assert (pipeline.clock, pipeline.hz, notices(pipeline)) == ("fitted", approx(200, rel=0.002), [])
+    assert (tracker.clock, tracker.hz, notices(tracker)) == ("fitted", approx(200, rel=0.002), [])
     assert states.unix[-1] == approx(1.8e9 + 10, abs=0.02)
 
 
@@ -239,10 +238,10 @@ def test_a_recorded_segment_breaks_the_replay():
     q = wxyz(attitudes(eased(Z, 1000, 4)))
     segment = (np.arange(len(q)) > 200).astype(np.int64) + 7
     t = 50 + np.arange(len(q)) / 100
-    pipeline = Pipeline(Options())
+    tracker = Tracker.of(Options())
     updates = (
-        pipeline.feed(Readings(Description(tick_s=1, processed=True), None, t, q, segment=segment)),
-        pipeline.finish(),
+        tracker.feed_readings(Readings(Description(tick_s=1, processed=True), None, t, q, segment=segment)),
+        tracker.finish(),
     )
     spins = [event.spin for update in updates for event in update.events if event.type == "spin_end"]
     assert [spin.degrees for spin in spins] == approx([500, 495], abs=0.1)
@@ -318,9 +317,9 @@ def test_rows_lost_behind_clumped_stamps_do_not_raise_the_peak(seed):
 
 
 def test_a_stamp_may_fall_after_raw_sensors_have_given_way_to_an_attitude():
-    pipeline, timed = Pipeline(Options()), Description(tick_s=0.01, gyro_to_dps=1)
-    pipeline.feed(Readings(timed, ticks=np.arange(20), gyro=np.zeros((20, 3))))
+    tracker, timed = Tracker.of(Options()), Description(tick_s=0.01, gyro_to_dps=1)
+    tracker.feed_readings(Readings(timed, ticks=np.arange(20), gyro=np.zeros((20, 3))))
     ticks = np.r_[20:40, 30, 40:50]
-    pipeline.feed(Readings(timed, ticks=ticks, quaternion=wxyz(about(Z, ticks))))
-    pipeline.finish()
-    assert (pipeline.samples, pipeline.rejected) == (50, {"repeated": 1})
+    tracker.feed_readings(Readings(timed, ticks=ticks, quaternion=wxyz(about(Z, ticks))))
+    tracker.finish()
+    assert (tracker.samples, tracker.rejected) == (50, {"repeated": 1})

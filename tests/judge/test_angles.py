@@ -42,8 +42,8 @@ def test_gyro_and_gravity_show_sequence_and_signs_and_the_flag_found_gives_the_s
     values = by_axis(angles, sequence) * signs
     result = judged(sent(track.noisy(np.random.default_rng(1)), values))
     assert off_deg(result.states.vertical, track.accel_g) < 0.01
-    assert notices(result.pipeline) == []
-    flags = {name: result.pipeline.settled[name].value for name in ("euler", "inverse", "up")}
+    assert notices(result.tracker) == []
+    flags = {name: result.tracker.settled[name].value for name in ("euler", "inverse", "up")}
     given = judged(sent(track, values, **ALONE), **flags)
     np.testing.assert_allclose(given.states.quaternion, result.states.quaternion, atol=1e-12)
     assert given.doubts == {}

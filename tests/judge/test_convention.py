@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 
 from imu_drivers.formats.registry import open_recording
 from imu_service.core.options import Options
-from imu_service.core.pipeline import Pipeline
+from imu_service.core.tracker import Tracker
 from tests.support.instruments import CONVENTIONS, as_sent, times, tumbling, turning
 from tests.support.judging import UNNAMED, judged, off_deg
 from tests.support.notices import notices
@@ -54,8 +54,7 @@ def test_varied_motion_decides_all_24_conventions(described, instruments):
         assert result.reading == (order, inverse, "+z" if instruments == "gyro" else up)
         assert list(result.doubts) == ["up"] * (instruments == "gyro" and described is UNNAMED)
         assert (
-            result.pipeline.checked
-            == {"both": ["gyro", "gravity"], "gyro": ["gyro"], "accel": ["gravity"]}[instruments]
+            result.tracker.checked == {"both": ["gyro", "gravity"], "gyro": ["gyro"], "accel": ["gravity"]}[instruments]
         )
 
 
@@ -70,7 +69,7 @@ def test_plain_motion_may_abstain_but_is_never_wrong(motion, instruments):
             result = judged(track.readings(convention, described, **INSTRUMENTS[instruments]))
             for answer, truth in zip(inferred(result), convention, strict=True):
                 assert answer in (None, truth) or result.doubts, (convention, described)
-        assert (result.reading, notices(result.pipeline)) == (convention, [])
+        assert (result.reading, notices(result.tracker)) == (convention, [])
 
 
 def test_a_level_still_sensor_shows_up_but_not_the_direction():
@@ -81,7 +80,7 @@ def test_a_level_still_sensor_shows_up_but_not_the_direction():
 
 def test_with_nothing_to_check_against_the_default_up_is_a_doubt_but_no_warning():
     result = judged(turning(VERTICAL, 90).readings(gyro=None, accel=None))
-    assert (result.doubts["up"].affects, notices(result.pipeline), result.pipeline.checked) == (("vertical",), [], [])
+    assert (result.doubts["up"].affects, notices(result.tracker), result.tracker.checked) == (("vertical",), [], [])
     assert result.spins[0].flags == ("cut",)
     assert judged(turning(VERTICAL, 90).readings(gyro=None, accel=None), frame="enu").doubts == {}
 
@@ -89,18 +88,18 @@ def test_with_nothing_to_check_against_the_default_up_is_a_doubt_but_no_warning(
 def test_data_that_contradicts_the_format_is_followed_with_a_note():
     result = judged(turning(VERTICAL, 0).readings(("wxyz", False, "-z"), LIKE_ROS))
     assert (result.inferred("up"), result.doubts) == ("-z", {})
-    assert "contradicts" in result.pipeline.warnings[0]
-    assert "--up -z" in result.pipeline.warnings[0]
+    assert "contradicts" in result.tracker.warnings[0]
+    assert "--up -z" in result.tracker.warnings[0]
 
 
 def test_a_flag_is_obeyed_and_doubted_where_the_data_contradicts_it():
     readings = tumbling(np.random.default_rng(4)).readings(("xyzw", True, "-z"), UNNAMED)
     result = judged(readings, inverse=False, order="xyzw", up="+z")
-    assert (result.reading, result.pipeline.convention.basis) == (("xyzw", False, "+z"), "given")
+    assert (result.reading, result.tracker.convention.basis) == (("xyzw", False, "+z"), "given")
     assert result.doubts["inverse"].contradicted
     assert "shows --inverse --up -z" in result.doubts["inverse"].message
     result = judged(readings, order="xyzw")
-    assert (inferred(result), notices(result.pipeline)) == ((None, True, "-z"), [])
+    assert (inferred(result), notices(result.tracker)) == ((None, True, "-z"), [])
 
 
 @pytest.mark.parametrize("form", ["euler_rad", "matrix"])
@@ -109,14 +108,14 @@ def test_angles_and_matrices_have_a_direction_and_an_up_but_no_order(form):
     sent = Rotation.from_quat(as_sent(track.attitude, "xyzw", True, "+y"))
     column = sent.as_euler("ZXY") if form == "euler_rad" else sent.as_matrix()
     result = judged(track.readings(described={"euler_sequence": "ZXY"}, quaternion=None, **{form: column}))
-    assert (inferred(result), "order" in result.pipeline.settled) == ((None, True, "+y"), False)
+    assert (inferred(result), "order" in result.tracker.settled) == ((None, True, "+y"), False)
 
 
 def test_components_printed_under_shifted_labels_are_read_right():
     track = tumbling(np.random.default_rng(5))
     result = judged(track.readings(quaternion=np.roll(as_sent(track.attitude, "wxyz", False, "+z"), 1, axis=1)))
     assert off_deg(result.states.vertical, track.accel_g) < 0.01
-    assert (result.doubts, "--columns" in result.pipeline.warnings[0]) == ({}, True)
+    assert (result.doubts, "--columns" in result.tracker.warnings[0]) == ({}, True)
 
 
 def test_the_sign_of_gravity_is_a_fact_of_the_format():
@@ -132,7 +131,7 @@ def test_an_accelerometer_without_gravity_tells_nothing(size):
     shaking = rng.normal(0, size, track.accel_g.shape) + size / 5
     for unit in (None, 1.0, 1 / 9.80665):
         result = judged(track.readings(described={"accel_to_g": unit}, gyro=None, accel=shaking))
-        assert (inferred(result), result.inferred("accel_unit"), result.pipeline.checked) == ((None,) * 3, None, [])
+        assert (inferred(result), result.inferred("accel_unit"), result.tracker.checked) == ((None,) * 3, None, [])
 
 
 def test_a_chip_with_other_axes_is_left_out_and_still_shows_up():
@@ -158,7 +157,7 @@ def test_a_negated_gyro_on_one_axis_is_not_taken_for_an_inverse():
     for described, columns in ((LIKE_ROS, {}), ({}, {"accel": None})):
         readings = track.readings(described=described, gyro=-track.gyro_dps, **columns)
         result = judged(readings)
-        assert (result.pipeline.convention.inverse, left_out(result)[0]) == (False, True)
+        assert (result.tracker.convention.inverse, left_out(result)[0]) == (False, True)
         assert result.doubts["inverse"].flag == "--inverse"
         assert "inverse" not in judged(readings, inverse=False).doubts
 
@@ -200,7 +199,7 @@ def test_useless_columns_decide_nothing(rows, filler, live):
         replace(readings, gyro=vectors, accel=vectors),
     ):
         result = judged(spoilt, live=live)
-        assert (inferred(result), result.pipeline.checked) == ((None, None, None), [])
+        assert (inferred(result), result.tracker.checked) == ((None, None, None), [])
 
 
 def test_no_real_recording_is_misjudged(test_data):
@@ -209,11 +208,11 @@ def test_no_real_recording_is_misjudged(test_data):
         for entry in json.loads((folder / "manifest.json").read_text(encoding="utf-8")):
             expected = entry.get("expected") or {}
             if up := entry.get("check", {}).get("up") or ("check" in entry and expected.get("up")):
-                blocks, pipeline = open_recording(folder / entry["file"], Options().hints).blocks, Pipeline(Options())
+                blocks, tracker = open_recording(folder / entry["file"], Options().hints).blocks, Tracker.of(Options())
                 first = next(block for block in blocks if len(block))
                 start = [first, *(block for block in blocks if block.sensor == first.sensor)]
-                pipeline.feed(next(pipeline.previewed(start))[:1])
-                assert pipeline.convention.up == up or pipeline.settled["up"].basis == "assumed", entry["file"]
-                assert pipeline.convention.inverse == bool(expected.get("invert")), entry["file"]
-                checked += "gravity" in pipeline.checked
+                tracker.feed_readings(next(tracker.previewed(start))[:1])
+                assert tracker.convention.up == up or tracker.settled["up"].basis == "assumed", entry["file"]
+                assert tracker.convention.inverse == bool(expected.get("invert")), entry["file"]
+                checked += "gravity" in tracker.checked
     assert checked >= 20

@@ -27,7 +27,7 @@ def test_a_dead_chip_is_named_and_a_still_gyro_is_not(track):
 def test_an_attitude_that_never_changes_while_the_sensor_moves_gives_way_to_the_gyro(track, live):
     frozen = np.eye(4)[[0] * len(track.t)]
     result = judged(track.readings(quaternion=frozen), live=live)
-    assert (result.pipeline.fused, result.doubts) == (True, {})
+    assert (result.tracker.fused, result.doubts) == (True, {})
     assert off_deg(result.states.vertical[-100:], track.accel_g[-100:]) < 1
     assert "degrees" in judged(track.readings(quaternion=frozen, gyro=None)).doubts["frozen_attitude"].affects
 
@@ -35,7 +35,7 @@ def test_an_attitude_that_never_changes_while_the_sensor_moves_gives_way_to_the_
 def test_an_attitude_that_belongs_to_another_sensor(track):
     other = tumbling(np.random.default_rng(2))
     result = judged(track.readings(gyro=other.gyro_dps, accel=other.accel_g))
-    assert (result.doubts["attitude"].contradicted, result.pipeline.checked) == (True, [])
+    assert (result.doubts["attitude"].contradicted, result.tracker.checked) == (True, [])
 
 
 def test_floats_printed_as_integers_are_no_angles(track):
@@ -112,4 +112,4 @@ def test_without_gravity_the_start_is_taken_as_level(track, accel):
     shaking = accel and np.random.default_rng(5).normal(0, 1, track.accel_g.shape) * accel
     result = judged(track.readings(accel=shaking, **RAW))
     assert (result.states.vertical[0].tolist(), result.doubted) == (VERTICAL, {"attitude", "vertical"})
-    assert result.pipeline.convention.basis == "assumed"
+    assert result.tracker.convention.basis == "assumed"

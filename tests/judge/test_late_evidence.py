@@ -7,7 +7,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from imu_service.core.options import Options
-from imu_service.core.pipeline import Pipeline
+from imu_service.core.tracker import Tracker
 from imu_service.live.tracking import Tracking
 from tests.support.handling import eased, take
 from tests.support.instruments import Track, times
@@ -46,7 +46,7 @@ SOON, LATE, LONG = ((3, 13, 1440), 20), ((3, 13, 1440), 400), ((3, 400, 36_000),
 )
 def test_an_overturned_guess_keeps_the_count(misread, spin, tilt_s):
     result = judged(MISREAD[misread](take(tilt_s + 15, [spin], [tilt_s])), live=True, rows=500)
-    assert (result.pipeline.overturns > 0, has_lost_count(result)) == (True, False)
+    assert (result.tracker.overturns > 0, has_lost_count(result)) == (True, False)
     assert result.states.turns[-1] == pytest.approx(spin[2] / 360, rel=0.005)
 
 
@@ -57,7 +57,7 @@ def test_a_count_that_cannot_be_known_is_lost_and_starts_at_zero():
     result = judged(replace(sent, gyro=np.where(track.t[:, None] > 405, sent.gyro, 0)), live=True, rows=500)
     assert (result.reading[0], has_lost_count(result)) == ("xyzw", True)
     assert result.states.turns[-1] == pytest.approx(2, abs=0.1)
-    assert any("turns count from there" in warning for warning in result.pipeline.warnings)
+    assert any("turns count from there" in warning for warning in result.tracker.warnings)
 
 
 def test_a_count_is_kept_from_the_last_zero_and_through_new_options():
@@ -74,11 +74,11 @@ def test_a_count_is_kept_from_the_last_zero_and_through_new_options():
 
 @pytest.mark.parametrize("before", [[(10, 14, 720)], [(10, 3590, 360_000)]], ids=["rest", "spin"])
 def test_a_tilt_after_an_hour_settles_the_reading_within_seconds(before):
-    readings, pipeline = take(3610, before, [3600], hz=50).readings(INVERSE), Pipeline(Options())
-    pipeline.feed(readings[: 3600 * 50])
-    assert "inverse" in [doubt.about for doubt in pipeline.doubts]
-    turns = pipeline.feed(readings[3600 * 50 :]).states.turns[-1]
-    assert (pipeline.convention.inverse, pipeline.doubts, pipeline.checked) == (True, [], ["gyro", "gravity"])
+    readings, tracker = take(3610, before, [3600], hz=50).readings(INVERSE), Tracker.of(Options())
+    tracker.feed_readings(readings[: 3600 * 50])
+    assert "inverse" in [doubt.about for doubt in tracker.doubts]
+    turns = tracker.feed_readings(readings[3600 * 50 :]).states.turns[-1]
+    assert (tracker.convention.inverse, tracker.doubts, tracker.checked) == (True, [], ["gyro", "gravity"])
     assert turns == pytest.approx(before[0][2] / 360, abs=0.05)
 
 
@@ -89,13 +89,13 @@ def test_with_no_gyro_the_doubts_that_a_tilt_raised_do_not_expire(times_as_far):
 
     track = Track.of(rolled, times(900)).noisy(np.random.default_rng(1), 0.02, 0.1, 0.005)
     sent = replace(track, attitude=rolled(track.t, 40 * times_as_far)).readings(gyro=None)
-    pipeline = Pipeline(Options())
-    pipeline.feed(sent[:3000])
-    raised = {doubt.about for doubt in pipeline.doubts}
+    tracker = Tracker.of(Options())
+    tracker.feed_readings(sent[:3000])
+    raised = {doubt.about for doubt in tracker.doubts}
     assert raised
     for start in range(3000, len(sent), 3000):
-        pipeline.feed(sent[start : start + 3000])
-        assert raised <= {doubt.about for doubt in pipeline.doubts}
+        tracker.feed_readings(sent[start : start + 3000])
+        assert raised <= {doubt.about for doubt in tracker.doubts}
 
 
 def test_what_is_kept_and_recounted_does_not_depend_on_the_blocks():

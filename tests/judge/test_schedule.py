@@ -14,7 +14,6 @@ from imu_drivers.readings import Description
 from imu_service import Tracker
 from imu_service.core.judge import judge
 from imu_service.core.options import Options
-from imu_service.core.pipeline import Pipeline
 from tests.support.instruments import Track, as_sent, times, tumbling, turning
 from tests.support.judging import NO_UNITS, UNNAMED, judged, off_deg
 from tests.support.notices import notices
@@ -41,8 +40,8 @@ COUNTS = HANDLED.readings(
 
 
 def rows_fed_before_the_first_state(readings):
-    pipeline = Pipeline(Options(), look_ahead=True)
-    return len(readings) * next(fed for fed in itertools.count(1) if len(pipeline.feed(readings).states))
+    tracker = Tracker.of(Options(), look_ahead=True)
+    return len(readings) * next(fed for fed in itertools.count(1) if len(tracker.feed_readings(readings).states))
 
 
 @pytest.mark.parametrize("rows", [7, 999, 5000])
@@ -50,7 +49,7 @@ def test_only_the_look_ahead_counts_however_it_is_cut(rows, monkeypatch):
     monkeypatch.setattr(judge, "LOOK_AHEAD_ROWS", 500)
     quaternion = np.concatenate([INVERSE.quaternion[:500], TRACK.readings().quaternion[500:]])
     result = judged(replace(INVERSE, quaternion=quaternion), rows=rows)
-    assert (result.reading, result.pipeline.overturns) == (("wxyz", True, "-z"), 0)
+    assert (result.reading, result.tracker.overturns) == (("wxyz", True, "-z"), 0)
 
 
 def test_the_look_ahead_is_bounded_and_longer_while_something_is_open(monkeypatch):
@@ -70,8 +69,8 @@ def test_our_own_output_is_not_held_or_judged_and_keeps_its_verdict():
     )
     assert rows_fed_before_the_first_state(readings) == len(readings)
     result = judged(readings, gyro_unit="deg/s")
-    assert (result.pipeline.doubts, result.pipeline.checked) == ([doubt], ["gravity"])
-    assert (result.reading[2], result.pipeline.convention.basis) == ("+z", "assumed")
+    assert (result.tracker.doubts, result.tracker.checked) == ([doubt], ["gravity"])
+    assert (result.reading[2], result.tracker.convention.basis) == ("+z", "assumed")
     assert "doubtful" in result.spins[0].flags
 
 
@@ -80,9 +79,9 @@ def test_a_preview_holds_nothing_back_and_loses_no_row_before_an_error():
         yield INVERSE
         raise InputError("damaged")
 
-    pipeline = Pipeline(Options())
-    blocks = pipeline.previewed(damaged())
-    assert off_deg(pipeline.feed(next(blocks)[:1]).states.vertical, TRACK.accel_g[:1]) < 0.01
+    tracker = Tracker.of(Options())
+    blocks = tracker.previewed(damaged())
+    assert off_deg(tracker.feed_readings(next(blocks)[:1]).states.vertical, TRACK.accel_g[:1]) < 0.01
     with pytest.raises(InputError):
         next(blocks)
 
@@ -92,28 +91,16 @@ def test_evidence_that_overturns_a_guess_starts_a_segment_and_then_live_is_like_
     assert [round(spin.degrees, -1) for spin in file.spins] == [400, 720]
     assert ("doubtful" in live.spins[0].flags, live.spins[0].degrees) == (True, pytest.approx(200, abs=5))
     assert (live.spins[-1].degrees, live.spins[-1].flags) == (pytest.approx(file.spins[-1].degrees, abs=1), ())
-    assert (live.pipeline.settled, live.doubts, file.doubts) == (file.pipeline.settled, {}, {})
-    assert live.states.segment[-1] == live.pipeline.overturns == sum(update.overturned for update in live.updates) > 0
-    assert ("overturned" in live.pipeline.warnings[0], notices(file.pipeline)) == (True, [])
+    assert (live.tracker.settled, live.doubts, file.doubts) == (file.tracker.settled, {}, {})
+    assert live.states.segment[-1] == live.tracker.overturns == sum(update.overturned for update in live.updates) > 0
+    assert ("overturned" in live.tracker.warnings[0], notices(file.tracker)) == (True, [])
     assert live.states.turns[-1] == pytest.approx((400 + 720) / 360, abs=0.05)
-
-
-def test_sensors_that_move_together_are_reviewed_at_different_samples_and_judged_alike(monkeypatch):
-    last_reviews, review = {}, judge.review
-    monkeypatch.setattr(
-        judge, "review", lambda rows, *rest: last_reviews.update({place: len(rows)}) or review(rows, *rest)
-    )
-    for place in range(6):
-        pipeline = Pipeline(Options(), place=place)
-        pipeline.feed(INVERSE)
-        assert (pipeline.convention.inverse, pipeline.convention.up) == (True, "-z")
-    assert len(set(last_reviews.values())) == 6
 
 
 def test_evidence_that_confirms_a_guess_makes_no_break():
     result = judged(HANDLED.readings(described=UNNAMED), live=True, rows=5)
-    assert (result.states.segment[-1], notices(result.pipeline)) == (0, [])
-    assert result.pipeline.checked == ["gyro", "gravity"]
+    assert (result.states.segment[-1], notices(result.tracker)) == (0, [])
+    assert result.tracker.checked == ["gyro", "gravity"]
 
 
 @pytest.mark.parametrize("readings", [COUNTS[:600], HANDLED.readings(("xyzw", True, "+y"), UNNAMED)[:600]])
@@ -123,40 +110,40 @@ def test_a_live_verdict_does_not_depend_on_the_blocks(readings):
         pieces = judged(readings, live=True, rows=rows)
         np.testing.assert_array_equal(pieces.states.segment, whole.states.segment)
         np.testing.assert_allclose(pieces.states.quaternion, whole.states.quaternion, atol=1e-9)
-        assert (pieces.pipeline.overturns, pieces.doubts) == (whole.pipeline.overturns, whole.doubts)
+        assert (pieces.tracker.overturns, pieces.doubts) == (whole.tracker.overturns, whole.doubts)
 
 
 def test_a_sensor_picked_up_after_a_long_rest_is_judged_within_seconds_and_stays_so():
-    rng, pipeline = np.random.default_rng(3), Pipeline(Options())
+    rng, tracker = np.random.default_rng(3), Tracker.of(Options())
     moving = Track.of(lambda t: spin_handling_spin(t + 4), times(9))
     rows = np.clip(np.arange(-40_000, 40_000), 0, 900)
     track = Track(np.arange(80_000) / 100, moving.attitude[rows], moving.gyro_dps[rows], moving.accel_g[rows])
     readings = track.noisy(rng, 0.01, 0.05, 0.005).readings(("wxyz", True, "+z"))
-    pipeline.feed(readings[:40_000])
-    assert not pipeline.convention.inverse
-    assert (pipeline.feed(readings[40_000:40_500]).overturned, pipeline.convention.inverse) == (True, True)
-    assert (pipeline.feed(readings[40_500:]).overturned, pipeline.convention.inverse) == (False, True)
+    tracker.feed_readings(readings[:40_000])
+    assert not tracker.convention.inverse
+    assert (tracker.feed_readings(readings[40_000:40_500]).overturned, tracker.convention.inverse) == (True, True)
+    assert (tracker.feed_readings(readings[40_500:]).overturned, tracker.convention.inverse) == (False, True)
 
 
 def test_memory_stays_flat_while_nothing_can_be_settled():
-    pipeline, still = Pipeline(Options()), turning([0, 0, 1], 0, t=times(50)[1:]).readings(described=NO_UNITS)
+    tracker, still = Tracker.of(Options()), turning([0, 0, 1], 0, t=times(50)[1:]).readings(described=NO_UNITS)
     tracemalloc.start()
     used = []
     for block in range(16):
-        pipeline.feed(replace(still, ticks=still.ticks + 50 * block))
+        tracker.feed_readings(replace(still, ticks=still.ticks + 50 * block))
         used.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
     assert max(used[8:]) < max(used[:8]) + 100_000 < 6_000_000
 
 
 def test_a_change_of_claims_or_of_options_keeps_the_evidence():
-    pipeline, status = Pipeline(Options()), Doubt("device_status", ("attitude",), "unsure")
-    pipeline.feed(INVERSE[:1000])
+    tracker, status = Tracker.of(Options()), Doubt("device_status", ("attitude",), "unsure")
+    tracker.feed_readings(INVERSE[:1000])
     marked = replace(INVERSE.description, claims=(Claim("device_status", "declared", status),))
-    update = pipeline.feed(replace(INVERSE[1000:1100], description=marked))
-    assert (len(set(update.states.segment)), update.overturned, pipeline.doubts) == (1, False, [status])
-    changed = pipeline.with_options(Options(min_degrees=90))
-    assert off_deg(changed.feed(INVERSE[1100:1101]).states.vertical, TRACK.accel_g[1100]) < 0.01
+    update = tracker.feed_readings(replace(INVERSE[1000:1100], description=marked))
+    assert (len(set(update.states.segment)), update.overturned, tracker.doubts) == (1, False, [status])
+    changed = tracker.with_options(Options(min_degrees=90))
+    assert off_deg(changed.feed_readings(INVERSE[1100:1101]).states.vertical, TRACK.accel_g[1100]) < 0.01
     assert changed.doubts == []
 
 

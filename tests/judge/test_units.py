@@ -41,7 +41,7 @@ def assert_scaled(result, track):
 def test_motion_shows_both_units(track, form, per_dps, per_g):
     result = found(track, NO_UNITS, gyro=track.gyro_dps * per_dps, accel=track.accel_g * per_g, **form)
     assert_scaled(result, track)
-    assert (notices(result.pipeline), result.pipeline.checked) == ([], ["gyro", "gravity"])
+    assert (notices(result.tracker), result.tracker.checked) == ([], ["gyro", "gravity"])
 
 
 @FORMS
@@ -58,7 +58,7 @@ def test_motion_shows_the_scale_of_counts_signed_or_not(track, form, per_dps, wr
 def test_without_a_clock_a_stated_gyro_gives_the_rate(form):
     track = tumbling(np.random.default_rng(1), times(10, 40))
     result = found(track, {}, ticks=None, **form)
-    assert (result.pipeline.hz, result.doubts) == (pytest.approx(40), {})
+    assert (result.tracker.hz, result.doubts) == (pytest.approx(40), {})
 
 
 @FORMS
@@ -66,7 +66,7 @@ def test_without_a_clock_or_a_unit_the_rate_is_in_doubt_until_given(form):
     track = tumbling(np.random.default_rng(1), times(10, 40))
     columns = {"ticks": None, "gyro": track.gyro_dps / RADIAN, **form}
     result = found(track, NO_UNITS, **columns)
-    assert (result.pipeline.hz, result.inferred("gyro_unit"), result.doubted) == (pytest.approx(40), "rad/s", {"time"})
+    assert (result.tracker.hz, result.inferred("gyro_unit"), result.doubted) == (pytest.approx(40), "rad/s", {"time"})
     assert found(track, NO_UNITS, {"hz": 40}, **columns).doubts == {}
 
 
@@ -75,7 +75,7 @@ def test_the_gyro_picks_among_plausible_time_units(form):
     track = tumbling(np.random.default_rng(1), times(6, 1000))
     guess = Claim("time_unit", "guessed", Doubt("time_unit", ("time",), "s or ms", "--time-unit"))
     result = found(track, {"claims": (guess,), **NO_UNITS}, ticks=np.arange(6001), **form)
-    assert (result.pipeline.hz, result.doubts) == (pytest.approx(1000), {})
+    assert (result.tracker.hz, result.doubts) == (pytest.approx(1000), {})
     still = found(turning(VERTICAL, 0), {"claims": (guess,)}, ticks=np.arange(1001), **form)
     assert still.doubts["time_unit"] == guess.doubt
 
@@ -84,15 +84,15 @@ def test_the_gyro_picks_among_plausible_time_units(form):
 def test_wrongly_declared_units_are_corrected_with_a_note(track, form):
     result = found(track, {"gyro_to_dps": RADIAN, "accel_to_g": 1 / 9.80665}, **form)
     assert_scaled(result, track)
-    assert ("--accel-unit g" in result.pipeline.warnings[0], result.doubts) == (True, {})
-    assert "--gyro-unit deg/s" in result.pipeline.warnings[1]
+    assert ("--accel-unit g" in result.tracker.warnings[0], result.doubts) == (True, {})
+    assert "--gyro-unit deg/s" in result.tracker.warnings[1]
 
 
 @FORMS
 @pytest.mark.parametrize(("option", "wrong", "right"), [("gyro_unit", "rad/s", "deg/s"), ("accel_unit", "mg", "g")])
 def test_a_wrong_unit_is_obeyed_and_doubted(track, form, option, wrong, right):
     result = found(track, NO_UNITS, {option: wrong}, **form)
-    assert result.pipeline.settled[option] == (wrong, "given")
+    assert result.tracker.settled[option] == (wrong, "given")
     assert (result.doubts[option].contradicted, f"shows {right}" in result.doubts[option].message) == (True, True)
 
 
@@ -114,8 +114,8 @@ def test_a_gyro_set_to_another_range_than_its_driver_thinks_is_doubted_and_mende
 
 def test_a_still_sensor_beside_an_attitude_gets_a_note_and_no_doubt():
     result = found(turning(VERTICAL, 0).noisy(np.random.default_rng(2)), NO_UNITS)
-    assert (result.pipeline.settled["gyro_unit"].basis, result.doubts) == ("assumed", {})
-    assert "--gyro-unit" in result.pipeline.warnings[0]
+    assert (result.tracker.settled["gyro_unit"].basis, result.doubts) == ("assumed", {})
+    assert "--gyro-unit" in result.tracker.warnings[0]
 
 
 @pytest.mark.parametrize("per_dps", [1, 1 / RADIAN])
@@ -248,7 +248,7 @@ def test_a_car_that_pitches_as_it_brakes_is_not_read_in_radians(described):
 
     track = Track.of(attitude_at, times(40)).noisy(np.random.default_rng(8), gyro_dps=0.1)
     result = found(track, described, accel=track.accel_g + pushed_g(track.t), **RAW)
-    assert (result.pipeline.settled["gyro_unit"].value == "deg/s" and not result.spins) or "degrees" in result.doubted
+    assert (result.tracker.settled["gyro_unit"].value == "deg/s" and not result.spins) or "degrees" in result.doubted
     assert described or (result.spins, result.doubts) == ([], {})
 
 
@@ -264,6 +264,6 @@ def test_a_sensor_at_the_end_of_a_shaking_arm_is_read_right_and_contradicts_noth
     accel = (track.accel_g + swing_g + rng.normal(0, 0.1, swing_g.shape)) * 9.81
     for form in ({}, RAW):
         result = found(track, NO_UNITS, gyro=np.roll(track.gyro_dps, 4, axis=0) / RADIAN, accel=accel, **form)
-        assert result.pipeline.settled["gyro_unit"].value == "rad/s"
-        assert [doubt.contradicted for doubt in result.pipeline.doubts] in ([], [False] * bool(form))
+        assert result.tracker.settled["gyro_unit"].value == "rad/s"
+        assert [doubt.contradicted for doubt in result.tracker.doubts] in ([], [False] * bool(form))
     assert off_deg(result.states.vertical[500:], track.accel_g[500:]) < 15

@@ -28,7 +28,7 @@ from imu_drivers.transports.i2c.chip import Sample
 from imu_drivers.transports.i2c.register_chips import BNO055
 from imu_service.cli.main import main
 from imu_service.core.options import Options
-from imu_service.core.pipeline import Pipeline
+from imu_service.core.tracker import Tracker
 from tests.links.fake_chips import Bno055, Bno08x, CircuitPythonBus, FakeBuses, Icm20948, Lsm6ds, Mpu, Registers
 from tests.links.wearer import TURN_S, UP, G, Motion, following
 from tests.support.server import serve
@@ -339,12 +339,12 @@ def test_a_rate_that_the_chip_lacks_does_not_become_its_clock(name, asked_hz, hz
 
 @pytest.mark.parametrize("is_stamped", [True, False], ids=["i2c", "uart"])
 def test_polls_that_slow_down_in_a_turn_do_not_contradict_the_gyro(is_stamped):
-    motion, pipeline = Motion(), Pipeline(Options())
+    motion, tracker = Motion(), Tracker.of(Options())
     motion.start_s = 4
     for now_s in (*np.arange(0, 4, 0.01), *np.arange(4, 6, 0.03), *np.arange(6, 12, 0.01)):
         felt = motion.at(now_s)
         columns = {"quaternion": [felt.wxyz], "gyro": [felt.gyro_dps * 16], "accel": [felt.accel_g * 100 * G]}
         columns |= {"ticks": [now_s]} if is_stamped else {}
         readings = Readings(BNO055.description, **{name: np.array(rows) for name, rows in columns.items()})
-        pipeline.feed(readings, 100 + now_s)
-    assert (pipeline.doubts, "gyro" in pipeline.checked) == ([], True)
+        tracker.feed_readings(readings, 100 + now_s)
+    assert (tracker.doubts, "gyro" in tracker.checked) == ([], True)

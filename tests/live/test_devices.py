@@ -11,7 +11,7 @@ import pytest
 from imu_drivers.transports import discovery
 from imu_drivers.transports.ports import PortInfo
 from imu_service.core.options import Options
-from imu_service.core.pipeline import Pipeline
+from imu_service.core.tracker import Tracker
 from imu_service.live.service import Service
 from imu_service.live.settings import Settings
 from imu_service.live.sources.attach import add_sources
@@ -117,14 +117,14 @@ def test_auto_takes_each_device_as_it_turns_up(tmp_path, monkeypatch):
 
 
 def test_a_fault_in_one_sensor_spares_the_others_and_passes(tmp_path, monkeypatch, caplog):
-    faults, feed = [ZeroDivisionError()], Pipeline.feed
+    faults, feed = [ZeroDivisionError()], Tracker.feed_readings
 
     def failing_once(self, *args):
         if faults and self.samples > 10 and threading.current_thread().name == "frail":
             raise faults.pop()
         return feed(self, *args)
 
-    monkeypatch.setattr(Pipeline, "feed", failing_once)
+    monkeypatch.setattr(Tracker, "feed_readings", failing_once)
     with Turntable(tmp_path / "tty") as device, started(f"frail={device.link}", "sim:rest", "gone.csv") as service:
         frail, sound, gone = service.local_sensors
         assert "internal error" in until(lambda: frail.status == "disconnected" and frail.message, "the fault")

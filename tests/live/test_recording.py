@@ -17,7 +17,7 @@ from imu_drivers.provenance import Provenance
 from imu_drivers.readings import Description, Readings
 from imu_service import Doubt, replay
 from imu_service.core.options import Options
-from imu_service.core.pipeline import Pipeline
+from imu_service.core.tracker import Tracker
 from imu_service.export.growing_file import GrowingFile
 from imu_service.export.results import provenance_of
 from imu_service.live.recorder import Recorder, Recordings
@@ -192,7 +192,7 @@ def test_a_sensor_named_in_another_script_keeps_its_name(tmp_path):
 @pytest.mark.parametrize(("first_row", "doubts"), [(0, ["earlier_rows"]), (500, [])])
 def test_a_recording_tells_if_it_holds_rows_from_before_a_guess_was_overturned(tmp_path, first_row, doubts):
     demo = pd.read_csv(Path(__file__).parents[2] / "recordings" / "demo.csv")
-    pipeline = Pipeline(Options())
+    tracker = Tracker.of(Options())
     readings = Readings(
         Description(order=None, tick_s=1.0, gyro_to_dps=1.0, accel_to_g=1.0),
         ticks=demo["time_s"].to_numpy(),
@@ -202,10 +202,10 @@ def test_a_recording_tells_if_it_holds_rows_from_before_a_guess_was_overturned(t
     )
     with closing(Recorder(tmp_path / "a.csv")) as recorder:
         for start in (0, 500):
-            states = pipeline.feed(readings[start : start + 500]).states
+            states = tracker.feed_readings(readings[start : start + 500]).states
             if start >= first_row:
-                recorder.add(states, provenance_of(pipeline))
-    assert (pipeline.overturns, [doubt.about for doubt in replay(recorder.path).doubts]) == (1, doubts)
+                recorder.add(states, provenance_of(tracker))
+    assert (tracker.overturns, [doubt.about for doubt in replay(recorder.path).doubts]) == (1, doubts)
 
 
 def test_a_recording_reopens_under_the_thresholds_that_were_set_while_it_was_made(tmp_path):

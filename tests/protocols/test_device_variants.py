@@ -12,7 +12,7 @@ from imu_drivers.protocols import mip, vectornav, witmotion, ximu3, xsens
 from imu_drivers.protocols.blocks import RAW_PATIENCE, TAKEOVER_LEAD
 from imu_drivers.protocols.registry import PROTOCOL_NAMES, load_protocol
 from imu_service.core.options import Options
-from imu_service.core.pipeline import Pipeline
+from imu_service.core.tracker import Tracker
 from tests.support.decoding import decode, degrees_between, messages, tumble
 
 ATTITUDE = tumble(1)[0][0]
@@ -33,11 +33,11 @@ def assert_raw(decoded, count):
     assert (decoded.description.up, decoded.description.north) == (None, None)
 
 
-def through_pipeline(name, data, **flags):
+def through_tracker(name, data, **flags):
     options = Options(**flags)
-    decoder, pipeline = load_protocol(name).decoder(options.hints), Pipeline(options)
-    updates = [*map(pipeline.feed, decoder.feed(data) + decoder.flush()), pipeline.finish()]
-    return pipeline, np.concatenate([update.states.t for update in updates])
+    decoder, tracker = load_protocol(name).decoder(options.hints), Tracker.of(options)
+    updates = [*map(tracker.feed_readings, decoder.feed(data) + decoder.flush()), tracker.finish()]
+    return tracker, np.concatenate([update.states.t for update in updates])
 
 
 def test_no_run_of_probes_is_a_write_to_another_device():
@@ -153,7 +153,7 @@ class TestXsens:
         gyro = {0x8020: bytes(12)}
         contents = [{**XSENS_QUATERNION, **gyro}, gyro, gyro, gyro] * 50
         data = b"".join(xsens.message(0x36, {0x1020: n.to_bytes(2), **part}) for n, part in enumerate(contents))
-        np.testing.assert_allclose(through_pipeline("xsens", data, hz=100)[1], np.arange(50) / 100)
+        np.testing.assert_allclose(through_tracker("xsens", data, hz=100)[1], np.arange(50) / 100)
 
     def test_a_false_long_length_delays_frames_but_loses_none(self):
         assert_attitude(decode("xsens", b"\xfa\xff\x36\xff\x07\xff" + xsens.message(0x36, XSENS_QUATERNION) * 9, 5), 9)
@@ -297,8 +297,8 @@ class TestXimu3:
         ],
     )
     def test_nothing_is_assumed_of_a_world_that_is_given(self, message, flags, up, north, doubts):
-        pipeline, _ = through_pipeline("ximu3", b"".join(message("Q", n * 10_000, WXYZ) for n in range(20)), **flags)
-        assert (pipeline.convention.up, pipeline.convention.north, len(pipeline.doubts)) == (up, north, doubts)
+        tracker, _ = through_tracker("ximu3", b"".join(message("Q", n * 10_000, WXYZ) for n in range(20)), **flags)
+        assert (tracker.convention.up, tracker.convention.north, len(tracker.doubts)) == (up, north, doubts)
 
     def test_a_relayed_device_is_left_out(self, message):
         assert_attitude(decode("ximu3", (b"^1" + message("Q", 7, [1, 0, 0, 0]) + message("Q", 8, WXYZ)) * 3, 1), 3)
@@ -413,6 +413,6 @@ class TestHipnuc:
 
     @pytest.mark.parametrize(("packet", "wrap_ms"), [(hi91, 86_400_000), (hi81, 604_800_000)])
     def test_the_end_of_a_day_or_week_is_no_restart(self, packet, wrap_ms):
-        pipeline, t = through_pipeline("hipnuc", b"".join(packet(ms % wrap_ms) for ms in range(-195, 200, 10)))
+        tracker, t = through_tracker("hipnuc", b"".join(packet(ms % wrap_ms) for ms in range(-195, 200, 10)))
         np.testing.assert_allclose(np.diff(t), 0.01)
-        assert pipeline.hz == pytest.approx(100)
+        assert tracker.hz == pytest.approx(100)

@@ -21,7 +21,7 @@ def turns_of(result):
 def test_a_board_that_lies_still_does_not_turn(live, bias_dps):
     result = fused(Chip(bias_dps).rows(motion(600, hz=25)), live)
     assert turns_of(result) == approx(0, abs=0.01)
-    assert result.pipeline.corrections.gyro_bias_dps == approx(bias_dps, abs=0.03)
+    assert result.tracker.corrections.gyro_bias_dps == approx(bias_dps, abs=0.03)
     assert all("doubtful" in spin.flags for spin in result.spins)
     assert result.doubts["gyro_bias"].affects == ("vertical",)  # a motor might be turning it
 
@@ -58,7 +58,7 @@ def test_a_bias_that_drifts_for_hours_adds_no_turns(live):
     track = motion(4 * 3600, lambda t: 360 * (eased(t, 100, 10) + 2 * eased(t, 9000, 30)), hz=10)
     result = fused(BIASED.but(drift_dps_per_h=(0.2, -0.1, 0.3)).rows(track), live)
     assert (turns_of(result), result.doubts) == (approx(3, abs=0.02), {})
-    assert result.pipeline.corrections.gyro_bias_dps == approx((2.8, -3.4, 2.7), abs=0.03)
+    assert result.tracker.corrections.gyro_bias_dps == approx((2.8, -3.4, 2.7), abs=0.03)
 
 
 def test_a_phone_that_zeroes_its_gyro_at_rest_has_not_turned(live):
@@ -70,7 +70,7 @@ def test_a_phone_that_zeroes_its_gyro_at_rest_has_not_turned(live):
 def test_waving_shows_bias_and_scale_with_no_rest(live):
     track = motion(60, waved=(-3, 63))
     result = fused(OFF_SCALE.rows(track), live)
-    corrections = result.pipeline.corrections
+    corrections = result.tracker.corrections
     assert corrections.gyro_bias_dps == approx(OFF_SCALE.bias_dps, abs=0.05)
     assert corrections.gyro_scale == approx(OFF_SCALE.scale, abs=0.003)
     assert (corrections.accel_offset_g, corrections.mag_offset, result.doubts) == (None, None, {})
@@ -79,22 +79,22 @@ def test_waving_shows_bias_and_scale_with_no_rest(live):
 
 def test_a_scale_that_nothing_shows_is_left_alone_and_doubted_over_many_turns(live):
     few, many = (fused(OFF_SCALE.rows(motion(s + 9, lambda t, s=s: steady(t, 4, 4 + s, 200))), live) for s in (9, 180))
-    assert (few.pipeline.corrections.gyro_scale, few.doubts) == (None, {})
-    assert (many.pipeline.corrections.gyro_scale, list(many.doubts)) == (None, ["gyro_scale"])
+    assert (few.tracker.corrections.gyro_scale, few.doubts) == (None, {})
+    assert (many.tracker.corrections.gyro_scale, list(many.doubts)) == (None, ["gyro_scale"])
 
 
 def test_a_good_gyro_does_not_get_worse_beside_a_poor_accelerometer(live):
     track = motion(200, lambda t: steady(t, 45, 189, 100), waved=(3, 40))
     result = fused(PERFECT.but(accel_offset_g=(0.04, -0.03, 0.05), accel_scale=(1.01, 0.99, 1)).rows(track), live)
     assert turns_of(result) == approx(40, abs=0.1)
-    assert result.pipeline.corrections.accel_offset_g is None
+    assert result.tracker.corrections.accel_offset_g is None
 
 
 def test_the_readings_in_a_state_stay_uncorrected_and_none_corrects_nothing(live):
     rows = BIASED.rows(motion(60, lean=Rotation.identity()))
     np.testing.assert_array_equal(fused(rows, live).states.gyro_dps, rows[:, 1:4])
     result = fused(rows, live, corrections="none")
-    assert (turns_of(result), result.pipeline.corrections) == (approx(0.25, abs=0.02), Corrections())
+    assert (turns_of(result), result.tracker.corrections) == (approx(0.25, abs=0.02), Corrections())
 
 
 def test_given_corrections_hold_from_the_first_sample(live):
@@ -109,14 +109,14 @@ def test_another_sensors_corrections_are_set_aside(live):
     track = motion(80, waved=(6, 70))
     result = fused(CHEAP.rows(track), live, corrections=given)
     assert [
-        warning.split(" do not fit")[0].rpartition("of the ")[2] for warning in sorted(result.pipeline.warnings)
+        warning.split(" do not fit")[0].rpartition("of the ")[2] for warning in sorted(result.tracker.warnings)
     ] == [
         "accelerometer",
         "gyro's bias",
         "gyro's scale",
         "magnetometer",
     ]
-    assert result.pipeline.corrections.gyro_scale == approx(CHEAP.scale, abs=0.003)
+    assert result.tracker.corrections.gyro_scale == approx(CHEAP.scale, abs=0.003)
     assert tilt_error_deg(result.states, track)[-1] < 0.3
 
 
@@ -146,10 +146,10 @@ def test_a_turn_that_cancels_the_bias_is_doubted_and_not_kept(live):
     track = motion(400, lambda t: steady(t, 120, 999, -1.5), hz=25, lean=Rotation.identity())
     result = fused(BIASED.but(bias_dps=(0.3, 0.2, 1.5)).rows(track), live)
     assert "gyro_bias" in result.doubts
-    assert result.pipeline.lasting_corrections.gyro_bias_dps is None
+    assert result.tracker.lasting_corrections.gyro_bias_dps is None
 
 
 @pytest.mark.parametrize("dps", [0.2, 0.5])
 def test_a_drum_that_turns_slowly_on_a_level_axis_is_not_at_rest(live, dps):
     track = Track.of(lambda t: Rotation.from_rotvec(np.outer(steady(t, 30, 999, dps), [1, 0, 0]), True), times(300, 25))
-    assert fused(BIASED.rows(track), live).pipeline.corrections.gyro_bias_dps == approx(BIASED.bias_dps, abs=0.06)
+    assert fused(BIASED.rows(track), live).tracker.corrections.gyro_bias_dps == approx(BIASED.bias_dps, abs=0.06)

@@ -16,23 +16,23 @@ GOOD = Chip(bias_dps=(0, 0, 0), mag_offset=(0, 0, 0))
 def test_waving_shows_the_iron_and_the_delay(live):
     track = motion(50, waved=(3, 45))
     result = fused(CHEAP.but(mag_delay_rows=2).rows(track), live)
-    found = result.pipeline.corrections
+    found = result.tracker.corrections
     assert found.mag_offset == approx(CHEAP.mag_offset, abs=0.5)
     undone = np.array(found.mag_matrix) @ SOFT_IRON
     np.testing.assert_allclose(undone / undone[0, 0], np.eye(3), atol=0.01)
     assert (found.mag_delay_s, found.mag_strength) == (approx(0.04, abs=0.003), approx(48.3, rel=0.02))
-    assert (result.doubts, result.pipeline.convention.north) == ({}, "+y")
+    assert (result.doubts, result.tracker.convention.north) == ({}, "+y")
     assert error_deg(result.states, track)[track.t > 20 * live].max() < 2
 
 
 def test_north_from_a_magnetometer_that_never_moved_is_a_doubt(live):
     result = fused(CHEAP.but(bias_dps=(0, 0, 0)).rows(motion(20)), live)
-    assert (result.doubted, result.pipeline.corrections.mag_offset) == ({"heading"}, None)
+    assert (result.doubted, result.tracker.corrections.mag_offset) == ({"heading"}, None)
     assert "turn the sensor" in result.doubts["magnetometer"].message
 
 
 def test_known_iron_gives_north_at_once_unless_the_field_is_another(live):
-    known = fused(CHEAP.rows(motion(40, waved=(3, 38))), live=False).pipeline.corrections
+    known = fused(CHEAP.rows(motion(40, waved=(3, 38))), live=False).tracker.corrections
     track = motion(10)
     result = fused(CHEAP.rows(track, seed=1), live, corrections=known)
     assert (result.doubts, error_deg(result.states, track)[-1]) == ({}, approx(0, abs=1.5))
@@ -56,7 +56,7 @@ def test_the_field_holds_the_count_through_hours_of_slow_turning_and_drift(live)
     # Where the rate passes through zero this gently, it is taken for rest a while. No turn may be lost by that.
     errors = result.states.turns - yaw_deg(track.t) / 360
     assert (abs(errors[track.t > 60]).max(), errors[-1]) == (approx(0, abs=0.25), approx(0, abs=0.2))
-    assert (result.doubts, result.pipeline.corrections.mag_offset) == ({}, approx(CHEAP.mag_offset, abs=4))
+    assert (result.doubts, result.tracker.corrections.mag_offset) == ({}, approx(CHEAP.mag_offset, abs=4))
 
 
 def test_finding_north_is_no_motion_and_no_turn():
@@ -81,7 +81,7 @@ def test_a_flip_has_its_axis_in_the_world_that_north_gives(live):
 
 def test_a_recording_of_a_heading_that_was_corrected_replays_as_it_was_heard(tmp_path):
     result = fused(CHEAP.rows(motion(60, lambda t: steady(t, 4, 40, 90), waved=(2, 20))), live=True)
-    (path := tmp_path / "live.csv").write_bytes(csv_header() + csv_rows(result.states, provenance_of(result.pipeline)))
+    (path := tmp_path / "live.csv").write_bytes(csv_header() + csv_rows(result.states, provenance_of(result.tracker)))
     again = imu_service.replay(path)
     assert np.ptp(result.states.steering_deg[:, 0]) > 30
     assert again.states.turns == approx(result.states.turns, abs=1e-6)
@@ -106,7 +106,7 @@ def test_a_magnet_that_is_fixed_to_the_board_is_learnt():
     rows = CHEAP.rows(track)
     rows[track.t > 300, 7:] += (40, 25, -30)
     result = fused(rows, live=True)
-    assert result.pipeline.corrections.mag_offset == approx((102, -29, 380), abs=1)
+    assert result.tracker.corrections.mag_offset == approx((102, -29, 380), abs=1)
     assert (error_deg(result.states, track)[-1], result.doubts) == (approx(0, abs=2), {})
     assert result.states.turns[-1] == approx(0, abs=0.05)
 
@@ -123,7 +123,7 @@ def test_a_magnetometer_with_other_axes_is_doubted_and_eats_no_turn(live, spoil,
     result = fused(rows, live)
     assert result.states.turns[-1] == approx(10, abs=0.05)
     assert result.doubts["magnetometer"].contradicted
-    assert result.pipeline._fusion.lasting.mag_offset is None
+    assert result.tracker._fusion.lasting.mag_offset is None
 
 
 @pytest.mark.parametrize("unit", [1e-6, 1e3])

@@ -11,7 +11,7 @@ from scipy.spatial.transform import Rotation
 from imu_drivers.readings import Description, Readings
 from imu_service.core.fusion import recorded
 from imu_service.core.options import Options
-from imu_service.core.pipeline import Pipeline
+from imu_service.core.tracker import Tracker
 from tests.support.chip import BIASED, CHEAP, UP, error_deg, fused, motion, readings_of, steady, tilt_error_deg
 from tests.support.instruments import times, tumbling, turning
 from tests.support.judging import judged
@@ -54,7 +54,7 @@ def test_rows_without_a_reading_cost_only_themselves(live):
         np.inf,
     )
     result = fused(rows, live)
-    assert (result.pipeline.rejected, result.doubts) == ({"not_finite": 2 if live else 4}, {})
+    assert (result.tracker.rejected, result.doubts) == ({"not_finite": 2 if live else 4}, {})
     assert Rotation.from_quat(result.states.quaternion[-1], scalar_first=True).approx_equal(track.attitude[-1], 2, True)
 
 
@@ -70,7 +70,7 @@ def test_a_dead_axis_is_named_and_nothing_is_kept(live, column, name):
     rows[:, column] = 0
     result = fused(rows, live)
     assert f"the {name} axis never changes" in result.doubts["dead_axis"].message
-    assert set(result.pipeline.lasting_corrections.to_json().values()) == {None}
+    assert set(result.tracker.lasting_corrections.to_json().values()) == {None}
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -81,15 +81,15 @@ def test_garbage_gives_finite_states_and_nothing_to_keep(live, seed):
     )
     rows[:, 0] = np.cumsum(rng.choice([0.01, 0.01, 0.02, 3.0], len(rows), p=[0.6, 0.3, 0.099, 0.001]))
     result = fused(rows, live)
-    json.dumps([result.pipeline.corrections.to_json(), result.states[-1].to_json()], allow_nan=False)
+    json.dumps([result.tracker.corrections.to_json(), result.states[-1].to_json()], allow_nan=False)
     assert result.doubts
-    assert set(result.pipeline.lasting_corrections.to_json().values()) == {None}
+    assert set(result.tracker.lasting_corrections.to_json().values()) == {None}
 
 
 def test_one_garbled_row_spoils_no_correction(live):
     rows = CHEAP.rows(motion(60, waved=(3, 55)))
     rows[[700, 1100, 1500], [2, 5, 8]] = 1900, 16, 4000
-    found = fused(rows, live).pipeline.corrections
+    found = fused(rows, live).tracker.corrections
     assert (found.gyro_scale, found.mag_offset) == (approx(CHEAP.scale, abs=0.004), approx(CHEAP.mag_offset, abs=1))
 
 
@@ -131,15 +131,15 @@ def test_what_one_segment_learnt_serves_the_next(live):
 
 def test_memory_stays_flat(live, monkeypatch):
     monkeypatch.setattr(recorded, "STRETCH_ROWS", 8000)
-    rows, pipeline, used = (
+    rows, tracker, used = (
         CHEAP.rows(motion(100, hz=10 if live else 40))[:-1],
-        Pipeline(Options(), look_ahead=not live),
+        Tracker.of(Options(), look_ahead=not live),
         [],
     )
     tracemalloc.start()
     for _ in range(12 if live else 100):
         rows[:, 0] += 100
-        pipeline.feed(readings_of(rows.copy()))
+        tracker.feed_readings(readings_of(rows.copy()))
         used.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
     quarter = len(used) // 4

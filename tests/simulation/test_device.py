@@ -14,7 +14,7 @@ from imu_drivers.hints import Hints
 from imu_drivers.protocols.base import Encoder
 from imu_drivers.protocols.registry import PROTOCOL_NAMES, load_protocol
 from imu_service.core.options import Options
-from imu_service.core.pipeline import Pipeline
+from imu_service.core.tracker import Tracker
 from imu_service.simulation.device import VirtualDevice
 from tests.support.cli import until
 
@@ -45,13 +45,13 @@ def next_time(port):
 
 
 def states_from(path, name, count):
-    decoder, pipeline, blocks = load_protocol(name).decoder(Hints()), Pipeline(Options()), []
+    decoder, tracker, blocks = load_protocol(name).decoder(Hints()), Tracker.of(Options()), []
     with serial.Serial(path, timeout=0.01) as port:
 
         def enough():
             port.write(decoder.outgoing(time.monotonic()))
             for readings in decoder.feed(port.read(4096)):
-                blocks.append(pipeline.feed(readings, time.monotonic(), time.time()).states)
+                blocks.append(tracker.feed_readings(readings, time.monotonic(), time.time()).states)
             return sum(map(len, blocks)) >= count
 
         until(enough, f"{count} states from {name}")

@@ -8,7 +8,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from imu_service.core.options import Options
-from imu_service.core.pipeline import Pipeline
+from imu_service.core.tracker import Tracker
 from imu_service.simulation.settings import SCENARIOS
 from imu_service.simulation.source import simulated_readings
 from imu_service.simulation.truth import true_motion, true_spins, true_tricks
@@ -20,8 +20,8 @@ OF_SPINS = [name for name in SCENARIOS if name not in [*OF_TRICKS, "tumble"]]
 
 
 def assert_true_spins_are_found(scenario, slack_deg):
-    pipeline = Pipeline(Options())
-    updates = [*map(pipeline.feed, simulated_readings(scenario, DURATION_S)), pipeline.finish()]
+    tracker = Tracker.of(Options())
+    updates = [*map(tracker.feed_readings, simulated_readings(scenario, DURATION_S)), tracker.finish()]
     found = [event.spin for update in updates for event in update.events if event.type == "spin_end"]
     expected = true_spins(scenario, DURATION_S)
 
@@ -51,8 +51,8 @@ def test_faults(scenario, fault):
 
 
 def test_a_tumble_has_only_the_world_spins_that_it_makes_by_chance():
-    pipeline = Pipeline(Options())
-    updates = [*map(pipeline.feed, simulated_readings("tumble", DURATION_S)), pipeline.finish()]
+    tracker = Tracker.of(Options())
+    updates = [*map(tracker.feed_readings, simulated_readings("tumble", DURATION_S)), tracker.finish()]
     spins = [event.spin for update in updates for event in update.events if event.type == "spin_end"]
     assert {spin.about for spin in spins} == {"world"}
     assert not any(update.tricks for update in updates)
@@ -69,8 +69,8 @@ def test_a_tumble_has_only_the_world_spins_that_it_makes_by_chance():
 @pytest.mark.parametrize("scenario", OF_TRICKS)
 @pytest.mark.parametrize("fault", ["seed=1", "noise=0.2&hz=200", "glitches=0.01&lost=0.05", "decimals=2&hz=50"])
 def test_the_true_tricks_are_found(scenario, fault):
-    pipeline = Pipeline(Options())
-    updates = [*map(pipeline.feed, simulated_readings(f"{scenario}?{fault}", 22)), pipeline.finish()]
+    tracker = Tracker.of(Options())
+    updates = [*map(tracker.feed_readings, simulated_readings(f"{scenario}?{fault}", 22)), tracker.finish()]
     found = [trick for update in updates for trick in update.tricks if trick.start_t < 18]
     expected = [trick for trick in true_tricks(f"{scenario}?{fault}", 22) if trick.start_t < 18]
 

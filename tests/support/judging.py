@@ -1,4 +1,4 @@
-"""Runs readings through a Pipeline, as a recording or as a live source."""
+"""Runs readings through a Tracker, as a recording or as a live source."""
 
 from dataclasses import dataclass
 
@@ -6,8 +6,8 @@ import numpy as np
 
 from imu_drivers.claims import Claim
 from imu_service.core.options import Options
-from imu_service.core.pipeline import Pipeline
 from imu_service.core.states import States
+from imu_service.core.tracker import Tracker
 
 NO_UNITS = {"gyro_to_dps": None, "accel_to_g": None}
 UNNAMED = {"order": None}
@@ -17,7 +17,7 @@ GUESSED_ANGLES = {"angle_to_rad": np.pi / 180, "claims": (Claim("euler", "guesse
 
 @dataclass
 class Judged:
-    pipeline: Pipeline
+    tracker: Tracker
     updates: list
 
     @property
@@ -30,27 +30,27 @@ class Judged:
 
     @property
     def doubts(self):
-        return {doubt.about: doubt for doubt in self.pipeline.doubts}
+        return {doubt.about: doubt for doubt in self.tracker.doubts}
 
     @property
     def doubted(self):
-        return {quantity for doubt in self.pipeline.doubts for quantity in doubt.affects}
+        return {quantity for doubt in self.tracker.doubts for quantity in doubt.affects}
 
     @property
     def reading(self):
-        convention = self.pipeline.convention
+        convention = self.tracker.convention
         return convention.order, convention.inverse, convention.up
 
     def inferred(self, name):
         """The value, if the data settled it."""
-        value, basis = self.pipeline.settled.get(name, (None, None))
+        value, basis = self.tracker.settled.get(name, (None, None))
         return value if basis == "inferred" else None
 
 
 def judged(readings, *, live=False, rows=None, **options):
-    pipeline, rows = Pipeline(Options(**options), look_ahead=not live), rows or len(readings)
-    updates = [pipeline.feed(readings[start : start + rows]) for start in range(0, len(readings), rows)]
-    return Judged(pipeline, [*updates, pipeline.finish()])
+    tracker, rows = Tracker.of(Options(**options), look_ahead=not live), rows or len(readings)
+    updates = [tracker.feed_readings(readings[start : start + rows]) for start in range(0, len(readings), rows)]
+    return Judged(tracker, [*updates, tracker.finish()])
 
 
 def off_deg(verticals, truth):

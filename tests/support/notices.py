@@ -4,5 +4,5 @@ from imu_service.core.doubts import is_plain_default
 
 
 def notices(subject):
-    """The sentences of the doubts and warnings of a Tracker, Pipeline or Summary."""
+    """The sentences of the doubts and warnings of a Tracker or Summary."""
     return [*(doubt.message for doubt in subject.doubts if not is_plain_default(doubt)), *subject.warnings]

@@ -19,7 +19,7 @@ from imu_drivers.errors import InputError
 from imu_drivers.formats.registry import open_recording
 from imu_drivers.tables.text.decoder import TextDecoder
 from imu_service.core.options import Options
-from imu_service.core.pipeline import Pipeline
+from imu_service.core.tracker import Tracker
 from tests.links import test_text_shapes as shapes
 from tests.support.decoding import COLUMNS, Decoded
 from tests.tables import test_as_saved, test_containers, test_faults, test_look_alikes, test_vendors
@@ -94,10 +94,10 @@ def by_sensor(blocks):
 
 
 def judged(decoded, options, look_ahead):
-    pipeline = Pipeline(options, look_ahead=look_ahead)
-    updates = [*map(pipeline.feed, decoded.blocks), pipeline.finish()]
+    tracker = Tracker.of(options, look_ahead=look_ahead)
+    updates = [*map(tracker.feed_readings, decoded.blocks), tracker.finish()]
     spins = [event.spin for update in updates for event in update.events if event.spin.end_t is not None]
-    return pipeline, [round(spin.degrees * np.sign(round(spin.vertical) or 1)) for spin in spins]
+    return tracker, [round(spin.degrees * np.sign(round(spin.vertical) or 1)) for spin in spins]
 
 
 def assert_same_reading(stream, file):

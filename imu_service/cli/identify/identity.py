@@ -14,8 +14,8 @@ from imu_drivers.readings import Readings
 from imu_service.core.convention import Convention
 from imu_service.core.mount import Mount
 from imu_service.core.options import Options, flag_name
-from imu_service.core.pipeline import Pipeline
 from imu_service.core.poses import Reading
+from imu_service.core.tracker import Tracker
 
 Ground = Literal["given", "detected", "poses", "inferred", "declared", "assumed"]
 
@@ -136,10 +136,10 @@ class Identity:
 
 
 class Observer:
-    """Takes one sensor's readings through the Pipeline, as `serve` and `replay` would, and keeps only its verdict."""
+    """Takes one sensor's readings through the Tracker, as `serve` and `replay` would, and keeps only its verdict."""
 
     def __init__(self, options: Options, look_ahead: bool) -> None:
-        self.pipeline = Pipeline(replace(options, world=None), look_ahead=look_ahead)
+        self.tracker = Tracker.of(replace(options, world=None), look_ahead=look_ahead)
         self.sample: Readings | None = None
         self._sends: set[str] = set()
 
@@ -147,26 +147,26 @@ class Observer:
         """Once it has a sample, it ignores other sensors."""
         if self.sample and readings.sensor != self.sample.sensor:
             return
-        self.pipeline.feed(readings, arrival_s)
+        self.tracker.feed_readings(readings, arrival_s)
         if len(readings):
             self.sample = readings
             self._sends |= {column for column in _COLUMN_NAMES if getattr(readings, column) is not None}
 
     def identity(self, source: str, origin: Mapping[str, Fact]) -> Identity:
         """`origin` has the facts that came before any sample: protocol and baud rate, or format."""
-        pipeline = self.pipeline
-        pipeline.finish()
-        settled = pipeline.settled
+        tracker = self.tracker
+        tracker.finish()
+        settled = tracker.settled
         return Identity(
             source,
             self.sample.sensor if self.sample else None,
             [name for column, name in _COLUMN_NAMES.items() if column in self._sends],
-            pipeline.convention,
+            tracker.convention,
             {**origin, **{name: Fact(*settled[name]) for name in _FACT_ORDER if name in settled}},
-            pipeline.fused,
-            pipeline.checked,
-            pipeline.doubts,
-            pipeline.warnings,
+            tracker.fused,
+            tracker.checked,
+            tracker.doubts,
+            tracker.warnings,
         )
 
 

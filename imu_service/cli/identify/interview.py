@@ -19,8 +19,8 @@ from imu_service.cli.identify.identity import Fact, Identity, Observer
 from imu_service.cli.identify.pictures import PICTURES
 from imu_service.core.mount import HOLD_S, MAX_HOLD_S, MIN_HOLD_SAMPLES, PoseError
 from imu_service.core.options import Options
-from imu_service.core.pipeline import Pipeline
 from imu_service.core.poses import Fit, Poses, Reading
+from imu_service.core.tracker import Tracker
 from imu_service.live.sources.links import open_source
 from imu_service.live.sources.spec import AUTO_ALL, SourceSpec
 
@@ -91,14 +91,14 @@ def _arrivals(link: Link, is_done: Callable[[], bool]) -> Iterator[tuple[Reading
 
 
 class _Interview:
-    """The Pipeline runs throughout, so that a fused attitude follows the sensor from one pose to the next."""
+    """The Tracker runs throughout, so that a fused attitude follows the sensor from one pose to the next."""
 
     def __init__(self, link: Link, identity: Identity, options: Options, with_turns: bool) -> None:
         self._link, self._sensor = link, identity.sensor
         # With all of this given, the judge can't change the reading between two poses.
         fixed = {name: fact.value for name, fact in identity.facts.items() if name in ("euler", "angle_unit")}
         fixed |= _AS_SENT._asdict() | dict.fromkeys(("frame", "north", "mount", "world"))
-        self._pipeline = Pipeline(replace(options, **fixed))
+        self._tracker = Tracker.of(replace(options, **fixed))
         expected = _AS_SENT if identity.fused else identity.reading
         has_order = "quaternion" in identity.sends
         self._poses = Poses(expected, is_known=not identity.assumed, with_turns=with_turns, has_order=has_order)
@@ -131,7 +131,7 @@ class _Interview:
     def _attitudes(self, is_done: Callable[[], bool]) -> Iterator[Floats]:
         for readings, arrival_s in _arrivals(self._link, is_done):
             if readings.sensor == self._sensor:
-                yield from self._pipeline.feed(readings, arrival_s).states.quaternion
+                yield from self._tracker.feed_readings(readings, arrival_s).states.quaternion
 
     def _wait_for_enter(self) -> bool:
         """Keeps reading meanwhile, so that what comes afterwards is fresh."""

@@ -50,9 +50,9 @@ def _identify(name: str, origin: dict[str, Fact], blocks: Iterable[Readings], op
     observers: defaultdict[str | None, Observer] = defaultdict(lambda: Observer(options, look_ahead=True))
     for block in blocks:
         observers[block.sensor].feed(block)
-        if sum(observer.pipeline.held_rows for observer in observers.values()) > MAX_HELD_ROWS:
+        if sum(observer.tracker.held_rows for observer in observers.values()) > MAX_HELD_ROWS:
             for observer in observers.values():
-                observer.pipeline.release()
+                observer.tracker.release()
     identities = [observer.identity(name, origin) for observer in observers.values() if observer.sample]
     if not identities:
         raise InputError(f"{name} holds no samples: check the file, or name its columns with --columns")

@@ -1,4 +1,4 @@
-"""The Pipeline's stage for raw sensors: clipping is repaired, and then the samples are fused, live or looking ahead."""
+"""The Tracker's stage for raw sensors: clipping is repaired, and then the samples are fused, live or looking ahead."""
 
 from __future__ import annotations
 

@@ -33,10 +33,6 @@ CHECK_S, MIN_CHECK_ROWS = 1.0, 16  # between two checks of whether a review is d
 ROWS_GROWTH, MOVEMENT_GROWTH = 2.0, 1.5
 LIVELIEST_CHECKS = 16  # movement is summed over these alone, so that an hour's noise can't hide a tilt
 MAX_KINDS = 8  # of rows that one sensor sends by turns, each with samples of its own
-# Sensors that start and move together would be reviewed together, and stall every stream. So all but a service's first
-# wait less between checks, each by its own share up to this.
-MAX_STAGGER = 0.4
-_GOLDEN_RATIO = 1.618033988749895  # its multiples fall evenly between whole numbers
 
 
 class _Pace(NamedTuple):
@@ -86,13 +82,13 @@ class _Evidence:
         self.verdict = verdict
         return verdict
 
-    def check(self, options: Options, wait_share: float) -> None:
+    def check(self, options: Options) -> None:
         table = self.table
         self._measure_movement()
         grew = table.seen >= min(ROWS_GROWTH * self.reviewed, self.reviewed + self.pace.review)
         if grew or (self.liveliest.sum(axis=0) > MOVEMENT_GROWTH * self.reviewed_movement).any():
             self.is_final = not self.review(options).wants_more and table.seen >= ENOUGH_ROWS
-        self._wait(wait_share)
+        self._wait()
 
     def end_preview(self, options: Options) -> None:
         verdict = self.verdict if self.reviewed == self.table.seen else None
@@ -101,26 +97,25 @@ class _Evidence:
         if not self.is_final:
             self._measure_movement()
             self.reviewed_movement = self.liveliest.sum(axis=0)
-            self._wait(1.0)
+            self._wait()
 
     def _measure_movement(self) -> None:
         spreads = self.table.spreads(self.table.seen - self.checked, self.pace.check[1])
         self.liveliest = np.sort(np.vstack([self.liveliest, spreads]), axis=0)[-LIVELIEST_CHECKS:]
         self.checked = self.table.seen
 
-    def _wait(self, share: float) -> None:
+    def _wait(self) -> None:
         """For the next check, with room for the rows until then."""
         table = self.table
-        self.next_check = table.seen + round(share * min(max(table.seen // 8, MIN_CHECK_ROWS), self.check_rows))
+        self.next_check = table.seen + min(max(table.seen // 8, MIN_CHECK_ROWS), self.check_rows)
         if table.count > self.pace.full and self.verdict and not self.is_final:
             table.thin(self.pace.kept, self.verdict.step_s)
 
 
 class Judge:
-    def __init__(self, options: Options, place: int = 0, hindsight: Hindsight | None = None) -> None:
-        """`place` is the sensor's among those of a service. What is known in `hindsight` is not judged again."""
-        self._options, self._place, self._hindsight = options, place, hindsight or {}
-        self._wait_share = 1 - MAX_STAGGER * (place * _GOLDEN_RATIO % 1)
+    def __init__(self, options: Options, hindsight: Hindsight | None = None) -> None:
+        """What is known in `hindsight` is not judged again."""
+        self._options, self._hindsight = options, hindsight or {}
         self._kinds: dict[tuple[Description, Kind], _Evidence] = {}
         self._latest: _Evidence | None = None
         self._previewed_rows = 0
@@ -204,7 +199,7 @@ class Judge:
             table.add(readings if rows == count else readings[taken : taken + rows], arrival_s)
             taken, standing = taken + rows, evidence.verdict
             if table.seen == evidence.next_check:
-                evidence.check(options, self._wait_share)
+                evidence.check(options)
                 evidence.first_used = evidence.first_used or evidence.verdict
             if standing and evidence.verdict is not standing and taken - 1 > start:
                 yield readings[start : taken - 1], standing
@@ -219,7 +214,7 @@ class Judge:
 
     def with_options(self, options: Options) -> Judge:
         """A judge that goes on from the same samples."""
-        judge = Judge(options, self._place)
+        judge = Judge(options)
         judge._kinds, judge._latest, judge._previewed_rows = self._kinds, self._latest, self._previewed_rows
         for evidence in self._kinds.values():
             evidence.verdict = None

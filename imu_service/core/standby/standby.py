@@ -1,4 +1,4 @@
-"""The Pipeline's stage for a device's own attitude: it passes that on, or a fused one where the device's is no good."""
+"""The Tracker's stage for a device's own attitude: it passes that on, or a fused one where the device's is no good."""
 
 from __future__ import annotations
 

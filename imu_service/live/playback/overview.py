@@ -10,7 +10,8 @@ from imu_service.core.events.spin import Spin
 from imu_service.core.events.trick import Trick
 from imu_service.core.judge.judge import Hindsight
 from imu_service.core.options import Options
-from imu_service.core.pipeline import Pipeline, Update
+from imu_service.core.tracker import Tracker
+from imu_service.core.update import Update
 
 MAX_OVERVIEW_EVENTS = 10_000  # of each kind; a slider can show no more
 
@@ -27,7 +28,7 @@ class Overview(NamedTuple):
 
 class OverviewBuilder:
     def __init__(self, options: Options, name: str, hindsight: Hindsight) -> None:
-        self.pipeline = Pipeline(options, name, look_ahead=True, hindsight=hindsight)
+        self.tracker = Tracker.of(options, name, look_ahead=True, hindsight=hindsight)
         self._options = options
         self._first_t: float | None = None
         self._last_t = 0.0
@@ -39,9 +40,9 @@ class OverviewBuilder:
             self._first_t = states.t.item(0) if self._first_t is None else self._first_t
             self._last_t = states.t.item(-1)
         self._spins += [replace(spin, id=None) for kind, spin in update.events if kind == "spin_end"]
-        self._tricks += update.tricks
+        self._tricks += [replace(trick, id=None) for trick in update.tricks]
         del self._spins[MAX_OVERVIEW_EVENTS:], self._tricks[MAX_OVERVIEW_EVENTS:]
 
     def finish(self) -> Overview:
-        self.take(self.pipeline.finish())
+        self.take(self.tracker.finish())
         return Overview(self._options, self._first_t or 0.0, self._last_t, self._spins, self._tricks)

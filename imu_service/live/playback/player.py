@@ -164,7 +164,7 @@ class Player:
                 played.add(event["start_t"], event["end_t"])
         if played:
             with suppress(InputError), closing(self._open_blocks(tracking.options)) as blocks:
-                previewed = tracking.pipeline.previewed(blocks, self.verdicts.under(tracking.options))
+                previewed = tracking.tracker.previewed(blocks, self.verdicts.under(tracking.options))
                 events = events_in(played, tracking, previewed, is_wanted)
             if not is_wanted():
                 return
@@ -176,7 +176,7 @@ class Player:
     def _steps(self, tracking: Tracking, blocks: Iterator[Readings], start_t: float) -> Iterator[Step]:
         t, next_slice_s, is_recording = 0.0, 0.0, self._sensor.playback is not None
         if is_recording:
-            blocks = tracking.pipeline.previewed(blocks, self.verdicts.under(tracking.options))
+            blocks = tracking.tracker.previewed(blocks, self.verdicts.under(tracking.options))
         for index, readings in enumerate(blocks):
             if index == 0:
                 self._sensor.rewind(tracking)

@@ -20,7 +20,7 @@ from imu_service.live.sources.arrivals import MAX_SENSORS_PER_SOURCE
 from imu_service.live.sources.spec import SourceSpec, safe_name
 
 FIRST_LOOK_ROWS = 200_000  # read before serving, to find a wrong file and to name its sensors
-MAX_HELD_ROWS = 1_000_000  # that the pipelines of all sensors together may look ahead at
+MAX_HELD_ROWS = 1_000_000  # that the trackers of all sensors together may look ahead at
 OPTIONS_INTERVAL_S = 0.2  # new options are looked for this often
 
 
@@ -120,9 +120,9 @@ class RecordingSource:
                     self._add(name)
                     builders[name] = _builder_for(*self._players[name], hints)
                 if builder := builders.get(name):
-                    builder.take(builder.pipeline.feed(readings))
-                    if sum(each.pipeline.held_rows for each in builders.values() if each) > MAX_HELD_ROWS:
-                        builder.take(builder.pipeline.release())
+                    builder.take(builder.tracker.feed_readings(readings))
+                    if sum(each.tracker.held_rows for each in builders.values() if each) > MAX_HELD_ROWS:
+                        builder.take(builder.tracker.release())
         for name, builder in builders.items():
             if builder:
                 self._players[name][1].overview = builder.finish()
