@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections import deque
 from collections.abc import Callable, Generator, Sequence
 from contextlib import closing, suppress
 from dataclasses import replace
@@ -13,6 +14,7 @@ from pathlib import Path
 from imu_drivers.errors import InputError, printable
 from imu_service.analysis.job import Job, Outcome, run_job, write_results
 from imu_service.analysis.replay import MAX_SENSORS, is_stream
+from imu_service.export.output_file import discard_draft
 
 DEFAULT_MAX_WORKERS = 8  # each takes up to a few hundred MB
 # What could be replayed while a worker starts.
@@ -29,8 +31,6 @@ def run_batch(jobs: Sequence[Job], workers: int | None, on_progress: Progress) -
         on_progress(printable(jobs[0].path.name), None)
         yield _run_in_shares(jobs[0], count)
     elif count > 1:
-        from imu_service.analysis.workers import run_in_parallel
-
         with closing(run_in_parallel(jobs, count)) as outcomes:
             for done in range(len(jobs)):
                 on_progress(f"{done} of {len(jobs)} files", done / len(jobs))
@@ -39,6 +39,24 @@ def run_batch(jobs: Sequence[Job], workers: int | None, on_progress: Progress) -
         for index, job in enumerate(jobs, 1):
             label = printable(job.path.name) + f" ({index} of {len(jobs)})" * (len(jobs) > 1)
             yield run_job(replace(job, on_two_cores=_takes_two_cores(job, workers)), partial(on_progress, label))
+
+
+def run_in_parallel(jobs: Sequence[Job], count: int) -> Generator[Outcome, None, None]:
+    """The Outcomes in the order of the jobs. A worker that dies fails only the job that it had."""
+    from imu_service.analysis.workers import WorkerDied, Workers
+
+    workers = Workers(count)
+    try:
+        futures = deque(workers.submit(run_job, job) for job in jobs)
+        for job in jobs:
+            try:
+                yield workers.result_of(futures.popleft())
+            except WorkerDied as error:
+                yield Outcome(job, error=f"{error} on {job.path}: if memory ran out, try fewer --jobs")
+    finally:
+        workers.close()
+        for path in (path for job in jobs for path in job.destinations.values()):
+            discard_draft(path)
 
 
 def worker_count(jobs: Sequence[Job], wanted: int | None) -> int:
@@ -75,8 +93,6 @@ def _can_be_shared(job: Job) -> bool:
 
 
 def _run_in_shares(job: Job, count: int) -> Outcome:
-    from imu_service.analysis.workers import run_in_parallel
-
     shares = list(run_in_parallel([replace(job, destinations={}, share=(k, count)) for k in range(count)], count))
     summaries = [summary for share in shares for summary in share.summaries]
     if any(share.error for share in shares) or not 0 < len(summaries) <= MAX_SENSORS:

@@ -1,4 +1,4 @@
-"""Uploads, for a summary or for the explorer. A Worker reads each, so that none can harm the service."""
+"""Uploads, for a summary or for the explorer. A TaskRunner reads each, so that none can harm the service."""
 
 from __future__ import annotations
 
@@ -18,8 +18,8 @@ from starlette.responses import Response
 
 from imu_drivers.errors import printable
 from imu_service.analysis.explorer.library import Library
+from imu_service.analysis.explorer.runner import TaskRunner, read_result
 from imu_service.analysis.explorer.scratch import Scratch
-from imu_service.analysis.explorer.worker import Worker, read_result
 from imu_service.api import schemas
 from imu_service.api.common import JsonResponse
 from imu_service.api.explorer.routes import worker_errors
@@ -44,7 +44,7 @@ _OPENAPI: dict[str, Any] = {
 
 router = APIRouter(tags=["replay"])
 _uploads = asyncio.Semaphore(MAX_UPLOADS_AT_ONCE)
-_readers: set[Worker | Library] = set()
+_readers: set[TaskRunner | Library] = set()
 _stopping = threading.Event()
 
 Name = Annotated[str, Query(max_length=MAX_NAME_LENGTH, description="What to call the file.")]
@@ -129,7 +129,7 @@ async def _save(request: Request, folder: Path, name: str) -> Path:
 
 
 async def _summarize(path: Path, scratch: Scratch, task: dict[str, Any]) -> Response:
-    worker = Worker(scratch, limited=True)
+    worker = TaskRunner(scratch, limited=True)
     _readers.add(worker)
     try:
         _refuse_if_stopping()
@@ -140,4 +140,4 @@ async def _summarize(path: Path, scratch: Scratch, task: dict[str, Any]) -> Resp
             return LargeAnswer(await run_in_threadpool(read_result, path.parent))
     finally:
         _readers.discard(worker)
-        worker.close()
+        await run_in_threadpool(worker.close)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import itertools
+import multiprocessing
 import os
 import shutil
 from collections.abc import Callable, Iterator
@@ -22,7 +23,7 @@ def whole_file(path: Path, kind: str, warn: Callable[[str], None]) -> Iterator[B
     Anything in its way but an earlier output of this `kind` is renamed first, and `warn` is told.
     The draft's folder is the writer's to use for anything else that is temporary.
     """
-    folder = _draft_folder(path, os.getpid())
+    folder = _draft_folder(path)
     try:
         folder.mkdir(exist_ok=True)
         draft = folder / "draft"
@@ -43,12 +44,12 @@ def whole_file(path: Path, kind: str, warn: Callable[[str], None]) -> Iterator[B
             f"can't write {path} ({error.strerror or error}): free space or pick another folder"
         ) from error
     finally:
-        discard_draft(path, os.getpid())
+        discard_draft(path)
 
 
-def discard_draft(path: Path, writer_pid: int) -> None:
-    """Remove what a process had written towards the file."""
-    shutil.rmtree(_draft_folder(path, writer_pid), ignore_errors=True)
+def discard_draft(path: Path) -> None:
+    """Remove what this command or its workers had written towards the file."""
+    shutil.rmtree(_draft_folder(path), ignore_errors=True)
 
 
 def _set_aside(path: Path) -> Path:
@@ -65,7 +66,7 @@ def _set_aside(path: Path) -> Path:
         raise
 
 
-def _draft_folder(path: Path, writer_pid: int) -> Path:
+def _draft_folder(path: Path) -> Path:
     # Beside the file, since only a rename within one file system is atomic. Hashed, since a name's length is limited.
-    target = path.resolve()
-    return target.with_name(f".imu-service-{writer_pid}-{hashlib.sha256(os.fsencode(target)).hexdigest()[:8]}")
+    target, command = path.resolve(), multiprocessing.parent_process() or multiprocessing.current_process()
+    return target.with_name(f".imu-service-{command.pid}-{hashlib.sha256(os.fsencode(target)).hexdigest()[:8]}")

@@ -7,16 +7,17 @@ import sys
 import threading
 from pathlib import Path
 
+import psutil
 import pytest
 
 from imu_service.analysis import batch
 from imu_service.analysis import job as job_module
-from imu_service.analysis.batch import worker_count
+from imu_service.analysis.batch import run_in_parallel, worker_count
 from imu_service.analysis.job import Job
-from imu_service.analysis.workers import run_in_parallel
 from imu_service.core.options import Options
 from imu_service.export.columns import SPIN_COLUMNS_V1
 from tests.support.cli import COMMAND, run, summaries, until
+from tests.support.explorer import has_ended
 from tests.support.takes import states_of, turning, write_states, write_take
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs named pipes, signals or terminals")
@@ -112,6 +113,23 @@ def test_a_stopped_command_leaves_the_old_file_and_no_draft(take, tmp_path, name
         process.send_signal(getattr(signal, name))
         assert process.wait(30) == 128 + getattr(signal, name)
     assert (out.read_text(), set(tmp_path.iterdir())) == ("old", before)
+
+
+@posix_only
+@pytest.mark.parametrize("moment", ["while the workers start", "while they write"])
+def test_ctrl_c_leaves_no_worker_no_draft_and_no_traceback(tmp_path, moment):
+    for name in "ab":
+        (tmp_path / f"{name}.csv").write_text("qw,qx,qy,qz\n" + "1,0,0,0\n" * 2_000_000)
+    call = [*COMMAND, "replay", "a.csv", "b.csv", "--hz", "100", "--jobs", "2", "--out", "{name}.jsonl"]
+    with psutil.Popen(call, cwd=tmp_path, stderr=subprocess.PIPE, start_new_session=True) as process:
+        until(lambda: len(process.children()) >= 2, "the workers")
+        if moment == "while they write":
+            until(lambda: list(tmp_path.glob(".*/draft")), "a draft")
+        children = process.children()
+        os.killpg(process.pid, signal.SIGINT)
+        assert (process.stderr.read(), process.wait(30)) == (b"", 130)
+    until(lambda: all(map(has_ended, children)), "its processes have gone")
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["a.csv", "b.csv"]
 
 
 @posix_only

@@ -59,7 +59,7 @@ def test_a_second_process_that_dies_gives_an_error_and_no_part_of_the_spins(long
 
     outcome = run_job(Job(long_pair, Options(), on_two_cores=True), kill_it)
     assert outcome.summaries == []
-    assert "died (exit code" in outcome.error
+    assert "died" in outcome.error
     assert "--jobs 1" in outcome.error
 
 

@@ -2,8 +2,8 @@
 
 import asyncio
 import http.client
+import os
 import shutil
-import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
@@ -15,7 +15,8 @@ import pytest
 from fastapi import HTTPException
 
 from imu_drivers.errors import InputError
-from imu_service.analysis.explorer import library, worker, worker_main
+from imu_service.analysis import workers
+from imu_service.analysis.explorer import library, runner
 from imu_service.analysis.explorer.scratch import Scratch
 from imu_service.api import schemas, upload
 from imu_service.core.options import Options
@@ -96,7 +97,7 @@ def test_a_stop_during_an_upload_answers_503_and_even_a_kill_leaves_no_worker_or
         long_file = b"qw,qx,qy,qz\n" + b"1,0,0,0\n" * 4_000_000
         answer = threads.submit(server.http.post, "/v1/replay?hz=100", content=long_file)
         running = psutil.Process(server.process.pid).children
-        until(lambda: any("--limited" in child.cmdline() for child in running()), "the worker has started")
+        until(lambda: any(child.nice() > psutil.Process().nice() for child in running()), "the worker has started")
         children = running()
         getattr(server.process, stop)()
         if stop == "terminate":
@@ -142,9 +143,12 @@ def test_scripts_in_the_working_folder_are_not_taken_for_modules(tmp_path, monke
     assert summarize(tmp_path).status_code == 200
 
 
-@pytest.mark.parametrize(("limit", "cause"), [("TIME_LIMIT_S", "took over"), ("MAX_RESULT_BYTES", "answer")])
-def test_too_long_a_time_or_answer_is_refused(tmp_path, monkeypatch, limit, cause):
-    monkeypatch.setattr(worker, limit, 0)
+@pytest.mark.parametrize(
+    ("module", "limit", "value", "cause"),
+    [(workers, "TIME_LIMIT_S", 0.001, "took over"), (runner, "MAX_RESULT_BYTES", 0, "answer")],
+)
+def test_too_long_a_time_or_answer_is_refused(tmp_path, monkeypatch, module, limit, value, cause):
+    monkeypatch.setattr(module, limit, value)
     with pytest.raises(HTTPException, match=f"413: .*{cause}"):
         summarize(tmp_path)
 
@@ -158,12 +162,23 @@ def test_too_many_samples_to_keep_are_refused(monkeypatch):
 
 
 def test_a_reader_that_dies_gives_one_line():
-    with closing(Scratch()) as scratch, pytest.raises(InputError, match="limits"):
-        worker.Worker(scratch, limited=True).run({"task": "one that it does not know"})
+    with (
+        closing(Scratch()) as scratch,
+        closing(runner.TaskRunner(scratch, limited=True)) as reader,
+        pytest.raises(InputError, match="limits"),
+    ):
+        reader.run({"task": "one that it does not know"})
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux counts mapped memory against the limit")
 def test_the_reader_cannot_take_more_than_its_memory():
-    code = f"import {worker_main.__name__} as w; w.limit_this_process(); bytes(w.MAX_MEMORY_BYTES)"
-    done = subprocess.run([sys.executable, "-c", code], capture_output=True, check=False)
-    assert b"MemoryError" in done.stderr
+    with closing(workers.Workers(limited=True)) as limited, pytest.raises(MemoryError):
+        limited.result_of(limited.submit(bytes, workers.MAX_MEMORY_BYTES))
+
+
+def test_an_idle_worker_that_is_killed_is_replaced():
+    with closing(workers.Workers()) as pool:
+        killed = psutil.Process(pool.result_of(pool.submit(os.getpid)))
+        killed.kill()
+        until(lambda: not killed.is_running(), "it has been noticed")
+        assert pool.result_of(pool.submit(os.getpid)) != killed.pid

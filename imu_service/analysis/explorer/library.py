@@ -1,7 +1,7 @@
 """The recordings that the explorer may show, and what has been read of them. Free of NumPy.
 
 A page names a recording only by its id, so no request can reach another file. An Analysis is one recording read with
-one set of options, into a folder of its own; the few that were used last are kept. One Worker makes analyses and
+one set of options, into a folder of its own; the few that were used last are kept. One TaskRunner makes analyses and
 exports, in turn. Another reads each recording of a folder once, for the list.
 """
 
@@ -18,8 +18,9 @@ from typing import Any
 
 from imu_drivers.errors import InputError
 from imu_service.analysis.explorer.flags import changed_options
+from imu_service.analysis.explorer.runner import RESULT_FILE, Json, TaskRunner, no_room
 from imu_service.analysis.explorer.scratch import Scratch
-from imu_service.analysis.explorer.worker import RESULT_FILE, Json, Stopped, Worker, no_room
+from imu_service.analysis.workers import Stopped
 from imu_service.core.options import Options
 
 MAX_ANALYSES = 4  # the one in view, one that is laid over it, and the two before; each takes 90 bytes of disk a sample
@@ -77,7 +78,7 @@ class Library:
         self._options, self._by_sensor = options, by_sensor
         self._analyses: dict[str, Analysis] = {}  # the one that was used last comes last
         self._lock = threading.RLock()
-        self._reader, self._lister = (Worker(self.scratch, limited=for_uploads) for _ in range(2))
+        self._reader, self._lister = (TaskRunner(self.scratch, limited=for_uploads) for _ in range(2))
         self._reading, self._listing = ThreadPoolExecutor(1, "explorer"), ThreadPoolExecutor(1, "explorer-list")
 
     def add_files(self, paths: Sequence[Path]) -> None:

@@ -13,7 +13,7 @@ from pathlib import Path
 
 PREFIX = "imu-service-scratch-"
 
-# A process that waits for its input to end, as it does however the server ends. A Worker may still write for a moment.
+# A process that waits for its input to end, as it does however the server ends. A worker may still write for a moment.
 _CLEANER = """
 import os, shutil, sys, time
 sys.stdin.read()

@@ -1,4 +1,4 @@
-"""What a Worker can be asked to do with a recording. Each takes the same way through the code as `replay`."""
+"""What a TaskRunner can be asked to do with a recording. Each takes the same way through the code as `replay`."""
 
 from __future__ import annotations
 
@@ -12,8 +12,8 @@ import orjson
 
 from imu_drivers.errors import InputError, printable
 from imu_service.analysis.explorer.flags import given_options, replay_command
+from imu_service.analysis.explorer.runner import RESULT_FILE, Json, no_room
 from imu_service.analysis.explorer.sample_files import SampleWriter
-from imu_service.analysis.explorer.worker import RESULT_FILE, Json, no_room
 from imu_service.analysis.replay import summarize, summarize_upload
 from imu_service.analysis.sensor_run import Listener
 from imu_service.analysis.summary import Summary
@@ -28,7 +28,7 @@ Progress = Callable[[float | None], None]
 
 
 def perform(task: Json, on_progress: Progress) -> Json:
-    """The last line of the Worker's answer."""
+    """The last line of the TaskRunner's answer."""
     try:
         return {"done": _TASKS[task["task"]](task, on_progress)}
     except (InputError, OptionError) as error:

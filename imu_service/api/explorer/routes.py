@@ -17,8 +17,9 @@ from starlette.responses import FileResponse, Response
 
 from imu_drivers.errors import printable
 from imu_service.analysis.explorer.library import Analysis, Library, Recording
+from imu_service.analysis.explorer.runner import read_result
 from imu_service.analysis.explorer.sample_files import SampleFiles
-from imu_service.analysis.explorer.worker import OverLimit, Stopped, read_result
+from imu_service.analysis.workers import OverLimit, Stopped
 from imu_service.api.common import JsonResponse
 from imu_service.api.large_answer import LargeAnswer
 from imu_service.export.destinations import EXTENSIONS
