@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from imu_drivers.claims import Doubt
     from imu_drivers.errors import InputError
     from imu_service import rotation
-    from imu_service.analysis.replay import replay
+    from imu_service.analysis.python_api import replay
     from imu_service.analysis.summary import Summary
     from imu_service.core.calibration.corrections import Corrections
     from imu_service.core.convention import Convention
@@ -54,7 +54,7 @@ _HOMES = {
     "Tracker": "imu_service.core.tracker",
     "Trick": "imu_service.core.events.trick",
     "Update": "imu_service.core.update",
-    "replay": "imu_service.analysis.replay",
+    "replay": "imu_service.analysis.python_api",
 }
 
 

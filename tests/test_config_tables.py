@@ -1,13 +1,17 @@
 """A [sensors.NAME] table that has no effect is named, by every command."""
 
+import json
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 
 from imu_service.cli.main import main
-from tests.support.cli import run
+from tests.support.cli import run, summaries
 from tests.support.explorer import analyse, view
 from tests.support.server import serve
+from tests.support.turntable import about_z
 
 DEMO = Path(__file__).parents[1] / "recordings" / "demo.csv"
 MISSPELT = "[sensors.imuO] in the config file matches no sensor, so it is not applied: did you mean [sensors.imu0]?"
@@ -49,10 +53,41 @@ def test_in_a_replay_a_table_may_match_in_any_of_the_files(tmp_path, capsys):
     assert ("[sensors.head]" in line, line.endswith("arm, leg")) == (True, True)
 
 
-@pytest.mark.parametrize("picked", [[], ["--sensor", "imu0"]])
-def test_an_option_for_a_whole_file_is_named_unless_its_sensor_is_read_alone(tmp_path, capsys, picked):
-    assert main(["replay", str(DEMO), *picked, *config(tmp_path, "imu0", line='time-unit = "s"')]) == 0
-    assert ("time_unit in [sensors.imu0] is not applied" in capsys.readouterr().err) == (not picked)
+def write_turn(path, header="time,qw,qx,qy,qz", prefixes=("",)):
+    """A quarter turn in 251 rows, whose stamps are 1,000 apart."""
+    cells = [f"{row * 1000},{','.join(map(str, about_z(row * 0.36)))}" for row in range(251)]
+    path.write_text("\n".join([header, *(prefix + row for row in cells for prefix in prefixes)]))
+    return path
+
+
+@pytest.mark.parametrize("way", ["file", "picked", "pipe"])
+def test_a_table_s_time_unit_is_applied(tmp_path, way):
+    path = write_turn(tmp_path / "a.csv")
+    command = [sys.executable, "-m", "imu_service", "replay", "--json", "-" if way == "pipe" else path]
+    command += [*["--sensor", "imu0"] * (way == "picked"), *config(tmp_path, "imu0", line='time_unit = "us"')]
+    done = subprocess.run(command, input=path.read_bytes(), capture_output=True, check=True)
+    assert json.loads(done.stdout)["duration_s"] == pytest.approx(0.25)
+
+
+def test_each_sensor_of_one_file_has_its_own_time_unit(tmp_path):
+    path = write_turn(tmp_path / "a.csv", "sensor,time,qw,qx,qy,qz", ["arm,", "leg,"])
+    found = summaries(path, *config(tmp_path, "arm", line='time_unit = "us"'))
+    assert [(each["sensor"], each["samples"]) for each in found] == [("arm", 251), ("leg", 251)]
+    assert [each["duration_s"] for each in found] == pytest.approx([0.25, summaries(path)[1]["duration_s"]])
+
+
+def test_a_table_s_columns_open_a_file_that_nothing_else_does(tmp_path):
+    path = write_turn(tmp_path / "a.csv", "time_us,a,b,c,d")
+    path.write_text(path.read_text().replace("\n", ",7,7\n").replace("d,7,7", "d,e,f") + ",7,7")
+    tables = '[sensors.leg]\ncolumns = "w=p,x=q,y=r,z=s"\n[sensors.imu0]\ncolumns = "w=a,x=b,y=c,z=d"\n'
+    (tmp_path / "imu.toml").write_text(tables)
+    [summary] = summaries(path, "--config", tmp_path / "imu.toml")
+    assert summary["turns"] == pytest.approx(0.25)
+
+
+def test_a_table_s_protocol_is_applied_unless_it_is_another_source_s(tmp_path):
+    assert run("replay", DEMO, *config(tmp_path, "imu0", line='protocol = "witmotion"')).returncode == 1
+    assert summaries(DEMO, *config(tmp_path, "imu0", line='protocol = "witmotion"\nsource = "/dev/ttyUSB0"'))
 
 
 @pytest.mark.parametrize("command", ["serve", "replay"])

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from imu_drivers.errors import InputError, printable
 from imu_service.analysis.job import Job, Outcome, run_job, write_results
-from imu_service.analysis.replay import MAX_SENSORS, is_stream
+from imu_service.analysis.reader import MAX_SENSORS, is_stream
 from imu_service.export.output_file import discard_draft
 
 DEFAULT_MAX_WORKERS = 8  # each takes up to a few hundred MB
@@ -99,7 +99,7 @@ def _run_in_shares(job: Job, count: int) -> Outcome:
         return run_job(job)  # what is an error in a share may be none in the whole, and the reverse
     outcome = Outcome(
         job,
-        [replace(summary, format=summaries[0].format) for summary in summaries],
+        summaries,
         {sensor: envelope for share in shares for sensor, envelope in share.envelopes.items()},
     )
     try:

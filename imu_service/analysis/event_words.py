@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING
 
 from imu_service.analysis import wording
-from imu_service.analysis.wording import DOUBT_MARK, Marker, describe_direction, describe_duration
+from imu_service.analysis.event_rows import NEARLY_ALONG, describe_direction
+from imu_service.analysis.summary import Summary
+from imu_service.analysis.wording import DOUBT_MARK, Marker, describe_duration
 from imu_service.core.events.rows import Row, rows_for_people
-
-if TYPE_CHECKING:
-    from imu_service.analysis.summary import Summary
 
 FLAG_WORDS = {  # in a table, and in full
     "cut": ("cut off", "the data begins, ends or breaks during the spin, so it may have turned further"),
@@ -81,6 +79,6 @@ def _notes(row: Row) -> str:
 def _describe_axis(axis: Sequence[float]) -> str:
     parts = list(zip("xyz", axis, strict=True))
     for name, part in parts:
-        if abs(part) >= wording.NEARLY_ALONG:
+        if abs(part) >= NEARLY_ALONG:
             return f"{'+' if part > 0 else '-'}{name}"
     return " ".join(f"{part:+.1f}{name}" for name, part in parts if abs(part) >= LEAST_AXIS_PART)

@@ -12,7 +12,6 @@ from typing import TYPE_CHECKING
 
 from imu_drivers.errors import InputError
 from imu_drivers.formats.registry import open_recording
-from imu_service.analysis.event_rows import rows_of_summary
 from imu_service.analysis.replay import summarize
 from imu_service.analysis.sensor_run import Listener
 from imu_service.analysis.span import WHOLE, Span
@@ -73,21 +72,25 @@ def write_results(outcomes: Sequence[Outcome], destinations: Destinations, warn:
     """The tables of spins and tricks and the report, where they are wanted."""
     for kind in ("spins", "tricks"):
         if path := destinations.get(kind):
-            rows = (row for each in outcomes for summary in each.summaries for row in rows_of_summary(summary, kind))
+            rows = (row for each in outcomes for summary in each.summaries for row in summary.event_rows(kind))
             with whole_file(path, kind, warn) as file:
                 write_event_table(file, path.suffix.lower(), kind, rows)
     if path := destinations.get("report"):
-        from imu_service.analysis.report.chapter import Chapter
-        from imu_service.analysis.report.page import render_report
-
-        chapters = [
-            Chapter(summary, options, each.envelopes.get(summary.sensor), each.job.span)
-            for each in outcomes
-            for summary in each.summaries
-            for options in [each.job.options_by_sensor.get(summary.sensor, each.job.options)]
-        ]
         with whole_file(path, "report", warn) as file:
-            file.write(render_report(chapters, [each.error for each in outcomes if each.error]).encode())
+            file.write(report_of(outcomes).encode())
+
+
+def report_of(outcomes: Sequence[Outcome]) -> str:
+    from imu_service.analysis.report.chapter import Chapter
+    from imu_service.analysis.report.page import render_report
+
+    chapters = [
+        Chapter(summary, options, each.envelopes.get(summary.sensor), each.job.span)
+        for each in outcomes
+        for summary in each.summaries
+        for options in [each.job.options_by_sensor.get(summary.sensor, each.job.options)]
+    ]
+    return render_report(chapters, [each.error for each in outcomes if each.error])
 
 
 def _replay(outcome: Outcome, on_progress: Callable[[float | None], None]) -> None:

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
 from imu_drivers.claims import Doubt
-from imu_drivers.provenance import Thresholds
-from imu_service.analysis.event_rows import rows_of_summary
+from imu_drivers.provenance import NorthKind, Provenance
+from imu_service.analysis.event_rows import row_of_event, trust_cells
 from imu_service.core.calibration.corrections import NO_CORRECTIONS, Corrections
 from imu_service.core.convention import Convention
 from imu_service.core.events.spin import Spin
@@ -48,7 +49,11 @@ class Summary:
     doubts: list[Doubt] = field(default_factory=list)
     fused: bool = False
     corrections: Corrections = field(default=NO_CORRECTIONS, repr=False)
-    thresholds: Thresholds = field(default=(), repr=False)  # those in force at its end that are not the defaults
+    provenance: Provenance = field(default_factory=Provenance, repr=False, compare=False)  # at its end
+
+    @property
+    def north_kind(self) -> NorthKind | None:
+        return self.provenance.north_kind
 
     @property
     def rows(self) -> int:
@@ -71,12 +76,12 @@ class Summary:
         """A row for each spin or trick, with the columns that `--spins` and `--tricks` write."""
         if events not in ("spins", "tricks"):
             raise OptionError(f'to_pandas() takes "spins" or "tricks", not {events!r}: see also states.to_pandas()')
-        return event_frame(events, rows_of_summary(self, events))
+        return event_frame(events, self.event_rows(events))
 
-    def _repr_html_(self) -> str:
-        from imu_service.analysis.report.notebook import summary_html
-
-        return summary_html(self)
+    def event_rows(self, kind: str) -> Iterator[dict[str, Any]]:
+        """Of its "spins" or "tricks". Each row says how far it can be trusted, since rows get sorted and copied."""
+        shared = {"file": self.file, **trust_cells(self.doubts, self.checked, self.fused, self.convention.basis)}
+        return (row_of_event(event.to_json()) | shared for event in getattr(self, kind))
 
     def to_json(self) -> dict[str, Any]:
         return {

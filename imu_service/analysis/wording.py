@@ -4,18 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime, timedelta
-from typing import TYPE_CHECKING, Protocol
+from typing import Protocol
 
 from imu_drivers.claims import Doubt, Quantity
 from imu_service.analysis.calibration_words import describe_corrected
+from imu_service.analysis.summary import Summary
 from imu_service.core.convention import Convention
 from imu_service.core.doubts import is_plain_default
 
-if TYPE_CHECKING:
-    from imu_service.analysis.summary import Summary
-
-NEARLY_ALONG = 0.94  # the cosine of 20°: an axis this close to a direction is named after it
-NEARLY_ACROSS = 0.34  # the sine of 20°
 CLOCK_FROM_S = 600  # in a recording this long, times read as on a clock
 DOUBT_MARK = "?"  # follows a figure that may be wrong, and leads the sentence that says why
 
@@ -87,14 +83,6 @@ def describe_frame(summary: Summary) -> str:
     if any(map(is_plain_default, summary.doubts)):
         return f"{world} (assumed: if it is not, give --up); {quaternion}"
     return world if summary.fused else f"{world}; {quaternion} ({_BASIS_WORDS[summary.convention.basis]})"
-
-
-def describe_direction(vertical: float) -> str:
-    """Of an axis with this vertical component."""
-    if abs(vertical) <= NEARLY_ACROSS:
-        return "flip or roll"
-    sense = "counter-clockwise" if vertical > 0 else "clockwise"
-    return f"{sense} from above" if abs(vertical) >= NEARLY_ALONG else f"{sense}, tilted"
 
 
 def describe_turns(turns: float) -> tuple[str, str]:

@@ -16,7 +16,7 @@ from imu_service.cli.commands import COMMANDS, command_parser
 from imu_service.cli.parser import Parser
 from imu_service.cli.progress import warn
 from imu_service.core.options import OptionError, Options, flag_name, switch
-from imu_service.core.sensor_tables import unmatched_tables
+from imu_service.core.sensor_tables import READING_OPTIONS, unmatched_tables
 
 ENVIRONMENT_PREFIX = "IMU_SERVICE_"
 MAX_CONFIG_BYTES = 1 << 20
@@ -26,7 +26,6 @@ _NEGATIVE_VALUE = re.compile(r"-([xyzXYZ][-+xyzXYZ]*(:\w+)?|[\d.].*)")
 _SERVICE_LINK = re.compile(r"(?:tcp|udp|sctp)://\[?(?P<HOST>.+?)\]?:(?P<PORT>\d+)")
 _SENSOR_OPTIONS = {option.name for option in fields(Options)}
 _CONFIG_TABLE = "sensors"
-_OF_A_WHOLE_FILE = ("protocol", "columns", "time_unit")  # its sensors are all read in one pass
 
 
 def checked(parse: Callable[[Any], Any]) -> Callable[[str], Any]:
@@ -125,14 +124,18 @@ def lone_sensor_options(args: argparse.Namespace, name: str | None) -> Options:
     return sensor_options(args, name)
 
 
-def options_by_sensor(args: argparse.Namespace, only: str | None = None) -> dict[str, Options]:
-    """For the sensors of a recording. `only` is the one that is read alone."""
-    for name, table in args.sensor_tables.items():
-        # Beside a `source` they concern that, and not the recordings made of it.
-        if only is None and "source" not in table and (keys := [key for key in _OF_A_WHOLE_FILE if key in table]):
-            advice = f"move it to the top, or use `replay --sensor {name}`"
-            warn(f"{keys[0]} in [sensors.{name}] is not applied, since it concerns the whole recording: {advice}")
-    return {name: sensor_options(args, name) for name in args.sensor_tables}
+def options_by_sensor(args: argparse.Namespace, files: Collection[Path], only: str | None = None) -> dict[str, Options]:
+    """For the sensors of these recordings. `only` is the one that is read alone."""
+
+    def options_of(name: str, table: dict[str, Any]) -> Options:
+        options = sensor_options(args, name)
+        if name == only or "source" not in table or Path(table["source"]) in files:
+            return options
+        # How that other source is read says nothing of a recording that was made of it.
+        return Options.of(options.given | {key: getattr(shared, key) for key in READING_OPTIONS})
+
+    shared = sensor_options(args)
+    return {name: options_of(name, table) for name, table in args.sensor_tables.items()}
 
 
 def warn_of_unmatched_tables(args: argparse.Namespace, sensors: Collection[str], more_may_come: bool = False) -> None:

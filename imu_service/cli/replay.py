@@ -114,7 +114,7 @@ def _plan(args: argparse.Namespace) -> tuple[list[Job], Destinations]:
     if files.count(Path("-")) > 1:
         raise OptionError("stdin can be read only once: give - once")
     options, span = sensor_options(args, args.sensor), Span(args.from_t, args.to_t)
-    by_sensor = options_by_sensor(args, args.sensor)
+    by_sensor = options_by_sensor(args, files, args.sensor)
     own, shared = plan_destinations(files, {flag: path for flag in EXTENSIONS if (path := getattr(args, flag))})
     from imu_service.analysis.job import Job
 

@@ -39,7 +39,7 @@ def run(args: argparse.Namespace) -> int:
     from imu_service.analysis.explorer.library import Library
 
     access = Access(token=args.token, no_auth=args.no_auth, hosts=args.allow_host)
-    options, by_sensor = sensor_options(args), options_by_sensor(args)
+    options, by_sensor = sensor_options(args), options_by_sensor(args, args.files)
     recordings = find_recordings(_existing(args.files))
     for name in ("SIGTERM", "SIGHUP"):  # leave by an exception, so that the temporary folder is removed
         if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) != signal.SIG_IGN:

@@ -6,6 +6,7 @@ import difflib
 from collections.abc import Collection
 
 MAX_NAMES_SHOWN = 20
+READING_OPTIONS = ("protocol", "columns", "time_unit")  # they say how a source's bytes become readings
 
 
 def unmatched_tables(tables: Collection[str], sensors: Collection[str], more_may_come: bool = False) -> list[str]:

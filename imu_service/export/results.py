@@ -8,9 +8,8 @@ from typing import TYPE_CHECKING
 
 from imu_drivers.claims import Doubt
 from imu_drivers.provenance import Provenance
-from imu_service.core.events.spin import Spin
-from imu_service.core.events.trick import Trick
 from imu_service.core.states import States
+from imu_service.core.tare import Origin
 
 if TYPE_CHECKING:
     from imu_service.core.tracker import Tracker
@@ -20,13 +19,12 @@ OVERTURNED = "earlier_rows"  # what that doubt is about
 
 @dataclass(frozen=True, slots=True)
 class Results:
-    """One sensor's next states, which may be none, the spins and tricks that ended in them, and the doubts so far."""
+    """One sensor's next states, which may be none, and the doubts so far."""
 
     states: States
-    spins: Sequence[Spin] = ()
-    tricks: Sequence[Trick] = ()
     provenance: Provenance = field(default_factory=Provenance)
     is_last: bool = False  # of this sensor
+    origins: Sequence[tuple[int, Origin]] = ()  # what attitudes count from, each with the `seq` of its first state
 
 
 def provenance_of(tracker: Tracker) -> Provenance:

@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 
 from imu_drivers.errors import InputError
-from imu_service.analysis import replay as replay_module
-from imu_service.analysis.replay import replay, summarize, summarize_upload
+from imu_service import replay
+from imu_service.analysis import reader
+from imu_service.analysis.job import Job, report_of, run_job
+from imu_service.analysis.replay import summarize
 from imu_service.analysis.report.trace import Tracer
 from imu_service.core.options import OptionError, Options
 from tests.support.takes import about_z, degrees_apart, turning, write_states, write_take
@@ -67,7 +69,7 @@ def test_one_of_several_sensors_is_never_picked_silently(pair):
 
 
 def test_the_limit_on_sensors_does_not_hold_for_one_that_is_named(pair, monkeypatch):
-    monkeypatch.setattr(replay_module, "MAX_SENSORS", 1)
+    monkeypatch.setattr(reader, "MAX_SENSORS", 1)
     with pytest.raises(InputError, match="--sensor"):
         summarize(pair, Options())
     assert replay(pair, sensor="ankle").samples == 400
@@ -88,15 +90,13 @@ def test_mounting_our_own_output_again_gets_a_warning(pair, take):
 
 
 def test_an_upload_never_shows_the_servers_path(take, tmp_path):
-    answer = summarize_upload(take, "mine.csv", Options(), report=True)
-    assert answer["summaries"][0]["file"] == "mine.csv"
-    assert "<h1>mine.csv</h1>" in answer["report"]
-    assert take.name not in json.dumps(answer)
-    assert "report" not in summarize_upload(take, "mine.csv", Options(), report=False)
+    outcome = run_job(Job(take, Options(), traced=True, name="mine.csv"))
+    assert outcome.summaries[0].file == "mine.csv"
+    assert "<h1>mine.csv</h1>" in report_of([outcome])
+    assert take.name not in json.dumps([outcome.summaries[0].to_json(), report_of([outcome])])
     (tmp_path / "spool").write_bytes(b"")
-    with pytest.raises(InputError, match=r"mine\.csv") as raised:
-        summarize_upload(tmp_path / "spool", "mine.csv", Options(), report=False)
-    assert "spool" not in str(raised.value)
+    error = run_job(Job(tmp_path / "spool", Options(), name="mine.csv")).error
+    assert ("mine.csv" in error, "spool" in error) == (True, False)
 
 
 def test_a_listener_that_fails_leaves_no_reader_behind(take):

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation, Slerp
 
 from imu_drivers.formats.recording import BLOCK_ROWS
-from imu_service.analysis.replay import replay
+from imu_service import replay
 from imu_service.core.states import States
 from imu_service.export.resample import Resampler
 from tests.support.takes import about_z, degrees_apart, states_of

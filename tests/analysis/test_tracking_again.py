@@ -11,7 +11,6 @@ import pytest
 from imu_service import replay
 from imu_service.analysis.explorer.tasks import perform
 from imu_service.analysis.job import Job, run_job
-from imu_service.analysis.replay import summarize_upload
 from imu_service.core.judge import judge
 from imu_service.core.options import Options
 from tests.support.handling import take, write_csv
@@ -66,11 +65,9 @@ def test_an_export_holds_only_the_second_tracking(late, extension, resample_hz):
     assert again.samples == pytest.approx(40 * (resample_hz or 100), abs=1)
 
 
-def test_a_report_an_upload_and_a_part_are_right(late):
+def test_a_report_and_a_part_are_right(late):
     low, high = run_job(Job(late, Options(), traced=True, on_two_cores=True)).envelopes["imu0"].extremes("turns")
     assert (low > -0.01, high > 1.99) == (True, True)
-    (summary,) = summarize_upload(late, "late.csv", Options(), report=True)["summaries"]
-    assert (summary["convention"]["inverse"], summary["spins"][0]["flags"]) == (True, [])
     assert replay(late, to=10).turns == pytest.approx(2, abs=0.02)
 
 

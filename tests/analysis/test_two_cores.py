@@ -13,7 +13,7 @@ import pytest
 from imu_drivers.readings import Description, Readings
 from imu_service.analysis import batch, detector_process
 from imu_service.analysis.job import Job, run_job
-from imu_service.analysis.read_ahead import AHEAD_ROWS, read_ahead
+from imu_service.analysis.reader import AHEAD_ROWS, read_ahead
 from imu_service.core.options import Options
 from tests.support.cli import until
 from tests.support.takes import about_z, write_states

@@ -3,6 +3,7 @@
 import gzip
 import io
 import json
+import shutil
 import zipfile
 from datetime import datetime, timedelta
 
@@ -13,6 +14,7 @@ import xlsxwriter
 
 from imu_drivers.errors import InputError
 from imu_drivers.formats import source
+from tests.support.cli import summaries
 from tests.support.tables import ACCEL_G, GYRO_DPS, ROWS, XYZW, Q, T, assert_truth, read, read_all, table, write
 
 CLEAN = table("time_s,qw,qx,qy,qz", T, Q)
@@ -130,6 +132,24 @@ def test_a_folder_with_several_sensors(tmp_path, names):
     got = read_all(tmp_path)
     assert list(got) == ["left", "right"]
     assert_truth(got["right"])
+
+
+def test_a_folder_s_recordings_are_all_read_whatever_their_formats(tmp_path, test_data):
+    shutil.copy(test_data / "corpus/ardupilot-plane/pilot_0004.BIN", tmp_path / "flight.bin")
+    write(tmp_path, CLEAN, "arm.csv")
+    write(tmp_path, GYRO, "leg.csv")
+    write(tmp_path, zipped({"Orientation.csv": CLEAN, "notes.txt": "wet"}), "phone.zip")
+    formats = {summary["sensor"]: summary["format"] for summary in summaries(tmp_path)}
+    assert formats == {"arm": "csv", "flight": "ardupilot", "leg": "csv", "phone": "csv"}
+
+
+def test_a_folder_s_files_that_are_passed_over_are_named(tmp_path):
+    files = {"Quaternion.csv": CLEAN, "Gyroscope.csv": GYRO, "GyroscopeUncalibrated.csv": GYRO, "notes.txt": "wet"}
+    for name, content in files.items():
+        write(tmp_path, content, name)
+    [summary] = summaries(tmp_path)
+    named = [warning.rpartition(": ")[2] for warning in summary["warnings"] if "passed over" in warning]
+    assert named == ["GyroscopeUncalibrated.csv", "notes.txt"]
 
 
 def test_a_damaged_file_in_a_folder_is_named_and_left_out(tmp_path):

@@ -15,6 +15,12 @@ SIBLING_WORDS = (  # the best first
     *("accelerometer", "accel", "acce", "acc", "gravity", "magnetometer", "magnet", "mag"),
 )
 _VENDOR_WORDS = ("metadata", "registers")
+_CONTENT_WORD = re.compile("|".join([_ATTITUDE_WORD.pattern, *SIBLING_WORDS]))
+
+
+def take_of(name: str) -> tuple[str, ...]:
+    """The same for files whose names differ only in the word for what they hold: they are forms of one motion."""
+    return tuple(_CONTENT_WORD.split(re.sub("[ _-]?uncalibrated", "", _plain_name(name))))
 
 
 def neighbours_by_word(source: Source) -> dict[str, Source]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Generator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from imu_drivers.readings import Readings
 
@@ -17,3 +17,4 @@ class Recording:
     format: str
     blocks: Generator[Readings, None, None]  # each sensor's blocks are in order; sensors may interleave
     progress: Callable[[], float | None] = lambda: None  # the fraction read so far, where that is known
+    formats: dict[str | None, str] = field(default_factory=dict)  # by sensor, where a folder's files have their own

@@ -124,10 +124,12 @@ class _Opener:
         if remedy := why_unread(head):
             raise source.error(remedy)
         if sensor_logger.is_json_export(source):
-            return self._members(source.label, sensor_logger.members(source, self._temporary_folder()))
+            return self._members(
+                source.label, sensor_logger.members(source, self._temporary_folder()), is_one_take=True
+            )
         file = open_text(source, self._hints)
         if streams := stacked_streams(file):
-            return self._members(source.label, streams)
+            return self._members(source.label, streams, is_one_take=True)
         if recording := self._text_or_capture(source, file):
             return recording
         raise self._refusal(file)
@@ -221,25 +223,33 @@ class _Opener:
     def _temporary_folder(self) -> Path:
         return Path(self._cleanup.enter_context(tempfile.TemporaryDirectory(prefix="imu-service-")))
 
-    def _members(self, label: str, members: Members, share: tuple[int, int] = (0, 1)) -> Recording:
+    def _members(
+        self, label: str, members: Members, share: tuple[int, int] = (0, 1), is_one_take: bool = False
+    ) -> Recording:
         part, parts = share
         if len(members) == 1 and not (only := next(iter(members.values()))).head.startswith(_ZIP_MAGIC):
             return self._source(only) if part == parts - 1 else _nothing()
-        chosen = choose(label, members, self._rank)
+        chosen, warnings = choose(label, members, self._rank, is_one_take)
         sensors = list(dict.fromkeys(each.sensor for each in chosen))
         mine = set(sensors[len(sensors) * part // parts : len(sensors) * (part + 1) // parts])
-        return chained([each for each in chosen if each.sensor in mine], self._source) if mine else _nothing()
+        return chained([each for each in chosen if each.sensor in mine], warnings, self._source) if mine else _nothing()
 
     def _rank(self, member: Source) -> int | None:
-        if _needs_a_file(member.head):
-            return None if member.head.startswith(_ZIP_MAGIC) else 0
+        """How direct its form of attitude is, from 0. None for a file that is no recording."""
+        from imu_drivers.formats.capture import detect
+
+        if _needs_a_file(member.head):  # an archive within an archive could unpack without end
+            return None if member.head.startswith(_ZIP_MAGIC) and not member.path else 0
         with _naming(member):
             if sensor_logger.is_json_export(member):
-                return 1  # after the same recording's Orientation.csv
-            found = None if why_unread(member.head) else open_text(member, self._hints).found
-            if found and found.refusal:
+                return 0
+            if why_unread(member.head):
+                return None
+            if (found := open_text(member, self._hints).found) and found.refusal:
                 raise found.refusal
-        return found.layout.tracks[0].rank if found and found.layout else None
+        if found and found.layout:
+            return found.layout.tracks[0].rank
+        return 0 if detect(member.head, self._hints)[1] else None
 
 
 @contextmanager

@@ -14,8 +14,10 @@ from imu_drivers.errors import InputError, printable
 from imu_service.analysis.explorer.flags import given_options, replay_command
 from imu_service.analysis.explorer.runner import RESULT_FILE, Json, no_room
 from imu_service.analysis.explorer.sample_files import SampleWriter
-from imu_service.analysis.replay import summarize, summarize_upload
+from imu_service.analysis.job import Job, Outcome, report_of, run_job
+from imu_service.analysis.replay import summarize
 from imu_service.analysis.sensor_run import Listener
+from imu_service.analysis.span import Span
 from imu_service.analysis.summary import Summary
 from imu_service.core.events.rows import rows_for_people
 from imu_service.core.options import OptionError, Options
@@ -39,7 +41,10 @@ def perform(task: Json, on_progress: Progress) -> Json:
 
 def _summarize(task: Json, _: Progress) -> None:
     """For POST /v1/replay."""
-    answer = summarize_upload(Path(task["path"]), task["name"], Options.of(task["options"]), task["report"])
+    outcome = _done(Job(Path(task["path"]), Options.of(task["options"]), traced=task["report"], name=task["name"]))
+    answer: Json = {"summaries": [summary.to_json() for summary in outcome.summaries]}
+    if task["report"]:
+        answer["report"] = report_of([outcome])
     _write_result(Path(task["folder"]), answer)
 
 
@@ -79,7 +84,7 @@ def _analyse(task: Json, on_progress: Progress) -> Json:
         summary.warnings += unmatched_tables(by_sensor, by_name)
         command = replay_command(task["name"], used, name if len(summaries) > 1 else None)
         plotted = writer.finish(summary.convention.up, summary.hz)
-        in_force = given_options(used.over(summary.thresholds))
+        in_force = given_options(used.over(summary.provenance.thresholds))
         sensors.append(summary.to_json() | plotted | {"command": command, "options": in_force})
     defaults = {option.name: option.default for option in fields(Options)}
     unusable = [summary.sensor for summary in summaries if not summary.samples]
@@ -88,9 +93,6 @@ def _analyse(task: Json, on_progress: Progress) -> Json:
 
 
 def _export(task: Json, _: Progress) -> None:
-    from imu_service.analysis.job import Job, run_job
-    from imu_service.analysis.span import Span
-
     span = Span(**{name: task[name] for name in ("from_t", "to_t") if task[name] is not None})
     destinations = {task["kind"]: Path(task["to"])}
     job = Job(
@@ -102,8 +104,13 @@ def _export(task: Json, _: Progress) -> None:
         span=span,
         name=task["name"],
     )
-    if error := run_job(job).error:
-        raise InputError(error)
+    _done(job)
+
+
+def _done(job: Job) -> Outcome:
+    if (outcome := run_job(job)).error:
+        raise InputError(outcome.error)
+    return outcome
 
 
 _TASKS: dict[str, Callable[[Json, Progress], Any]] = {

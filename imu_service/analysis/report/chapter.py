@@ -101,7 +101,7 @@ def _quality(summary: Summary, rows: dict[int, Row], envelope: Envelope | None) 
 
 
 def _reading(summary: Summary, options: Options) -> str:
-    options = options.over(summary.thresholds)
+    options = options.over(summary.provenance.thresholds)
     given = (
         _as_flag(option.name, value)
         for option in fields(options)

@@ -1,27 +1,77 @@
-"""A pandas or polars frame as a recording. pandas is never imported here: whoever has such a frame has done that."""
+"""`imu_service.replay`. pandas is never imported here: whoever has such a frame has done that."""
 
 from __future__ import annotations
 
+import os
 import sys
-from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from imu_drivers.errors import InputError
-from imu_drivers.formats.recording import Recording
-from imu_drivers.hints import Hints
+from imu_drivers.formats.registry import open_frame, open_recording
+from imu_service.analysis.reader import Opener
+from imu_service.analysis.replay import summarize
+from imu_service.analysis.sensor_run import Listener
+from imu_service.analysis.span import Span
+from imu_service.analysis.summary import Summary, why_not_strict
+from imu_service.analysis.wording import listed
+from imu_service.core.options import Options
+from imu_service.core.states import States
 
 if TYPE_CHECKING:
+    import pandas as pd
     import polars as pl
 
 LABEL = "the frame"  # in place of a file's name
 
 
-def opener_of(frame: Any) -> Callable[[Path, Hints], Recording]:
-    from imu_drivers.formats.registry import open_frame
+class _ShownSummary(Summary):
+    """A Summary that a notebook shows as tables."""
 
+    def _repr_html_(self) -> str:
+        from imu_service.analysis.report.notebook import summary_html
+
+        return summary_html(self)
+
+    def __repr__(self) -> str:
+        return super().__repr__().replace("_ShownSummary", "Summary", 1)
+
+
+def replay(
+    path: str | os.PathLike[str] | pd.DataFrame | pl.DataFrame | pl.LazyFrame,
+    *,
+    sensor: str | None = None,
+    from_: float | str | None = None,
+    to: float | str | None = None,
+    strict: bool = False,
+    **options: Any,
+) -> Summary:
+    """Replay a recording, or a pandas or polars frame, and return its Summary with every state in `states`.
+
+    The options have the names of the flags: `replay("a.csv", frame="ned", min_degrees=90, from_=10)`. Where there are
+    several sensors, `sensor` must name one. Raises InputError for input that can't be used, and OptionError.
+    """
+    span = Span.of(options.pop("from", from_), to)
+    opener: Opener = open_recording
+    if not isinstance(path, str | os.PathLike):
+        path, opener = LABEL, _opener_of(path)
+    blocks: list[States] = []
+    listeners: list[Listener] = [lambda results: blocks.append(results.states)]
+    summary, *others = summarize(
+        Path(path), Options.of(options), sensor, listeners=listeners, start_again=blocks.clear, span=span, opener=opener
+    )
+    if others:
+        names = listed([each.sensor for each in (summary, *others)])
+        raise InputError(f"{path} holds {len(others) + 1} sensors ({names}): pick one with sensor=")
+    if strict and (doubts := why_not_strict(summary)):
+        raise InputError(f"{path} is in doubt: {'; '.join(doubt.message for doubt in doubts)}")
+    summary.states = States.concatenate(blocks)
+    return _ShownSummary(**vars(summary))
+
+
+def _opener_of(frame: Any) -> Opener:
     table = _polars_frame(frame)
     return lambda path, hints: open_frame(table, hints, LABEL)
 
