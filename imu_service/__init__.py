@@ -7,7 +7,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from imu_drivers.claims import Doubt
+    from imu_drivers.doubts import Doubt
     from imu_drivers.errors import InputError
     from imu_service import rotation
     from imu_service.analysis.python_api import replay
@@ -43,7 +43,7 @@ __all__ = [
 _HOMES = {
     "Convention": "imu_service.core.convention",
     "Corrections": "imu_service.core.calibration.corrections",
-    "Doubt": "imu_drivers.claims",
+    "Doubt": "imu_drivers.doubts",
     "InputError": "imu_drivers.errors",
     "OptionError": "imu_service.core.options",
     "Spin": "imu_service.core.events.spin",

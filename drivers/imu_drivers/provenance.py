@@ -10,7 +10,7 @@ import math
 from dataclasses import dataclass
 from typing import Literal, get_args
 
-from imu_drivers.claims import Claim, Doubt, Quantity
+from imu_drivers.doubts import PROVENANCE_LOST, Claim, Doubt, Quantity
 
 Basis = Literal["given", "inferred", "declared", "assumed"]
 NorthKind = Literal["true", "magnetic"]
@@ -75,16 +75,7 @@ class Provenance:
         return read if is_sound and all(map(_is_sound, doubts)) else UNKNOWN
 
 
-UNKNOWN = Provenance(
-    doubts=(
-        Doubt(
-            "provenance",
-            ("time", "attitude", "vertical", "degrees"),
-            "imu-service wrote this file, but its note of what was in doubt is missing or damaged: "
-            "replay the unedited file, or the recording that it was made from",
-        ),
-    )
-)
+UNKNOWN = Provenance(doubts=(PROVENANCE_LOST.fill(),))
 
 
 def _is_sound(doubt: Doubt) -> bool:

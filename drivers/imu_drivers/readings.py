@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from imu_drivers.claims import Claim
+from imu_drivers.doubts import Claim
 from imu_drivers.hints import Axis, Order
 from imu_drivers.provenance import Basis, NorthKind, Thresholds
 from imu_drivers.units import DEGREES_PER_RADIAN as DEGREES_PER_RADIAN

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from imu_drivers.claims import Doubt
+from imu_drivers.doubts import Doubt
 from imu_drivers.provenance import Provenance
 from imu_service.export.state_csv import doubtful_cell
 

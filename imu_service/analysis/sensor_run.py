@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from imu_drivers.claims import Doubt
+from imu_drivers.doubts import PIPE_READ_WRONGLY
 from imu_drivers.readings import Description, Readings
 from imu_service.analysis.part import Part
 from imu_service.analysis.span import Span
@@ -22,16 +22,9 @@ from imu_service.core.options import Options
 from imu_service.core.states import States
 from imu_service.core.tracker import Tracker
 from imu_service.core.update import Update
-from imu_service.export.results import OVERTURNED, Results, provenance_of
+from imu_service.export.results import Results, provenance_of
 
 Listener = Callable[[Results], None]
-
-_READ_ONCE = Doubt(
-    OVERTURNED,
-    ("time", "attitude", "vertical", "degrees"),
-    "late rows showed that the earlier ones were read wrongly, and a pipe can't be read again: save it as a file",
-    contradicted=True,
-)
 
 
 class SensorRun:
@@ -73,7 +66,7 @@ class SensorRun:
         """The Summary of the whole recording."""
         tracker = self.tracker
         self._take(tracker.finish(), is_last=True)
-        late = [_READ_ONCE] * bool(tracker.overturns)
+        late = [PIPE_READ_WRONGLY.fill()] * bool(tracker.overturns)
         if any("degrees" in doubt.affects for doubt in tracker.doubts):
             self._doubt_events()
         return Summary(

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
-from imu_drivers.claims import Doubt
+from imu_drivers.doubts import Doubt
 from imu_drivers.provenance import NorthKind, Provenance
 from imu_service.analysis.event_rows import row_of_event, trust_cells
 from imu_service.core.calibration.corrections import NO_CORRECTIONS, Corrections

@@ -6,11 +6,10 @@ from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime, timedelta
 from typing import Protocol
 
-from imu_drivers.claims import Doubt, Quantity
+from imu_drivers.doubts import Doubt, Quantity, is_plain_default
 from imu_service.analysis.calibration_words import describe_corrected
 from imu_service.analysis.summary import Summary
 from imu_service.core.convention import Convention
-from imu_service.core.doubts import is_plain_default
 
 CLOCK_FROM_S = 600  # in a recording this long, times read as on a clock
 DOUBT_MARK = "?"  # follows a figure that may be wrong, and leads the sentence that says why

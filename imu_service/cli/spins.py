@@ -9,7 +9,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from imu_drivers.claims import Doubt
+from imu_drivers.doubts import Doubt
 from imu_drivers.errors import printable
 from imu_service.cli.flags import checked
 from imu_service.cli.progress import tell, warn
@@ -81,10 +81,10 @@ def _export(events: Iterable[Json], kind: str, path: Path) -> None:
 
 
 def _list(events: Iterator[Json], kind: str, folder: Path) -> None:
+    from imu_drivers.doubts import is_plain_default
     from imu_service.analysis.event_words import FIGURE_HEADINGS, explain_flags, figure_cells
     from imu_service.analysis.text_summary import table_lines
     from imu_service.analysis.wording import DOUBT_MARK, marker_of, utc_time
-    from imu_service.core.doubts import is_plain_default
     from imu_service.live.store import read_labels
 
     def doubts_of(event: Json) -> list[Doubt]:

@@ -14,11 +14,10 @@ from collections import defaultdict, deque
 from contextlib import suppress
 from typing import TextIO
 
-from imu_drivers.claims import Doubt
+from imu_drivers.doubts import Doubt, is_plain_default
 from imu_drivers.errors import printable
 from imu_service.analysis import wording
 from imu_service.analysis.event_words import describe_row
-from imu_service.core.doubts import is_plain_default
 from imu_service.core.events.event import Alert, Event
 from imu_service.core.events.rows import Row, rows_for_people
 from imu_service.core.events.spin import Spin

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from imu_drivers.claims import Doubt
+from imu_drivers.doubts import Doubt, DoubtKind
 from imu_drivers.readings import Floats
 
 Block = Floats
@@ -72,17 +72,21 @@ class Log:
 
     rejected: Counter[str] = field(default_factory=Counter)
     warnings: list[str] = field(default_factory=list)
-    doubts: dict[str, Doubt] = field(default_factory=dict)  # by what they are about
-    doubted_from_s: dict[str, float] = field(default_factory=dict)
+    doubts: dict[DoubtKind, Doubt] = field(default_factory=dict)  # the latest of each kind
+    doubted_from_s: dict[DoubtKind, float] = field(default_factory=dict)
 
-    def doubt(self, doubt: Doubt, t_s: float = math.inf) -> None:
-        """A doubt on degrees needs the time of the sample that raised it: spins are flagged from there on."""
-        self.doubts[doubt.about] = doubt
-        self.doubted_from_s.setdefault(doubt.about, t_s)
+    def doubt(self, kind: DoubtKind, t_s: float = -math.inf, **blanks: object) -> None:
+        """`t_s` is the time of the sample that raised it: a doubt on degrees flags the spins from there on."""
+        self.doubts[kind] = kind.fill(**blanks)
+        self.doubted_from_s.setdefault(kind, t_s)
 
-    def withdraw(self, about: str) -> None:
-        self.doubts.pop(about, None)
-        self.doubted_from_s.pop(about, None)
+    def withdraw(self, *kinds: DoubtKind) -> None:
+        for kind in kinds:
+            self.doubts.pop(kind, None)
+            self.doubted_from_s.pop(kind, None)
+
+    def doubts_degrees_at(self, t_s: float) -> bool:
+        return any("degrees" in kind.affects and from_s <= t_s for kind, from_s in self.doubted_from_s.items())
 
     def reject(self, reason: str, count: int = 1) -> None:
         if count:

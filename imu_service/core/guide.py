@@ -11,7 +11,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from imu_drivers.claims import Doubt
+from imu_drivers.doubts import FIELD_DISTURBED, Doubt
 from imu_drivers.readings import Floats
 from imu_service.core.calibration.calibrator import LASTING, Calibrator
 from imu_service.core.calibration.corrections import MAX_FIELD, NO_CORRECTIONS, Corrections
@@ -111,7 +111,7 @@ def findings(samples: Samples, doubts: Iterable[Doubt]) -> Findings:
             pass
     found = NO_CORRECTIONS if problems else navigator.lasting
     if navigator.course.is_disturbed and found.gyro_scale:
-        problems += [doubt.message for doubt in navigator.doubts if doubt.about == "magnetometer"]
+        problems += [kind.fill().message for kind in navigator.doubts if kind.about == FIELD_DISTURBED.about]
     if (faces.miss_g or 0) >= MAX_MISS_G:
         problems.append("the still poses do not all read 1 g, whatever is corrected: start again, on a firm table")
     steps = _steps(faces, navigator.calibrator, found, bool(np.isfinite(samples[FIELD]).any()))

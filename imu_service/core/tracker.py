@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from imu_drivers.claims import Doubt, Quantity
+from imu_drivers.doubts import Doubt, Quantity
 from imu_drivers.hints import Axis
 from imu_drivers.provenance import NorthKind
 from imu_drivers.readings import Description, Floats, Readings
@@ -290,8 +290,7 @@ class Tracker:
         rejection = rejection_doubt(self._log.rejected, self.samples)
         of_stages = [
             *self._log.doubts.copy().values(),
-            *self._fusion.doubts,
-            *self._standby.doubts,
+            *(kind.fill() for kind in (*self._fusion.doubts, *self._standby.doubts)),
             *filter(None, [rejection]),
         ]
         return standing_doubts(self._source, self._verdict, of_stages, self._options)
@@ -396,11 +395,7 @@ class Tracker:
         motion = self._analyzer.steering.motion(motion)
         if self._verdict_doubts("degrees"):
             return doubtful(motion)
-        end_s, log = motion.start_t + motion.duration_s, self._log
-        for about, doubt in log.doubts.items():
-            if "degrees" in doubt.affects and log.doubted_from_s[about] <= end_s:
-                return doubtful(motion)
-        return motion
+        return doubtful(motion) if self._log.doubts_degrees_at(motion.start_t + motion.duration_s) else motion
 
     def _verdict_doubts(self, quantity: Quantity) -> bool:
         if self._doubted is None:

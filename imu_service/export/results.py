@@ -6,15 +6,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from imu_drivers.claims import Doubt
+from imu_drivers.doubts import ROWS_BEFORE_OVERTURN, Doubt
 from imu_drivers.provenance import Provenance
 from imu_service.core.states import States
 from imu_service.core.tare import Origin
 
 if TYPE_CHECKING:
     from imu_service.core.tracker import Tracker
-
-OVERTURNED = "earlier_rows"  # what that doubt is about
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,8 +40,4 @@ def provenance_of(tracker: Tracker) -> Provenance:
 
 def _overturned(count: int) -> Doubt:
     """The Tracker no longer doubts its reading, but a file still holds the rows from before."""
-    times = f" {count} times" * (count > 1)
-    message = (
-        f"the data overturned a guess at how to read it{times}: trust only the rows after the break that this made"
-    )
-    return Doubt(OVERTURNED, ("attitude", "vertical"), message)
+    return ROWS_BEFORE_OVERTURN.fill(times=f" {count} times" * (count > 1))

@@ -14,12 +14,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO
 
-from imu_drivers.claims import Doubt
+from imu_drivers.doubts import ROWS_BEFORE_OVERTURN, Doubt
 from imu_drivers.provenance import Provenance
 from imu_service.core.states import States
 from imu_service.export.growing_file import FileGoneError, GrowingFile
 from imu_service.export.quota import Quota
-from imu_service.export.results import OVERTURNED
 from imu_service.export.state_csv import csv_header, csv_rows
 from imu_service.live.data_folder import make_private
 from imu_service.live.store import Json
@@ -108,7 +107,7 @@ class Recorder:
     def _as_recorded(self, provenance: Provenance, states: States) -> Provenance:
         """A guess that was overturned before the recording began concerns none of its rows."""
         began_late = states.seq[0] > 0
-        overturned = {doubt for doubt in provenance.doubts if doubt.about == OVERTURNED and began_late}
+        overturned = {doubt for doubt in provenance.doubts if doubt.about == ROWS_BEFORE_OVERTURN.about and began_late}
         past = self._past.setdefault(states.sensor, overturned)
         return replace(provenance, live=True, doubts=tuple(doubt for doubt in provenance.doubts if doubt not in past))
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from imu_drivers.claims import Doubt
+from imu_drivers.doubts import Doubt
 from imu_drivers.provenance import Basis
 from imu_service.core.events.event import Event
 from imu_service.core.events.fields import json_fields, values_of

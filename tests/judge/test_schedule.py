@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from imu_drivers.claims import Claim, Doubt
+from imu_drivers.doubts import Claim, Doubt
 from imu_drivers.errors import InputError
 from imu_drivers.readings import Description
 from imu_service import Tracker

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from imu_drivers.claims import Claim, Doubt
+from imu_drivers.doubts import Claim, Doubt
 from imu_drivers.readings import Description, Readings
 from tests.support.instruments import Track, times, tumbling, turning
 from tests.support.judging import NO_UNITS, judged, off_deg

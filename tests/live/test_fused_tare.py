@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 from scipy.spatial.transform import Rotation
 
-from imu_drivers.claims import guess
+from imu_drivers.doubts import IRON_UNKNOWN
 from imu_drivers.readings import Description, Readings
 from imu_service.core.options import Options
 from imu_service.live.service import Service
@@ -21,7 +21,7 @@ from tests.support.server import serve
 
 SLANT = Rotation.from_euler("YX", [20, -30], degrees=True)
 RAW = Description(tick_s=1.0, gyro_to_dps=1.0, accel_to_g=1.0)
-DOUBTED = Description(tick_s=1.0, gyro_to_dps=1.0, accel_to_g=1.0, claims=(guess("north", "heading", "a magnet"),))
+DOUBTED = Description(tick_s=1.0, gyro_to_dps=1.0, accel_to_g=1.0, claims=(IRON_UNKNOWN.claim(),))
 NO_IRON = {"mag_offset": [0, 0, 0], "mag_strength": 49}
 EAST_OF_NORTH = Rotation.from_euler("z", -40, degrees=True)
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from imu_drivers.claims import Claim
+from imu_drivers.doubts import Claim
 from imu_service.core.options import Options
 from imu_service.core.states import States
 from imu_service.core.tracker import Tracker

@@ -1,6 +1,6 @@
 """What people are told beside the figures."""
 
-from imu_service.core.doubts import is_plain_default
+from imu_drivers.doubts import is_plain_default
 
 
 def notices(subject):

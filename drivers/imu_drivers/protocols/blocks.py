@@ -9,7 +9,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from imu_drivers.claims import Claim, Doubt
+from imu_drivers.doubts import Claim, Doubt
 from imu_drivers.readings import Description, Floats, Readings
 
 Values = Sequence[float]

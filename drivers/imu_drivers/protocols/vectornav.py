@@ -12,7 +12,7 @@ from functools import lru_cache, reduce
 from operator import xor
 from typing import NamedTuple
 
-from imu_drivers.claims import Doubt
+from imu_drivers import doubts
 from imu_drivers.hints import Hints
 from imu_drivers.protocols.base import Encoder, Protocol, Truth, next_poll_s
 from imu_drivers.protocols.blocks import Form, Output, Values, raw_output
@@ -38,11 +38,7 @@ _WITHOUT_QUATERNION = replace(DESCRIPTION, order="wxyz")
 _FORMS: tuple[Form, ...] = ("quaternion", "euler_rad", "matrix")  # best first
 _WIDTHS = {"quaternion": 4, "euler_rad": 3, "matrix": 9, "mag": 3, "accel": 3, "gyro": 3, "week_s": 1}
 _INS_MODE_BITS = 0x3  # of the INS status; zero while the filter is not tracking
-_NOT_TRACKING = Doubt(
-    "device_status",
-    ("heading",),
-    "the VectorNav's INS was not tracking for some attitudes, whose heading may be far off: wait until it has aligned",
-)
+_NOT_TRACKING = doubts.DEVICE_NOT_ALIGNED.fill(device="VectorNav")
 
 # Where each quantity starts among a sentence's fields.
 _QMR = {"quaternion": 0, "mag": 4, "accel": 7, "gyro": 10}

@@ -7,7 +7,7 @@ import re
 import struct
 from dataclasses import replace
 
-from imu_drivers.claims import Claim, Doubt
+from imu_drivers import doubts
 from imu_drivers.hints import FRAMES, Hints
 from imu_drivers.protocols.base import Encoder, Protocol, Truth
 from imu_drivers.protocols.blocks import Output, Values, raw_output
@@ -20,11 +20,7 @@ MAX_VALUE = 1e6  # and so does this: far beyond any sensor's range
 
 DESCRIPTION = Description(up="+z", north="+x", inverse=False, tick_s=1e-6, gyro_to_dps=1, accel_to_g=1)
 _FROM_SENSORS = raw_output("sensors", DESCRIPTION)
-_ASSUMED = "x-IMU3 data does not name its world, so the factory's NWU was assumed: give --frame"
-_ASSUMED_WORLD = (
-    Claim("up", "guessed", Doubt("up", ("vertical",), f"{_ASSUMED} to settle which way is up", "--frame")),
-    Claim("north", "guessed", Doubt("north", ("heading",), f"{_ASSUMED} to settle where north is", "--frame")),
-)
+_ASSUMED_WORLD = tuple(kind.claim(device="x-IMU3", frame="NWU") for kind in (doubts.FACTORY_UP, doubts.FACTORY_NORTH))
 
 _BINARY = 0x80  # added to the letter
 # L and E hold acceleration without gravity, after a quaternion or, from newer firmware, alone. H, the high-g

@@ -11,7 +11,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
 
-from imu_drivers.claims import Doubt
+from imu_drivers import doubts
 from imu_drivers.hints import Axis, Hints
 from imu_drivers.protocols.base import Encoder, Protocol, Truth
 from imu_drivers.protocols.blocks import Form, Output, Values, raw_output
@@ -49,11 +49,7 @@ DESCRIPTION = Description(
     gyro_to_dps=DEGREES_PER_RADIAN,
     accel_to_g=G_PER_M_S2,
 )
-_NOT_VALID = Doubt(
-    "device_status",
-    ("attitude", "heading"),
-    "the Xsens marked some attitudes as unreliable: let its filter settle, and keep within its sensors' range",
-)
+_NOT_VALID = doubts.DEVICE_MARKS_UNRELIABLE.fill(device="Xsens")
 
 
 def _from_fixed_12_20(counts: Values) -> Values:

@@ -9,7 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from imu_drivers.claims import Quantity
+from imu_drivers.doubts import Quantity
 from imu_service.analysis.report.trace import SERIES, Envelope
 from imu_service.analysis.wording import CLOCK_FROM_S, Marker, clock_time
 from imu_service.core.events.rows import Row

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, Field
 
-from imu_drivers.claims import Quantity
+from imu_drivers.doubts import Quantity
 from imu_drivers.provenance import Basis
 
 Vector = Annotated[list[float], Field(min_length=3, max_length=3)]

@@ -51,7 +51,7 @@ def run(args: argparse.Namespace) -> int:
         identities = (identify_simulation if source.kind == "sim" else identify_file)(source, options)
     for index, identity in enumerate(identities):
         print(json.dumps(identity.to_json()) if args.json else "\n" * bool(index) + identity.to_text(), flush=True)
-    from imu_service.core.doubts import is_plain_default
+    from imu_drivers.doubts import is_plain_default
 
     unseen = [doubt for identity in identities for doubt in identity.doubts if args.json]
     warnings = [doubt.message for doubt in unseen if not is_plain_default(doubt)]

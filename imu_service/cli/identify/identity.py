@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple
 
-from imu_drivers.claims import Doubt
+from imu_drivers.doubts import Doubt
 from imu_drivers.errors import printable
 from imu_drivers.protocols.registry import PROTOCOL_NAMES
 from imu_drivers.readings import Readings

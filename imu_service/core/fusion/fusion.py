@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from imu_drivers.claims import Doubt
+from imu_drivers.doubts import CLIPPING, DoubtKind
 from imu_drivers.readings import Floats
 from imu_service.core import block as blocks
 from imu_service.core.block import ACCEL, FLAGS, GYRO, MAG, SATURATED, STEERING, Block, has, size
@@ -27,12 +27,6 @@ MAX_HOLD_S = 1.0  # how long a reading stands in for those that a slower sensor 
 MAX_RATE_DPS, MAX_FORCE_G = 1e6, 1e4  # larger readings are garbage
 MAX_UNPROVEN_RAD = 20 * DEG  # of rotation that clipping may have cost
 
-CLIPPING = Doubt(
-    "clipping",
-    ("attitude", "vertical"),
-    "the gyro sat at its limit, and no other sensor shows how much rotation it missed, so turns and the attitude may "
-    "be off: choose a wider range on the device",
-)
 _SET_ASIDE = (
     "the earlier corrections of the {} do not fit these readings, and are set aside: calibrate this sensor again"
 )
@@ -45,8 +39,8 @@ class Fusion:
         self._start, self._learns, self._looks_ahead = start, learns, looks_ahead
         self._segment: _Segment | None = None
         self._applied = start
-        self._earlier_doubts: dict[str, Doubt] = {}  # on what can no longer be mended
-        self._last_doubts: list[Doubt] = []  # on north, at the end of the segment before
+        self._earlier_doubts: dict[DoubtKind, None] = {}  # on what can no longer be mended
+        self._last_doubts: list[DoubtKind] = []  # on north, at the end of the segment before
         self._set_aside: dict[str, None] = {}
         self.segments = 0
 
@@ -67,8 +61,8 @@ class Fusion:
         return self._segment.held_rows if self._segment else 0
 
     @property
-    def doubts(self) -> list[Doubt]:
-        return [*self._earlier_doubts.values(), *(self._segment.doubts if self._segment else self._last_doubts)]
+    def doubts(self) -> list[DoubtKind]:
+        return [*self._earlier_doubts, *(self._segment.doubts if self._segment else self._last_doubts)]
 
     @property
     def notes(self) -> list[str]:
@@ -109,7 +103,7 @@ class Fusion:
     def _keep_doubts(self, segment: _Segment) -> None:
         """A recording's earlier states stay in its result. Live, only the count of turns carries them on."""
         kept = (doubt for doubt in segment.doubts if self._looks_ahead or "vertical" in doubt.affects)
-        self._earlier_doubts |= {doubt.about: doubt for doubt in kept}
+        self._earlier_doubts |= dict.fromkeys(kept)
 
 
 class _Segment:
@@ -124,7 +118,7 @@ class _Segment:
         self.held_rows = 0
 
     @property
-    def doubts(self) -> list[Doubt]:
+    def doubts(self) -> list[DoubtKind]:
         return [*self.navigator.doubts, *[CLIPPING] * (self.repair.unproven_rad > MAX_UNPROVEN_RAD)]
 
     def feed(self, block: Block, has_gravity: bool) -> Iterator[Block | None]:

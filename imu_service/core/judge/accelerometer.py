@@ -8,7 +8,7 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 
-from imu_drivers import units
+from imu_drivers import doubts, units
 from imu_drivers.readings import Floats
 from imu_service.core.convention import Basis, Setting
 from imu_service.core.judge.excerpt import Excerpt, length, windowed
@@ -54,8 +54,8 @@ def settle_accelerometer(excerpt: Excerpt, options: Options, verdict: Verdict) -
     verdict.settled["accel_unit"] = Setting(units.ACCEL.name_of(factor), "given" if options.accel_unit else basis)
     verdict.accel = verdict.accel._replace(factor=factor)
     if shown and shown != factor:
-        message = f"--accel-unit {options.accel_unit} is obeyed, but gravity shows {name}: leave the flag out"
-        verdict.doubt("accel_unit", ("vertical",), message, "accel_unit", contradicted=True)
+        verdict.withdraw("accel_unit")
+        verdict.doubt(doubts.WRONG_ACCEL_FLAG, given=options.accel_unit, found=name)
     elif shown and stated and shown != stated:
         verdict.notes.append(f"the accelerometer is not in its declared unit: gravity shows --accel-unit {name}")
     elif not shown and not stated and excerpt.kind != "raw" and accel.any():
@@ -106,11 +106,5 @@ def _sizes_of_gravity(excerpt: Excerpt, accel: Floats) -> tuple[list[float], lis
 def _per_count(sizes: list[float], excerpt: Excerpt, verdict: Verdict) -> float:
     size, counts = sizes[0], nearest(sizes, COUNTS_PER_G, COUNTS_SLACK)
     if not counts and excerpt.kind == "raw":
-        verdict.doubt(
-            "accel_unit",
-            ("attitude", "vertical"),
-            f"the accelerometer reads {size:.0f} counts, which is 1 g on no usual chip, so it may have an offset: "
-            "remove that, or confirm the scale with --accel-unit",
-            "accel_unit",
-        )
+        verdict.doubt(doubts.ODD_ACCEL_COUNTS, counts=size)
     return 1 / (counts or size)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from imu_drivers.claims import Quantity
+from imu_drivers import doubts
 from imu_drivers.readings import Floats
 from imu_service.core.convention import Basis, Setting, convention_of
 from imu_service.core.judge.candidates import SHIFTED_LABELS, is_guessed
@@ -10,21 +10,13 @@ from imu_service.core.judge.excerpt import Excerpt
 from imu_service.core.judge.fits import Measurement
 from imu_service.core.judge.forms import SAME_AXES
 from imu_service.core.judge.hypotheses import MAX_GRAVITY_MISFIT_DEG, MAX_GYRO_MISFIT_DEG, Choice, Hypotheses
-from imu_service.core.judge.verdict import MOTION, PLAIN_UP, POSE, Verdict, as_flags
-from imu_service.core.options import Options, flag_name
+from imu_service.core.judge.verdict import Verdict, as_flags
+from imu_service.core.options import Options
 
 MAX_GYRO_STEP_S = 0.11  # a gyro that is sampled more slowly misses too much to be held against the attitude
 MAX_SCALE_ERROR = 0.1  # up to this, gyro and attitude turn equally far, even if not about the same axes
 ENOUGH_VARIETY = 0.5  # with less, a wrong form may still pass
 
-_AFFECTS: dict[str, tuple[Quantity, ...]] = {"angle_unit": MOTION, "up": ("vertical",)}
-_MATTER = {
-    "order": "the order of the quaternion's components",
-    "inverse": "whether the attitude maps body to world",
-    "euler": "the sequence and signs of the angles",
-    "angle_unit": "the unit of the angles",
-    "up": "which way is up",
-}
 _SHIFTED = "w, x, y, z under the labels x, y, z, w (see --columns)"
 
 
@@ -76,11 +68,9 @@ def _report_instruments(hypotheses: Hypotheses, choice: Choice, turns_as_far: bo
             f"the axes of the {' and the '.join(foreign)} are not the attitude's, so those readings are left out"
         )
     if against:
-        message = (
-            f"the attitude does not follow the {' or the '.join(against)}, however it is read: "
-            "check that its filter works, and with --columns that they belong to one sensor"
-        )
-        verdict.doubt("attitude", MOTION if "gyro" in against and not turns_as_far else POSE, message, None, True)
+        turns_otherwise = "gyro" in against and not turns_as_far
+        kind = doubts.ATTITUDE_TURNS_UNEXPLAINED if turns_otherwise else doubts.ATTITUDE_UNEXPLAINED
+        verdict.doubt(kind, sensors=" or the ".join(against))
 
 
 def _report_fact(name: str, hypotheses: Hypotheses, choice: Choice, verdict: Verdict) -> None:
@@ -106,17 +96,12 @@ def _report_fact(name: str, hypotheses: Hypotheses, choice: Choice, verdict: Ver
 
 
 def _doubt_fact(name: str, value: str | bool, hypotheses: Hypotheses, has_rivals: bool, verdict: Verdict) -> None:
-    has_evidence = bool(hypotheses.gyro or hypotheses.gravity)
-    affects = _AFFECTS.get(name, POSE)
+    kind = (doubts.MOTION_DOES_NOT_SHOW if hypotheses.gyro or hypotheses.gravity else doubts.NOTHING_SHOWS)[name]
+    if name == "up" and value == "+z" and not (has_rivals and hypotheses.gravity):
+        kind = doubts.UP_BY_DEFAULT
     if name == "up" and is_guessed(hypotheses.excerpt) and "euler" not in hypotheses.given and not verdict.checked:
-        affects = POSE  # angles that name no world don't say which way they count, either
-    message = (
-        f"{'the motion does not show' if has_evidence else 'nothing shows'} {_MATTER[name]}, so "
-        f"{as_flags({name: value})} was assumed: set {flag_name(name)}"
-        f"{', or record the sensor while you tilt it about two axes' if has_evidence else ''}"
-    )
-    is_plain = name == "up" and value == "+z" and not (has_rivals and hypotheses.gravity)
-    verdict.doubt(name, affects, PLAIN_UP.message if is_plain else message, name)
+        kind = doubts.UP_OF_GUESSED_ANGLES[kind]
+    verdict.doubt(kind, assumed=as_flags({name: value}))
 
 
 def _report_wrong_flag(
@@ -124,11 +109,11 @@ def _report_wrong_flag(
 ) -> None:
     found = _changes(hypotheses, chosen, better)
     name = next(name for name in found if name in hypotheses.given)
-    message = (
-        f"{as_flags({name: hypotheses.given[name]})} is obeyed, but the gyro or accelerometer shows "
-        f"{_SHIFTED if SHIFTED_LABELS in found.values() else as_flags(found)}: leave the flag out"
+    verdict.doubt(
+        doubts.WRONG_FLAG[name],
+        given=as_flags({name: hypotheses.given[name]}),
+        found=_SHIFTED if SHIFTED_LABELS in found.values() else as_flags(found),
     )
-    verdict.doubt(name, _AFFECTS.get(name, POSE), message, name, contradicted=True)
 
 
 def _report_wrong_source(hypotheses: Hypotheses, chosen: tuple[int, int], verdict: Verdict) -> None:

@@ -6,15 +6,14 @@ from collections.abc import Callable
 
 import numpy as np
 
+from imu_drivers import doubts
 from imu_drivers.readings import Floats
 from imu_service.core.calibration.samples import chained, steps_rad
 from imu_service.core.judge.excerpt import Excerpt, angle_deg, length, unit, windowed
 from imu_service.core.judge.tilts import find_offset, tilt_range_deg
-from imu_service.core.judge.verdict import MOTION, POSE, Verdict
+from imu_service.core.judge.verdict import Verdict
 from imu_service.core.steps.steps import step_deg
 from imu_service.rotation.components import Vector, dot, dot4, matrix_row, rotate
-
-FROZEN = "frozen_attitude"
 
 MIN_ROWS = 16  # a chip may send zeros while it wakes
 RECENT_ROWS = 4096  # plenty to show a fault that is in every row
@@ -51,24 +50,17 @@ def _of_attitude(excerpt: Excerpt, attitude: Floats, accel_g: Floats | None, ver
     if excerpt.kind == "euler" and verdict.form:
         sizes_deg = np.degrees(np.abs(np.nan_to_num(excerpt.attitude))) * verdict.form.angle_scale
         if np.median(np.sort(sizes_deg, axis=1)[:, 1]) > MAX_TILT_ANGLE_DEG:
-            message = (
-                f"values such as {np.median(sizes_deg.max(axis=1)):.3g}° are no angles: "
-                "check how the device prints them, or give their size with --angle-unit"
-            )
-            verdict.doubt("angle_unit", MOTION, message, "angle_unit", contradicted=True)
+            verdict.withdraw("angle_unit")
+            verdict.doubt(doubts.NO_ANGLES, size_deg=np.median(sizes_deg.max(axis=1)))
             return
     elif excerpt.kind == "quaternion" and _share_of_odd_length(excerpt) > 0.5:
-        message = "most quaternions are rejected for their length, so the rest may be garbage too: check the device"
-        verdict.doubt("samples", ("samples", *MOTION), message, None, contradicted=True)
+        verdict.doubt(doubts.QUATERNIONS_REJECTED)
         return
     if usable.shape[1] < MIN_ROWS:
         return
     if not np.ptp(excerpt.attitude[np.isfinite(excerpt.attitude).all(axis=1)], axis=0).any():
         if len(excerpt) * excerpt.step_s > MIN_FROZEN_S and _moves(excerpt, accel_g, verdict):
-            message = (
-                "the attitude never changes while the sensor moves: switch the device's filter on, or log its gyro"
-            )
-            verdict.doubt(FROZEN, MOTION, message, None, contradicted=True)
+            verdict.doubt(doubts.ATTITUDE_NEVER_CHANGES)
         return
     path_deg = np.cumsum(step_deg(usable[:, :-1], usable[:, 1:]), axis=1).T
 
@@ -83,23 +75,18 @@ def _of_attitude(excerpt: Excerpt, attitude: Floats, accel_g: Floats | None, ver
 def _of_raw(excerpt: Excerpt, gyro_dps: Floats, accel_g: Floats | None, verdict: Verdict) -> None:
     if not gyro_dps.any() and (accel_g is None or _moves(excerpt, accel_g, verdict)):
         verdict.doubts.clear()
-        message = "the gyro reads zero throughout, as a chip does that is asleep or not connected: check its wiring"
-        verdict.doubt("zeros", MOTION, message, None, contradicted=True)
+        verdict.doubt(doubts.GYRO_READS_ZERO)
         return
-    for name, sent, affects in (
-        ("magnetometer", excerpt.mag, ("heading",)),
-        ("accelerometer", excerpt.accel, POSE),
-        ("gyro", excerpt.gyro, MOTION),
+    for sent, kind in (
+        (excerpt.gyro, doubts.DEAD_GYRO_AXIS),
+        (excerpt.accel, doubts.DEAD_ACCEL_AXIS),
+        (excerpt.mag, doubts.DEAD_MAG_AXIS),
     ):
         if sent and (axis := _dead_axis(sent.values)):
-            message = (
-                f"the {name}'s {axis} axis never changes, so it is dead or not sent: check the chip and the sketch"
-            )
-            verdict.doubt("dead_axis", affects, message, None, contradicted=True)
+            verdict.doubt(kind, axis=axis)
     changes_deg = length(np.diff(gyro_dps, axis=0)) * excerpt.step_s
     if np.percentile(changes_deg, 95) > MAX_MISSED_DEG:
-        message = f"at {1 / excerpt.step_s:.3g} samples a second the gyro misses much of this motion: sample faster"
-        verdict.doubt("sample_rate", MOTION, message, None)
+        verdict.doubt(doubts.GYRO_TOO_SLOW, hz=1 / excerpt.step_s)
     if accel_g is None:
         return
     up = unit(accel_g[-RECENT_ROWS:])
@@ -115,17 +102,9 @@ def _of_fusion(excerpt: Excerpt, gyro_dps: Floats, accel_g: Floats, verdict: Ver
         in_world = np.transpose(rotate(chained(_steps_rad(excerpt, gyro_dps)), accel_g[1:].T))
         lasting_g = length(windowed(in_world, rows).mean(axis=1))
     if (lasting_g > 1 + MAX_LASTING_G).sum() >= MIN_STRAYS:
-        message = (
-            f"the sensor feels up to {lasting_g.max():.2g} g for seconds on end, which tilts a fused attitude: "
-            "trust the vertical only up to there, or log the device's own attitude"
-        )
-        verdict.doubt("acceleration", POSE, message, None)
-    elif not (verdict.checked or "gyro_axes" in verdict.doubts) and _loses_gravity(excerpt, gyro_dps, accel_g):
-        message = (
-            "the fused attitude strays from gravity, so the gyro may have other axes than the accelerometer, or "
-            "another scale: check what the device sends"
-        )
-        verdict.doubt("gyro_axes", MOTION, message, None, contradicted=True)
+        verdict.doubt(doubts.LASTING_ACCELERATION, load_g=lasting_g.max())
+    elif not (verdict.checked or "gyro_axes" in verdict.doubted) and _loses_gravity(excerpt, gyro_dps, accel_g):
+        verdict.doubt(doubts.FUSION_LOSES_GRAVITY)
 
 
 def _share_of_odd_length(excerpt: Excerpt) -> float:
@@ -147,11 +126,7 @@ def _taking_turns(apart_deg: Callable[[int], Floats], witness: str, verdict: Ver
     for count in range(2, MAX_SENSORS_IN_TURN + 1):
         returns_deg, step = apart_deg(count), steps_deg[count - 1 :]
         if ((step > least_deg) & (returns_deg < step / 3)).mean() > least_share:
-            message = (
-                f"the {witness} returns every {count} rows, as if several sensors took turns under one name: "
-                "print a name or a number with each"
-            )
-            verdict.doubt("sensors", ("samples", *MOTION), message, None, contradicted=True)
+            verdict.doubt(doubts.SENSORS_TAKE_TURNS, witness=witness, count=count)
             return
 
 

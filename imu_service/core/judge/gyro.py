@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
-from imu_drivers import units
+from imu_drivers import doubts, units
 from imu_drivers.readings import DEGREES_PER_RADIAN, Floats
 from imu_service.core.convention import Basis
 from imu_service.core.judge import tilts
@@ -18,7 +18,6 @@ from imu_service.core.judge.excerpt import Excerpt, Vectors
 from imu_service.core.judge.fits import Measurement
 from imu_service.core.judge.forms import SAME_AXES
 from imu_service.core.judge.gyro_guess import (
-    ADVICE,
     COMMON_COUNTS,
     MAX_GYRO_DPS,
     USUAL_SCALES,
@@ -38,7 +37,7 @@ from imu_service.core.judge.rate import (
     set_clock,
     three_digits,
 )
-from imu_service.core.judge.verdict import MOTION, POSE, Scale, Verdict
+from imu_service.core.judge.verdict import Scale, Verdict
 from imu_service.core.options import Options
 
 # Counts for each °/s of ST's chips, of rarer ranges, and of fixed-point numbers.
@@ -62,20 +61,12 @@ def settle_raw_gyro(
         again = _measure(excerpt, replace(gyro, values=gyro.values - offset), accel_g, options)
         measured, axes = again if again[0] else (measured, axes)
     if measured:
-        verdict.doubts.pop("gyro_unit", None)
+        verdict.withdraw("gyro_unit")
         to_dps = _scale(excerpt, gyro, measured, options, verdict)
     verdict.gyro = Scale(to_dps, gyro.wrap, axes)
     if axes != SAME_AXES:
-        message = (
-            "the gyro's axes are not the accelerometer's, and were matched to them as far as the motion shows: "
-            "make the device send both in one frame"
-        )
-        verdict.doubt("gyro_axes", POSE, message, None, contradicted=True)
-    elif (
-        measured
-        and measured.error < MAX_CHECKED_ERROR
-        and not any(each.contradicted for each in verdict.doubts.values())
-    ):
+        verdict.doubt(doubts.GYRO_AXES_MATCHED)
+    elif measured and measured.error < MAX_CHECKED_ERROR and not any(each.contradicted for each in verdict.doubts):
         verdict.checked += ["gyro", "gravity"]
 
 
@@ -143,11 +134,11 @@ def _scale(excerpt: Excerpt, gyro: Vectors, measured: Measurement, options: Opti
     if options.gyro_to_dps and named != stated:
         settle_unit(options.gyro_to_dps, "given", options, verdict)
         found = units.GYRO.name_of(named or three_digits(measured.to_dps))
-        message = f"--gyro-unit {options.gyro_unit} is obeyed, but the motion shows {found}: leave the flag out"
-        verdict.doubt("gyro_unit", MOTION if excerpt.kind == "raw" else ("time",), message, "gyro_unit", True)
+        kind = doubts.WRONG_GYRO_FLAG_FUSED if excerpt.kind == "raw" else doubts.WRONG_GYRO_FLAG
+        verdict.doubt(kind, given=options.gyro_unit, found=found)
         return options.gyro_to_dps
     to_dps = named or _counts(excerpt, measured, verdict)
-    basis: Basis = "assumed" if "gyro_unit" in verdict.doubts else "inferred"
+    basis: Basis = "assumed" if "gyro_unit" in verdict.doubted else "inferred"
     settle_unit(to_dps, "declared" if to_dps == stated else basis, options, verdict)
     if stated and to_dps != stated:
         found = units.GYRO.name_of(to_dps)
@@ -185,10 +176,6 @@ def _counts(excerpt: Excerpt, measured: Measurement, verdict: Verdict) -> float:
     slack = SNAP_SLACK + 2 * measured.error
     chip = nearest([counts], COMMON_COUNTS, slack) or nearest([counts], OTHER_COUNTS, slack)
     if excerpt.kind == "raw" and not (chip and measured.error < TIGHT and excerpt.timed_by):
-        verdict.doubt(
-            "gyro_unit",
-            ("degrees",) if measured.error < LOOSE else MOTION,
-            f"the gyro is in counts, about {chip or counts:.3g} for each °/s by the movement of gravity: {ADVICE}",
-            "gyro_unit",
-        )
+        kind = doubts.GYRO_COUNTS_MEASURED if measured.error < LOOSE else doubts.GYRO_COUNTS_ROUGHLY_MEASURED
+        verdict.doubt(kind, counts=chip or counts)
     return 1 / chip if chip else three_digits(measured.to_dps)

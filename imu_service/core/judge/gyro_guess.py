@@ -6,12 +6,12 @@ import math
 
 import numpy as np
 
-from imu_drivers import units
+from imu_drivers import doubts, units
 from imu_drivers.readings import DEGREES_PER_RADIAN, Floats
 from imu_service.core.convention import Basis, Setting
 from imu_service.core.judge import tilts
 from imu_service.core.judge.excerpt import Excerpt, Vectors, windowed
-from imu_service.core.judge.verdict import MOTION, Verdict
+from imu_service.core.judge.verdict import Verdict
 from imu_service.core.options import Options
 
 MAX_GYRO_DPS = 5000.0  # the widest common range is 4000
@@ -29,7 +29,6 @@ MIN_SWING_DEG = 30.0  # more than braking or cornering tilts an accelerometer
 REST_ROWS = 32  # enough that noise is sure to show
 # A gyro in °/s at rest: its noise, its usual and its largest bias, and how far its mean wanders.
 MIN_NOISE_DPS, USUAL_BIAS_DPS, MAX_BIAS_DPS, REST_SPREAD = 0.03, (0.02, 0.5), 3.0, 0.1
-ADVICE = "give --gyro-unit, as a unit or as °/s per count"
 
 
 def guess_scale(excerpt: Excerpt, gyro: Vectors, accel_g: Floats | None, options: Options, verdict: Verdict) -> float:
@@ -53,16 +52,15 @@ def guess_scale(excerpt: Excerpt, gyro: Vectors, accel_g: Floats | None, options
         settle_unit(to_dps, "inferred", options, verdict)
         return to_dps
     settle_unit(to_dps, "assumed", options, verdict)
-    taken = units.GYRO.name_of(to_dps)
+    assumed = units.GYRO.name_of(to_dps)
     if stated:
-        why = "is beyond any gyro's range" if peak * stated > MAX_GYRO_DPS else "moves while gravity stands still"
-        outcome = "yet that is obeyed" if options.gyro_unit else f"so {taken} was assumed"
-        seen = f"in {units.GYRO.name_of(stated)} the gyro {why}, {outcome}"
+        kind = doubts.GIVEN_GYRO_UNIT_IMPOSSIBLE if options.gyro_unit else doubts.DECLARED_GYRO_UNIT_IMPOSSIBLE
+        symptom = "is beyond any gyro's range" if peak * stated > MAX_GYRO_DPS else "moves while gravity stands still"
+        verdict.doubt(kind, stated=units.GYRO.name_of(stated), symptom=symptom, assumed=assumed)
     elif to_dps in USUAL_SCALES:
-        seen = f"the gyro's unit is not stated, and the motion does not show it, so {taken} was assumed"
+        verdict.doubt(doubts.GYRO_UNIT_ASSUMED, assumed=assumed)
     else:
-        seen = f"the gyro looks like counts, and nothing shows their scale, so {1 / to_dps:g} for each °/s were assumed"
-    verdict.doubt("gyro_unit", MOTION, f"{seen}: {ADVICE}", "gyro_unit", contradicted=bool(stated))
+        verdict.doubt(doubts.GYRO_COUNTS_ASSUMED, counts=1 / to_dps)
     return to_dps
 
 

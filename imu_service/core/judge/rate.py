@@ -4,13 +4,11 @@ from __future__ import annotations
 
 import math
 
+from imu_drivers import doubts
 from imu_service.core.convention import Setting
 from imu_service.core.judge.accelerometer import nearest
 from imu_service.core.judge.excerpt import Excerpt
-from imu_service.core.judge.gyro_guess import (
-    ADVICE,
-)
-from imu_service.core.judge.verdict import MOTION, Verdict
+from imu_service.core.judge.verdict import Verdict
 from imu_service.core.options import Options
 from imu_service.core.timing.clock import ASSUMED_HZ
 
@@ -29,14 +27,15 @@ def check_clock(excerpt: Excerpt, ratio: float, error: float, options: Options, 
         return
     if "gyro" in verdict.checked:
         verdict.checked.remove("gyro")
-    seen = f"{'gravity moves' if raw else 'the attitude turns'} {ratio:.2g} times as fast as the gyro says"
-    rate = f"as if the sample rate were {1 / (excerpt.step_s * ratio):.3g} Hz"
     if excerpt.timed_by == "stamps" and excerpt.claim_doubt("clock") is None:
-        message = f"{seen}, so by the clock the gyro's scale is wrong: {ADVICE}, or --hz if the stamps are at fault"
-        verdict.doubt("gyro_unit", MOTION if raw else ("time", "degrees"), message, "gyro_unit", contradicted=True)
+        verdict.doubt(doubts.GYRO_AGAINST_STAMPS_FUSED if raw else doubts.GYRO_AGAINST_STAMPS, ratio=ratio)
     else:
-        message = f"{seen}, {rate}: {'correct' if options.hz else 'set'} --hz, or {ADVICE}"
-        verdict.doubt("clock", ("time", *MOTION) if raw else ("time",), message, "hz", contradicted=True)
+        verdict.doubt(
+            doubts.RATE_AGAINST_GYRO_FUSED if raw else doubts.RATE_AGAINST_GYRO,
+            ratio=ratio,
+            hz=1 / (excerpt.step_s * ratio),
+            set_or_correct="correct" if options.hz else "set",
+        )
 
 
 def set_clock(excerpt: Excerpt, ratio: float, error: float, unit_is_stated: bool, verdict: Verdict) -> None:
@@ -46,17 +45,14 @@ def set_clock(excerpt: Excerpt, ratio: float, error: float, unit_is_stated: bool
     slack = SNAP_SLACK + 2 * error if unit_is_stated else AGREEMENT * SNAP_SLACK  # an unnamed scale may be that far off
     hz = nearest([hz], [ASSUMED_HZ], slack) or nearest([hz], COMMON_HZ, SNAP_SLACK) or three_digits(hz)
     verdict.clock["hz"] = float(hz)
-    verdict.doubts.pop("clock", None)
+    verdict.withdraw("clock")
     verdict.resolved.add("clock")
     if unit_is_stated and error < TIGHT:
         verdict.settled["hz"] = Setting(hz, "inferred")
+    elif excerpt.kind == "raw" and error >= TIGHT:
+        verdict.doubt(doubts.RATE_ROUGHLY_SUGGESTED_FUSED, hz=hz)
     else:
-        verdict.doubt(
-            "clock",
-            ("time", "degrees") if excerpt.kind == "raw" and error >= TIGHT else ("time",),
-            f"there are no time stamps, and the gyro only suggests {hz:g} samples a second: set --hz",
-            "hz",
-        )
+        verdict.doubt(doubts.RATE_SUGGESTED, hz=hz)
 
 
 def three_digits(value: float) -> float:

@@ -6,12 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from imu_drivers import doubts
 from imu_drivers.readings import Description, Floats
 from imu_service.core.convention import Convention
 from imu_service.core.judge.accelerometer import settle_accelerometer
 from imu_service.core.judge.attitude import settle_attitude
 from imu_service.core.judge.excerpt import Excerpt, Kind, Vectors
-from imu_service.core.judge.faults import FROZEN, find_faults
+from imu_service.core.judge.faults import find_faults
 from imu_service.core.judge.gyro import settle_gyro_beside_attitude, settle_raw_gyro
 from imu_service.core.judge.verdict import Verdict
 from imu_service.core.options import Options
@@ -25,7 +26,7 @@ def review(rows: Floats, description: Description, kind: Kind, options: Options)
     with np.errstate(all="ignore"):  # rows of NaN, infinity or zero drop out along the way
         excerpt = Excerpt.of(rows, description, kind, options)
         verdict = _verdict(excerpt, options)
-        if FROZEN in verdict.doubts and excerpt.gyro and excerpt.gyro.values.any():
+        if doubts.ATTITUDE_NEVER_CHANGES.about in verdict.doubted and excerpt.gyro and excerpt.gyro.values.any():
             verdict = review(rows, description, "raw", options)
             verdict.notes.append("the attitude never changes while the sensor moves, so the gyro is fused instead")
             verdict.resolved |= {"euler", "bno055", "angle_unit"}
@@ -55,8 +56,7 @@ def _confirms_clock(verdict: Verdict) -> bool:
 def _verdict(excerpt: Excerpt, options: Options) -> Verdict:
     verdict = Verdict(step_s=excerpt.step_s, is_young=excerpt.is_young)
     if not (excerpt.timed_by or excerpt.is_live or excerpt.has_stamps):
-        message = f"there are no time stamps, so {ASSUMED_HZ:g} samples a second were assumed: set --hz"
-        verdict.doubt("clock", ("time", "degrees", "attitude") if excerpt.kind == "raw" else ("time",), message, "hz")
+        verdict.doubt(doubts.RATE_ASSUMED_FUSED if excerpt.kind == "raw" else doubts.RATE_ASSUMED, hz=ASSUMED_HZ)
     accel_g = settle_accelerometer(excerpt, options, verdict)
     if excerpt.kind == "raw":
         _settle_fusion(excerpt, accel_g, options, verdict)
@@ -70,9 +70,9 @@ def _verdict(excerpt: Excerpt, options: Options) -> Verdict:
     if "gyro" in verdict.checked:
         verdict.resolved.add("gyro_columns")
     instruments = {name for name, sent in (("gyro", excerpt.gyro), ("gravity", excerpt.accel)) if sent}
-    open_doubts = verdict.doubts.keys() - (set() if excerpt.accel else {"up"})
+    open_doubts = verdict.doubted - (set() if excerpt.accel else {"up"})
     verdict.wants_more |= bool(instruments and (open_doubts or instruments - set(verdict.checked)))
-    verdict.wants_more |= "angle_unit" in verdict.doubts or (not verdict.checked and _may_be_counts(excerpt, options))
+    verdict.wants_more |= "angle_unit" in verdict.doubted or (not verdict.checked and _may_be_counts(excerpt, options))
     return verdict
 
 
@@ -98,7 +98,4 @@ def _settle_fusion(excerpt: Excerpt, accel_g: Floats | None, options: Options, v
     if has_gravity:
         return
     verdict.accel = None
-    seen = "the accelerometer shows no gravity" if excerpt.accel else "there is no accelerometer"
-    advice = "give its unit with --accel-unit" if excerpt.accel else "log one beside the gyro"
-    message = f"{seen}, so the vertical is unknown and the start is taken as level: {advice}"
-    verdict.doubt("gravity", ("attitude", "vertical"), message, "accel_unit" if excerpt.accel else None)
+    verdict.doubt(doubts.NO_GRAVITY if excerpt.accel else doubts.NO_ACCELEROMETER)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from imu_drivers.claims import Doubt, Quantity
+from imu_drivers.doubts import Doubt, DoubtKind
 from imu_drivers.readings import Floats
 from imu_service.core.convention import Convention, Setting
 from imu_service.core.judge.excerpt import Excerpt
@@ -17,10 +17,6 @@ from imu_service.core.judge.forms import AXIS_MAPS, SAME_AXES, Form
 from imu_service.core.options import flag_name
 
 SAME_SCALE = 0.05  # a measured scale moves by less from one look to the next, which is no news
-
-POSE: tuple[Quantity, ...] = ("attitude", "vertical")
-MOTION: tuple[Quantity, ...] = ("degrees", *POSE)
-PLAIN_UP = Doubt("up", ("vertical",), "nothing shows which way is up, so +z was assumed: set --up or --frame", "--up")
 
 
 class Scale(NamedTuple):
@@ -49,7 +45,7 @@ class Verdict:
     clock: dict[str, float] = field(default_factory=dict)  # `tick_s` or `hz`, in place of the Description's
     settled: dict[str, Setting] = field(default_factory=dict)  # by the name of the option that would say so
     checked: list[str] = field(default_factory=list)
-    doubts: dict[str, Doubt] = field(default_factory=dict)
+    doubts: list[Doubt] = field(default_factory=list)
     resolved: set[str] = field(default_factory=set)  # doubts of drivers and other stages that no longer hold
     notes: list[str] = field(default_factory=list)  # worth knowing, though no number is in doubt
     step_s: float = field(default=0.0, compare=False)  # from one sample to the next, as far as known
@@ -59,10 +55,16 @@ class Verdict:
     is_young: bool = False  # it rests on the first seconds alone
     wants_more: bool = False  # other motion could still settle or confirm something
 
-    def doubt(
-        self, about: str, affects: tuple[Quantity, ...], message: str, option: str | None, contradicted: bool = False
-    ) -> None:
-        self.doubts[about] = Doubt(about, affects, message, option and flag_name(option), contradicted)
+    @property
+    def doubted(self) -> set[str]:
+        """What its doubts are about."""
+        return {doubt.about for doubt in self.doubts}
+
+    def doubt(self, kind: DoubtKind, **blanks: object) -> None:
+        self.doubts.append(kind.fill(**blanks))
+
+    def withdraw(self, about: str) -> None:
+        self.doubts = [doubt for doubt in self.doubts if doubt.about != about]
 
     def overturns(self, earlier: Verdict) -> bool:
         """Whether the attitudes or times that the earlier verdict gave can't be continued by this one's."""
@@ -84,7 +86,7 @@ class Verdict:
         """Whether the two give the same numbers, with the same doubts."""
         same_numbers = not self.overturns(other) and self.keeps_mag == other.keeps_mag
         same_scales = _same_scale(self.gyro, other.gyro) and _same_scale(self.accel, other.accel)
-        return same_numbers and same_scales and self.doubts.keys() == other.doubts.keys()
+        return same_numbers and same_scales and self.doubted == other.doubted
 
     def forgets(self, earlier: Verdict) -> bool:
         """Whether it falls back on a guess or a label, where the data had shown something else."""
@@ -100,11 +102,12 @@ class Verdict:
         So do its other doubts, while nothing at all is confirmed.
         """
         if not self.overturns(earlier) and set(self.checked) <= set(earlier.checked):
-            for about, doubt in earlier.doubts.items():
-                if doubt.contradicted or (
-                    about in self.settled and self.settled[about].basis != "inferred" and not self.checked
-                ):
-                    self.doubts.setdefault(about, doubt)
+            doubted = self.doubted
+            for doubt in earlier.doubts:
+                setting = self.settled.get(doubt.about)
+                is_open = setting and setting.basis != "inferred" and not self.checked
+                if doubt.about not in doubted and (doubt.contradicted or is_open):
+                    self.doubts.append(doubt)
 
 
 def as_flags(values: Mapping[str, str | float | bool]) -> str:

@@ -7,11 +7,10 @@ from collections import deque
 
 import numpy as np
 
-from imu_drivers.claims import Doubt
+from imu_drivers.doubts import ATTITUDE_FROZE_OFF_GRAVITY, ATTITUDE_OFF_GRAVITY
 from imu_drivers.hints import Axis
 from imu_drivers.readings import Floats
 from imu_service.core.block import ACCEL, GYRO, QUATERNION, Block, Log, T
-from imu_service.core.judge.verdict import MOTION, POSE
 from imu_service.core.states import vertical_of
 from imu_service.rotation.components import dot, length
 
@@ -20,7 +19,7 @@ CALM_G = 0.1  # this much more than 1 g
 SPOT_S, SPOTS = 1.0, 3  # one sample in this time is looked at, and so many in a row must agree
 STILL_G, STILL_DPS = 0.1, 30.0  # between those samples, and in each: a runner also passes through 1 g
 
-ASTRAY = "attitude"  # what the doubt is about
+ASTRAY = (ATTITUDE_OFF_GRAVITY, ATTITUDE_FROZE_OFF_GRAVITY)
 
 
 def strays_deg(block: Block, up: Axis) -> Floats:
@@ -48,15 +47,12 @@ class SpotChecks:
                 self._strays.clear()
                 continue
             self._strays.append(spots[: ACCEL.stop, row])
-            if len(self._strays) == SPOTS and ASTRAY not in self._log.doubts:
+            if len(self._strays) == SPOTS:
                 self._judge(np.transpose(self._strays), stray_deg)
 
     def _judge(self, strays: Block, stray_deg: float) -> None:
         is_frozen, t_s = not np.ptp(strays[QUATERNION], axis=1).any(), strays.item(T, 0)
         if is_frozen or (np.ptp(strays[ACCEL], axis=1).max() < STILL_G and not abs(strays[GYRO]).max() > STILL_DPS):
-            message = (
-                f"at {t_s:.0f} s the attitude {'had frozen' if is_frozen else 'was'} {stray_deg:.0f}° from gravity, "
-                "so the device's filter had failed: restart the device"
-            )
-            affects = MOTION if is_frozen else POSE
-            self._log.doubt(Doubt(ASTRAY, affects, message, contradicted=True), t_s)
+            kind = ATTITUDE_FROZE_OFF_GRAVITY if is_frozen else ATTITUDE_OFF_GRAVITY
+            if kind not in self._log.doubts:  # the first time is the one to name
+                self._log.doubt(kind, t_s, at_s=t_s, stray_deg=stray_deg)

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from imu_drivers.claims import Doubt
+from imu_drivers.doubts import STAND_IN_BIAS_UNKNOWN, DoubtKind
 from imu_drivers.hints import Axis
 from imu_drivers.readings import Floats
 from imu_service.core.block import DRIFT, EMPTY, FLAGS, GYRO, JUMP, MAG, QUATERNION, Block, Log, T, join, size
@@ -20,12 +20,6 @@ from imu_service.rotation.components import Quaternion, conjugate, from_rotation
 
 CATCH_UP_S = 1.0  # what was missed before the samples were held back is made up for over this time
 MAX_CATCH_UP_RAD = math.radians(30)  # more is no missed motion: the device's last attitude was already wrong
-
-_FALSE_BIAS = Doubt(
-    "gyro_bias",
-    ("degrees", "vertical"),
-    "the gyro stood in for the attitude before its bias was known, so spins and turns may be off: restart the device",
-)
 
 
 class StandIn:
@@ -42,7 +36,7 @@ class StandIn:
         self.feed(past)
 
     @property
-    def doubts(self) -> list[Doubt]:
+    def doubts(self) -> list[DoubtKind]:
         return [doubt for doubt in self._fusion.doubts if "heading" not in doubt.affects]  # north stays the device's
 
     def feed(self, block: Block) -> Block:
@@ -65,7 +59,7 @@ class StandIn:
         placed = EMPTY
         for block in blocks:
             if block is None:
-                self._log.doubt(_FALSE_BIAS, self._from_s)
+                self._log.doubt(STAND_IN_BIAS_UNKNOWN, self._from_s)
                 self._true, self._fused, self._to_world = self._shown, None, None
                 continue
             is_fused, is_new = np.isfinite(block[QUATERNION.start]), block[T] > self._from_s

@@ -9,12 +9,11 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from imu_drivers.claims import Doubt
+from imu_drivers.doubts import ATTITUDE_UNEXPLAINED, FILTER_STARTED_OFF_GRAVITY, STAND_IN_UNIT_UNKNOWN, DoubtKind
 from imu_drivers.hints import Axis
 from imu_service.core.block import ACCEL, EMPTY, FLAGS, GYRO, JUMP, QUATERNION, Block, Log, T, has, join, size
 from imu_service.core.judge.excerpt import YOUNG_S
-from imu_service.core.judge.faults import FROZEN
-from imu_service.core.judge.verdict import MOTION, POSE, Verdict
+from imu_service.core.judge.verdict import Verdict
 from imu_service.core.standby.freeze import MIN_TURN_DPS, Repeat
 from imu_service.core.standby.gravity import ASTRAY, MAX_STRAY_DEG, SpotChecks, strays_deg
 from imu_service.core.standby.stand_in import StandIn
@@ -28,13 +27,7 @@ START_S, CALM_SHARE = 0.25, 0.75  # for so long, in so many rows, the accelerome
 READY_DEG = 8.0  # from the accelerometer: the device's filter has found gravity
 MAX_UNREADY_S = 60.0  # one that takes longer never will, and is passed on to be doubted
 
-_UNREADY = "filter_start"  # what that doubt is about
-_GUESSED_UNIT = Doubt(
-    "gyro_unit",
-    MOTION,
-    "the gyro stood in for the attitude, and nothing shows its unit: give --gyro-unit",
-    "--gyro-unit",
-)
+_UNREADY, _FROZEN = "unready", "frozen"  # the keys of the two notes
 
 
 class Standby:
@@ -53,7 +46,7 @@ class Standby:
         return list(self._notes.values())
 
     @property
-    def doubts(self) -> list[Doubt]:
+    def doubts(self) -> list[DoubtKind]:
         stand_in = self._stand_in  # another thread may end it
         return stand_in.doubts if stand_in else []
 
@@ -64,16 +57,14 @@ class Standby:
         self._up, self._has_gravity = up, "gravity" in verdict.checked
         self._guesses_unit = "gyro_unit" in verdict.settled and verdict.settled["gyro_unit"].basis == "assumed"
         # At a live start nothing is checked yet, and the filter that is not ready is what the judge finds at fault.
-        is_misread = any(doubt.contradicted and doubt.about != ASTRAY for doubt in verdict.doubts.values())
+        is_misread = any(doubt.contradicted and doubt.about != ATTITUDE_UNEXPLAINED.about for doubt in verdict.doubts)
         self._may_overrule = self._has_gravity or (bool(verdict.accel) and verdict.is_young and not is_misread)
         if not self._may_overrule:
-            self._log.withdraw(_UNREADY)
+            self._log.withdraw(FILTER_STARTED_OFF_GRAVITY)
 
     def forget_doubts(self) -> None:
         """They were raised under a reading that is overturned."""
-        self._log.withdraw(ASTRAY)
-        self._log.withdraw(_GUESSED_UNIT.about)
-        self._log.withdraw(_UNREADY)
+        self._log.withdraw(*ASTRAY, STAND_IN_UNIT_UNKNOWN, FILTER_STARTED_OFF_GRAVITY)
         self._notes.pop(_UNREADY, None)
 
     def feed(self, block: Block) -> Iterable[Block]:
@@ -147,11 +138,10 @@ class Standby:
         return EMPTY, block
 
     def _stand_in_at_start(self, start: Block, stray_deg: float) -> None:
-        seen = f"the device's filter started {stray_deg:.0f}° from gravity"
         if np.isnan(start[GYRO]).all():
-            message = f"{seen}, so its first attitudes are wrong: skip them with --from, or log the gyro too"
-            self._log.doubt(Doubt(_UNREADY, POSE, message, contradicted=True))
+            self._log.doubt(FILTER_STARTED_OFF_GRAVITY, stray_deg=stray_deg)
             return
+        seen = f"the device's filter started {stray_deg:.0f}° from gravity"
         self._notes.setdefault(_UNREADY, f"{seen}, so the attitude is fused here until the two agree")
         self._unready_s = start.item(T, 0)
         self._stand_in = StandIn(EMPTY, start[QUATERNION, 0].tolist(), np.zeros(3), self._up, True, self._log)
@@ -189,13 +179,13 @@ class Standby:
 
     def _stand_in_for(self, repeat: Repeat, block: Block) -> tuple[Block, Block]:
         self._notes.setdefault(
-            FROZEN,
+            _FROZEN,
             f"the device's attitude froze at {repeat.since_s:.1f} s while its gyro went on, so it is fused here "
             "for as long as it stays frozen, and the heading may drift: restart the device",
         )
         from_s = repeat.suspect_s or 0.0
         if self._guesses_unit:
-            self._log.doubt(_GUESSED_UNIT, from_s)
+            self._log.doubt(STAND_IN_UNIT_UNKNOWN, from_s)
         past, first = self._before(block, from_s), int(block[T].searchsorted(from_s))
         self._stand_in = StandIn(past, self._attitude, repeat.missed_deg, self._up, self._has_gravity, self._log)
         return self._passed(block[:, :first]), block[:, first:]

@@ -11,7 +11,7 @@ from enum import Enum, auto
 
 import numpy as np
 
-from imu_drivers.claims import Doubt
+from imu_drivers import doubts
 from imu_service.core.block import (
     ALIASED,
     BRIDGED,
@@ -39,17 +39,6 @@ MIN_CONTEXT = 4 * gaps.SIDE_STEPS  # samples kept for a slow sensor, with room f
 MAX_CALM_BLOCKS = 128  # small ones, before they are joined and the oldest samples forgotten
 
 _JUMPS = "the attitude changes at a stroke, as when a filter finds north: such glitches count as no rotation"
-_NEAR_HALF_TURN = Doubt(
-    "half_turn_steps",
-    ("degrees", "vertical"),
-    "steps come close to half a turn, so turns may be missing: sample faster, or add the gyro",
-)
-_ISOLATED_STEPS = Doubt(
-    "glitches",
-    ("degrees",),
-    "the attitude moved in a few long steps with none between, which were taken for glitches and not counted: "
-    "if the sensor really turned, make it send new values more often",
-)
 
 
 class Verdict(Enum):
@@ -162,7 +151,7 @@ class Continuity:
             self._log.warn(_JUMPS)
             return Verdict.MENDED
         if NEAR_HALF_TURN_DEG < length(samples[STEP, row]) <= 180:
-            self._log.doubt(_NEAR_HALF_TURN, samples.item(T, row))
+            self._log.doubt(doubts.NEAR_HALF_TURN_STEPS, samples.item(T, row))
         return Verdict.SOUND
 
     def _mend_jumps(self, samples: Block, row: int, before: int | None, final: bool) -> bool | None:
@@ -175,7 +164,7 @@ class Continuity:
         samples[STEP, rows] = 0
         samples[FLAGS, rows] += JUMP
         if not has(samples, GYRO) or np.isnan(samples[GYRO, rows]).all():
-            self._log.doubt(_ISOLATED_STEPS, samples.item(T, row))
+            self._log.doubt(doubts.ISOLATED_STEPS, samples.item(T, row))
         return True
 
 

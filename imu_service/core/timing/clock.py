@@ -9,7 +9,7 @@ from typing import Literal
 
 import numpy as np
 
-from imu_drivers.claims import Doubt
+from imu_drivers import doubts
 from imu_drivers.readings import Readings
 from imu_service.core.block import GYRO, QUATERNION, UNIX, Block, Log, T, size
 from imu_service.core.options import Options
@@ -22,10 +22,6 @@ from imu_service.rotation.series import counted, row_of
 ASSUMED_HZ = 100.0
 
 ClockKind = Literal["device", "fitted", "assumed"]
-
-_ALL_AT_ONCE = Doubt(
-    "arrivals", ("time",), "the samples came all at once, so their rate is a guess: give it with --hz", "--hz"
-)
 
 
 class Clock:
@@ -69,7 +65,7 @@ class Clock:
             yield from self._finished(self._released())
         if self._arrivals and size(held := self._arrivals.flush()):
             if not self._arrivals.knows_rate:
-                self._log.doubt(_ALL_AT_ONCE)
+                self._log.doubt(doubts.ARRIVED_AT_ONCE)
             yield self._dated(held)
         if self.kind != "device":
             self._setting = None  # counting can't tell how long the break lasts: start again from the host's clock
@@ -118,7 +114,7 @@ class Clock:
             if block is not None and size(block) and self._arrivals and self._arrival_s is not None:
                 block = self._arrivals.feed(block, self._arrival_s)
                 if self._arrivals.knows_rate:
-                    self._log.withdraw(_ALL_AT_ONCE.about)
+                    self._log.withdraw(doubts.ARRIVED_AT_ONCE)
             if block is None or size(block):
                 yield block if block is None else self._dated(block)
 

@@ -9,7 +9,7 @@ from collections import deque
 
 import numpy as np
 
-from imu_drivers.claims import Doubt
+from imu_drivers import doubts
 from imu_drivers.readings import Floats
 from imu_service.core.block import EMPTY, QUATERNION, Block, Log, T, join, size
 from imu_service.core.timing.lost_rows import rows_in_each_step
@@ -26,10 +26,6 @@ MAX_BATCH_PERIOD_S = 1.1  # stamps in whole seconds, with some jitter
 ANCHOR_PERIOD_S = 0.25  # among clumps one stamp in this time is kept, so their jitter barely shows in the rate
 MAX_HELD = 4096  # stamps that stay equal for longer are a clock that has stopped
 MAX_MISSING_FRACTION = 1 / 3  # of a long wait: a backlog accounts for all but this much of it
-
-_STOPPED = Doubt(
-    "stamps", ("time",), "the time stamps stand still, so the time there is made up: give the rate with --hz", "--hz"
-)
 
 
 def clump_step_s(usual_wait_s: float) -> float:
@@ -176,7 +172,7 @@ class ClumpSpreader:
 
     def _run_on(self, stop: int, warn: bool) -> None:
         if warn:
-            self._log.doubt(_STOPPED)
+            self._log.doubt(doubts.STAMPS_STAND_STILL)
         self._spread(stop - 1, self._last_s + self._usual_step_s() * (stop - self._done))
 
     def _spread(self, anchor: int, anchor_s: float, measures_step: bool = False) -> None:

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from imu_drivers.claims import Doubt
+from imu_drivers import doubts
 from imu_drivers.readings import Floats
 from imu_service.core.block import EMPTY, Block, Log, T, join, size
 from imu_service.core.timing.repeats import RecentRows
@@ -30,25 +30,6 @@ MAX_WRAP_STEP_S = 2.0  # a wrap that implies a longer step is a restart that hap
 MIN_RESTART_S = 2.0  # a shorter way back is a correction of the clock
 USUAL_STEP_COUNT = 9  # the usual step is the median of so many, which a few lost rows do not move
 LOOK_AHEAD = 3  # wrong stamps in a row that are told from a change of the clock
-
-_BACKWARDS = Doubt(
-    "stamps",
-    ("time", "samples", "degrees"),
-    "time runs backwards, and those rows were skipped: sort the rows by time, or give the rate with --hz",
-    "--hz",
-)
-_OFTEN_SET_BACK = Doubt(
-    "stamps",
-    ("time",),
-    "the time stamps step back again and again, so durations and rates may be off: give the rate with --hz",
-    "--hz",
-)
-_FIRST_STAMP = Doubt(
-    "first_stamp",
-    ("time",),
-    "the first time stamp lies far before the rest, and that wait was left out: to count from it, give --hz",
-    "--hz",
-)
 
 
 class StampReader:
@@ -200,7 +181,7 @@ class StampReader:
         elif self._after_break or self._wrap(tick):
             return False
         elif len(following) and following[0] < tick:
-            self._log.doubt(_BACKWARDS, self._recent_s[-1])
+            self._log.doubt(doubts.STAMPS_RUN_BACKWARDS, self._recent_s[-1])
             return True
         else:
             returns = following >= last
@@ -223,7 +204,7 @@ class StampReader:
             return False
         if self._is_second_row() and step_s > LEAP_STEPS * next_step_s >= 0:
             if step_s < SURELY_WRONG_FIRST_WAIT_S:
-                self._log.doubt(_FIRST_STAMP)
+                self._log.doubt(doubts.EARLY_FIRST_STAMP)
             self._rebase(tick, next_step_s or FALLBACK_STEP_S)
             return True
         if 0 <= step_s <= MAX_LEAP_S:
@@ -242,7 +223,7 @@ class StampReader:
     def _note_set_back(self) -> None:
         """Once is a correction of the host's clock, which costs under a step. More is a fault of the stamps."""
         if self._was_set_back:
-            self._log.doubt(_OFTEN_SET_BACK)
+            self._log.doubt(doubts.STAMPS_OFTEN_SET_BACK)
         else:
             self._log.warn("the clock was set back: time goes on from there by one usual step")
         self._was_set_back = True

@@ -8,8 +8,7 @@ from dataclasses import dataclass, field, replace
 from functools import cache, reduce
 from operator import xor
 
-from imu_drivers import units
-from imu_drivers.claims import Claim, Doubt
+from imu_drivers import doubts, units
 from imu_drivers.hints import Hints
 from imu_drivers.protocols.blocks import Output
 from imu_drivers.protocols.framing import BadFrameError, FramedDecoder
@@ -27,18 +26,6 @@ STALE_WAITS, MIN_STALE_HEADINGS = 4, 25
 # Heading is clockwise from north, pitch is bow up, and roll is starboard down.
 DESCRIPTION = Description(up="-z", north="+x", inverse=False, tick_s=1.0, wrap_ticks=(S_PER_DAY,))
 _ANGLES = ("pitch", "roll")
-_XDR_SIGNS = Doubt(
-    "euler",
-    ("attitude", "vertical"),
-    "makers differ in the signs of pitch and roll in NMEA's XDR sentence, and bow up and starboard down were "
-    "taken as positive: confirm that with --euler ZYX, or negate one, as in --euler ZY-X",
-    "--euler",
-)
-_NO_TILT = Doubt(
-    "tilt",
-    ("attitude",),
-    "the NMEA sentences give only a heading, so the sensor is shown level: make it send pitch and roll too",
-)
 _SEVERAL_TALKERS = "several NMEA talkers send a heading, and only {} is used: to use another, filter this one out"
 
 _NAME = re.compile(rb"\$(PASHR(?=,\d*[.,])|PSAT,HPR|PRDID|(?!VN)([A-OQ-Z][A-Z])([A-Z]{3})),")
@@ -49,14 +36,11 @@ _LINE_START = re.compile(rb"[\r\n]([ -#%-~\t]+)\Z")
 
 @cache
 def _description(name: str, unknown: tuple[str, ...], has_transducer: bool) -> Description:
-    doubts = [_XDR_SIGNS] * has_transducer
-    if unknown == _ANGLES:
-        doubts.append(_NO_TILT)
-    elif unknown:
-        message = f"the NMEA sentences give no {unknown[0]}, so it is shown as zero: make the device send it too"
-        doubts.append(Doubt(unknown[0], ("attitude",), message))
-    claims = tuple(Claim(doubt.about, "guessed", doubt) for doubt in doubts)
-    return replace(DESCRIPTION, north_kind=HEADINGS[name].north, claims=claims)
+    claims = [doubts.TILT_SIGNS_GUESSED.claim(sentence="NMEA's XDR sentence")] * has_transducer
+    if unknown:
+        kind = doubts.NO_TILT if unknown == _ANGLES else doubts.NO_ANGLE[unknown[0]]
+        claims.append(kind.claim(sentences="NMEA sentences"))
+    return replace(DESCRIPTION, north_kind=HEADINGS[name].north, claims=tuple(claims))
 
 
 @dataclass

@@ -8,8 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from imu_drivers import units
-from imu_drivers.claims import Claim, guess
+from imu_drivers import doubts, units
+from imu_drivers.doubts import Claim
 from imu_drivers.hints import Hints
 from imu_drivers.tables.columns.known import Angles, Known
 from imu_drivers.tables.columns.layout import Track
@@ -22,35 +22,23 @@ _MOST_RADIANS = 2 * math.pi + 0.01  # a whole turn, rounded up
 # Of the chip's three registers, in their order.
 BNO055 = Angles(
     signs=(-1, -1, -1),
-    claim=guess(
-        "bno055",
-        "attitude heading",
-        "the angles were read as a BNO055's, which are wrong by 10° or more beyond 45° of tilt: "
-        "log its quaternion instead, or give --euler if they come from another chip",
-        "--euler",
-    ),
+    claim=doubts.BNO055_ANGLES.claim(),
     degrees_per_unit=1.0,
 )
 
 
-def guessed_angles(reading: str, flag: str = "--euler") -> Claim:
-    return guess("euler", "attitude vertical heading", f"the angles were read as {reading}: if not, give {flag}", flag)
+def _read_as(reading: str) -> Claim:
+    return doubts.ANGLES_GUESSED.claim(reading=reading)
 
 
-_ANDROID = Angles("ZXY", (-1, -1, 1), claim=guessed_angles("Android's, with a clockwise azimuth"))
+_ANDROID = Angles("ZXY", (-1, -1, 1), claim=_read_as("Android's, with a clockwise azimuth"))
 # Android's older orientation sensor counts its roll the other way too.
 ANDROID_LEGACY = Angles("ZXY", (-1, -1, -1), degrees_per_unit=1.0)
-_LIKE_LEGACY = replace(ANDROID_LEGACY, claim=guessed_angles("Android's azimuth, pitch and roll, all reversed"))
-_LIKE_BNO055 = Angles(signs=(-1, -1, -1), claim=guessed_angles("a BNO055's heading, roll and pitch, all reversed"))
-_BROWSER = Angles("ZXY", claim=guessed_angles("a browser's alpha, beta and gamma, about z, x and y"))
-_BY_AXIS = Angles(claim=guessed_angles("roll about x, pitch about y and yaw about z, applied as ZYX"))
+_LIKE_LEGACY = replace(ANDROID_LEGACY, claim=_read_as("Android's azimuth, pitch and roll, all reversed"))
+_LIKE_BNO055 = Angles(signs=(-1, -1, -1), claim=_read_as("a BNO055's heading, roll and pitch, all reversed"))
+_BROWSER = Angles("ZXY", claim=_read_as("a browser's alpha, beta and gamma, about z, x and y"))
+_BY_AXIS = Angles(claim=_read_as("roll about x, pitch about y and yaw about z, applied as ZYX"))
 _PLAIN = Angles(claim=Claim("euler", "guessed"))  # the usual meaning of these names: doubted only if contradicted
-_COMPASS = guess(
-    "up",
-    "vertical heading",
-    "the heading was taken to count clockwise, as a compass's does, so z points down: if not, give --up +z",
-    "--up",
-)
 
 
 def add_angles(track: Track, group: Group, table: Table, known: Known, hints: Hints, is_given: bool) -> None:
@@ -63,13 +51,11 @@ def add_angles(track: Track, group: Group, table: Table, known: Known, hints: Hi
         angles = _PLAIN if is_given and (angles.claim or angles.convert or -1 in angles.signs) else angles
     elif angles is _PLAIN and re.search("heading|hdg|compass", table.names[columns[0]], re.IGNORECASE):
         track.declare(up="-z")
-        track.claim(_COMPASS)
+        track.claim(doubts.HEADING_LIKE_COMPASS.claim())
     degrees = group.size(units.ANGLE) or (known.angles or angles).degrees_per_unit
     if not degrees:
-        message = "the angles name no unit and were read as degrees: if they are radians, give --angle-unit rad"
-        unsure = guess("angle_unit", "attitude vertical heading degrees", message, "--angle-unit")
         are_large = (np.abs(table.numbers(columns)) > _MOST_RADIANS).any()
-        track.claim(Claim("angle_unit", "guessed") if are_large else unsure)
+        track.claim(Claim("angle_unit", "guessed") if are_large else doubts.DEGREES_GUESSED.claim())
     track.columns["euler_rad"], track.convert_angles = columns, angles.convert
     track.declare(euler_sequence=angles.sequence, euler_signs=angles.signs, angle_to_rad=math.radians(degrees or 1.0))
     track.declare(euler_angles="".join("ypr"[as_named.index(column)] for column in columns))
@@ -99,7 +85,7 @@ def _convention(group: Group, table: Table) -> tuple[Run, Angles]:
         # WitMotion's `angle` and the sketches that copy it go by axis; most others put the yaw first.
         is_yaw_last = (stem.startswith("ang") or is_bearing[yaw]) and not is_bearing[roll]
         reading = "roll, pitch and yaw" if is_yaw_last else "yaw, pitch and roll"
-        return in_order[:: -1 if is_yaw_last else 1], Angles(claim=guessed_angles(reading, "--columns"))
+        return in_order[:: -1 if is_yaw_last else 1], Angles(claim=doubts.ANGLE_COLUMNS_GUESSED.claim(reading=reading))
     columns = in_order if "ypr" in stem and spelled[0] == "0" else (yaw, pitch, roll)
     return columns, _BY_AXIS if group.components[0] in ("x", "i", "1") else _PLAIN
 

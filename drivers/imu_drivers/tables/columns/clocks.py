@@ -16,8 +16,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from imu_drivers import units
-from imu_drivers.claims import Claim, guess
+from imu_drivers import doubts, units
+from imu_drivers.doubts import Claim
 from imu_drivers.hints import Hints
 from imu_drivers.readings import Floats
 from imu_drivers.tables.columns.names import label_and_unit, labels_of
@@ -132,9 +132,9 @@ class ClockFinder:
                 continue
             is_nameless = not label or label.endswith("_0")
             is_even = self._is_even(clock) and (is_nameless or self._table.decimals(column))
-            message = f"{self._table.title(column)} rises, and was taken for the time: if it is not, give --columns t=N"
+            claim = doubts.TIME_COLUMN_GUESSED.claim(column=self._table.title(column))
             is_sure = is_even or (is_first and not label)
-            return clock if is_sure else replace(clock, claim=guess("clock", "time", message, "--columns"))
+            return clock if is_sure else replace(clock, claim=claim)
         return None
 
     def _is_measured(self, clock: Clock) -> bool:
@@ -181,11 +181,7 @@ class ClockFinder:
             return False
         is_date = any(is_unix(self._table.values(clock.column)[0] / 1000**power) for power in range(4))
         if is_date and not self._hints.hz:
-            message = (
-                f"a spreadsheet has cut the stamps in {self._table.title(clock.column)} to six digits, "
-                "so they are not used: replay the original file, or give --hz"
-            )
-            self.claim = guess("clock", "time", message, "--hz")
+            self.claim = doubts.STAMPS_CUT_SHORT.claim(column=self._table.title(clock.column))
         return is_date
 
     def _clock(self, column: int) -> Clock | None:
@@ -235,11 +231,8 @@ class ClockFinder:
             return replace(clock, tick_s=sizes[best])
         if second == "s" and self._table.decimals(clock.column) > 1:  # as seconds are written, and milliseconds seldom
             best, second = second, best
-        message = (
-            f"{self._table.title(clock.column)} names no unit and was read in {best}, but may be in {second}: "
-            "give --time-unit"
-        )
-        return replace(clock, tick_s=sizes[best], claim=guess("time_unit", "time", message, "--time-unit"))
+        claim = doubts.TIME_UNIT_GUESSED.claim(column=self._table.title(clock.column), assumed=best, other=second)
+        return replace(clock, tick_s=sizes[best], claim=claim)
 
     def _written_clock(self, clock: Clock) -> Clock:
         """`5.67` may be 5 s and 67 ms. The reading that runs backwards less often is right, else the vendor's."""

@@ -12,8 +12,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from imu_drivers import units
-from imu_drivers.claims import Claim, guess
+from imu_drivers import doubts, units
+from imu_drivers.doubts import Claim
 from imu_drivers.hints import Hints
 from imu_drivers.readings import Floats
 from imu_drivers.tables.columns import names, sensors, values
@@ -34,7 +34,6 @@ from imu_drivers.tables.columns.vendors import VENDORS
 _ATTITUDES: tuple[Quantity, ...] = ("quaternion", "matrix", "euler")
 _LEAST_GRAVITY_G = 0.3  # an accelerometer that usually reads less has had gravity taken out
 _SPARSE_SHARE = 0.05  # with more rows that lack the attitude, they are another topic's and no fault
-_EVERYTHING = "attitude vertical heading degrees"
 
 
 def layout_of(table: Table, hints: Hints) -> Layout | None:
@@ -89,8 +88,7 @@ class Interpreter:
             raw = self._unnamed_raw(is_fused=not leads)
             leads = leads or raw
         if not leads and self._of("accel") and (leads := [replace(g, quantity="gyro") for g in self._of("rotation")]):
-            message = f"{table.title(*leads[0].columns)} were taken for a gyro: if they are angles, give --columns"
-            self._claims.append(guess("gyro_columns", _EVERYTHING, message, "--columns"))
+            self._claims.append(doubts.GYRO_MAY_BE_ANGLES.claim(columns=table.title(*leads[0].columns)))
             self._groups += leads
         if not leads:
             return None
@@ -156,8 +154,7 @@ class Interpreter:
             return []
         if rivals:
             taken, other = map(values.span, rivals)
-            message = f"columns {taken} were taken for the quaternion, and {other} fit too: give --columns"
-            self._claims.append(guess("columns", _EVERYTHING, message, "--columns"))
+            self._claims.append(doubts.QUATERNION_COLUMNS_GUESSED.claim(taken=taken, other=other))
             self._is_provisional = True
         self._taken.update(column for run in runs for column in run.columns)
         return runs
@@ -166,8 +163,7 @@ class Interpreter:
         groups = values.raw_triples(self._table, self._taken | self._first_clock())
         if groups and is_fused:
             gyro, accel = (values.span(group.columns) for group in groups)
-            message = f"columns {gyro} were taken for a gyro and {accel} for an accelerometer: if not, give --columns"
-            self._claims.append(guess("gyro_columns", _EVERYTHING, message, "--columns"))
+            self._claims.append(doubts.RAW_COLUMNS_GUESSED.claim(gyro=gyro, accel=accel))
         self._groups += groups
         self._taken.update(column for group in groups for column in group.columns)
         return groups[:1]
@@ -207,8 +203,7 @@ class Interpreter:
         is_androids = names.is_rotation_vector(f"{group.stem} {self._table.file_name}")
         if len(columns) == 3:
             if not (is_androids or order or group in self._given.groups):
-                message = "the quaternion has no w, which was taken to be positive: if it has one, give --columns"
-                track.claim(guess("columns", _EVERYTHING, message, "--columns"))
+                track.claim(doubts.QUATERNION_WITHOUT_W.claim())
             order = "wxyz"
         elif not group.components[0].isdigit():
             order = "xyzw" if list(columns) == [max(columns), *sorted(columns)[:3]] else "wxyz"
@@ -217,8 +212,7 @@ class Interpreter:
             order = "xyzw" if spelled[0] == "xyzw" else "wxyz"
         elif not order and is_androids:
             order = "xyzw"
-            message = "the quaternion was read as Android's rotation vector, x y z w: if it is not, give --order"
-            track.claim(guess("order", "attitude vertical heading", message, "--order"))
+            track.claim(doubts.ORDER_LIKE_FORMAT.claim(format="Android's rotation vector"))
         track.columns["quaternion"] = columns
         track.declare(order=order)
 
@@ -263,8 +257,7 @@ class Interpreter:
         track.claim(self._newest_first(track.clock) if track.clock else finder.claim)
 
     def _newest_first(self, clock: Clock) -> Claim | None:
-        message = "the time stamps fall, so the motion shows backwards: save the rows to a file, and replay that"
-        return guess("newest_first", "time vertical", message) if clock.is_falling and not self._table.reread else None
+        return doubts.NEWEST_FIRST.claim() if clock.is_falling and not self._table.reread else None
 
 
 def _is_not_zero(numbers: Floats) -> bool:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 
 from imu_drivers import units
-from imu_drivers.claims import Claim
+from imu_drivers.doubts import Claim
 from imu_drivers.readings import Description, Floats
 from imu_drivers.tables.columns.names import find_groups, labels_of
 from imu_drivers.tables.columns.table import Table

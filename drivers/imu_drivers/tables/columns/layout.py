@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from imu_drivers.claims import Claim
+from imu_drivers.doubts import Claim
 from imu_drivers.readings import Description, Floats
 from imu_drivers.tables.columns.cells import Kind
 from imu_drivers.tables.columns.ticks import Clock

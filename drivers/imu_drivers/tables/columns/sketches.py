@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from imu_drivers.claims import guess
+from imu_drivers import doubts
 from imu_drivers.readings import Description, Floats
 from imu_drivers.tables.columns import values
-from imu_drivers.tables.columns.angles import BNO055, guessed_angles
+from imu_drivers.tables.columns.angles import BNO055
 from imu_drivers.tables.columns.known import Angles, Known
 from imu_drivers.tables.columns.table import Table
 from imu_drivers.tables.columns.ticks import rises_steadily
@@ -84,7 +84,7 @@ SKETCHES = (
         names=_ypr("orientation"),
         angles=Angles(
             convert=lambda printed: printed - (np.pi, 0, 0),
-            claim=guessed_angles("Adafruit_AHRS prints them (yaw + 180°, pitch, roll)", "--columns"),
+            claim=doubts.ANGLE_COLUMNS_GUESSED.claim(reading="Adafruit_AHRS prints them (yaw + 180°, pitch, roll)"),
             degrees_per_unit=1.0,
         ),
     ),
@@ -98,27 +98,14 @@ SKETCHES = (
         "Roll:# Pitch:# Yaw:#$",
         Description(up="-z"),
         fits=lambda table: _has_decimals(table, 1, 1, 1),
-        claim=guess(
-            "up",
-            "vertical",
-            "z was taken to point down, as in SparkFun's ICM-20948 example: if it points up, give --up +z",
-            "--up",
-        ),
+        claim=doubts.Z_DOWN_LIKE_EXAMPLE.claim(example="SparkFun's ICM-20948 example"),
     ),
     # A user's own sketch may print the same line, so only the DMP's banner settles it.
     _sketch(r"ypr(\t#){3}$", beside=_DMP, angles=Angles(convert=_from_i2cdevlib, degrees_per_unit=1.0)),
     _sketch(
         r"ypr(\t#){3}$",
         Description(),
-        angles=Angles(
-            claim=guess(
-                "euler",
-                "attitude vertical heading",
-                "the ypr lines were read as printed, but an MPU6050's DMP sketch reverses yaw and pitch: "
-                "give --euler=-Z-YX if they come from that, and --euler ZYX if not",
-                "--euler",
-            )
-        ),
+        angles=Angles(claim=doubts.ANGLES_MAY_BE_REVERSED.claim(sketch="an MPU6050's DMP sketch")),
     ),
     _sketch(r"euler(\t#){3}$", Description(up="+z", inverse=True), _DMP, names=_ypr("euler"), angles=_DEGREES),
     _sketch("#YPR=#,#,#$", _RAZOR, angles=_DEGREES),
@@ -135,7 +122,7 @@ SKETCHES = (
         "#/#/#$",
         Description(),
         names={0: "roll", 1: "pitch", 2: "yaw"},
-        angles=Angles(claim=guessed_angles("roll, pitch and yaw", "--columns")),
+        angles=Angles(claim=doubts.ANGLE_COLUMNS_GUESSED.claim(reading="roll, pitch and yaw")),
     ),
     replace(_BNO08X_YPR, fits=lambda table: _is_bno08x_ypr(table) and rises_steadily(table.values(0))),
     replace(_BNO08X_YPR, names=_BNO08X_YPR.names | {0: "interval (us)"}),
@@ -143,12 +130,7 @@ SKETCHES = (
         header="^,(received)?,$",
         description=Description(order="xyzw"),
         fits=lambda table: _has_decimals(table, 2, 2, 2, 2, 2) and _is_sparkfun(table),
-        claim=guess(
-            "order",
-            "attitude vertical heading",
-            "the lines look like those of SparkFun's BNO08x examples, and were read as x y z w: if not, give --order",
-            "--order",
-        ),
+        claim=doubts.ORDER_LIKE_EXAMPLES.claim(examples="SparkFun's BNO08x examples"),
     ),
 )
 

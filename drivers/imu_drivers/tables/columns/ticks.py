@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from imu_drivers.claims import Claim
+from imu_drivers.doubts import Claim
 from imu_drivers.readings import Floats
 from imu_drivers.tables.columns.cells import NO_INTEGER, Batch, Kind
 from imu_drivers.tables.columns.stamps import StampReader

@@ -6,7 +6,8 @@ import re
 
 import numpy as np
 
-from imu_drivers.claims import Claim, guess
+from imu_drivers import doubts
+from imu_drivers.doubts import Claim
 from imu_drivers.tables.columns import names, values
 from imu_drivers.tables.columns.layout import Track
 from imu_drivers.tables.columns.names import Group
@@ -55,7 +56,6 @@ def unused_motion(table: Table, groups: list[Group], track: Track) -> Claim | No
         "accel" not in track.columns
     ):
         if len(unused := [column for column in moving if pattern.search(labels[column])]) >= 3:
-            message = f"{table.title(*unused[:4])} look like {what}, but were not used: name them with --columns"
-            affects = "attitude heading" if "accel" in track.columns else "attitude vertical heading"
-            return guess("unused_columns", affects, message, "--columns")
+            kind = doubts.UNUSED_COLUMNS if "accel" in track.columns else doubts.UNUSED_COLUMNS_WITHOUT_GRAVITY
+            return kind.claim(columns=table.title(*unused[:4]), what=what)
     return None

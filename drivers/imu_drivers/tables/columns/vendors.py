@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from imu_drivers.claims import guess
+from imu_drivers import doubts
 from imu_drivers.readings import Description, Floats
 from imu_drivers.tables.columns.angles import ANDROID_LEGACY
 from imu_drivers.tables.columns.known import Angles, Known
@@ -66,13 +66,7 @@ _NGIMU = Known(
     "^,time,w,x,y,z,$",
     replace(_DPS_AND_G, inverse=True),
     notes=r'(?-i:Time \(s\)"?.\s*"?W)',
-    claim=guess(
-        "inverse",
-        "attitude vertical heading",
-        "the header is that of an x-io NGIMU, which sends world to body: "
-        "give --inverse if it is one, else --no-inverse",
-        "--no-inverse",
-    ),
+    claim=doubts.INVERSE_LIKE_DEVICE.claim(device="an x-io NGIMU"),
 )
 
 VENDORS = (
@@ -146,7 +140,7 @@ VENDORS = (
         "^,frame,time,",
         Description(up="+y", inverse=False),
         "^Format Version,.*Take Name,",
-        claim=guess("up", "vertical", "Motive's y was taken to point up: if it was set to z, give --up +z", "--up"),
+        claim=doubts.Y_UP_LIKE_PROGRAM.claim(program="Motive"),
     ),
     Known("airdata", ",compass_heading,pitch,roll,", _AIRCRAFT, angles=_DEGREES, unused="^gimbal$"),
     Known(
@@ -176,11 +170,6 @@ VENDORS = (
         "^,,$",
         Description(order="xyzw"),
         fits=lambda table: _is_pose(table, 8),
-        claim=guess(
-            "order",
-            "attitude vertical heading",
-            "eight unnamed columns were read as TUM's time, position and x y z w: if w comes first, give --order wxyz",
-            "--order",
-        ),
+        claim=doubts.ORDER_LIKE_POSES.claim(format="TUM"),
     ),
 )

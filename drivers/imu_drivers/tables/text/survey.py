@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-from imu_drivers.claims import guess
+from imu_drivers import doubts
 from imu_drivers.hints import Hints
 from imu_drivers.tables.columns.cells import Row
 from imu_drivers.tables.columns.interpreter import layout_of
@@ -128,13 +128,11 @@ def _table(tokenizer: Tokenizer, lines: list[str], is_growing: bool) -> tuple[Ta
 
 
 def _doubt_lines(one: Survey, example: str) -> None:
-    message = f"many lines are unreadable, such as {example.strip()[:60]!r}: print each number plainly, as in -3.32"
-    if not one.layout:
-        one.refusal = one.refusal or (
-            TableError(f"has no attitude, and {message}") if re.search(r"\.-\d", example) else None
-        )
+    claim = doubts.UNREADABLE_LINES.claim(example=example.strip()[:60])
+    if not (one.layout or one.refusal) and claim.doubt and re.search(r"\.-\d", example):
+        one.refusal = TableError(f"has no attitude, and {claim.doubt.message}")
     for track in one.layout.tracks if one.layout and isinstance(one.tokenizer, Records) else ():
-        track.claim(guess("lines", "samples degrees", message))
+        track.claim(claim)
 
 
 class Window:
