@@ -469,7 +469,7 @@ FILTER_STARTED_OFF_GRAVITY = _kind(
     "filter_start",
     _POSE,
     "the device's filter started {stray_deg:.0f}° from gravity, so its first attitudes are wrong: "
-    "skip them with --from, or log the gyro too",
+    "log the gyro too, or start logging later",
     contradicted=True,
 )
 GYRO_AXES_MATCHED = _kind(
