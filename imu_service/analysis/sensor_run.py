@@ -87,6 +87,7 @@ class SensorRun:
             checked=tracker.checked,
             doubts=[*late, *tracker.doubts],
             fused=tracker.fused,
+            partly_fused=tracker.partly_fused,
             corrections=tracker.corrections,
             provenance=provenance_of(tracker),
         )

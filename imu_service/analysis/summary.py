@@ -49,6 +49,7 @@ class Summary:
     doubts: list[Doubt] = field(default_factory=list)
     fused: bool = False
     corrections: Corrections = field(default=NO_CORRECTIONS, repr=False)
+    partly_fused: bool = field(default=False, repr=False)  # where the device's own attitude was frozen or not ready
     provenance: Provenance = field(default_factory=Provenance, repr=False, compare=False)  # at its end
 
     @property

@@ -64,7 +64,8 @@ def summary_facts(summary: Summary) -> dict[str, str]:
 
 def describe_attitude(summary: Summary) -> str:
     is_doubted = any("attitude" in doubt.affects for doubt in shown_doubts(summary))
-    return describe_origin(summary.fused) + ", and in doubt" * is_doubted
+    in_part = ", but fused by imu-service where its filter failed" * summary.partly_fused
+    return describe_origin(summary.fused) + in_part + ", and in doubt" * is_doubted
 
 
 def describe_origin(fused: bool) -> str:

@@ -311,6 +311,11 @@ class Tracker:
         return not self._verdict.form or self._source.fused
 
     @property
+    def partly_fused(self) -> bool:
+        """Whether ours has stood in for the device's."""
+        return bool(self._standby.notes)
+
+    @property
     def hz(self) -> float | None:
         """Measured: over the last seconds when live, else over all segments."""
         return self._analyzer.hz(recent=self._live)

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from imu_service import Tracker
-from tests.support.handling import eased, take
+from imu_service import Tracker, replay
+from imu_service.offline.wording import describe_attitude
+from tests.support.handling import eased, take, write_csv
 from tests.support.instruments import as_sent, times, tumbling
 from tests.support.judging import GUESSED_ANGLES, judged, off_deg
 
@@ -61,6 +62,12 @@ def test_frozen_angles_and_matrices_are_fused_too():
         {"matrix": frozen(MID_SPIN.attitude.as_matrix())},
     ):
         assert degrees(judged(MID_SPIN.readings(quaternion=None, **columns))) == [(720, ())]
+
+
+def test_a_summary_says_that_the_attitude_is_not_all_the_devices(tmp_path):
+    sent = AFTER_REST.readings()
+    summary = replay(write_csv(tmp_path / "take.csv", replace(sent, quaternion=frozen(sent.quaternion))))
+    assert (summary.turns, "fused" in describe_attitude(summary)) == (pytest.approx(2, abs=0.01), True)
 
 
 def test_a_tracker_follows_a_short_turn_behind_a_frozen_value():
