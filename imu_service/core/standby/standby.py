@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import itertools
+import operator
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -19,6 +20,7 @@ from imu_service.core.standby.gravity import ASTRAY, MAX_STRAY_DEG, SpotChecks, 
 from imu_service.core.standby.stand_in import StandIn
 from imu_service.core.steps.abrupt import HOLD_S
 from imu_service.rotation.components import conjugate, length, product
+from imu_service.rotation.series import FEW_ROWS
 
 PAST_S, MAX_PAST_ROWS = 4.0, 16_384  # from which a stand-in learns the bias and the tilt
 MAX_PAST_BLOCKS = 128  # small ones, before they are joined and the oldest samples forgotten
@@ -40,6 +42,16 @@ class Standby:
         self._notes: dict[str, str] = {}  # on the first time that each happened
         self._frozen: list[float] = []  # the attitude at which the segment before ended, if it had frozen
         self._start_segment()
+
+    def _start_segment(self) -> None:
+        self._past: list[Block] = []  # already passed on
+        self._held = EMPTY
+        self._brief: list[Block] = []  # live samples that repeat a value, not yet looked at
+        self._attitude: list[float] = []  # the device's latest
+        self._repeat: Repeat | None = None
+        self._stand_in: StandIn | None = None
+        self._unready_s: float | None = None  # since when the stand-in waits for the filter; None for a frozen one
+        self._has_started = self._is_calm = self._is_ending = False
 
     @property
     def notes(self) -> list[str]:
@@ -72,6 +84,11 @@ class Standby:
             return (block,)
         if self._is_calm and size(block) == 1 and has(block, GYRO):
             return self._take_one(block)
+        if self._is_calm and size(block) <= FEW_ROWS and has(block, GYRO):  # the usual live block has no repeats
+            attitudes = block[QUATERNION].T.tolist()
+            if all(map(operator.ne, attitudes, [self._attitude, *attitudes])):
+                self._attitude, self._repeat = attitudes[-1], None
+                return (self._passed(self._after_brief(block)),)
         return self._watch(self._after_brief(block))
 
     def flush(self) -> Iterator[Block]:
@@ -82,16 +99,6 @@ class Standby:
         if self._has_started:
             self._frozen = self._attitude if self._stand_in and self._unready_s is None else []
         self._start_segment()
-
-    def _start_segment(self) -> None:
-        self._past: list[Block] = []  # already passed on
-        self._held = EMPTY
-        self._brief: list[Block] = []  # live samples that repeat a value, not yet looked at
-        self._attitude: list[float] = []  # the device's latest
-        self._repeat: Repeat | None = None
-        self._stand_in: StandIn | None = None
-        self._unready_s: float | None = None  # since when the stand-in waits for the filter; None for a frozen one
-        self._has_started = self._is_calm = self._is_ending = False
 
     def _take_one(self, block: Block) -> Iterable[Block]:
         """The usual live samples, told at little cost: a new attitude, a rest, or a value that is sent a few times."""
