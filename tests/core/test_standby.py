@@ -176,13 +176,8 @@ def test_any_cut_gives_the_same_result(seed):
         quaternion = frozen(quaternion, row, row + rng.choice([5, 40, 70, 300]))
     sent = replace(sent, quaternion=quaternion)
     whole = judged(sent, live=True)
-<<<<<<< HEAD
     assert len(whole.states) + sum(whole.tracker.rejected.values()) == len(sent)
-    for rows in (1, 53):
-=======
-    assert len(whole.states) + sum(whole.pipeline.rejected.values()) == len(sent)
     for rows in (1, 4, 53):
->>>>>>> 0ea1cd5 (Pass a small block without repeats at little cost)
         pieces = judged(sent, live=True, rows=rows)
         np.testing.assert_allclose(pieces.states.quaternion, whole.states.quaternion, atol=1e-7)
         np.testing.assert_allclose(pieces.states.turns, whole.states.turns, atol=1e-7)
