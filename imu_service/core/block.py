@@ -7,7 +7,10 @@ from __future__ import annotations
 
 import math
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, field
+from enum import Enum, auto
+from typing import Protocol
 
 import numpy as np
 
@@ -36,6 +39,23 @@ EMPTY: Block = np.empty((STEP.stop, 0))
 CHUNK_ROWS = 16_384  # large blocks are worked in pieces that fit the processor's cache
 REUSED_BYTES = 16 << 20  # more than any array that a stage makes
 MAX_LOG_WARNINGS = 50  # far more than the kinds there are; a source can't grow the list without end
+
+
+class Break(Enum):
+    """Stands between two blocks where a segment ends. Every later stage first passes on what it holds."""
+
+    GAP = auto()  # what happened in between is not known
+    OVERTURN = auto()  # and what came before was measured wrongly
+
+
+class Stage(Protocol):
+    """It may hold a suspect sample back, but decides only from the samples, never from where a block ends."""
+
+    def feed(self, block: Block) -> Iterable[Block | Break]:
+        """What can be passed on now. The block is not empty, and may be changed in place."""
+
+    def flush(self) -> Iterable[Block | Break]:
+        """The segment ends: all that was held back."""
 
 
 def size(block: Block) -> int:

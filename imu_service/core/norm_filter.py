@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from imu_drivers.readings import QUATERNION_SCALES, Floats
@@ -25,21 +27,22 @@ class NormFilter:
         self._scale: float | None = None
         self._held = EMPTY
 
-    def feed(self, block: Block) -> Block:
+    def feed(self, block: Block) -> Iterable[Block]:
         quaternion = as_series(block[QUATERNION])
         block[NORM] = norm = sqrt(dot4(quaternion, quaternion))
-        if self._held.size or not (self._scale and block.size) or not greatest(abs(norm / self._scale - 1)) <= SLACK:
+        if self._held.size or not self._scale or not greatest(abs(norm / self._scale - 1)) <= SLACK:
             block = self._sift(join(self._held, self._usable(block)))
             norm = block[NORM]
         elif isinstance(quaternion, list):
             block[QUATERNION, 0] = [part / norm for part in quaternion]
-            return block
+            return (block,)
         block[QUATERNION] /= norm
-        return block
+        return (block,)
 
-    def flush(self) -> None:
+    def flush(self) -> Iterable[Block]:
         self._log.reject("bad_norm", size(self._held))
         self._held = EMPTY
+        return ()
 
     def _usable(self, block: Block) -> Block:
         finite, zero = np.isfinite(block[NORM]), block[NORM] < ZERO_NORM

@@ -120,7 +120,7 @@ class Tracking:
 
     def _step(self, update: Update) -> Step:
         states, doubtful_before_t = update.states, None
-        for seq, origin in self.tracker.new_origins:
+        for seq, origin in update.origins:
             self._origins.append((seq + self._first_seq, origin))
         if self._first_seq:
             states = replace(states, seq=states.seq + self._first_seq, segment=states.segment + self._first_segment)

@@ -123,7 +123,7 @@ def test_a_magnetometer_with_other_axes_is_doubted_and_eats_no_turn(live, spoil,
     result = fused(rows, live)
     assert result.states.turns[-1] == approx(10, abs=0.05)
     assert result.doubts["magnetometer"].contradicted
-    assert result.tracker._fusion.lasting.mag_offset is None
+    assert result.tracker._fuser.fusion.lasting.mag_offset is None
 
 
 @pytest.mark.parametrize("unit", [1e-6, 1e3])

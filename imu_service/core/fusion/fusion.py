@@ -1,4 +1,4 @@
-"""The Tracker's stage for raw sensors: clipping is repaired, and then the samples are fused, live or looking ahead."""
+"""An attitude for a raw sensor: clipping is repaired, and then the samples are fused, live or looking ahead."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from imu_drivers.doubts import CLIPPING, DoubtKind
 from imu_drivers.readings import Floats
 from imu_service.core import block as blocks
-from imu_service.core.block import ACCEL, FLAGS, GYRO, MAG, SATURATED, STEERING, Block, has, size
+from imu_service.core.block import ACCEL, FLAGS, GYRO, MAG, SATURATED, STEERING, Block, Break, has, size
 from imu_service.core.calibration.corrections import MAX_FIELD, Corrections
 from imu_service.core.calibration.parameters import DEG
 from imu_service.core.calibration.samples import CLIPPED, FIELD, FORCE, HEIGHT, LOST, NO_SAMPLES, RATE, Samples, T
@@ -33,7 +33,7 @@ _SET_ASIDE = (
 
 
 class Fusion:
-    """Gives each block back with its attitude, in order, but maybe later. None overturns those before."""
+    """Gives each block back with its attitude, in order, but maybe later. A Break overturns those before."""
 
     def __init__(self, start: Corrections, learns: bool, looks_ahead: bool) -> None:
         self._start, self._learns, self._looks_ahead = start, learns, looks_ahead
@@ -81,7 +81,7 @@ class Fusion:
         self._start = self._applied = start
         self._set_aside.clear()
 
-    def feed(self, block: Block, has_gravity: bool) -> Iterator[Block | None]:
+    def feed(self, block: Block, has_gravity: bool) -> Iterator[Block | Break]:
         if not self._segment:
             self._segment, self.segments = _Segment(self._start, self._learns, self._looks_ahead), self.segments + 1
         for fused in self._segment.feed(block, has_gravity):
@@ -89,7 +89,7 @@ class Fusion:
                 self._keep_doubts(self._segment)
             yield fused
 
-    def release(self, is_last: bool) -> Iterator[Block | None]:
+    def release(self, is_last: bool) -> Iterator[Block | Break]:
         """Look no further ahead for what is held. `is_last` ends the segment; the next starts from what it learnt."""
         if segment := self._segment:
             yield from segment.release(is_last)
@@ -121,7 +121,7 @@ class _Segment:
     def doubts(self) -> list[DoubtKind]:
         return [*self.navigator.doubts, *[CLIPPING] * (self.repair.unproven_rad > MAX_UNPROVEN_RAD)]
 
-    def feed(self, block: Block, has_gravity: bool) -> Iterator[Block | None]:
+    def feed(self, block: Block, has_gravity: bool) -> Iterator[Block | Break]:
         """Rows with no usable gyro come back at once, with no attitude."""
         samples = np.empty((HEIGHT, size(block)))
         samples[T], samples[RATE], samples[LOST] = block[blocks.T], block[GYRO] * DEG, 0.0
@@ -139,7 +139,7 @@ class _Segment:
             for fused in self._method.feed(self.repair.feed(samples)):
                 yield from self._with_attitudes(fused)
 
-    def release(self, is_last: bool) -> Iterator[Block | None]:
+    def release(self, is_last: bool) -> Iterator[Block | Break]:
         repaired = self.repair.feed(NO_SAMPLES, is_last)
         for fused in itertools.chain(self._method.feed(repaired), self._method.release(is_last)):
             yield from self._with_attitudes(fused)
@@ -153,10 +153,11 @@ class _Segment:
         self._has_begun |= bool(usable.any())
         return usable  # type: ignore[no-any-return]
 
-    def _with_attitudes(self, fused: Floats | None) -> Iterator[Block | None]:
-        if fused is None:
-            yield None
-        while fused is not None and size(fused):
+    def _with_attitudes(self, fused: Floats | Break) -> Iterator[Block | Break]:
+        if isinstance(fused, Break):
+            yield fused
+            return
+        while size(fused):
             block = self._waiting.popleft()
             if size(block) > size(fused):
                 self._waiting.appendleft(block[:, size(fused) :])

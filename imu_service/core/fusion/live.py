@@ -13,6 +13,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from imu_drivers.readings import Floats
+from imu_service.core.block import Break
 from imu_service.core.calibration.intervals import Start, integrate, rows_per_interval
 from imu_service.core.calibration.parameters import BIAS, DEG, GAIN, HARD_IRON, soft_matrix
 from imu_service.core.calibration.samples import FIELD, FORCE, RATE, Samples, T, steps_rad
@@ -52,8 +53,8 @@ class LiveFusion:
         self._north_rad = self._drift_rad = 0.0
         self._take_corrections()
 
-    def feed(self, samples: Samples) -> Iterator[Floats | None]:
-        """None where the bias turns out so large that the motion so far may have been none."""
+    def feed(self, samples: Samples) -> Iterator[Floats | Break]:
+        """A Break where the bias turns out so large that the motion so far may have been none."""
         while samples.shape[1]:
             yield (fused := self._follow(samples[:, :_LOOK_ROWS]))
             samples = samples[:, fused.shape[1] :]
@@ -64,7 +65,7 @@ class LiveFusion:
                     self._last_s - self._first_s
                 ) > SPIN_RAD:
                     self._start_again()
-                    yield None
+                    yield Break.OVERTURN
 
     def release(self, is_last: bool) -> Iterator[Floats]:
         """It holds nothing back."""

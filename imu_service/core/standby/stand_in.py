@@ -10,7 +10,7 @@ import numpy as np
 from imu_drivers.doubts import STAND_IN_BIAS_UNKNOWN, DoubtKind
 from imu_drivers.hints import Axis
 from imu_drivers.readings import Floats
-from imu_service.core.block import DRIFT, EMPTY, FLAGS, GYRO, JUMP, MAG, QUATERNION, Block, Log, T, join, size
+from imu_service.core.block import DRIFT, EMPTY, FLAGS, GYRO, JUMP, MAG, QUATERNION, Block, Break, Log, T, join, size
 from imu_service.core.calibration.corrections import NO_CORRECTIONS
 from imu_service.core.events.steering import turn_about
 from imu_service.core.fusion.fusion import MAX_RATE_DPS, Fusion
@@ -55,10 +55,10 @@ class StandIn:
             self._log.doubt(doubt, self._from_s)
         return block
 
-    def _placed(self, blocks: Iterable[Block | None]) -> Block:
+    def _placed(self, blocks: Iterable[Block | Break]) -> Block:
         placed = EMPTY
         for block in blocks:
-            if block is None:
+            if isinstance(block, Break):
                 self._log.doubt(STAND_IN_BIAS_UNKNOWN, self._from_s)
                 self._true, self._fused, self._to_world = self._shown, None, None
                 continue

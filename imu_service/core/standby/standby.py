@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 
 from imu_drivers.doubts import ATTITUDE_UNEXPLAINED, FILTER_STARTED_OFF_GRAVITY, STAND_IN_UNIT_UNKNOWN, DoubtKind
 from imu_drivers.hints import Axis
-from imu_service.core.block import ACCEL, EMPTY, FLAGS, GYRO, JUMP, QUATERNION, Block, Log, T, has, join, size
+from imu_service.core.block import ACCEL, EMPTY, FLAGS, GYRO, JUMP, QUATERNION, Block, T, has, join, size
+from imu_service.core.context import Context
 from imu_service.core.judge.excerpt import YOUNG_S
 from imu_service.core.judge.verdict import Verdict
 from imu_service.core.standby.freeze import MIN_TURN_DPS, Repeat
@@ -35,8 +36,8 @@ _UNREADY, _FROZEN = "unready", "frozen"  # the keys of the two notes
 class Standby:
     """The first sample of the device's own after a stand-in is flagged as a JUMP. Only a suspect sample waits."""
 
-    def __init__(self, log: Log) -> None:
-        self._log, self._spot_checks = log, SpotChecks(log)
+    def __init__(self, context: Context) -> None:
+        self._context, self._log, self._spot_checks = context, context.log, SpotChecks(context.log)
         self._up: Axis = "+z"
         self._has_gravity = self._may_overrule = self._guesses_unit = False
         self._notes: dict[str, str] = {}  # on the first time that each happened
@@ -80,6 +81,8 @@ class Standby:
         self._notes.pop(_UNREADY, None)
 
     def feed(self, block: Block) -> Iterable[Block]:
+        if self._context.is_raw or self._context.source.processed:
+            return (block,)
         if self._is_calm and not self._brief and not has(block, GYRO):
             return (block,)
         if self._is_calm and size(block) == 1 and has(block, GYRO):

@@ -23,12 +23,13 @@ from imu_service.core.block import (
     SPIKE,
     STEP,
     Block,
-    Log,
+    Break,
     T,
     has,
     join,
     size,
 )
+from imu_service.core.context import Context
 from imu_service.core.steps import abrupt, gaps
 from imu_service.core.steps.abrupt import ABRUPT_DEG, HOLD_S, MAX_CONTEXT, MAX_SPIKE_SAMPLES, NEAR_HALF_TURN_DEG
 from imu_service.core.steps.isolated import isolated_steps
@@ -41,7 +42,7 @@ MAX_CALM_BLOCKS = 128  # small ones, before they are joined and the oldest sampl
 _JUMPS = "the attitude changes at a stroke, as when a filter finds north: such glitches count as no rotation"
 
 
-class Verdict(Enum):
+class _Finding(Enum):
     SOUND = auto()
     MENDED = auto()
     BREAK = auto()
@@ -49,26 +50,25 @@ class Verdict(Enum):
 
 
 class Continuity:
-    """Yields blocks whose steps can be summed, and None at each break. Only a suspect sample waits."""
+    """Yields blocks whose steps can be summed, and a Break where they can't. Only a suspect sample waits."""
 
-    def __init__(self, log: Log) -> None:
-        self._log = log
-        self.drops_spikes = True
+    def __init__(self, context: Context) -> None:
+        self._context, self._log = context, context.log
         self._past = EMPTY  # of this segment, already passed on
         self._calm: list[Block] = []  # passed on since, and joined to it only when needed
         self._last_s, self._last_dt_s, self._last_square = math.nan, math.inf, 0.0  # of the latest step passed on
         self._held = EMPTY
 
-    def feed(self, block: Block) -> Iterable[Block | None]:
-        if not self._held.size and block.size and self._passes_as_calm(block):
+    def feed(self, block: Block) -> Iterable[Block | Break]:
+        if not self._held.size and self._passes_as_calm(block):
             return (block,)
         return self._judge_all(join(self._held, block), final=False)
 
-    def flush(self) -> Iterator[Block | None]:
+    def flush(self) -> Iterator[Block | Break]:
         yield from self._judge_all(self._held, final=True)
         self._past, self._calm, self._last_s = EMPTY, [], math.nan
 
-    def _judge_all(self, block: Block, final: bool) -> Iterator[Block | None]:
+    def _judge_all(self, block: Block, final: bool) -> Iterator[Block | Break]:
         if not size(block):
             return
         self._held = EMPTY
@@ -80,12 +80,12 @@ class Continuity:
             if (row := heapq.heappop(suspects)) <= judged or row >= end:
                 continue
             judged, verdict = row, self._judge(samples[:, first:], row - first, final)
-            if verdict is Verdict.UNDECIDED:
+            if verdict is _Finding.UNDECIDED:
                 self._held, end = samples[:, row:].copy(), row
-            elif verdict is Verdict.BREAK:
-                yield from (_without_spikes(samples[:, start:row]), None)
+            elif verdict is _Finding.BREAK:
+                yield from (_without_spikes(samples[:, start:row]), Break.GAP)
                 samples[STEP, row], start, first = 0, row, row
-            if verdict is not Verdict.SOUND:  # the next steps have a new neighbour
+            if verdict is not _Finding.SOUND:  # the next steps have a new neighbour
                 for later in range(row + 1, row + MAX_SPIKE_SAMPLES + 2):
                     heapq.heappush(suspects, later)
         self._remember(samples[:, first:end])
@@ -119,40 +119,41 @@ class Continuity:
         self._last_s, self._last_square = samples.item(T, -1), squared_length(samples[STEP, -1].tolist())
         self._last_dt_s = self._last_s - samples.item(T, -2) if size(samples) > 1 else math.inf
 
-    def _judge(self, samples: Block, row: int, final: bool) -> Verdict:
+    def _judge(self, samples: Block, row: int, final: bool) -> _Finding:
         """`samples` starts no earlier than the segment does."""
         flags = int(samples[FLAGS, row])
         if flags & SPIKE:
-            return Verdict.SOUND
+            return _Finding.SOUND
         if (is_gap := gaps.is_gap(samples, row)) is None and not final:
-            return Verdict.UNDECIDED
+            return _Finding.UNDECIDED
         if is_gap:
             return _bridge(samples, row - 1, row, final)
         if flags & CONFIRMED or not abrupt.is_abrupt(samples, row):
-            return Verdict.SOUND
+            return _Finding.SOUND
         return self._judge_abrupt(samples, row, final)
 
-    def _judge_abrupt(self, samples: Block, row: int, final: bool) -> Verdict:
+    def _judge_abrupt(self, samples: Block, row: int, final: bool) -> _Finding:
         before = abrupt.previous_move(samples, row)
         if abrupt.goes_on_as_before(samples, row, before):
-            return Verdict.SOUND
+            return _Finding.SOUND
         frozen = abrupt.was_frozen(samples, row, before)
         # If the motion did not go on behind a frozen value, the body had stopped, and this step is something else.
-        if frozen and (verdict := _bridge(samples, before or 0, row, final)) is not Verdict.BREAK:
+        if frozen and (verdict := _bridge(samples, before or 0, row, final)) is not _Finding.BREAK:
             return verdict
         step_before = abrupt.scaled_step(samples, before, row)
-        dropped = abrupt.drop_spike(samples, row, step_before, final) if self.drops_spikes else 0
+        is_sifted = self._context.source.processed  # our own files have had their spikes dropped
+        dropped = 0 if is_sifted else abrupt.drop_spike(samples, row, step_before, final)
         if dropped:
             self._log.reject("spike", dropped)
-            return Verdict.MENDED
+            return _Finding.MENDED
         if dropped is None or (jumped := self._mend_jumps(samples, row, before, final)) is None:
-            return Verdict.UNDECIDED
+            return _Finding.UNDECIDED
         if jumped:
             self._log.warn(_JUMPS)
-            return Verdict.MENDED
+            return _Finding.MENDED
         if NEAR_HALF_TURN_DEG < length(samples[STEP, row]) <= 180:
             self._log.doubt(doubts.NEAR_HALF_TURN_STEPS, samples.item(T, row))
-        return Verdict.SOUND
+        return _Finding.SOUND
 
     def _mend_jumps(self, samples: Block, row: int, before: int | None, final: bool) -> bool | None:
         """None: too early to say."""
@@ -187,12 +188,12 @@ def _without_spikes(block: Block) -> Block:
     return block[:, block[FLAGS] < SPIKE]
 
 
-def _bridge(samples: Block, before: int, row: int, final: bool) -> Verdict:
+def _bridge(samples: Block, before: int, row: int, final: bool) -> _Finding:
     gap = gaps.Gap(samples, before, row)
     if not (gap.can_be_judged or final):
-        return Verdict.UNDECIDED
+        return _Finding.UNDECIDED
     if (step := gap.step_deg()) is None:
-        return Verdict.BREAK
+        return _Finding.BREAK
     samples[STEP, row] = step
     samples[FLAGS, row] = int(samples[FLAGS, row]) & ~ALIASED | BRIDGED
-    return Verdict.MENDED
+    return _Finding.MENDED

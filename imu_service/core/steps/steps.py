@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from imu_drivers.readings import DEGREES_PER_RADIAN, Floats
-from imu_service.core.block import ALIASED, CONFIRMED, FLAGS, GYRO, JUMP, QUATERNION, STEP, Block, T, has, size
+from imu_service.core.block import ALIASED, CONFIRMED, FLAGS, GYRO, JUMP, QUATERNION, STEP, Block, T, has
 from imu_service.rotation import components
 from imu_service.rotation.series import Series, anywhere, as_series, greatest, shifted, shifted_rows, store
 
@@ -39,9 +40,7 @@ class Stepper:
         self._last: list[float] | None = None
         self._gyro_votes = 0  # above 0, the gyro has mostly agreed with the steps: some are in another frame or unit
 
-    def feed(self, block: Block) -> Block:
-        if not size(block):
-            return block
+    def feed(self, block: Block) -> Iterable[Block]:
         rows = as_series(block)
         previous = self._last or block[:, 0].tolist()
         before = shifted_rows(previous[QUATERNION], rows[QUATERNION])
@@ -55,10 +54,11 @@ class Stepper:
                 jumps = block[FLAGS] >= JUMP
                 block[STEP, jumps] = np.nan_to_num(np.reshape(expected_deg, (3, -1))[:, jumps])
         self._last = rows if isinstance(rows, list) else block[:, -1].tolist()
-        return block
+        return (block,)
 
-    def flush(self) -> None:
+    def flush(self) -> Iterable[Block]:
         self._last = None
+        return ()
 
     def _consult_gyro(self, block: Block, before: components.Quaternion, expected_deg: components.Vector) -> None:
         angle_deg = components.length(expected_deg)

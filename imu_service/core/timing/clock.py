@@ -11,7 +11,7 @@ import numpy as np
 
 from imu_drivers import doubts
 from imu_drivers.readings import Readings
-from imu_service.core.block import GYRO, QUATERNION, UNIX, Block, Log, T, size
+from imu_service.core.block import GYRO, QUATERNION, UNIX, Block, Break, Log, T, size
 from imu_service.core.options import Options
 from imu_service.core.timing.arrivals import ArrivalClock
 from imu_service.core.timing.batches import BatchSpreader
@@ -25,7 +25,7 @@ ClockKind = Literal["device", "fitted", "assumed"]
 
 
 class Clock:
-    """Yields blocks whose time rises strictly, and None where the device restarted."""
+    """Yields blocks whose time rises strictly, and a Break where the device restarted."""
 
     def __init__(self, options: Options, log: Log) -> None:
         self._options, self._log = options, log
@@ -42,7 +42,7 @@ class Clock:
 
     def feed(
         self, block: Block, readings: Readings, arrival_s: float | None, unix_s: float | None
-    ) -> Iterator[Block | None]:
+    ) -> Iterator[Block | Break]:
         away_s = arrival_s - self._arrival_s if arrival_s is not None and self._arrival_s is not None else 0.0
         if readings.description.polled and arrival_s is not None and readings.ticks is None:
             readings = replace(readings, ticks=np.full(len(readings), arrival_s))
@@ -59,7 +59,7 @@ class Clock:
             self._count += size(block)
             yield from self._finished((block,))
 
-    def flush(self) -> Iterator[Block | None]:
+    def flush(self) -> Iterator[Block | Break]:
         if self._stamps:
             yield from self._finished(self._even(self._stamps.flush()))
             yield from self._finished(self._released())
@@ -97,10 +97,11 @@ class Clock:
             ArrivalClock(self._start_s) if self.kind == "fitted" and not readings.description.polled else None
         )
 
-    def _even(self, blocks: Iterable[Block | None]) -> Iterator[Block | None]:
+    def _even(self, blocks: Iterable[Block | Break]) -> Iterator[Block | Break]:
         for block in blocks:
-            if block is None:
-                yield from (*self._released(), None)
+            if isinstance(block, Break):
+                yield from self._released()
+                yield block
             else:
                 yield self._clumps.feed(self._batches.feed(block) if self._batches else block)
 
@@ -109,14 +110,17 @@ class Clock:
             yield self._clumps.feed(self._batches.flush())
         yield self._clumps.flush()
 
-    def _finished(self, blocks: Iterable[Block | None]) -> Iterator[Block | None]:
+    def _finished(self, blocks: Iterable[Block | Break]) -> Iterator[Block | Break]:
         for block in blocks:
-            if block is not None and size(block) and self._arrivals and self._arrival_s is not None:
+            if isinstance(block, Break):
+                yield block
+                continue
+            if size(block) and self._arrivals and self._arrival_s is not None:
                 block = self._arrivals.feed(block, self._arrival_s)
                 if self._arrivals.knows_rate:
                     self._log.withdraw(doubts.ARRIVED_AT_ONCE)
-            if block is None or size(block):
-                yield block if block is None else self._dated(block)
+            if size(block):
+                yield self._dated(block)
 
     def _dated(self, block: Block) -> Block:
         """The host's calendar time, where the source has none of its own."""

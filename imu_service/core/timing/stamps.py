@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from imu_drivers import doubts
 from imu_drivers.readings import Floats
-from imu_service.core.block import EMPTY, Block, Log, T, join, size
+from imu_service.core.block import EMPTY, Block, Break, Log, T, join, size
 from imu_service.core.timing.repeats import RecentRows
 from imu_service.rotation.series import FEW_ROWS
 
@@ -52,8 +52,8 @@ class StampReader:
         self._after_break = self._after_repeat = self._was_set_back = False
         self._held, self._held_ticks = EMPTY, np.empty(0)
 
-    def feed(self, block: Block, ticks: NDArray[Any], values: slice, away_s: float = 0.0) -> Iterable[Block | None]:
-        """Timed blocks, with None at each restart.
+    def feed(self, block: Block, ticks: NDArray[Any], values: slice, away_s: float = 0.0) -> Iterable[Block | Break]:
+        """Timed blocks, with a Break at each restart.
 
         `values` are the block's rows that tell one sample from another, and `away_s` is the host's time since the
         block before.
@@ -72,7 +72,7 @@ class StampReader:
             block, ticks = join(self._held, block), np.concatenate((self._held_ticks, ticks))
         return self._read(block, ticks, away_s, final=False)
 
-    def flush(self) -> Iterator[Block | None]:
+    def flush(self) -> Iterator[Block | Break]:
         yield from self._read(self._held, self._held_ticks, 0.0, final=True)
         while len(self._recent_s) > 1:  # after a break, a long step is no surprise
             self._recent_s.popleft()
@@ -89,7 +89,7 @@ class StampReader:
             before = tick
         return bool(len(ticks))
 
-    def _read(self, block: Block, ticks: NDArray[Any], away_s: float, final: bool) -> Iterator[Block | None]:
+    def _read(self, block: Block, ticks: NDArray[Any], away_s: float, final: bool) -> Iterator[Block | Break]:
         self._held = EMPTY
         if not size(block):
             return
@@ -113,7 +113,7 @@ class StampReader:
                         row += 1
                         continue
                     if self._follow_clock(ticks[row], following, away_s):
-                        yield None
+                        yield Break.GAP
                 # A stamp that jittered backwards leaves the next with an older neighbour too.
                 stop = row + 1 if ticks[row] < self._last_tick else max(row + 1, next_odd)
                 yield self._timed(block[:, row:stop], ticks[row:stop])

@@ -20,7 +20,7 @@ from imu_service.core.states import AXIS_VECTORS
 from imu_service.rotation import components
 from imu_service.rotation.series import greatest
 
-LOOK_EVERY_S = 0.15  # or at the analyzer's next look after that
+LOOK_EVERY_S = 0.15  # or at the detectors' next look after that
 MAX_TICKS_AT_ONCE = 1 << 14  # bounds the memory for a block that spans hours
 CONTEXT_S = 4.0  # of samples, besides twice --max-trick: the background on both sides, and the wait between looks
 CUT_WITHIN_S = 0.06  # a burst this close to the segment's edge was still going there
