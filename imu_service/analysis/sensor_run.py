@@ -14,7 +14,6 @@ from imu_service.analysis.summary import Summary
 from imu_service.core.block import CHUNK_ROWS
 from imu_service.core.doubts import doubtful
 from imu_service.core.events.detectors import NewDetection
-from imu_service.core.events.fields import numbered
 from imu_service.core.events.spin import Spin
 from imu_service.core.events.trick import Trick
 from imu_service.core.judge.judge import Hindsight
@@ -67,7 +66,7 @@ class SensorRun:
         tracker = self.tracker
         self._take(tracker.finish(), is_last=True)
         late = [PIPE_READ_WRONGLY.fill()] * bool(tracker.overturns)
-        if any("degrees" in doubt.affects for doubt in tracker.doubts):
+        if tracker.doubts_degrees:
             self._doubt_events()
         return Summary(
             file=file,
@@ -98,15 +97,14 @@ class SensorRun:
     def _take(self, update: Update, is_last: bool = False) -> None:
         if update.overturned:
             self._doubt_events()
-        ended = (event.spin for event in update.events if event.type == "spin_end")
-        self._spins += [numbered(spin, number) for number, spin in enumerate(ended, len(self._spins) + 1)]
-        self._tricks += [numbered(trick, number) for number, trick in enumerate(update.tricks, len(self._tricks) + 1)]
+        self._spins += [spin for kind, spin in update.events if kind == "spin_end"]
+        self._tricks += update.tricks
         if states := update.states:  # copies, since a slice would keep its whole block in memory
             self._first, self._last = self._first or states[np.array([0])], states[np.array([-1])]
         if self._part:
             states = self._part.states_in(states)
         for listener in self._listeners:
-            listener(Results(states, provenance_of(self.tracker), is_last, self.tracker.new_origins))
+            listener(Results(states, provenance_of(self.tracker), is_last, update.origins))
 
     def _doubt_events(self) -> None:
         """A doubt that arises late also concerns what was found before it."""
