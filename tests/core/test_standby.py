@@ -7,7 +7,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from imu_service import Tracker, replay
-from imu_service.offline.wording import describe_attitude
+from imu_service.analysis.wording import describe_attitude
 from tests.support.handling import eased, take, write_csv
 from tests.support.instruments import as_sent, times, tumbling
 from tests.support.judging import GUESSED_ANGLES, judged, off_deg
