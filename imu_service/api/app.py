@@ -15,14 +15,15 @@ from imu_service.api.fanout import Fanout
 from imu_service.api.guard import Guard
 from imu_service.api.parameters import KNOWN_PARAMETERS_ONLY
 from imu_service.api.routes import calibration, events, monitoring, phone, recordings, sensors, states
+from imu_service.core.events.event import KIND_OF_TYPE
 from imu_service.live.service import Service
 
 API_VERSION = "1"
 
-_DESCRIPTION = """Attitude, angular velocity, spins and tricks from any IMU or recording.
+_DESCRIPTION = f"""Attitude, angular velocity, spins and tricks from any IMU or recording.
 
 The websocket `/v1/stream?sensor=&hz=&events=&after=&after_trick=` sends the same objects, each with a `type`: `state`,
-`sensor`, `spin_start`, `spin_end`, `trick` and `alert`."""
+`sensor`, `{"`, `".join(KIND_OF_TYPE)}`."""
 
 
 def create_app(service: Service, access: Access) -> FastAPI:

@@ -12,7 +12,7 @@ from typing import Any
 from imu_service.api.outbox import Notice, Outbox
 from imu_service.core.events.event import Event
 from imu_service.live.hub import Hub, Listener, StateBatch, stream_message, to_json
-from imu_service.live.store import KIND_OF_EVENT, Json
+from imu_service.live.store import Json
 
 SWEEP_INTERVAL_S = 0.1  # a state that came too early, and that no other follows, goes out within this
 FEW_CLIENTS = 4  # a sensor's thread serves so many itself. More would keep it from its port, and are left to the loop
@@ -43,7 +43,7 @@ class Fanout(Listener):
 
     def on_event(self, event: Event) -> None:
         subject, message = event.subject, to_json(event.to_json()).decode()
-        notice = Notice(message, KIND_OF_EVENT[event.type], subject.key, subject.id)
+        notice = Notice(message, event.kind, subject.key, subject.id)
         self._deliver(self._put_notice, subject.sensor, notice)
 
     def on_sensor(self, description: Json) -> None:

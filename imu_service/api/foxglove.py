@@ -13,8 +13,8 @@ from imu_service.api.common import TheService
 from imu_service.api.fanout import Fanout
 from imu_service.api.outbox import Notice, Outbox
 from imu_service.api.stream import SENDS_PER_TURN, TRY_AGAIN_LATER, admit, parse_hz, until_either_ends
+from imu_service.core.events.event import KINDS
 from imu_service.live.hub import Hub, Sensor
-from imu_service.live.store import TYPE_OF_KIND
 from imu_service.publish.foxglove import SUBPROTOCOLS, FoxgloveSession, Message
 
 router = APIRouter()
@@ -23,7 +23,7 @@ router = APIRouter()
 @router.websocket("/foxglove")
 async def foxglove(websocket: WebSocket, service: TheService, sensor: str | None = None, hz: str | None = None) -> None:
     fanout: Fanout = websocket.app.state.fanout
-    outbox = Outbox(sensor, parse_hz(hz), kinds=TYPE_OF_KIND.keys())
+    outbox = Outbox(sensor, parse_hz(hz), kinds=KINDS.values())
     admit(service, sensor, clients=len(fanout.outboxes))
 
     fanout.add(outbox)

@@ -9,8 +9,9 @@ from prometheus_client import CollectorRegistry, Info, Metric, ProcessCollector,
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.registry import Collector
 
+from imu_service.core.events.event import KINDS
 from imu_service.live.service import Service
-from imu_service.live.store import TYPE_OF_KIND, Json
+from imu_service.live.store import Json
 
 # For each sensor: the kind, the name, the help text, and how to read it from the Sensor object.
 _PER_SENSOR: list[tuple[type[CounterMetricFamily | GaugeMetricFamily], str, str, Callable[[Json], float]]] = [
@@ -18,8 +19,8 @@ _PER_SENSOR: list[tuple[type[CounterMetricFamily | GaugeMetricFamily], str, str,
     (GaugeMetricFamily, "imu_sample_rate_hz", "The measured sample rate.", lambda s: s["hz"] or 0),
     (CounterMetricFamily, "imu_samples", "Samples accepted.", lambda s: s["samples"]),
     (CounterMetricFamily, "imu_reconnects", "Times that the link was opened again.", lambda s: s["reconnects"]),
-    (GaugeMetricFamily, "imu_turns_breaks", "Breaks since the turns were set.", lambda s: s.get("turns_breaks", 0)),
-    (GaugeMetricFamily, "imu_doubts", "Doubts about its numbers.", lambda s: len(s.get("doubts", ()))),
+    (GaugeMetricFamily, "imu_turns_breaks", "Breaks since the turns were set.", lambda s: s["turns_breaks"]),
+    (GaugeMetricFamily, "imu_doubts", "Doubts about its numbers.", lambda s: len(s["doubts"])),
     (GaugeMetricFamily, "imu_recording", "1 while the sensor is recorded.", lambda s: bool(s["recording"])),
     (
         GaugeMetricFamily,
@@ -46,10 +47,11 @@ class _ServiceCollector(Collector):
         hub, lost_states = self._service.hub, self._service.recordings.lost_states
         yield GaugeMetricFamily("imu_stream_clients", "Websocket clients connected.", self._clients)
         unstored = hub.unstored()
-        for kind in TYPE_OF_KIND:
-            yield CounterMetricFamily(f"imu_{kind}s", f"{kind.title()}s stored since the start.", hub.stored[kind])
-            yield GaugeMetricFamily(f"imu_{kind}s_unstored", "Those that wait for the store.", unstored[kind])
-            yield CounterMetricFamily(f"imu_{kind}s_lost", "Those dropped after waiting too long.", hub.lost[kind])
+        for kind in KINDS.values():
+            name = f"imu_{kind.plural}"
+            yield CounterMetricFamily(name, f"{kind.plural.title()} stored since the start.", hub.stored[kind])
+            yield GaugeMetricFamily(f"{name}_unstored", "Those that wait for the store.", unstored[kind])
+            yield CounterMetricFamily(f"{name}_lost", "Those dropped after waiting too long.", hub.lost[kind])
         yield CounterMetricFamily("imu_recording_lost_states", "States that could not be written.", lost_states)
         yield from self._per_sensor()
         yield from self._per_latest_state()

@@ -10,8 +10,8 @@ from collections.abc import Callable, Collection
 from contextlib import suppress
 from typing import NamedTuple
 
+from imu_service.core.events.event import EventKind
 from imu_service.live.hub import Sensor, StateBatch, stream_message
-from imu_service.live.store import EventKind
 
 MAX_CLIENTS = 256
 MAX_QUEUED_STATES = 2048  # for an hz=all client; beyond this it skips to the newest

@@ -7,19 +7,21 @@ import math
 import time
 from collections.abc import Coroutine, Iterable, Mapping
 from contextlib import suppress
-from typing import Any, cast
+from dataclasses import make_dataclass
+from typing import Annotated, Any
 
-from fastapi import APIRouter, HTTPException, WebSocket, WebSocketDisconnect
+from fastapi import APIRouter, Depends, HTTPException, WebSocket, WebSocketDisconnect
 from starlette.concurrency import run_in_threadpool
 
 from imu_service.api.common import TheService, find_sensor
 from imu_service.api.fanout import Fanout
 from imu_service.api.outbox import MAX_CLIENTS, Item, Notice, Outbox
 from imu_service.api.wire import wire_of
+from imu_service.core.events.event import KINDS, EventKind
 from imu_service.core.options import number, whole_number
 from imu_service.live.hub import Hub, stream_message
 from imu_service.live.service import Service
-from imu_service.live.store import MAX_ID, TYPE_OF_KIND, EventKind, Query
+from imu_service.live.store import MAX_ID, Query
 
 DEFAULT_HZ = 60.0
 MAX_HZ = 1e6
@@ -27,7 +29,9 @@ BACKLOG_PAGE = 256
 SENDS_PER_TURN = 32  # then other clients get a turn
 TRY_AGAIN_LATER = 1013  # the close code
 
-_RESUMING_PARAMETER: dict[EventKind, str] = {"spin": "after", "trick": "after_trick", "alert": "after_alert"}
+# The parameters with which a client resumes each kind of event: `after`, `after_trick` and so on.
+_AFTER = {kind: f"after{kind.suffix}" for kind in KINDS.values()}
+_AfterParameters = make_dataclass("AfterParameters", [(name, str | None, None) for name in _AFTER.values()])
 
 router = APIRouter()
 
@@ -36,15 +40,13 @@ router = APIRouter()
 async def stream(
     websocket: WebSocket,
     service: TheService,
+    after: Annotated[Any, Depends(_AfterParameters)],
     sensor: str | None = None,
     hz: str | None = None,
     events: str | None = None,
-    after: str | None = None,
-    after_trick: str | None = None,
-    after_alert: str | None = None,
 ) -> None:
     fanout: Fanout = websocket.app.state.fanout
-    resumed = _resumed_ids({"spin": after, "trick": after_trick, "alert": after_alert})
+    resumed = _resumed_ids(after)
     outbox = Outbox(sensor, parse_hz(hz), _kinds(events, resumed))
     admit(service, sensor, clients=len(fanout.outboxes))
 
@@ -78,7 +80,7 @@ class _Sender:
         while events := await run_in_threadpool(read, kind, Query(after, BACKLOG_PAGE, self._outbox.sensor)):
             self._outbox.drop_events(kind, {event["key"] for event in events})
             for event in events:
-                await self._send(stream_message(TYPE_OF_KIND[kind], event))
+                await self._send(stream_message(kind.type, event))
             self._backlog_ids[kind] = after = events[-1]["id"]
 
     async def _send_outbox(self) -> None:
@@ -143,21 +145,20 @@ async def _wait_for_close(websocket: WebSocket) -> None:
         pass
 
 
-def _resumed_ids(given: Mapping[EventKind, str | None]) -> dict[EventKind, int]:
+def _resumed_ids(after: Any) -> dict[EventKind, int]:
     ids = {}
-    for kind, text in given.items():
+    for kind, name in _AFTER.items():
         try:
-            if text is not None:
+            if (text := getattr(after, name)) is not None:
                 ids[kind] = whole_number(0, MAX_ID)(text)
         except ValueError:
-            name = _RESUMING_PARAMETER[kind]
-            raise HTTPException(422, f"{name} takes the id of the last {kind} that you have, or 0") from None
+            raise HTTPException(422, f"{name} takes the id of the last {kind.name} that you have, or 0") from None
     return ids
 
 
 def _kinds(text: str | None, resumed: Mapping[EventKind, int]) -> set[EventKind]:
     """To resume a kind is to ask for it."""
-    named = set(TYPE_OF_KIND) if text is None else {name.strip() for name in text.split(",")} - {""}
-    if not named <= TYPE_OF_KIND.keys():
-        raise HTTPException(422, f"events takes any of {', '.join(TYPE_OF_KIND)}, with commas between them")
-    return cast(set[EventKind], named) | resumed.keys()
+    named = set(KINDS) if text is None else {name.strip() for name in text.split(",")} - {""}
+    if not named <= KINDS.keys():
+        raise HTTPException(422, f"events takes any of {', '.join(KINDS)}, with commas between them")
+    return {*(KINDS[name] for name in named), *resumed}

@@ -7,31 +7,30 @@ import json
 from collections.abc import Iterable, Iterator
 from itertools import islice
 from pathlib import Path
-from typing import Any
 
 from imu_drivers.doubts import Doubt
 from imu_drivers.errors import printable
 from imu_service.cli.flags import checked
 from imu_service.cli.progress import tell, warn
 from imu_service.cli.stop_signals import exit_by_signal, on_stop_signals
+from imu_service.core.events.event import KINDS, MOTION_KINDS
 from imu_service.core.events.rows import Row
 from imu_service.core.events.spin import Spin
 from imu_service.core.events.trick import Trick
 from imu_service.core.options import OptionError, number
+from imu_service.core.records import Json
 from imu_service.export.destinations import TABLE_EXTENSIONS, check_destination
 from imu_service.live.settings import default_data_folder, parse_instant
 from imu_service.live.sources.spec import safe_name
 
 PAGE_ROWS = 1000  # are lined up and printed at a time, so that memory stays flat
 
-Json = dict[str, Any]
-
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add, instant = parser.add_argument, checked(parse_instant)
     add("--data", type=Path, metavar="DIR", help="the service's data folder (the one that serve takes by default)")
     add("--config", type=Path, metavar="FILE", help="a TOML file of flags, such as the service's own")
-    add("--kind", choices=("spin", "trick"), default="spin", help="which events (spin)")
+    add("--kind", choices=[kind.name for kind in MOTION_KINDS], default="spin", help="which events (spin)")
     add("--sensor", type=safe_name, metavar="NAME", help="only this sensor's, by its name or label")
     add("--since", type=instant, metavar="TIME", help="only those that start then or later: ISO 8601 or Unix seconds")
     add("--until", type=instant, metavar="TIME", help="only those that start up to then")
@@ -61,7 +60,7 @@ def _stored(args: argparse.Namespace) -> Iterator[Json]:
     query = Query(
         limit=None, sensor=args.sensor, since_unix=args.since, until_unix=args.until, min_degrees=args.min_degrees
     )
-    return read_events(_folder(args), args.kind, query)
+    return read_events(_folder(args), KINDS[args.kind], query)
 
 
 def _folder(args: argparse.Namespace) -> Path:

@@ -18,7 +18,7 @@ from imu_drivers.doubts import Doubt, is_plain_default
 from imu_drivers.errors import printable
 from imu_service.analysis import wording
 from imu_service.analysis.event_words import describe_row
-from imu_service.core.events.event import Alert, Event
+from imu_service.core.events.event import Alert, Event, Subject
 from imu_service.core.events.rows import Row, rows_for_people
 from imu_service.core.events.spin import Spin
 from imu_service.core.events.trick import Trick
@@ -35,7 +35,7 @@ LEAST_PEAK_DPS = 0.75 * Options.trick_rate  # for a spin to wait: its peak is ta
 
 class Terminal(Listener):
     def __init__(self) -> None:
-        self._news: queue.Queue[Spin | Trick | Alert | Json | None] = queue.Queue(MAX_WAITING)
+        self._news: queue.Queue[Subject | Json | None] = queue.Queue(MAX_WAITING)
         self._thread = threading.Thread(target=self._print_news, name="terminal", daemon=True)
         # The rest belongs to that thread.
         self._sensors: dict[str, Json] = {}
@@ -47,7 +47,7 @@ class Terminal(Listener):
         self._thread.start()
 
     def on_event(self, event: Event) -> None:
-        if event.type != "spin_start":
+        if event.is_stored:
             self._put(event.subject)
 
     def on_sensor(self, description: Json) -> None:
@@ -58,7 +58,7 @@ class Terminal(Listener):
         if self._thread.is_alive():
             self._thread.join(CLOSE_TIMEOUT_S)
 
-    def _put(self, news: Spin | Trick | Alert | Json | None) -> None:
+    def _put(self, news: Subject | Json | None) -> None:
         with suppress(queue.Full):
             self._news.put_nowait(news)
 
@@ -74,7 +74,7 @@ class Terminal(Listener):
         for _, spin in self._waiting:
             self._print_spin(spin)
 
-    def _take(self, news: Spin | Trick | Alert | Json) -> None:
+    def _take(self, news: Subject | Json) -> None:
         if isinstance(news, Spin):
             is_fast = news.peak_rate_dps >= LEAST_PEAK_DPS
             if is_fast or self._waiting:
@@ -89,7 +89,7 @@ class Terminal(Listener):
             self._say(
                 sys.stderr, news.sensor, f"alert {news.rule} {'is active' if news.active else 'has cleared'}{value}"
             )
-        else:
+        elif isinstance(news, dict):
             before, self._sensors[news["name"]] = self._sensors.get(news["name"]), news
             for line in _changes(before, news):
                 self._say(sys.stderr, news["name"], line)

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
-from typing import Any, NamedTuple, cast
+from dataclasses import dataclass
+from typing import NamedTuple, cast
 
 from imu_drivers.hints import Axis, Order
 from imu_drivers.provenance import Basis as Basis
 from imu_drivers.readings import Description
 from imu_service.core.options import Options
+from imu_service.core.records import Record
 
 
 class Setting(NamedTuple):
@@ -20,15 +21,12 @@ class Setting(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Convention:
+class Convention(Record):
     order: Order = "wxyz"
     up: Axis = "+z"
     inverse: bool = False
     north: Axis | None = None
     basis: Basis = "assumed"
-
-    def to_json(self) -> dict[str, Any]:
-        return asdict(self)
 
 
 def convention_of(settled: Mapping[str, Setting], source: Description, options: Options) -> Convention:

@@ -1,13 +1,17 @@
-"""States as columns, and one of them as a row. What follows from the attitude is computed when it is read."""
+"""States as columns, and one of them as a row. What follows from the attitude is computed when it is read.
+
+A new column takes a field or a property of `States`, a line at the end of COLUMNS, and a field of `State` if the JSON
+is to show it. The API and its history, MQTT, a tare, resampling, recordings and every table follow from those.
+"""
 
 from __future__ import annotations
 
 import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple, overload
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, overload
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +20,7 @@ from imu_drivers.errors import import_extra
 from imu_drivers.hints import Axis
 from imu_drivers.readings import DEGREES_PER_RADIAN, Floats
 from imu_service.core.events.spin import Spin
+from imu_service.core.records import Doc, Record, json_name, named_numbers_schema
 from imu_service.rotation import components
 
 if TYPE_CHECKING:
@@ -36,80 +41,102 @@ AXIS_VECTORS: dict[Axis, Triple] = {
 }
 # By up: the world axis that takes an unknown north's place. It leaves +z as it is, and takes -z as NED goes to ENU.
 STAND_IN_NORTH: dict[Axis, Axis] = {"+z": "+y", "-z": "+x", "+y": "-z", "-y": "+z", "+x": "+y", "-x": "+y"}
-READING_COLUMNS = ("gyro_dps", "accel_g", "mag")  # vectors in the body frame, where the source has them
-# Between two states, these change evenly.
-BLENDED_COLUMNS = ("unix", "norm", "body_rate_dps", "turns", *READING_COLUMNS, "steering_deg")
-_COLUMNS = ("seq", "segment", "t", "quaternion", *BLENDED_COLUMNS, "level_axis")
 
 
 class Quaternion(NamedTuple):
+    """Hamilton and unit; maps body to world."""
+
     w: float
     x: float
     y: float
     z: float
 
+    __get_pydantic_json_schema__ = classmethod(named_numbers_schema)  # type: ignore[misc]
+
 
 class Euler(NamedTuple):
+    """Intrinsic Z, Y, X."""
+
     yaw: float
     pitch: float
     roll: float
 
+    __get_pydantic_json_schema__ = classmethod(named_numbers_schema)  # type: ignore[misc]
+
 
 @dataclass(slots=True)
-class State:
+class State(Record):
     """One sample and all that follows from it."""
 
     sensor: str
     seq: int
-    segment: int
-    t: float
+    segment: Annotated[int, Doc("Rises at each break. Nothing is summed across one.")]
+    t: Annotated[float, Doc("Seconds since the source's first sample.")]
     unix: float | None
     quaternion: Quaternion
-    norm: float
+    norm: Annotated[float, Doc("Before renormalizing.")]
     up: Axis
-    vertical: Triple
+    vertical: Annotated[Triple, Doc("The vertical components of the body's x, y and z axes.")]
     euler_deg: Euler
-    heading_deg: float | None
-    lambda_: float
+    heading_deg: Annotated[float | None, Doc("Of the body's x axis, clockwise from north.")]
+    lambda_: Annotated[float, Doc("Half the angular speed in rad/s.")]
     rate_dps: float
     body_axis: Triple | None
     world_axis: Triple | None
-    turns: float
+    turns: Annotated[float, Doc("About the vertical, counter-clockwise from above, since the start or the tare.")]
     gyro_dps: Triple | None
     accel_g: Triple | None
+    mag: Annotated[Triple | None, Doc("The magnetometer, uncorrected, in the body frame and the source's unit.")]
+    tilt_deg: Annotated[float, Doc("The lean from level, as the `tilt` alert has it.")]
+    linear_accel_g: Annotated[Triple | None, Doc("The acceleration without gravity, in the world frame.")]
     calibration: Mapping[str, int] | None
-    spin: Spin | None = None
-    mag: Triple | None = None
-    tilt_deg: float = math.nan
-    linear_accel_g: Triple | None = None
+    spin: Annotated[Spin | None, Doc("The spin under way.")]
 
-    def to_json(self) -> dict[str, Any]:
-        (w, x, y, z), (yaw, pitch, roll) = self.quaternion, self.euler_deg
-        return {
-            "sensor": self.sensor,
-            "seq": self.seq,
-            "segment": self.segment,
-            "t": self.t,
-            "unix": self.unix,
-            "quaternion": {"w": w, "x": x, "y": y, "z": z},
-            "norm": self.norm,
-            "up": self.up,
-            "vertical": list(self.vertical),
-            "euler_deg": {"yaw": yaw, "pitch": pitch, "roll": roll},
-            "heading_deg": self.heading_deg,
-            "lambda": self.lambda_,
-            "rate_dps": self.rate_dps,
-            "body_axis": self.body_axis and list(self.body_axis),
-            "world_axis": self.world_axis and list(self.world_axis),
-            "turns": self.turns,
-            "gyro_dps": self.gyro_dps and list(self.gyro_dps),
-            "accel_g": self.accel_g and list(self.accel_g),
-            "mag": self.mag and list(self.mag),
-            "tilt_deg": self.tilt_deg,
-            "linear_accel_g": self.linear_accel_g and list(self.linear_accel_g),
-            "calibration": self.calibration and dict(self.calibration),
-            "spin": self.spin and self.spin.to_json(),
-        }
+
+@dataclass(frozen=True)
+class Column:
+    """A column of numbers in States."""
+
+    name: str  # of the attribute
+    parts: Sequence[str] = ()  # of a vector
+    heading: str | None = "{name}"  # in our tables; None leaves it out of them
+    is_rounded: bool = False  # in our tables, which otherwise keep every digit
+    is_in_body_frame: bool = False  # so a full tare turns it
+    is_in_history: bool = True  # in the answer of /v1/history
+
+    @cached_property
+    def headings(self) -> tuple[str, ...]:
+        """One for each part."""
+        if self.heading is None:
+            return ()
+        return tuple(self.heading.format(name=json_name(self.name), part=part) for part in self.parts or [""])
+
+
+# In the order of our tables. Programs read those by place, so a new column goes last.
+COLUMNS = (
+    Column("seq"),
+    Column("segment"),
+    Column("t"),
+    Column("unix"),
+    Column("quaternion", "wxyz", "q{part}"),
+    Column("norm", is_in_history=False),
+    Column("vertical", "xyz", "vertical_{part}", is_rounded=True),
+    Column("euler_deg", Euler._fields, "{part}_deg", is_rounded=True),
+    Column("heading_deg", is_rounded=True),
+    Column("lambda_", is_rounded=True),
+    Column("rate_dps", is_rounded=True),
+    Column("body_rate_dps", "xyz", None, is_in_body_frame=True, is_in_history=False),
+    Column("body_axis", "xyz", "body_axis_{part}", is_rounded=True, is_in_history=False),
+    Column("world_axis", "xyz", "world_axis_{part}", is_rounded=True, is_in_history=False),
+    Column("turns", is_rounded=True),
+    Column("gyro_dps", "xyz", "gyro_{part}_dps", is_rounded=True, is_in_body_frame=True),
+    Column("accel_g", "xyz", "accel_{part}_g", is_rounded=True, is_in_body_frame=True),
+    Column("corrected_accel_g", "xyz", None, is_in_body_frame=True, is_in_history=False),
+    Column("mag", "xyz", "mag_{part}", is_in_body_frame=True),  # not rounded, since its unit may be tesla
+    Column("tilt_deg", is_rounded=True),
+    Column("linear_accel_g", "xyz", "linear_accel_{part}_g", is_rounded=True),
+    Column("steering_deg", ("north", "drift"), "{part}_correction_deg", is_in_history=False),
+)
 
 
 @dataclass(eq=False)
@@ -136,6 +163,7 @@ class States:
     mag: Floats | None = None
     level_axis: Axes | None = None  # the body axis from which the tilt counts; None is the one named like `up`
     steering_deg: Floats | None = None  # (n, 2): what the fusion has turned the heading by, for north and for drift
+    corrected_accel_g: Floats | None = None  # where corrections apply to `accel_g`; None or NaN where none do
 
     @classmethod
     def empty(cls, sensor: str, up: Axis = "+z", north: Axis | None = None) -> States:
@@ -149,7 +177,7 @@ class States:
         if len(filled) == 1:
             return filled[0]
         columns = {}
-        for name in _COLUMNS:
+        for name in _ROW_FIELDS:
             parts = [getattr(block, name) for block in filled]
             if (shape := next((part.shape[1:] for part in parts if part is not None), None)) is not None:
                 columns[name] = np.concatenate(
@@ -175,7 +203,8 @@ class States:
     def __getitem__(self, rows: int | slice | NDArray[Any]) -> State | States:
         if isinstance(rows, (int, np.integer)):
             return self._state(rows)
-        return replace(self, **{name: column[rows] for name in _COLUMNS if (column := getattr(self, name)) is not None})
+        columns = {name: column[rows] for name in _ROW_FIELDS if (column := getattr(self, name)) is not None}
+        return replace(self, **columns)
 
     @cached_property
     def vertical(self) -> Floats:
@@ -214,10 +243,12 @@ class States:
     @cached_property
     def linear_accel_g(self) -> Floats | None:
         """(n, 3): the acceleration without gravity, in the world frame."""
-        if self.accel_g is None:
+        if (accel_g := self.accel_g) is None:
             return None
+        if self.corrected_accel_g is not None:
+            accel_g = np.where(np.isnan(self.corrected_accel_g), accel_g, self.corrected_accel_g)
         with np.errstate(over="ignore", invalid="ignore"):  # a garbled reading gives no number
-            return np.array(linear_accel_g(self.quaternion.T, self.accel_g.T, self.up)).T
+            return np.array(linear_accel_g(self.quaternion.T, accel_g.T, self.up)).T
 
     def to_pandas(self) -> pd.DataFrame:
         """A column for each number, named as in an export. `attrs` holds `sensor`, `up` and `north`."""
@@ -226,68 +257,48 @@ class States:
         return frame
 
     def _state(self, row: int) -> State:
-        # Plain floats: on one row they are several times faster than arrays.
+        """What follows from the attitude is worked out in plain floats: on one row they are several times faster."""
         quaternion = Quaternion(*self.quaternion[row].tolist())
         x, y, z = self.body_rate_dps[row].tolist()
         rate_dps = components.length((x, y, z))
         axis = (x / rate_dps, y / rate_dps, z / rate_dps) if rate_dps >= MIN_AXIS_RATE_DPS else None
-        unix = math.nan if self.unix is None else self.unix.item(row)
-        vertical, accel_g = vertical_of(quaternion, self.up), _triple(self.accel_g, row)
-        return State(
-            sensor=self.sensor,
-            seq=self.seq.item(row),
-            segment=self.segment.item(row),
-            t=self.t.item(row),
-            unix=unix if math.isfinite(unix) else None,
-            quaternion=quaternion,
-            norm=self.norm.item(row),
-            up=self.up,
-            vertical=vertical,
-            euler_deg=Euler(*map(math.degrees, components.yaw_pitch_roll(quaternion))),
-            heading_deg=float(_heading_deg(quaternion, self.up, self.north)) if self.north else None,
-            lambda_=math.radians(rate_dps) / 2,
-            rate_dps=rate_dps,
-            body_axis=axis,
-            world_axis=axis and components.rotate(quaternion, axis),
-            turns=self.turns.item(row),
-            gyro_dps=_triple(self.gyro_dps, row),
-            accel_g=accel_g,
-            calibration=self.calibration,
-            mag=_triple(self.mag, row),
-            tilt_deg=tilt_deg(vertical, level_axis_at(self, row)),
-            linear_accel_g=accel_g and _finite(linear_accel_g(quaternion, accel_g, self.up)),
-        )
+        vertical = vertical_of(quaternion, self.up)
+        accel_g = _cell(self.corrected_accel_g, row) or _cell(self.accel_g, row)
+        values: dict[str, Any] = {
+            "quaternion": quaternion,
+            "vertical": vertical,
+            "euler_deg": Euler(*map(math.degrees, components.yaw_pitch_roll(quaternion))),
+            "heading_deg": float(_heading_deg(quaternion, self.up, self.north)) if self.north else None,
+            "lambda_": math.radians(rate_dps) / 2,
+            "rate_dps": rate_dps,
+            "body_axis": axis,
+            "world_axis": axis and components.rotate(quaternion, axis),
+            "tilt_deg": tilt_deg(vertical, level_axis_at(self, row)),
+            "linear_accel_g": accel_g and _finite(linear_accel_g(quaternion, accel_g, self.up)),
+            "sensor": self.sensor,
+            "up": self.up,
+            "calibration": self.calibration,
+            "spin": None,
+        }
+        return State(*[values[name] if name in values else _cell(getattr(self, name), row) for name in _STATE_FIELDS])
+
+
+STORED_COLUMNS = tuple(column for column in COLUMNS if column.name in {field.name for field in fields(States)})
+BODY_FRAME_COLUMNS = tuple(column.name for column in STORED_COLUMNS if column.is_in_body_frame)
+# Between two states, these change evenly.
+BLENDED_COLUMNS = tuple(each.name for each in STORED_COLUMNS if each.name not in ("seq", "segment", "t", "quaternion"))
+_ROW_FIELDS = (*(column.name for column in STORED_COLUMNS), "level_axis")
+_STATE_FIELDS = tuple(field.name for field in fields(State))
 
 
 def flat_columns(states: States) -> dict[str, NDArray[Any]]:
-    """Every number of a State, in the order and under the names of our table format."""
-
-    def spread(name: str, parts: Sequence[str], values: Floats | None) -> dict[str, NDArray[Any]]:
-        return {name.format(part): absent if values is None else values[:, at] for at, part in enumerate(parts)}
-
-    absent = np.full(len(states), np.nan)
-    return {
-        "seq": states.seq,
-        "segment": states.segment,
-        "t": states.t,
-        "unix": absent if states.unix is None else states.unix,
-        **spread("q{}", "wxyz", states.quaternion),
-        "norm": states.norm,
-        **spread("vertical_{}", "xyz", states.vertical),
-        **spread("{}_deg", Euler._fields, states.euler_deg),
-        "heading_deg": absent if states.heading_deg is None else states.heading_deg,
-        "lambda": states.lambda_,
-        "rate_dps": states.rate_dps,
-        **spread("body_axis_{}", "xyz", states.body_axis),
-        **spread("world_axis_{}", "xyz", states.world_axis),
-        "turns": states.turns,
-        **spread("gyro_{}_dps", "xyz", states.gyro_dps),
-        **spread("accel_{}_g", "xyz", states.accel_g),
-        **spread("mag_{}", "xyz", states.mag),
-        "tilt_deg": states.tilt_deg,
-        **spread("linear_accel_{}_g", "xyz", states.linear_accel_g),
-        **spread("{}_correction_deg", ("north", "drift"), states.steering_deg),
-    }
+    """Every number of a State, in the order and under the headings of our table format."""
+    absent, flat = np.full(len(states), np.nan), {}
+    for column in COLUMNS:
+        values = getattr(states, column.name)
+        for at, heading in enumerate(column.headings):
+            flat[heading] = absent if values is None else values[:, at] if column.parts else values
+    return flat
 
 
 def level_axis_at(states: States, row: int) -> Axis:
@@ -329,10 +340,14 @@ def _heading_deg(quaternion: components.Quaternion, up: Axis, north: Axis) -> An
     return (angle * DEGREES_PER_RADIAN + 360) % 360
 
 
-def _triple(column: Floats | None, row: int) -> Triple | None:
-    return None if column is None else _finite(column[row].tolist())
+def _cell(column: NDArray[Any] | None, row: int) -> Any:
+    """A number or a tuple, or None where the column has none."""
+    if column is None:
+        return None
+    if column.ndim > 1:
+        return _finite(column[row].tolist())
+    return number if math.isfinite(number := column.item(row)) else None
 
 
-def _finite(vector: components.Vector) -> Triple | None:
-    x, y, z = vector
-    return (x, y, z) if math.isfinite(x + y + z) else None
+def _finite(vector: Sequence[float]) -> tuple[float, ...] | None:
+    return tuple(vector) if math.isfinite(sum(vector)) else None

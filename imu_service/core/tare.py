@@ -12,7 +12,7 @@ from imu_drivers.hints import Axis
 from imu_service.core.events.spin import Spin
 from imu_service.core.events.steering import turn_about
 from imu_service.core.events.trick import Trick
-from imu_service.core.states import AXIS_VECTORS, READING_COLUMNS, States
+from imu_service.core.states import AXIS_VECTORS, BODY_FRAME_COLUMNS, States
 from imu_service.rotation import components
 
 TareKind = Literal["heading", "full"]
@@ -86,7 +86,7 @@ class Tare:
         if self._rotates:
             changes["quaternion"] = states.quaternion @ np.array(self._shown(np.eye(4))).T
             to_body = np.array(self._in_body(np.eye(3))).T
-            for name in ("body_rate_dps", *READING_COLUMNS):
+            for name in BODY_FRAME_COLUMNS:
                 if (column := getattr(states, name)) is not None:
                     changes[name] = column @ to_body
         return replace(states, **changes)

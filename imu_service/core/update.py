@@ -8,9 +8,9 @@ from typing import Any
 
 from imu_service.core.context import Context
 from imu_service.core.doubts import Motion, doubtful
-from imu_service.core.events.fields import numbered
 from imu_service.core.events.spin import SpinEvent
 from imu_service.core.events.trick import Trick
+from imu_service.core.records import numbered
 from imu_service.core.states import States
 from imu_service.core.tare import Origin
 

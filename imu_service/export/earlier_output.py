@@ -21,10 +21,7 @@ REPORT_TITLE_END = " · imu-service</title>"
 
 _MCAP_MAGIC, _PARQUET_MAGIC, _ZIP_MAGIC = b"\x89MCAP", b"PAR1", b"PK\x03\x04"
 _MCAP_HEADER_BYTES = 64
-_COLUMNS: dict[str, list[tuple[str, ...]]] = {kind: [names] for kind, names in columns.EVENT_COLUMNS.items()} | {
-    "out": [columns.STATE_COLUMNS, columns.STATE_COLUMNS_V2, columns.STATE_COLUMNS_V1],
-    "spins": [columns.EVENT_COLUMNS["spins"], columns.SPIN_COLUMNS_V1],
-}
+_COLUMNS = columns.EVENT_COLUMNS | {"out": columns.STATE_COLUMNS}
 
 
 def is_earlier_output(path: Path, kind: str) -> bool:
@@ -35,7 +32,7 @@ def is_earlier_output(path: Path, kind: str) -> bool:
             if head.startswith(_ZIP_MAGIC):
                 return is_untouched_workbook(file, kind)
         if head.startswith(_PARQUET_MAGIC):
-            return _parquet_columns(path) in _COLUMNS.get(kind, ())
+            return _parquet_columns(path) == _COLUMNS.get(kind)
         if head.startswith(_MCAP_MAGIC):
             return kind == "out" and MCAP_LIBRARY.encode() in head[:_MCAP_HEADER_BYTES]
         return _is_our_text(head.decode(errors="replace"), kind)
@@ -52,11 +49,11 @@ def _is_our_text(head: str, kind: str) -> bool:
     if kind == "simulation":
         return first.startswith("time_s,qw,qx,qy,qz,") and first.endswith(",simulated")
     if kind != "out":
-        return tuple(first.split(",")) in _COLUMNS[kind]
+        return tuple(first.split(",")) == _COLUMNS[kind]
     if first.startswith("{"):
-        return tuple(json.loads(first)) in _COLUMNS[kind]
-    # A live recording has the same columns as an export. Version 1 does not say which of them it is.
-    if (names := tuple(first.split(","))) in _COLUMNS[kind]:
+        return tuple(json.loads(first)) == _COLUMNS[kind]
+    # A live recording has the same columns as an export. Its provenance tells them apart.
+    if (names := tuple(first.split(","))) == _COLUMNS[kind]:
         cells = dict(zip(names, next(csv.reader([second])), strict=False))
         provenance = Provenance.from_text(cells.get("provenance", ""))
         return provenance is not UNKNOWN and not provenance.live

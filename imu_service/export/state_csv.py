@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from itertools import repeat
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -13,16 +13,7 @@ from imu_drivers.errors import printable
 from imu_drivers.hints import Axis
 from imu_drivers.provenance import FORMAT_VERSION, Provenance
 from imu_service.core.states import States, flat_columns, level_runs
-from imu_service.export.columns import (
-    COUNT_COLUMNS,
-    DECIMALS,
-    DERIVED_COLUMNS,
-    GRAVITY_COLUMNS,
-    MAG_COLUMNS,
-    SAMPLE_COLUMNS,
-    STATE_COLUMNS,
-    STEERING_COLUMNS,
-)
+from imu_service.export.columns import DECIMALS, ROUNDED_COLUMNS, STATE_COLUMNS
 
 # The provenance is long, so most rows leave it out. It comes often enough for a part cut from the file to have it.
 PROVENANCE_EVERY_ROWS = 100
@@ -39,27 +30,28 @@ def csv_header() -> bytes:
 def csv_rows(states: States, provenance: Provenance = _NO_DOUBTS) -> bytes:
     if not len(states):
         return b""
-    numbers = state_numbers(states)
-    end = f"{FORMAT_VERSION},{doubtful_cell(provenance)},".encode()
-    ends = [end] * len(states)
-    noted = range(0, len(states), PROVENANCE_EVERY_ROWS)
-    ends[::PROVENANCE_EVERY_ROWS] = [end + text_cell(provenance.to_text()).encode()] * len(noted)
-    rows = zip(
-        repeat(text_cell(states.sensor).encode()),
-        _number_cells([numbers[name] for name in COUNT_COLUMNS]),
-        _number_cells([numbers[name] for name in SAMPLE_COLUMNS]),
-        repeat(f"{axis_cell(states.up)},{axis_cell(states.north)}".encode()),
-        _number_cells([numbers[name] for name in DERIVED_COLUMNS]),
-        ends,
-        _number_cells([numbers[name] for name in (*MAG_COLUMNS, *GRAVITY_COLUMNS, *STEERING_COLUMNS)]),
-        map(str.encode, level_cells(states)),
-    )
-    return b"\n".join(map(b",".join, rows)) + b"\n"
+    count, numbers = len(states), state_numbers(states)
+    noted = [b""] * count
+    noted[::PROVENANCE_EVERY_ROWS] = [text_cell(provenance.to_text()).encode()] * len(noted[::PROVENANCE_EVERY_ROWS])
+    same_in_every_row = {
+        "sensor": text_cell(states.sensor),
+        "up": axis_cell(states.up),
+        "north": axis_cell(states.north),
+        "imu_service_format": str(FORMAT_VERSION),
+        "doubtful": doubtful_cell(provenance),
+    }
+    texts = {name: [cell.encode()] * count for name, cell in same_in_every_row.items()}
+    texts |= {"provenance": noted, "level_axis": list(map(str.encode, level_cells(states)))}
+    cells: list[list[bytes]] = []  # neighbouring numbers of one type are written in one go
+    for number_type, run in groupby(STATE_COLUMNS, lambda name: numbers[name].dtype.kind if name in numbers else ""):
+        names = list(run)
+        cells += [_number_cells([numbers[name] for name in names])] if number_type else [texts[name] for name in names]
+    return b"\n".join(map(b",".join, zip(*cells, strict=True))) + b"\n"
 
 
 def state_numbers(states: States) -> dict[str, NDArray[Any]]:
     """The columns of numbers, rounded as the format has them."""
-    columns, names = flat_columns(states), (*DERIVED_COLUMNS, *GRAVITY_COLUMNS)
+    columns, names = flat_columns(states), ROUNDED_COLUMNS
     rounded = np.array([columns[name] for name in names]).round(DECIMALS) + 0.0  # turns -0.0 into 0.0
     return columns | dict(zip(names, rounded, strict=True))
 

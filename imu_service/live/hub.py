@@ -9,18 +9,18 @@ from collections import Counter, deque
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import orjson
 
 from imu_drivers.errors import InputError
 from imu_drivers.hints import Axis
-from imu_service.core.events.event import Alert, Event
-from imu_service.core.events.fields import numbered
+from imu_service.core.events.event import KINDS, MOTION_KINDS, Event, EventKind
+from imu_service.core.records import numbered
 from imu_service.core.states import States, level_axis_at
 from imu_service.live.count_start import FROM_ZERO, CountStart
 from imu_service.live.measuring import Measuring
-from imu_service.live.store import KIND_OF_EVENT, MOTION_KINDS, EventKind, Json, Store, StoreError
+from imu_service.live.store import Json, Store, StoreError
 
 MAX_SENSORS = 1024  # each has a history, and a place in every listing
 MAX_UNSTORED_EVENTS = 10_000  # wait in memory while the store can't be written; then the oldest are lost
@@ -98,7 +98,7 @@ class Listener:
     def on_states(self, batch: StateBatch) -> None: ...
 
     def on_event(self, event: Event) -> None:
-        """Any but a `spin_start` is in the store by now, or is an alert on a full disk. They come in order."""
+        """Any but a `spin_start` is in the store by now, or is urgent and the disk is full. They come in order."""
 
     def on_amended(self, kind: EventKind, event: Json) -> None:
         """A stored spin or trick has changed, as when a doubt has come to light."""
@@ -146,7 +146,7 @@ class Hub:
 
     def publish_event(self, event: Event) -> None:
         """Any but a `spin_start` gets its id and is announced once it is committed; a known key is not stored."""
-        if event.type == "spin_start":
+        if not event.is_stored:
             self._announce(event)
             return
         self._arrived.append(event)  # before the wait, so that one commit serves all the sensors that wait for it
@@ -154,8 +154,8 @@ class Hub:
             self._take_arrived()
             if not self.store_error:
                 self.store_waiting()
-            elif event.type == "alert":
-                self._announce_alerts()
+            elif event.kind.is_urgent:
+                self._announce_urgent()
 
     def flag_doubtful(self, key_prefix: str, before_t: float) -> None:
         """The spins and tricks so far whose keys start so: they were measured under a guess that proved wrong."""
@@ -187,41 +187,38 @@ class Hub:
                 self.store.catch_up()
                 while self._unstored:
                     for event_id in self.store.add(*itertools.islice(self._unstored, MAX_EVENTS_PER_COMMIT)):
-                        event_type, subject = self._unstored.popleft()
+                        event = self._unstored.popleft()
                         if event_id is not None:
-                            self.stored[KIND_OF_EVENT[event_type]] += 1
-                            self._announce(Event(event_type, numbered(subject, event_id)))
-                        elif event_type != "alert" and Measuring.of_key(subject.key):
-                            self._repeat(Event(event_type, subject))
+                            self._announce_stored(event, event_id)
+                        elif event.kind.is_motion and Measuring.of_key(event.subject.key):
+                            self._repeat(event)
                 for amendment in self._amendments.values():
                     amendment()
             except StoreError as error:
                 if not self.store_error:
-                    self._announce_alerts()
+                    self._announce_urgent()
                 self.store_error = f"events wait in memory, and only alerts go out, since {error}"
             else:
                 self.store_error, self._amendments = None, {}
 
     def unstored(self) -> Counter[EventKind]:
         with self._lock:
-            waiting = Counter(KIND_OF_EVENT[event.type] for event in self._unstored)
-            waiting["alert"] += len(self.store.unwritten_alerts)
-            return waiting
+            waiting = Counter(event.kind for event in self._unstored)
+            return waiting + Counter({kind: len(self.store.unwritten(kind)) for kind in KINDS.values()})
 
-    def _announce_alerts(self) -> None:
+    def _announce_urgent(self) -> None:
         """Those that wait for the store. An alarm is of no use once the disk has room again."""
         with suppress(StoreError):  # it can't even be read, so they wait with the rest
-            for event in [each for each in self._unstored if each.type == "alert"]:
-                alert_id = self.store.add_unwritten(cast(Alert, event.subject))
+            for event in [each for each in self._unstored if each.kind.is_urgent]:
+                event_id = self.store.add_unwritten(event)
                 self._unstored.remove(event)
-                if alert_id is not None:
-                    self.stored["alert"] += 1
-                    self._announce(Event("alert", numbered(event.subject, alert_id)))
+                if event_id is not None:
+                    self._announce_stored(event, event_id)
 
     def _take_arrived(self) -> None:
         while self._arrived:
             if len(self._unstored) == MAX_UNSTORED_EVENTS:
-                self.lost[KIND_OF_EVENT[self._unstored.popleft().type]] += 1
+                self.lost[self._unstored.popleft().kind] += 1
             self._unstored.append(self._arrived.popleft())
 
     def _amend(self, name: str, amendment: Callable[[], None]) -> None:
@@ -239,7 +236,7 @@ class Hub:
 
     def _repeat(self, event: Event) -> None:
         """A recording's event that an earlier run stored. If that run ended in the middle of it, it is now whole."""
-        kind, fields = KIND_OF_EVENT[event.type], event.subject.to_json()
+        kind, fields = event.kind, event.subject.to_json()
         if (event_id := self.store.id_of(fields["key"], kind)) and (stored := self.store.event(kind, event_id)):
             fields["id"] = event_id
             if "cut" in stored["flags"] and ("cut" not in fields["flags"] or fields["end_t"] > stored["end_t"]):
@@ -248,6 +245,10 @@ class Hub:
                     listener.on_amended(kind, fields)
             for listener in self._listeners:
                 listener.on_repeated(Event(event.type, numbered(event.subject, event_id)))
+
+    def _announce_stored(self, event: Event, event_id: int) -> None:
+        self.stored[event.kind] += 1
+        self._announce(Event(event.type, numbered(event.subject, event_id)))
 
     def _announce(self, event: Event) -> None:
         for listener in self._listeners:

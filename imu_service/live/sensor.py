@@ -29,8 +29,8 @@ from imu_service.live.kept.keeper import Keeper
 from imu_service.live.kept.options import SETTINGS, SensorOptions
 from imu_service.live.kept.rows import source_facts
 from imu_service.live.kept.zero import TaredStates, under_tares
-from imu_service.live.news import Status, news_in
 from imu_service.live.recorder import Recorder, Recordings
+from imu_service.live.sensor_info import PlaybackInfo, RecordingInfo, SensorInfo, Status, news_in
 from imu_service.live.settings import Settings
 from imu_service.live.sources.spec import Kind
 from imu_service.live.store import Json
@@ -70,7 +70,7 @@ class LocalSensor(Sensor):
         self._samples = 0
         self._contradicted: set[str] = set()  # what the standing contradictions of its degrees are about
         self._doubted: set[str] = set()  # and the standing doubts on how it is read
-        self._announced: list[object] = []
+        self._announced: Json = {}
 
     @property
     def options(self) -> Options:
@@ -141,7 +141,7 @@ class LocalSensor(Sensor):
                 self.guide = self.guide and Guide()
                 self._hub.flag_doubtful(self._tracking.key_prefix, step.doubtful_before_t)
             for event_type, subject in step.events:
-                tare = self.keeper.tare_at(subject.start_t)  # type: ignore[union-attr]
+                tare = self.keeper.tare_at(subject.start_t)  # type: ignore[attr-defined]
                 self._hub.publish_event(Event(event_type, tare.spin(subject)))  # type: ignore[type-var]
 
     def interrupt(self) -> None:
@@ -189,41 +189,41 @@ class LocalSensor(Sensor):
             tracker, link, keeper = self._tracking.tracker, self.link, self.keeper
             convention = replace(tracker.convention, north=self.tare.north(tracker.convention.north))
             recording = self.recorder.describe() if self.recorder else None
-            return {
-                "name": self.name,
-                "label": self.label,
-                "kind": self.kind,
-                "source": link.source,
-                "protocol": link.protocol,
-                "baud": link.baud,
-                "phone_url": link.phone_url,
-                "hz": self.hz,
-                "status": self.status,
-                "message": self.message
+            return SensorInfo(
+                name=self.name,
+                label=self.label,
+                kind=self.kind,
+                source=link.source,
+                protocol=link.protocol,
+                baud=link.baud,
+                phone_url=link.phone_url,
+                hz=self.hz,
+                status=self.status,
+                message=self.message
                 or self._hub.store_error
                 or self._hub.turns_error
-                or (recording and recording["error"]),
-                "convention": convention.to_json(),
-                "north_kind": tracker.north_kind,
-                "clock": tracker.clock,
-                "samples": self._samples,
-                "rejected": self._tracking.rejected,
-                "reconnects": max(0, link.connections - 1),
-                "warnings": list(map(printable, [*tracker.warnings, *keeper.warnings])),
-                "fused": tracker.fused,
-                "corrections": tracker.corrections.to_json(),
-                "checked": tracker.checked,
-                "doubts": [doubt.to_json() for doubt in tracker.doubts],
-                "controls": ["tare", "recording", *(["playback"] if self.playback else [])],
-                "tare": self.tare.kind,
-                "level_axis": self.level_axis or convention.up,
-                "turns_breaks": keeper.breaks,
-                "locked": sorted(self.locked),
-                "withheld": keeper.withheld,
-                "history_s": self._history_s,
-                "playback": self.playback.describe() if self.playback else None,
-                "recording": recording,
-            }
+                or (recording["error"] if recording else None),
+                convention=convention,
+                north_kind=tracker.north_kind,
+                clock=tracker.clock,
+                samples=self._samples,
+                rejected=self._tracking.rejected,
+                reconnects=max(0, link.connections - 1),
+                warnings=list(map(printable, [*tracker.warnings, *keeper.warnings])),
+                fused=tracker.fused,
+                corrections=tracker.corrections,
+                checked=tracker.checked,
+                doubts=list(tracker.doubts),
+                controls=["tare", "recording", *(["playback"] if self.playback else [])],
+                tare=self.tare.kind,
+                level_axis=self.level_axis or convention.up,
+                turns_breaks=keeper.breaks,
+                locked=sorted(self.locked),
+                withheld=keeper.withheld,
+                history_s=self._history_s,
+                playback=PlaybackInfo(**self.playback.describe()) if self.playback else None,
+                recording=RecordingInfo(**recording) if recording else None,
+            ).to_json()
 
     def history(self, since_t: float, until_t: float) -> States:
         """All under the present tare, so that a tare is no jump in it."""

@@ -13,6 +13,7 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import BaseModel, Field, TypeAdapter, ValidationError
 
+from imu_service.core.events.event import KINDS
 from imu_service.core.states import States
 from imu_service.export import ros_messages as ros
 from imu_service.live.hub import to_json
@@ -23,7 +24,7 @@ MAX_LIVE_AGE_S = 5.0  # a sample's own time is used if it is this near to ours
 
 _MESSAGE_DATA = 1  # the first byte of a frame
 _ERROR = 2  # a status's level
-_TOPIC_OF_EVENT = {"spin_end": "spins", "trick": "tricks", "alert": "alerts"}
+_TOPIC_OF_EVENT = {kind.type: kind.plural for kind in KINDS.values()}
 _SENSOR_TOPICS = {"imu": ros.IMU} | dict.fromkeys((*_TOPIC_OF_EVENT.values(), "doubts"), ros.STRING)
 
 _Id = Annotated[int, Field(ge=0, lt=2**32)]

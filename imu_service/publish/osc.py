@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from pythonosc.osc_message_builder import OscMessageBuilder
 
 from imu_service.core.events.event import Alert, Event
+from imu_service.core.events.spin import Spin
 from imu_service.core.events.trick import Trick
 from imu_service.live.store import Json
 from imu_service.publish.datagrams import DatagramOutput
@@ -35,15 +36,16 @@ class OscOutput(DatagramOutput):
 
     def event_datagrams(self, event: Event) -> Iterator[bytes]:
         subject = event.subject
-        if isinstance(subject, Alert):
-            yield _message(subject.sensor, "alert", subject.rule, int(subject.active))
-            return
-        if "doubtful" in subject.flags and event.type != "spin_start":
-            yield _message(subject.sensor, "doubtful", "trick" if isinstance(subject, Trick) else "spin")
-        if isinstance(subject, Trick):
-            yield _message(subject.sensor, "trick", float(subject.degrees), float(subject.twist_degrees), subject.label)
-        else:
-            yield _message(subject.sensor, "spin" if event.type == "spin_end" else "spin_start", float(subject.degrees))
+        if isinstance(subject, Spin | Trick) and event.is_stored and "doubtful" in subject.flags:
+            yield _message(subject.sensor, "doubtful", event.kind.name)
+        arguments: tuple[float | int | str, ...] = ()
+        if isinstance(subject, Spin):
+            arguments = (float(subject.degrees),)
+        elif isinstance(subject, Trick):
+            arguments = (float(subject.degrees), float(subject.twist_degrees), subject.label)
+        elif isinstance(subject, Alert):
+            arguments = (subject.rule, int(subject.active))
+        yield _message(subject.sensor, event.kind.name if event.is_stored else event.type, *arguments)
 
 
 def _message(sensor: str, name: str, *arguments: float | int | str) -> bytes:

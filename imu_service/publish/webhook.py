@@ -59,7 +59,7 @@ class Webhook(Output):
         self._passed_over_s = -math.inf
 
     def on_event(self, event: Event) -> None:
-        if event.type != "spin_start":
+        if event.is_stored:
             self._woken.set()
 
     def run(self, stopping: threading.Event) -> None:

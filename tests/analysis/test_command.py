@@ -15,7 +15,7 @@ from imu_service.analysis import job as job_module
 from imu_service.analysis.batch import run_in_parallel, worker_count
 from imu_service.analysis.job import Job
 from imu_service.core.options import Options
-from imu_service.export.columns import SPIN_COLUMNS_V1
+from imu_service.export.columns import EVENT_COLUMNS
 from tests.support.cli import COMMAND, run, summaries, until
 from tests.support.explorer import has_ended
 from tests.support.takes import states_of, turning, write_states, write_take
@@ -270,7 +270,7 @@ def test_the_table_of_spins_agrees_with_the_json(command, take):
         }
         spin["turns"] = spin["degrees"] / 360
         assert row["about"] == spin["about"] == "body"
-        for name in {*SPIN_COLUMNS_V1, "turns"} - {"file", "sensor", "direction", "flags", "start_unix"}:
+        for name in {*EVENT_COLUMNS["spins"][:-6], "turns"} - {"file", "sensor", "direction", "flags", "start_unix"}:
             assert float(row[name]) == pytest.approx(spin[name], abs=1e-6), name
 
 

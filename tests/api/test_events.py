@@ -10,8 +10,9 @@ import pytest
 from pytest import approx
 from scipy.spatial.transform import Rotation
 
-from imu_service.api import schemas
+from imu_service.core.events.event import StoredTrick
 from tests.support.cli import until
+from tests.support.schemas import exactly
 from tests.support.server import messages, next_of, serve
 from tests.support.turntable import Pusher, about_z
 
@@ -71,7 +72,8 @@ def test_a_client_can_choose_its_events_and_resume_them(server):
     tricks = page["tricks"] + server.get("/v1/tricks", sensor="a", after=page["next"])["tricks"]
     assert [{"type": "trick", **trick} for trick in tricks] == heard
     assert [trick["degrees"] for trick in tricks] == approx([360, 540, 720], abs=10)
-    assert schemas.StoredTrick.model_validate(server.get(f"/v1/tricks/{tricks[1]['id']}")).model_dump() == tricks[1]
+    assert server.get(f"/v1/tricks/{tricks[1]['id']}") == tricks[1]
+    exactly(StoredTrick, tricks[1])
     assert "imu_tricks_total 0" not in server.http.get("/metrics").text
 
     with server.stream(f"sensor=a&hz=0&events=spin,trick&after_trick={tricks[0]['id']}") as resumed:

@@ -12,7 +12,9 @@ from pathlib import Path
 
 import pytest
 
-from imu_service.api import schemas
+from imu_service import Spin, State, Trick
+from imu_service.live.sensor_info import SensorInfo
+from tests.support.schemas import exactly
 from tests.support.server import serve
 from tests.support.turntable import Turntable
 
@@ -57,8 +59,8 @@ def test_javascript(run_example):
 
 def test_the_objects_shown_have_the_fields_of_the_schema():
     shown = map(json.loads, re.sub(r"// .*", "", example("jsonc")).split("\n\n\n"))
-    for model, fields in zip((schemas.State, schemas.Spin, schemas.Trick, schemas.Sensor), shown, strict=True):
-        assert model.model_validate(fields).model_dump(by_alias=True) == fields
+    for model, fields in zip((State, Spin, Trick, SensorInfo), shown, strict=True):
+        exactly(model, fields)
 
 
 @pytest.mark.skipif(not shutil.which("curl"), reason="needs curl")

@@ -8,7 +8,10 @@ from prometheus_client.parser import text_string_to_metric_families
 from scipy.spatial.transform import Rotation
 
 from imu_service.api import schemas
+from imu_service.core.events.event import SPIN
+from imu_service.live.sensor_info import SensorInfo
 from tests.support.cli import run, until
+from tests.support.schemas import exactly
 from tests.support.server import messages, next_of, serve
 from tests.support.turntable import Pusher, about_z
 
@@ -30,11 +33,6 @@ def server():
         pusher.rest(0.01)
         pusher.turn(432)  # 1.2 s, to a yaw of 72°
         yield server
-
-
-def exactly(model, answer):
-    """The model has every field of the answer, and no other."""
-    assert model.model_validate(answer).model_dump(by_alias=True, exclude_unset=True) == answer
 
 
 def test_attitude(server):
@@ -124,7 +122,7 @@ def test_a_tare_zeroes_and_can_be_undone_and_is_no_motion(server):
         assert server.call("POST", "/v1/sensors/tared/tare")["tare"] == "heading"
         assert shown() == pytest.approx([0, 0, 30, 0, 0], abs=1e-9)
         pusher.rest(0.1)
-        exactly(schemas.Sensor, server.call("POST", "/v1/sensors/tared/tare?full=true"))
+        exactly(SensorInfo, server.call("POST", "/v1/sensors/tared/tare?full=true"))
         pusher.rest(0.1)
         assert shown() == pytest.approx([0, 0, 0, 0, 0], abs=1e-9)
         assert {next_of("state", stream)["rate_dps"] for _ in range(20)} == {0}
@@ -142,7 +140,7 @@ def test_pages_of_spins(server):
     Pusher(server, "paged").spin(times=5)
     first = server.get("/v1/spins", sensor="paged", limit=3)
     second = server.get("/v1/spins", sensor="paged", limit=2, after=first["next"])
-    exactly(schemas.SpinPage, first)
+    exactly(schemas.page_of(SPIN), first)
     assert [round(spin["start_t"] / 2) for spin in first["spins"] + second["spins"]] == [0, 1, 2, 3, 4]
     assert second["next"] is None
     assert server.get("/v1/spins", sensor="paged", last=2) == second

@@ -22,6 +22,7 @@ from imu_service.api import schemas, upload
 from imu_service.core.options import Options
 from tests.support.cli import summaries, until
 from tests.support.explorer import analyse, has_ended
+from tests.support.schemas import exactly
 from tests.support.server import serve
 
 DEMO = Path(__file__).parents[2] / "recordings" / "demo.csv"
@@ -44,7 +45,7 @@ def test_an_upload_gives_what_replay_gives_and_leaves_nothing(server, scratch):
     assert answer["summaries"] == [summaries(DEMO, "--min-degrees", 400)[0] | {"file": "../mine.csv"}]
     assert answer["summaries"][0]["spins"]
     assert "<html" in answer["report"]
-    assert schemas.Replay.model_validate(answer).model_dump(by_alias=True) == answer
+    exactly(schemas.Replay, answer)
     assert not list(scratch.iterdir())
 
 

@@ -8,6 +8,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from imu_drivers.readings import Description, Readings
+from imu_service.core.events.event import ALERT
 from imu_service.core.options import Options
 from imu_service.live.service import Service
 from imu_service.live.settings import Settings, parse_alert_rule
@@ -28,7 +29,7 @@ def alerts_of(rule, rotations, rows, data=None, up="+z", **options):
         readings = Readings(description, ticks=T[: len(quaternion)], quaternion=quaternion)
         for start in range(0, len(readings), rows):
             sensor.feed(readings[start : start + rows], start / 100)
-        return [alert["active"] for alert in service.hub.store.events("alert", Query())]
+        return [alert["active"] for alert in service.hub.store.events(ALERT, Query())]
 
 
 def about(axis, degrees):
@@ -72,7 +73,7 @@ def test_a_sensor_as_slow_as_the_threshold_does_not_chatter(monkeypatch):
             for _ in range(round(gap_s * 10)):
                 now_s[0] += 0.1
                 service.alerts.tick()
-        assert [alert["active"] for alert in service.hub.store.events("alert", Query())] == [True, False] * 2
+        assert [alert["active"] for alert in service.hub.store.events(ALERT, Query())] == [True, False] * 2
 
 
 def test_an_active_alert_is_not_told_again_after_a_restart_and_its_end_is(tmp_path):

@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 from scipy.spatial.transform import Rotation
 
-from imu_service.api import schemas
+from imu_service.core.events.event import StoredSpin
+from imu_service.live.sensor_info import SensorInfo
 from tests.support.cli import run, until
+from tests.support.schemas import exactly
 from tests.support.server import messages, serve
 from tests.support.turntable import Pusher
 
@@ -39,7 +41,7 @@ def test_evidence_that_overturns_a_guess_is_announced_and_flags_what_was_stored(
         rest = Rotation.concatenate([sway[-1] * Rotation.identity(100), turn * sway[-1]])
         push(server, 34, rest, accel_g=rest.inv().apply([0, 1, 0]))
         announced = next(itertools.dropwhile(lambda message: not message.get("checked"), messages(stream)))
-        schemas.Sensor.model_validate(announced)
+        exactly(SensorInfo, {name: value for name, value in announced.items() if name != "type"})
         assert (announced["convention"]["up"], announced["checked"], announced["doubts"]) == ("+y", ["gravity"], [])
         assert len(announced["warnings"]) == 1
         for kind in ("spins", "tricks"):
@@ -70,8 +72,10 @@ def test_a_stored_event_keeps_the_doubts_under_which_it_was_measured(tmp_path):
         pusher.turn(720)
         server.call("PATCH", "/v1/sensors/imu0/settings", json={"up": "-z"})
         pusher.spin(540)
-        spins = [schemas.StoredSpin.model_validate(spin) for spin in server.get("/v1/spins")["spins"]]
-    assert [(spin.trust.basis, [doubt.about for doubt in spin.trust.doubts], spin.flags) for spin in spins] == [
+        spins = server.get("/v1/spins")["spins"]
+    exactly(StoredSpin, spins[0])
+    trusts = [(spin["trust"], spin["flags"]) for spin in spins]
+    assert [(trust["basis"], [doubt["about"] for doubt in trust["doubts"]], flags) for trust, flags in trusts] == [
         ("assumed", ["up"], ["doubtful"]),
         ("assumed", ["up"], ["cut", "doubtful"]),
         ("given", [], []),

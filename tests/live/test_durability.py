@@ -10,7 +10,7 @@ from dataclasses import replace
 import pytest
 
 from imu_service import Tracker
-from imu_service.core.events.event import Event
+from imu_service.core.events.event import SPIN, Event
 from imu_service.live import store
 from imu_service.live.hub import Hub
 from imu_service.live.store import Query, Store
@@ -63,7 +63,7 @@ def test_a_signal_cuts_stores_and_announces_an_open_spin_in_spite_of_a_stuck_cli
         assert "540°" in server.output
     assert (heard["flags"], heard["degrees"]) == (["cut"], pytest.approx(540, abs=1))
     with closing(Store(tmp_path)) as kept:
-        assert kept.event("spin", heard["id"])["key"] == heard["key"]
+        assert kept.event(SPIN, heard["id"])["key"] == heard["key"]
 
 
 @pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="needs Linux, to look at a running process")
@@ -174,4 +174,4 @@ def test_a_key_is_stored_once_and_memory_is_bounded(monkeypatch):
         hub = Hub(kept)
         for key in "abbcdcee":
             hub.publish_event(Event("spin_end", a_spin(key)))
-        assert ([spin["key"] for spin in kept.events("spin", Query())], hub.stored["spin"]) == (["c", "d", "e"], 5)
+        assert ([spin["key"] for spin in kept.events(SPIN, Query())], hub.stored[SPIN]) == (["c", "d", "e"], 5)

@@ -9,6 +9,7 @@ import pytest
 
 from imu_drivers.provenance import Provenance
 from imu_service import Tracker
+from imu_service.core.events.event import ALERT, SPIN
 from imu_service.live.recorder import Recorder
 from imu_service.live.store import STORE_NAME, Query, read_events
 from tests.outputs.peers import WebhookReceiver, in_background
@@ -41,7 +42,7 @@ def stopped(data):
 
 def of_version_1(data):
     shutil.copy(Path(__file__).parents[1] / "compatibility" / "v1" / STORE_NAME, data)
-    return 0, len(list(read_events(data, "spin", Query())))
+    return 0, len(list(read_events(data, SPIN, Query())))
 
 
 @pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="needs Linux, to limit a running process")
@@ -69,7 +70,7 @@ def test_it_starts_on_a_full_disk_raises_alarms_and_stores_all_once_there_is_roo
         assert [round(spin["degrees"]) for spin in server.wait_for_spins(spins + 2)[spins:]] == [360, 900]
         until(lambda: [event["type"] for *_, event in receiver.requests].count("spin_end") == 2, "the spins")
         assert receiver.keys.count(alert["key"]) == 1
-        assert [{"type": "alert", **each} for each in read_events(tmp_path, "alert", Query())] == [alert]
+        assert [{"type": "alert", **each} for each in read_events(tmp_path, ALERT, Query())] == [alert]
 
 
 def test_a_recording_stops_while_the_store_still_has_room_and_goes_on_when_there_is_more(tmp_path, monkeypatch):

@@ -10,6 +10,7 @@ from scipy.spatial.transform import Rotation
 
 from imu_drivers.doubts import IRON_UNKNOWN
 from imu_drivers.readings import Description, Readings
+from imu_service.core.events.event import SPIN
 from imu_service.core.options import Options
 from imu_service.live.service import Service
 from imu_service.live.settings import Settings
@@ -166,7 +167,7 @@ def test_the_history_and_a_spin_that_the_break_cut_stay_in_their_own_frame(tmp_p
         rest = turned(0, 0)
         gyro, accel = np.vstack([roll.gyro_dps, rest.gyro_dps]), np.vstack([roll.accel_g, np.tile([0, 1, 0], (200, 1))])
         each.sensor.feed(Readings(RAW, ticks=np.append(each.t + roll.t, rest.t), gyro=gyro, accel=accel), 1e9)
-        [spin] = each.service.hub.store.events("spin", Query())
+        [spin] = each.service.hub.store.events(SPIN, Query())
         assert spin["world_axis"] == approx(SLANT.apply([1, 0, 0]), abs=0.01)
         history = each.sensor.history(0, np.inf)
         assert history.euler_deg[[0, 399, 400, -1], 0] == approx([-90, 0, 0, 0], abs=0.2)

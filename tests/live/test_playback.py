@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from websockets.exceptions import ConnectionClosed
 
+from imu_service.core.events.event import SPIN
 from imu_service.live.store import Query, read_events
 from tests.support import handling
 from tests.support.cli import summaries, until
@@ -166,7 +167,7 @@ def test_a_spin_that_a_stop_cut_short_is_whole_once_it_has_been_played(take, tmp
                 play(server)
             server.process.terminate()
             server.process.wait(20)
-    stored = read_events(tmp_path, "spin", Query())
+    stored = read_events(tmp_path, SPIN, Query())
     assert [(round(spin["degrees"]), spin["flags"]) for spin in stored] == [(1080, []), (360, [])]
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from imu_drivers.errors import InputError
-from imu_service.core.events.event import Alert, Event
+from imu_service.core.events.event import ALERT, SPIN, TRICK, Alert, Event
 from imu_service.core.events.spin import Spin
 from imu_service.core.events.trick import Trick
 from imu_service.live.hub import Hub, Listener
@@ -51,7 +51,7 @@ def test_a_cursor_goes_through_all_kinds_in_order_across_restarts_and_holds_off_
         assert store.delete_stored_before(time.time() - 60) == 0
         assert store.delete_stored_before(time.time() + 1) == 2
         assert keys(event for _, event in store.events_after(position, 10)) == "cd"
-        assert (keys(store.events("spin", Query())), store.add(trick("e"))) == ("c", [2])
+        assert (keys(store.events(SPIN, Query())), store.add(trick("e"))) == ("c", [2])
 
 
 @pytest.mark.parametrize("damage", ["'{\"key\": '", "'{}'", "'[1]'", "7", "x'ff00fe'", "CAST(x'ff' AS TEXT)"])
@@ -62,10 +62,10 @@ def test_a_damaged_row_is_passed_over_and_pages_stay_full(tmp_path, damage, monk
             store.add(spin(key))
         with closing(sqlite3.connect(tmp_path / STORE_NAME)) as database, database:
             database.execute(f"UPDATE spins SET spin = {damage} WHERE key IN ('b', 'c', 'e')")
-        found = [store.events("spin", query) for query in (Query(limit=2), Query(limit=2, newest=True))]
+        found = [store.events(SPIN, query) for query in (Query(limit=2), Query(limit=2, newest=True))]
         assert list(map(keys, found)) == ["ad", "df"]
-        assert keys(store.events("spin", Query(min_degrees=300))) == "adf"
-        assert (store.event("spin", 2), keys(event for _, event in store.events_after(1, 1))) == (None, "d")
+        assert keys(store.events(SPIN, Query(min_degrees=300))) == "adf"
+        assert (store.event(SPIN, 2), keys(event for _, event in store.events_after(1, 1))) == (None, "d")
 
 
 def test_an_overturned_guess_flags_only_what_that_tracking_found_before():
@@ -95,7 +95,7 @@ def test_sensors_that_wait_for_a_commit_share_the_next(monkeypatch):
         hub, add, commits = Hub(store), store.add, []
         monkeypatch.setattr(store, "add", slow_add)
         list(sensors.map(hub.publish_event, map(spin, "abcdefgh")))
-        assert (sorted(keys(store.events("spin", Query()))), len(commits) <= 2) == (list("abcdefgh"), True)
+        assert (sorted(keys(store.events(SPIN, Query()))), len(commits) <= 2) == (list("abcdefgh"), True)
 
 
 def test_version_1_is_read_as_it_is_and_migrates_whole(tmp_path):
@@ -103,16 +103,16 @@ def test_version_1_is_read_as_it_is_and_migrates_whole(tmp_path):
     folder.mkdir()
     shutil.copy(V1 / STORE_NAME, folder)
     expected = [spin | {"about": "body", "trust": None} for spin in json.loads((V1 / "spins.json").read_text())]
-    assert list(read_events(folder, "spin", Query(limit=None))) == expected
-    assert list(read_events(folder, "trick", Query())) == []
+    assert list(read_events(folder, SPIN, Query(limit=None))) == expected
+    assert list(read_events(folder, TRICK, Query())) == []
     assert [path.read_bytes() for path in folder.iterdir()] == [(V1 / STORE_NAME).read_bytes()]
     with closing(Store(folder)) as store:
         assert [event for _, event in store.events_after(0, 9)] == [{"type": "spin_end", **spin} for spin in expected]
         assert [(row.topic, row.value["kind"]) for row in store.kept("wheel")] == [("tare", "heading")]
         store.add(trick("new"))
-        assert keys(read_events(folder, "trick", Query())) == "new"
+        assert keys(read_events(folder, TRICK, Query())) == "new"
     with pytest.raises(InputError, match="no store"):
-        next(read_events(tmp_path, "spin", Query()))
+        next(read_events(tmp_path, SPIN, Query()))
 
 
 def test_a_store_that_cannot_be_written_is_refused_at_the_start(tmp_path):
@@ -128,7 +128,7 @@ def test_a_store_that_cannot_be_written_is_refused_at_the_start(tmp_path):
 def test_a_step_of_the_clock_ages_nothing_in_this_run_or_the_next(tmp_path, monkeypatch, step_days):
     def kept_after(days):
         store.delete_stored_before(store.follow_clock() - 86_400 * (2 - days))
-        return keys(store.events("spin", Query()))
+        return keys(store.events(SPIN, Query()))
 
     unix = time.time
     with closing(Store(tmp_path)) as store:
@@ -144,4 +144,4 @@ def test_an_alert_that_is_still_active_is_never_too_old():
     with closing(Store(None)) as store:
         store.add(alert("a"), alert("b"), spin("c"))
         store.delete_stored_before(time.time() + 1)
-        assert (keys(store.latest_alerts()), keys(store.events("alert", Query()))) == ("b", "b")
+        assert (keys(store.latest_alerts()), keys(store.events(ALERT, Query()))) == ("b", "b")

@@ -4,6 +4,7 @@ from contextlib import closing, contextmanager
 
 import pytest
 
+from imu_service.core.events.event import ALERT
 from imu_service.core.options import Options
 from imu_service.live.service import Service
 from imu_service.live.settings import Settings, parse_alert_rule
@@ -59,7 +60,7 @@ def watched(data, kind="serial", **given):
 
 
 def changes(rig):
-    return [alert["active"] for alert in rig.service.hub.store.events("alert", Query())]
+    return [alert["active"] for alert in rig.service.hub.store.events(ALERT, Query())]
 
 
 def overturn(rig, monkeypatch):

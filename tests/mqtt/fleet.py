@@ -1,8 +1,15 @@
 """Real edges and hubs around one broker, and a stand-in for an edge whose messages a test chooses."""
 
+from contextlib import closing
+
 from prometheus_client.parser import text_string_to_metric_families
 
 from imu_service import Tracker
+from imu_service.core.options import Options
+from imu_service.live.count_start import FROM_ZERO
+from imu_service.live.service import Service
+from imu_service.live.settings import Settings
+from imu_service.publish.mqtt.messages import PROTOCOL
 from tests.support.cli import until
 from tests.support.server import serve
 from tests.support.turntable import about_z
@@ -65,21 +72,13 @@ def wait_for_keys(hub, expected, kind="spins"):
 
 _TURN = [0] * 20 + [3.6 * step for step in range(101)] + [360] * 100
 _STATES, _EVENTS = Tracker().feed([row / 100 for row in range(len(_TURN))], [about_z(angle) for angle in _TURN])
-SENSOR = {
-    **dict.fromkeys(["protocol", "baud", "hz", "message", "tare", "playback", "recording"]),
-    "source": "push",
-    "status": "streaming",
-    "clock": "device",
-    "samples": 1,
-    "rejected": {},
-    "reconnects": 0,
-    "warnings": [],
-    "convention": {"order": "wxyz", "up": "+z", "inverse": False, "north": None, "basis": "given"},
-}
+with closing(Service(Settings(lambda _: Options(up="+z")))) as _service:
+    SENSOR = _service.add_sensor("imu0", "push", "push").describe() | {"status": "streaming", "samples": 1}
 
 
 def state(seq, t, **changes):
-    return _STATES[0].to_json() | {"seq": seq, "t": t, "epoch": "first", "age_s": 0} | changes
+    extra = {"level_axis": "+z", "count_start": FROM_ZERO}
+    return _STATES[0].to_json() | {"seq": seq, "t": t, "epoch": "first", "age_s": 0} | extra | changes
 
 
 def spin(key, previous=None, **changes):
@@ -91,7 +90,7 @@ class StandIn:
 
     def __init__(self, fleet, node="rig"):
         self._client, self._node = fleet.bystander(f"imu/{node}/fetch"), node
-        self._status = {"protocol": 1, "online": True, "run": "first", "state_hz": 20}
+        self._status = {"protocol": PROTOCOL, "online": True, "run": "first", "state_hz": 20}
 
     def send(self, topic, content, retain=False):
         self._client.send(f"imu/{self._node}/{topic}", content, retain)
@@ -115,4 +114,6 @@ class StandIn:
         return self._client.heard(f"imu/{self._node}/fetch")
 
     def answer(self, question, found, more=False):
-        self.send(f"pages/{question['hub']}", {"after": question["after"], "spins": found, "more": more})
+        self.send(
+            f"pages/{question['hub']}", {"kind": "spin", "after": question["after"], "spins": found, "more": more}
+        )

@@ -8,17 +8,17 @@ from dataclasses import replace
 
 import psutil
 
-from imu_service.api.schemas.sensors import Sensor
-from imu_service.api.schemas.states import State
-from imu_service.core.events.event import Event
+from imu_service.core.events.event import SPIN, Event
 from imu_service.core.options import Options
+from imu_service.live.sensor_info import SensorInfo
 from imu_service.live.service import Service
 from imu_service.live.settings import Settings
 from imu_service.publish.mqtt import connection, publisher
 from imu_service.publish.mqtt.broker import Login, parse_broker
-from imu_service.publish.mqtt.messages import parse_spin
+from imu_service.publish.mqtt.messages import StateMessage, parse_stored
 from tests.mqtt.fleet import keys, kill, metric, spin, wait_for_broker
 from tests.support.cli import until
+from tests.support.schemas import exactly
 from tests.support.turntable import Pusher
 
 SENSOR = "imu/rig/sensors/imu0"
@@ -33,8 +33,8 @@ def test_topics_hold_the_objects_of_the_api(fleet):
     assert client.heard(f"{SENSOR}/spin_start")[0]["key"] == end["key"]
     states = client.wait_for(f"{SENSOR}/state", 5)
     assert len(states) <= 5 * (time.monotonic() - started_s) + 2
-    State.model_validate(states[-1])
-    Sensor.model_validate(client.heard(f"{SENSOR}/sensor")[-1])
+    exactly(StateMessage, states[-1])
+    exactly(SensorInfo, client.heard(f"{SENSOR}/sensor")[-1])
     qos = {kind: client.on(f"{SENSOR}/{kind}")[0].qos for kind in ("state", "spin_start", "spin_end")}
     assert qos == {"state": 0, "spin_start": 1, "spin_end": 1}
 
@@ -58,12 +58,13 @@ def test_questions_get_pages_and_bad_ones_are_counted(fleet):
     client, edge = fleet.bystander("imu/rig/pages/#", "imu/rig/status"), fleet.edge()
     Pusher(edge).spin(times=3)
     client.wait_for("imu/rig/status")
-    bad = [b"\xff", [], {"hub": "a/#", "after": None}, {"hub": "me", "after": 1}, {"hub": "me"}]
+    wrong = [{"hub": "a/#", "after": None}, {"hub": "me", "after": 1}, {"hub": "me"}]
+    bad = [b"\xff", [], *({"kind": "spin"} | each for each in wrong)]
     for question in bad:
         client.send("imu/rig/fetch", question)
     first, second, third = made = keys(edge)
     for hub, after, expected in [("new", None, made), ("old", first, [second, third]), ("lost", "unknown", made)]:
-        client.send("imu/rig/fetch", {"hub": hub, "after": after})
+        client.send("imu/rig/fetch", {"hub": hub, "kind": "spin", "after": after})
         page = client.wait_for(f"imu/rig/pages/{hub}")[0]
         assert (page["after"], [each["key"] for each in page["spins"]], page["more"]) == (after, expected, False)
     assert metric(edge, "imu_mqtt_dropped_total", reason="malformed") == len(bad)
@@ -82,7 +83,7 @@ def test_an_edge_starts_without_its_broker_and_says_so_once(fleet):
 
 def test_a_broker_that_stops_reading_neither_blocks_an_edge_nor_makes_it_grow(fleet):
     client, stopping = fleet.bystander("imu/rig/#"), threading.Event()
-    first = parse_spin(json.dumps(spin("0")).encode(), ended=True)
+    first = parse_stored(SPIN, json.dumps(spin("0")).encode())
     with closing(Service(Settings(lambda _: Options()))) as service:
         edge = publisher.Publisher(service, parse_broker(fleet.broker.url, Login()), "rig", 20)
         service.hub.add_listener(edge)
@@ -94,7 +95,7 @@ def test_a_broker_that_stops_reading_neither_blocks_an_edge_nor_makes_it_grow(fl
         frozen.suspend()
         for number in range(3000):
             service.hub.publish_event(Event("spin_end", replace(first, key=str(number))))
-        assert service.hub.stored["spin"] == 3000
+        assert service.hub.stored[SPIN] == 3000
         frozen.resume()
 
         until(lambda: [each for each in client.heard(f"{SENSOR}/spin_end")[-1:] if each["key"] == "2999"], "the last")

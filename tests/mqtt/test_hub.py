@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from imu_service.api.schemas.sensors import Sensor
+from imu_service.live.sensor_info import SensorInfo
 from imu_service.live.sources.push import STALE_AFTER_S
 from tests.mqtt.fleet import spins, wait_for_status
 from tests.support.cli import until
+from tests.support.schemas import exactly
 from tests.support.server import messages, next_of, serve
 from tests.support.turntable import Pusher
 
@@ -29,7 +30,7 @@ def test_a_hub_serves_the_numbers_of_its_edge(fleet):
     edge = fleet.edge("sim:demo?noise=0.1")
     hub = fleet.hub()
     sensor = wait_for_status(hub, "streaming")
-    Sensor.model_validate(sensor)
+    exactly(SensorInfo, sensor)
     assert sensor.keys() == edge.sensor().keys()
     assert (sensor["kind"], sensor["source"], sensor["controls"]) == ("mqtt", "sim:demo?noise=0.1 on rig", [])
 

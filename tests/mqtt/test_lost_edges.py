@@ -5,12 +5,13 @@ from contextlib import closing
 
 import pytest
 
+from imu_service.core.events.event import SPIN
 from imu_service.core.options import Options
 from imu_service.live.hub import Listener
 from imu_service.live.service import Service
 from imu_service.live.settings import Settings
 from imu_service.live.store import Query
-from imu_service.publish.mqtt.messages import NodeStatus, Page
+from imu_service.publish.mqtt.messages import PROTOCOL, NodeStatus, Page
 from imu_service.publish.mqtt.node import Node
 from tests.mqtt.fleet import SENSOR, spin, state
 
@@ -21,7 +22,7 @@ class Watched(Listener):
     def __init__(self, service):
         self.store, self.heard, self.now_s = service.hub.store, [], 100
         service.hub.add_listener(self)
-        self.node = Node("rig", NodeStatus(protocol=1, online=True, run="first"), service)
+        self.node = Node("rig", NodeStatus(protocol=PROTOCOL, online=True, run="first"), service)
         self.beat()
         self.send("sensor", SENSOR)
         self.send("spin_start", spin("a", id=None, end_t=None, degrees=150, duration_s=1))
@@ -31,7 +32,7 @@ class Watched(Listener):
         self.heard.append((event.type, event.subject.key, event.subject.degrees, event.subject.flags))
 
     def beat(self, **changes):
-        fields = {"protocol": 1, "online": True, "run": "first"} | changes
+        fields = {"protocol": PROTOCOL, "online": True, "run": "first"} | changes
         self.node.on_status(NodeStatus(**fields), retained=False, now_s=self.now_s)
         self.wait(0)
 
@@ -66,7 +67,7 @@ def test_the_spin_of_an_edge_that_is_gone_ends_where_it_was_last_heard_of(edge, 
     edge.wait(1)
     edge.wait(1)
     assert edge.ends == [["a", 500, ("cut",)]]
-    assert edge.store.events("spin", Query())[0]["end_t"] == 5
+    assert edge.store.events(SPIN, Query())[0]["end_t"] == 5
 
 
 def test_an_edge_that_only_reconnects_ends_its_own_spin_and_its_old_will_is_not_believed(edge, service):
@@ -96,11 +97,11 @@ def test_a_restarted_edge_is_first_asked_whether_it_has_the_end(edge, stored, en
 
 def test_a_real_end_that_comes_late_mends_the_store_and_skips_nothing(edge, service):
     edge.wait(11)
-    restarted = Node("rig", NodeStatus(protocol=1, online=True, run="first"), service)
+    restarted = Node("rig", NodeStatus(protocol=PROTOCOL, online=True, run="first"), service)
     assert restarted.chains["spin"].cursor is None  # not "a", before which the edge may have others
     edge.beat()
     edge.send("spin_end", spin("other"))
     edge.send("spin_end", spin("a", previous="other", degrees=720))
     assert [key for key, *_ in edge.ends] == ["a", "other"]
-    first = edge.store.events("spin", Query())[0]
+    first = edge.store.events(SPIN, Query())[0]
     assert (first["key"], first["sensor"], first["degrees"], first["flags"]) == ("a", "rig.imu0", 720, [])

@@ -7,7 +7,7 @@ from imu_service.core.options import Options
 from imu_service.live.hub import MAX_SENSORS
 from imu_service.live.service import Service
 from imu_service.live.settings import Settings
-from imu_service.publish.mqtt.messages import NodeStatus
+from imu_service.publish.mqtt.messages import PROTOCOL, NodeStatus
 from imu_service.publish.mqtt.node import Node
 from tests.mqtt.fleet import SENSOR, StandIn, keys, kill, metric, spin, state, wait_for_keys, wait_for_status
 from tests.support.cli import until
@@ -28,7 +28,7 @@ def test_a_gap_is_filled_before_the_spin_that_showed_it(fleet):
             edge.send(END, content)
         edge.beat(last_key="c")
         lost, again = edge.question(1), edge.question(2)
-        assert lost == again == {"hub": lost["hub"], "after": "a"}
+        assert lost == again == {"hub": lost["hub"], "after": "a", "kind": "spin"}
         assert keys(hub) == ["a"]
 
         edge.beat(last_key="c")
@@ -81,12 +81,12 @@ def test_a_retained_status_and_an_old_will_are_not_believed(fleet):
         statuses = (message["status"] for message in messages(stream))
         assert next(statuses) == "connecting"
         edge.beat()
-        edge.send("status", {"protocol": 1, "online": False, "run": "earlier"})
+        edge.send("status", {"protocol": PROTOCOL, "online": False, "run": "earlier"})
         assert [next(statuses) for _ in range(2)] == ["streaming", "stale"]
 
 
 def test_an_edge_that_falls_silent_without_a_will_is_disconnected_in_the_end():
-    status = NodeStatus(protocol=1, online=True, run="first")
+    status = NodeStatus(protocol=PROTOCOL, online=True, run="first")
     with closing(Service(Settings(lambda _: Options()))) as service:
         node = Node("rig", status, service)
         node.on_status(status, retained=False, now_s=100)
@@ -129,7 +129,7 @@ def test_bad_messages_are_counted_and_change_nothing(fleet):
     for topic, content in malformed:
         edge.send(topic, content)
     StandIn(fleet, "a.b").beat()
-    StandIn(fleet, "newer").beat(protocol=2, online="perhaps")
+    StandIn(fleet, "newer").beat(protocol=PROTOCOL + 1, online="perhaps")
     edge.send(STATE, state(2, 2, padding="x" * 20_000))
     edge.send("status", b" " * 200_000)
     edge.send("status", b"")
@@ -142,6 +142,20 @@ def test_bad_messages_are_counted_and_change_nothing(fleet):
     assert [sensor["samples"] for sensor in hub.get("/v1/sensors")["sensors"]] == [1]
     assert hub.output.count("dropped a message") == 3
     assert metric(hub, "imu_mqtt_connections_total") == 1
+
+
+def test_an_edge_of_another_release_is_refused_once_in_plain_words(fleet):
+    hub = fleet.hub()
+    old, new = StandIn(fleet, "old"), StandIn(fleet, "new")
+    for _ in range(3):
+        old.beat(protocol=PROTOCOL - 1)
+        old.send("sensors/imu0/sensor", SENSOR)
+        new.beat(protocol=PROTOCOL + 1)
+    until(lambda: dropped(hub, "other_protocol") == 6, "every status is refused")
+    for name, protocol, older in [("old", PROTOCOL - 1, "that edge"), ("new", PROTOCOL + 1, "this hub")]:
+        said = f"{name} speaks protocol {protocol} and this hub {PROTOCOL}, so it is not followed: upgrade {older}"
+        assert hub.output.count(said) == 1
+    assert hub.get("/v1/sensors")["sensors"] == []
 
 
 def test_sensors_beyond_the_limit_and_names_that_are_taken_are_refused(fleet):

@@ -9,6 +9,7 @@ from imu_service.api.common import JsonResponse, Local, latest_of
 from imu_service.core.calibration.corrections import NO_CORRECTIONS
 from imu_service.core.guide import OWN_ATTITUDE, Findings, Guide
 from imu_service.live.sensor import LocalSensor
+from imu_service.live.sensor_info import SensorInfo
 
 router = APIRouter(tags=["sensors"])
 
@@ -35,14 +36,14 @@ def calibration(sensor: Local) -> JsonResponse:
     return JsonResponse(_findings(sensor).to_json())
 
 
-@router.delete(_CALIBRATION, response_model=schemas.Sensor)
+@router.delete(_CALIBRATION, response_model=SensorInfo)
 def stop_calibration(sensor: Local) -> JsonResponse:
     """Stop collecting, and keep nothing."""
     sensor.guide = None
     return JsonResponse(sensor.describe())
 
 
-@router.post(_CORRECTIONS, response_model=schemas.Sensor, responses=schemas.NO_SPACE)
+@router.post(_CORRECTIONS, response_model=SensorInfo, responses=schemas.NO_SPACE)
 def keep_corrections(sensor: Local) -> JsonResponse:
     """End the calibration, and keep what it found for this device. It applies from now on, after a break."""
     found = _findings(sensor)
@@ -52,7 +53,7 @@ def keep_corrections(sensor: Local) -> JsonResponse:
     return JsonResponse(sensor.announce(always=True))
 
 
-@router.delete(_CORRECTIONS, response_model=schemas.Sensor, responses=schemas.NO_SPACE)
+@router.delete(_CORRECTIONS, response_model=SensorInfo, responses=schemas.NO_SPACE)
 def forget_corrections(sensor: Local) -> JsonResponse:
     """Forget all that is kept of this device's corrections, and learn them afresh, after a break."""
     sensor.keep_corrections(None)

@@ -1,4 +1,4 @@
-"""Routes that read spins and tricks from the store, and the alerts."""
+"""Routes that read each kind of event from the store, and the alerts."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from pydantic import FiniteFloat
 
 from imu_service.api import schemas
 from imu_service.api.common import JsonResponse, TheService, find_sensor
+from imu_service.core.events.event import ALERT, KINDS, EventKind
 from imu_service.live import store
 from imu_service.live.service import Service
 from imu_service.live.settings import parse_instant
@@ -39,28 +40,23 @@ TheQuery = Annotated[store.Query, Depends(_query)]
 EventId = Annotated[int, Path(ge=0, le=store.MAX_ID)]
 
 
-@router.get("/spins", response_model=schemas.SpinPage)
-def spins(service: TheService, query: TheQuery) -> JsonResponse:
-    """Ended spins, oldest first."""
-    return _page(service, "spin", query)
+def _add_routes(kind: EventKind) -> None:
+    def page(service: TheService, query: TheQuery) -> JsonResponse:
+        return _page(service, kind, query)
+
+    def one(service: TheService, id: EventId) -> JsonResponse:
+        if found := service.hub.store.event(kind, id):
+            return JsonResponse(found)
+        raise HTTPException(404, f"there is no {kind.name} {id}, or its row is damaged: /v1/{kind.plural} lists them")
+
+    path, of_page, of_one = f"/{kind.plural}", f"Stored {kind.plural}, oldest first.", f"One stored {kind.name}."
+    router.add_api_route(path, page, name=kind.plural, description=of_page, response_model=schemas.page_of(kind))
+    router.add_api_route(path + "/{id}", one, name=kind.name, description=of_one, response_model=kind.record)
 
 
-@router.get("/spins/{id}", response_model=schemas.StoredSpin)
-def spin(service: TheService, id: EventId) -> JsonResponse:
-    """One ended spin."""
-    return _one(service, "spin", id)
-
-
-@router.get("/tricks", response_model=schemas.TrickPage)
-def tricks(service: TheService, query: TheQuery) -> JsonResponse:
-    """Tricks, oldest first."""
-    return _page(service, "trick", query)
-
-
-@router.get("/tricks/{id}", response_model=schemas.StoredTrick)
-def trick(service: TheService, id: EventId) -> JsonResponse:
-    """One trick."""
-    return _one(service, "trick", id)
+for _kind in KINDS.values():
+    if _kind is not ALERT:  # /alerts shows how each rule stands now
+        _add_routes(_kind)
 
 
 @router.get("/alerts", response_model=schemas.Alerts)
@@ -69,21 +65,15 @@ def alerts(service: TheService) -> JsonResponse:
     return JsonResponse({"alerts": service.alerts.describe()})
 
 
-def _page(service: Service, kind: store.EventKind, query: store.Query) -> JsonResponse:
+def _page(service: Service, kind: EventKind, query: store.Query) -> JsonResponse:
     events = service.hub.store.events
     if query.sensor is not None and query.sensor not in service.hub.sensors:
         anything = store.Query(limit=1, sensor=query.sensor)
-        if not events("spin", anything) and not events("trick", anything):  # one of an earlier run still has these
+        if not any(events(each, anything) for each in KINDS.values()):  # a sensor of an earlier run still has events
             find_sensor(service, query.sensor)
     limit = query.limit or DEFAULT_PAGE
     found = events(kind, query if query.newest else replace(query, limit=limit + 1))
-    return JsonResponse({f"{kind}s": found[:limit], "next": found[limit - 1]["id"] if len(found) > limit else None})
-
-
-def _one(service: Service, kind: store.EventKind, event_id: int) -> JsonResponse:
-    if found := service.hub.store.event(kind, event_id):
-        return JsonResponse(found)
-    raise HTTPException(404, f"there is no {kind} {event_id}, or its row is damaged: /v1/{kind}s lists them")
+    return JsonResponse({kind.plural: found[:limit], "next": found[limit - 1]["id"] if len(found) > limit else None})
 
 
 def _instant(name: str, text: str | None) -> float | None:

@@ -12,13 +12,14 @@ from starlette.responses import StreamingResponse
 
 from imu_service.api import schemas
 from imu_service.api.common import JsonResponse, Local, TheService
+from imu_service.live.sensor_info import SensorInfo
 
 DOWNLOAD_CHUNK_BYTES = 1 << 18
 
 router = APIRouter(tags=["recordings"])
 
 
-@router.post("/sensors/{name}/recording", response_model=schemas.Sensor, responses=schemas.NO_SPACE)
+@router.post("/sensors/{name}/recording", response_model=SensorInfo, responses=schemas.NO_SPACE)
 def start_recording(service: TheService, sensor: Local) -> JsonResponse:
     """Write every state to a CSV file in the data folder, unless that is under way already."""
     try:
@@ -28,7 +29,7 @@ def start_recording(service: TheService, sensor: Local) -> JsonResponse:
     return JsonResponse(sensor.announce(always=True))
 
 
-@router.delete("/sensors/{name}/recording", response_model=schemas.Sensor)
+@router.delete("/sensors/{name}/recording", response_model=SensorInfo)
 def stop_recording(service: TheService, sensor: Local) -> JsonResponse:
     """Stop recording. The file stays."""
     sensor.stop_recording(service.recordings)

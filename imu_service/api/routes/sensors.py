@@ -11,6 +11,7 @@ from imu_service.api import schemas
 from imu_service.api.common import JsonResponse, Local, NamedSensor, TheService, latest_of
 from imu_service.live.controls import Playback
 from imu_service.live.sensor import LocalSensor
+from imu_service.live.sensor_info import SensorInfo
 
 _EXAMPLES = {
     "attitude": {
@@ -36,13 +37,13 @@ def sensors(service: TheService) -> JsonResponse:
     return JsonResponse({"sensors": [sensor.describe() for sensor in service.hub.sensors.values()]})
 
 
-@router.get("/sensors/{name}", response_model=schemas.Sensor)
+@router.get("/sensors/{name}", response_model=SensorInfo)
 def sensor(sensor: NamedSensor) -> JsonResponse:
     """One sensor."""
     return JsonResponse(sensor.describe())
 
 
-@router.post("/sensors/{name}/tare", response_model=schemas.Sensor, responses=schemas.UNAVAILABLE | schemas.NO_SPACE)
+@router.post("/sensors/{name}/tare", response_model=SensorInfo, responses=schemas.UNAVAILABLE | schemas.NO_SPACE)
 def tare(sensor: Local, full: Annotated[bool, Query(description="Zero the whole attitude.")] = False) -> JsonResponse:
     """Zero the heading and the turns. It is kept across restarts, and never shows as motion."""
     latest_of(sensor)
@@ -50,14 +51,14 @@ def tare(sensor: Local, full: Annotated[bool, Query(description="Zero the whole 
     return _changed(sensor)
 
 
-@router.delete("/sensors/{name}/tare", response_model=schemas.Sensor, responses=schemas.NO_SPACE)
+@router.delete("/sensors/{name}/tare", response_model=SensorInfo, responses=schemas.NO_SPACE)
 def undo_tare(sensor: Local) -> JsonResponse:
     """Go back to the source's own frame."""
     sensor.set_tare(None)
     return _changed(sensor)
 
 
-@router.put("/sensors/{name}/turns", response_model=schemas.Sensor, responses=schemas.NO_SPACE)
+@router.put("/sensors/{name}/turns", response_model=SensorInfo, responses=schemas.NO_SPACE)
 def set_turns(sensor: Local, change: schemas.TurnsChange) -> JsonResponse:
     """Set the count of turns. A device's outlives a restart and a crash."""
     sensor.set_turns(change.turns)
@@ -85,7 +86,7 @@ def playback_overview(sensor: Local) -> JsonResponse:
     return JsonResponse(_playback_of(sensor).describe() | _playback_of(sensor).events())
 
 
-@router.patch("/sensors/{name}/playback", response_model=schemas.Sensor)
+@router.patch("/sensors/{name}/playback", response_model=SensorInfo)
 def playback(sensor: Local, change: schemas.PlaybackChange) -> JsonResponse:
     """Pause, resume, change the speed of, or move within a recording."""
     _playback_of(sensor).control(change.paused, change.speed, change.t)

@@ -18,7 +18,8 @@ from imu_service import rotation
 from imu_service.api import schemas
 from imu_service.api.common import JsonResponse, QueriedSensor, TheService, find_sensor, latest_of
 from imu_service.api.large_answer import LargeAnswer
-from imu_service.core.states import READING_COLUMNS, States
+from imu_service.core.records import json_name
+from imu_service.core.states import COLUMNS, States
 from imu_service.live.history import interpolated, thinned
 from imu_service.live.hub import Sensor, to_json
 from imu_service.live.measures import quaternion_of, relative_attitude
@@ -130,20 +131,12 @@ def _columns(states: States) -> Json:
         # One call for each column, since live streams wait while a call lasts.
         return orjson.Fragment(to_json([None] * len(states) if values is None else np.ascontiguousarray(values)))
 
-    def group(names: Any, table: Any) -> Json | None:
-        return None if table is None else dict(zip(names, map(column, table.T), strict=True))
-
-    return {
-        "sensor": states.sensor,
-        "up": states.up,
-        **{name: column(getattr(states, name)) for name in ("seq", "segment", "t", "unix")},
-        "quaternion": group("wxyz", states.quaternion),
-        "euler_deg": group(("yaw", "pitch", "roll"), states.euler_deg),
-        "vertical": group("xyz", states.vertical),
-        "heading_deg": column(states.heading_deg),
-        "rate_dps": column(states.rate_dps),
-        "lambda": column(states.lambda_),
-        "turns": column(states.turns),
-        **{name: group("xyz", getattr(states, name)) for name in (*READING_COLUMNS, "linear_accel_g")},
-        "tilt_deg": column(states.tilt_deg),
-    }
+    answer: Json = {"sensor": states.sensor, "up": states.up}
+    for each in COLUMNS:
+        if each.is_in_history:
+            name, values = json_name(each.name), getattr(states, each.name)
+            if each.parts:
+                answer[name] = None if values is None else dict(zip(each.parts, map(column, values.T), strict=True))
+            else:
+                answer[name] = column(values)
+    return answer

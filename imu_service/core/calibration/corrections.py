@@ -5,7 +5,9 @@ from __future__ import annotations
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Annotated, Any
+
+from imu_service.core.records import Doc, Record
 
 FORMAT_KEY, FORMAT_VERSION = "imu_service_corrections", 1
 MAX_FILE_BYTES = 65_536  # ours have under 1,000
@@ -28,17 +30,17 @@ _LIMITS = {
 
 
 @dataclass(frozen=True)
-class Corrections:
-    """None for a part that is not known, and so is not applied."""
+class Corrections(Record):
+    """What is applied to raw readings before they are fused. Null for a part, or an axis, that is not known."""
 
-    gyro_bias_dps: Axes | None = None  # corrected = (reading − bias) / scale
+    gyro_bias_dps: Annotated[Axes | None, Doc("corrected = (reading − bias) / scale")] = None
     gyro_scale: Axes | None = None
-    accel_offset_g: Axes | None = None  # corrected = (reading − offset) / scale
+    accel_offset_g: Annotated[Axes | None, Doc("corrected = (reading − offset) / scale")] = None
     accel_scale: Axes | None = None
-    mag_offset: Axes | None = None  # corrected = matrix × (reading − offset), in the source's own unit
+    mag_offset: Annotated[Axes | None, Doc("corrected = matrix × (reading − offset), in the source's own unit")] = None
     mag_matrix: Matrix | None = None
-    mag_delay_s: float | None = None  # how much older than the gyro's its readings are
-    mag_strength: float | None = None  # of the corrected field, by which a disturbed one is told
+    mag_delay_s: Annotated[float | None, Doc("How much older than the gyro's its readings are.")] = None
+    mag_strength: Annotated[float | None, Doc("Of the corrected field, by which a disturbed one is told.")] = None
 
     @classmethod
     def of(cls, parts: Any) -> Corrections:
@@ -64,9 +66,6 @@ class Corrections:
     def to_file(self) -> bytes:
         lines = (f'  "{name}": {json.dumps(part)}' for name, part in {FORMAT_KEY: FORMAT_VERSION, **vars(self)}.items())
         return ("{\n" + ",\n".join(lines) + "\n}\n").encode()
-
-    def to_json(self) -> dict[str, Any]:
-        return {name: _as_lists(part) for name, part in vars(self).items()}
 
     def is_near(self, other: Corrections) -> bool:
         """The same parts are known, and differ by no more than their noise."""
@@ -113,7 +112,3 @@ def _is_near(a: Any, b: Any, slack: float) -> bool:
     return (
         all(_is_near(*pair, slack) for pair in zip(a, b, strict=True)) if isinstance(a, tuple) else abs(a - b) <= slack
     )
-
-
-def _as_lists(part: Any) -> Any:
-    return list(map(_as_lists, part)) if isinstance(part, tuple) else part

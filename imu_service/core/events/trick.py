@@ -3,33 +3,30 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any
 
-from imu_service.core.events.fields import json_fields, values_of
+from imu_service.core.records import Doc, Record, values_of
 
 
 @dataclass(frozen=True, slots=True)
-class Trick:
+class Trick(Record):
     """A short burst of fast rotation, whatever its axis does: a jump, a flip, a throw."""
 
-    id: int | None
+    id: Annotated[int | None, Doc("Ids rise in the order of storing, apart from those of spins.")]
     key: str
     sensor: str
     start_t: float
     end_t: float
     start_unix: float | None
     duration_s: float
-    degrees: float  # about `world_axis`: the somersault, or all of a plain trick
+    degrees: Annotated[float, Doc("About `world_axis`: the somersault, or all of a plain trick.")]
     world_axis: tuple[float, float, float]
     vertical: float
-    twist_degrees: float  # about `body_axis` besides; 0 where one axis tells it all
+    twist_degrees: Annotated[float, Doc("About `body_axis` besides; 0 where one axis tells it all.")]
     body_axis: tuple[float, float, float]
-    label: str
+    label: Annotated[str, Doc("To the nearest half turn, such as `540 flip with 720 twist`.")]
     peak_rate_dps: float
     flags: tuple[str, ...]
-
-    def to_json(self) -> dict[str, Any]:
-        return json_fields(self)
 
     def __reduce__(self) -> tuple[type[Trick], tuple[Any, ...]]:
         return Trick, values_of(self)  # thousands pass between a replay's processes

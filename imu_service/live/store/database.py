@@ -15,6 +15,7 @@ from pathlib import Path
 
 from imu_drivers.errors import InputError
 from imu_drivers.sqlite_uri import sqlite_uri
+from imu_service.core.events.event import KINDS
 from imu_service.live.data_folder import LOCK_NAME, STORE_NAME, make_private
 
 APPLICATION_ID = int.from_bytes(b"IMUs")
@@ -29,16 +30,17 @@ _NO_ROOM_ERRORS = ("SQLITE_FULL", "SQLITE_IOERR_WRITE", "SQLITE_IOERR_SHM", "SQL
 
 def _event_table(kind: str) -> str:
     return f"""
-    CREATE TABLE {kind}s (
+    CREATE TABLE IF NOT EXISTS {kind}s (
         id INTEGER PRIMARY KEY AUTOINCREMENT,
         key TEXT NOT NULL UNIQUE,
         sensor TEXT NOT NULL,
         {kind} TEXT NOT NULL
     );
-    CREATE INDEX {kind}s_by_sensor ON {kind}s (sensor, id);"""
+    CREATE INDEX IF NOT EXISTS {kind}s_by_sensor ON {kind}s (sensor, id);"""
 
 
 # Step n takes a store from version n to n + 1. A new store takes them all, so there is one way to each schema.
+# A new kind of event needs no step: its table is made wherever it is missing.
 _MIGRATIONS = (
     f"""{_event_table("spin")}
     CREATE TABLE tares (sensor TEXT PRIMARY KEY, tare TEXT NOT NULL);
@@ -133,8 +135,8 @@ def open_in_memory(opened: ExitStack) -> Database:
     connection = _connect(":memory:", opened)
     _migrate(connection)
     with connection:  # ids start from the clock, so that they rise across restarts too
-        for table in ("spins", "tricks", "alerts"):
-            connection.execute("INSERT INTO sqlite_sequence VALUES (?, ?)", (table, time.time_ns() // 1_000_000))
+        for kind in KINDS.values():
+            connection.execute("INSERT INTO sqlite_sequence VALUES (?, ?)", (kind.plural, time.time_ns() // 1_000_000))
     return opened.enter_context(closing(Database(connection)))
 
 
@@ -213,7 +215,8 @@ def _connect_without_room(path: Path) -> sqlite3.Connection:
             stored = _connect(f"{sqlite_uri(path.resolve())}?{mode}", opened)
             stored.execute("PRAGMA locking_mode = EXCLUSIVE")  # the log's index is then in memory, and not in a file
             _refuse_if_not_ours(stored, path)
-            if stored.execute("PRAGMA user_version").fetchone()[0] == SCHEMA_VERSION:
+            is_current = stored.execute("PRAGMA user_version").fetchone()[0] == SCHEMA_VERSION
+            if is_current and _tables(stored) >= {kind.plural for kind in KINDS.values()}:
                 opened.pop_all()
                 return stored
             stored.backup(copy)
@@ -232,7 +235,7 @@ def _is_for_lack_of_room(error: OSError | sqlite3.OperationalError, folder: Path
 def _migrate(connection: sqlite3.Connection) -> None:
     """All or nothing. The version is written even if it stays, since only a write shows a file to be read-only."""
     version = connection.execute("PRAGMA user_version").fetchone()[0]
-    steps = "".join(_MIGRATIONS[version:])
+    steps = "".join([*_MIGRATIONS[version:], *map(_event_table, KINDS)])
     connection.executescript(f"BEGIN IMMEDIATE; {steps} PRAGMA user_version = {SCHEMA_VERSION}; COMMIT")
 
 
@@ -246,11 +249,15 @@ def _refuse_if_not_ours(connection: sqlite3.Connection, path: Path) -> None:
     application, version = (
         connection.execute(f"PRAGMA {name}").fetchone()[0] for name in ("application_id", "user_version")
     )
-    tables = {name for (name,) in connection.execute("SELECT name FROM sqlite_master")}
+    tables = _tables(connection)
     if version > SCHEMA_VERSION:
         raise InputError(f"{path} is from a newer imu-service (schema {version}): upgrade, or change --data")
     if (tables or version) and (application != APPLICATION_ID or "spins" not in tables):
         raise InputError(f"{path} is not a store of imu-service: move it away, or change --data")
+
+
+def _tables(connection: sqlite3.Connection) -> set[str]:
+    return {name for (name,) in connection.execute("SELECT name FROM sqlite_master")}
 
 
 @contextmanager

@@ -6,38 +6,26 @@ import itertools
 import logging
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
-from dataclasses import asdict, dataclass, fields
+from dataclasses import MISSING, asdict, dataclass, fields
 from functools import lru_cache
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import orjson
 
 from imu_drivers.errors import InputError
-from imu_service.core.events.event import Alert, EventType
-from imu_service.core.events.spin import Spin
-from imu_service.core.events.trick import Trick
+from imu_service.core.events.event import KINDS, EventKind
+from imu_service.core.records import Json
 from imu_service.live.store.database import MAX_ID, Database, StoreError, open_read_only
 
-Json = dict[str, Any]
-EventKind = Literal["spin", "trick", "alert"]
-
-KIND_OF_EVENT: dict[EventType, EventKind] = {
-    "spin_start": "spin",
-    "spin_end": "spin",
-    "trick": "trick",
-    "alert": "alert",
-}
-TYPE_OF_KIND: dict[EventKind, EventType] = {"spin": "spin_end", "trick": "trick", "alert": "alert"}  # as stored
-MOTION_KINDS: tuple[EventKind, ...] = ("spin", "trick")
 LABEL_TOPIC = "label"  # in the table of what is kept
 ROWS_PER_READ = 1024
 
-_FIELDS = {
-    kind: {field.name for field in fields(subject)}
-    for kind, subject in (("spin", Spin), ("trick", Trick), ("alert", Alert))
+_FIELDS = {kind: {field.name for field in fields(kind.record)} for kind in KINDS.values()}
+_DEFAULTS = {  # for the rows that were stored before a field was added
+    kind: {field.name: field.default for field in fields(kind.record) if field.default is not MISSING}
+    for kind in KINDS.values()
 }
-_NOT_IN_EARLIER_ROWS: dict[str, Json] = {"spin": {"about": "body", "trust": None}, "trick": {"trust": None}}
 
 log = logging.getLogger(__name__)
 
@@ -60,7 +48,7 @@ def search(database: Database, kind: EventKind, query: Query) -> Iterator[Json]:
 
 def read_events(folder: Path, kind: EventKind, query: Query) -> Iterator[Json]:
     """Oldest first, from a data folder of any version, which stays as it is. A service may be using it."""
-    with _table_in(folder, f"{kind}s") as database:
+    with _table_in(folder, kind.plural) as database:
         if database:
             events = search(database, kind, query)
             yield from reversed(list(events)) if query.newest else events
@@ -94,7 +82,7 @@ def decoded(kind: EventKind, event_id: int, text: Any) -> Json | None:
         event = {"id": event_id, **orjson.loads(text)}
     except (ValueError, TypeError):
         event = {}
-    for name, value in _NOT_IN_EARLIER_ROWS.get(kind, {}).items():
+    for name, value in _DEFAULTS[kind].items():
         event.setdefault(name, value)
     if event.keys() >= _FIELDS[kind]:
         return event
@@ -104,12 +92,12 @@ def decoded(kind: EventKind, event_id: int, text: Any) -> Json | None:
 
 @lru_cache(maxsize=4096)  # so that each is reported once, not at every request
 def _report_damage(kind: EventKind, event_id: int) -> None:
-    log.warning("%s %d is damaged in the store, and is left out: check the data folder's disk", kind, event_id)
+    log.warning("%s %d is damaged in the store, and is left out: check the data folder's disk", kind.name, event_id)
 
 
 def _rows(database: Database, kind: EventKind, query: Query) -> Iterator[Json | None]:
     def field(name: str) -> str:
-        return f"CASE WHEN json_valid({kind}) THEN json_extract({kind}, '$.{name}') END"
+        return f"CASE WHEN json_valid({kind.name}) THEN json_extract({kind.name}, '$.{name}') END"
 
     filters = {
         "sensor": "sensor = :sensor",
@@ -120,7 +108,9 @@ def _rows(database: Database, kind: EventKind, query: Query) -> Iterator[Json | 
     values = asdict(query) | {"highest": MAX_ID, "rows": min(query.limit or ROWS_PER_READ, ROWS_PER_READ)}
     conditions = ["id > :after AND id <= :highest", *(sql for name, sql in filters.items() if values[name] is not None)]
     order = "DESC" if query.newest else "ASC"
-    select = f"SELECT id, {kind} FROM {kind}s WHERE {' AND '.join(conditions)} ORDER BY id {order} LIMIT :rows"
+    select = (
+        f"SELECT id, {kind.name} FROM {kind.plural} WHERE {' AND '.join(conditions)} ORDER BY id {order} LIMIT :rows"
+    )
     while True:
         with database.transaction() as connection:
             rows = connection.execute(select, values).fetchall()

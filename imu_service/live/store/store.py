@@ -15,21 +15,12 @@ from typing import Any, NamedTuple
 
 import orjson
 
-from imu_service.core.events.event import Alert, Event
+from imu_service.core.events.event import ALERT, KINDS, MOTION_KINDS, Event, EventKind
+from imu_service.core.records import Json
 from imu_service.live.data_folder import STORE_NAME
 from imu_service.live.measuring import Measuring
 from imu_service.live.store.database import MAX_ID, StoreError, open_in_folder, open_in_memory
-from imu_service.live.store.queries import (
-    KIND_OF_EVENT,
-    LABEL_TOPIC,
-    MOTION_KINDS,
-    TYPE_OF_KIND,
-    EventKind,
-    Json,
-    Query,
-    decoded,
-    search,
-)
+from imu_service.live.store.queries import LABEL_TOPIC, Query, decoded, search
 from imu_service.live.store.unwritten import Unwritten
 
 MAX_EVENTS_IN_MEMORY = 20_000  # about 15 MB; a store on disk has no such limit
@@ -58,9 +49,8 @@ class Store:
 
     def __init__(self, folder: Path | None) -> None:
         self.path = folder and folder / STORE_NAME
-        self.keeping = (
-            threading.RLock()
-        )  # held from choosing what to `keep` to its commit, so the newest choice lands last
+        # Held from choosing what to `keep` to its commit, so that the newest choice lands last.
+        self.keeping = threading.RLock()
         self._cursors: dict[str, int] = {}  # those in use in this run
         self._unwritten = Unwritten()
         self._clock_origin_unix = time.time() - time.monotonic()
@@ -72,7 +62,7 @@ class Store:
         self._opened.close()
 
     def catch_up(self) -> None:
-        """Write the alerts and cursors that went ahead of the disk. Every other write does so first, too."""
+        """Write the urgent events and cursors that went ahead of the disk. Every other write does so first, too."""
         if self._unwritten:
             with self._writing():
                 pass
@@ -81,8 +71,8 @@ class Store:
     def _writing(self) -> Iterator[sqlite3.Connection]:
         with self._database.lock:
             with self._database.writing() as connection:
-                for position, alert in self._unwritten.alerts:
-                    _insert(connection, "alert", alert, position)
+                for position, kind, fields in self._unwritten.events:
+                    _insert(connection, kind, fields, position)
                 if self._unwritten.cursors:
                     connection.executemany("REPLACE INTO cursors VALUES (?, ?)", self._unwritten.cursors.items())
                 yield connection
@@ -91,27 +81,25 @@ class Store:
     # Events.
 
     def add(self, *events: Event) -> list[int | None]:
-        """Ended spins, tricks and alerts, in one commit. Gives their ids; None where the key is there already."""
+        """In one commit. Gives their ids; None where the key is there already."""
         with self._writing() as connection:
-            ids = [
-                _insert(connection, KIND_OF_EVENT[event.type], event.subject.to_json() | {"id": None})
-                for event in events
-            ]
+            ids = [_insert(connection, event.kind, event.subject.to_json() | {"id": None}) for event in events]
             if not self.path:
                 [newest] = connection.execute("SELECT coalesce(max(position), 0) FROM journal").fetchone()
                 _delete(connection, up_to_position=newest - MAX_EVENTS_IN_MEMORY, before_unix=math.inf)
         return ids
 
-    def add_unwritten(self, alert: Alert) -> int | None:
+    def add_unwritten(self, event: Event) -> int | None:
         """It is read like a stored one, but is lost if the service ends before the disk has room."""
         with self._database.transaction() as connection:
-            is_known = self.id_of(alert.key, "alert") is not None
-            return None if is_known else self._unwritten.add_alert(connection, alert.to_json())
+            is_known = self.id_of(event.subject.key, event.kind) is not None
+            return None if is_known else self._unwritten.add(connection, event.kind, event.subject.to_json())
 
-    @property
-    def unwritten_alerts(self) -> list[Json]:
+    def unwritten(self, kind: EventKind) -> list[Json]:
+        if not kind.is_urgent:  # so that a search for these need not wait for a write
+            return []
         with self._database.lock:
-            return [each.alert for each in self._unwritten.alerts]
+            return [each.fields for each in self._unwritten.events if each.kind is kind]
 
     def amend(self, kind: EventKind, event: Json) -> None:
         """Replace what is stored under this event's key and sensor. It keeps its id, and nobody is told."""
@@ -120,30 +108,30 @@ class Store:
 
     def events(self, kind: EventKind, query: Query) -> list[Json]:
         """Oldest first."""
-        unwritten = self.unwritten_alerts if kind == "alert" else []
+        unwritten = self.unwritten(kind)
         found = list(search(self._searches, kind, query))
         if query.newest:
             return found[::-1]
         after = found[-1]["id"] if found else query.after
-        found += [alert for alert in unwritten if alert["id"] > after and query.sensor in (None, alert["sensor"])]
+        found += [event for event in unwritten if event["id"] > after and query.sensor in (None, event["sensor"])]
         return found[: query.limit]
 
     def event(self, kind: EventKind, event_id: int) -> Json | None:
         with self._database.transaction() as connection:
             return _event(connection, kind, event_id)
 
-    def id_of(self, key: str, kind: EventKind = "spin") -> int | None:
+    def id_of(self, key: str, kind: EventKind) -> int | None:
         with self._database.transaction() as connection:
-            row = connection.execute(f"SELECT id FROM {kind}s WHERE key = ?", (key,)).fetchone()
-            unwritten = self.unwritten_alerts if kind == "alert" else []
-        return row[0] if row else next((alert["id"] for alert in unwritten if alert["key"] == key), None)
+            row = connection.execute(f"SELECT id FROM {kind.plural} WHERE key = ?", (key,)).fetchone()
+            unwritten = self.unwritten(kind)
+        return row[0] if row else next((event["id"] for event in unwritten if event["key"] == key), None)
 
-    def last_key(self, name_prefix: str = "", kind: EventKind = "spin") -> str | None:
+    def last_key(self, kind: EventKind, name_prefix: str = "") -> str | None:
         """Of the newest event of the sensors whose names start so."""
-        newest = f"SELECT max(id) FROM {kind}s WHERE sensor >= :prefix AND sensor < :prefix || '~'"  # ~ sorts last
+        newest = f"SELECT max(id) FROM {kind.plural} WHERE sensor >= :prefix AND sensor < :prefix || '~'"
         with self._database.transaction() as connection:
             row = connection.execute(
-                f"SELECT key FROM {kind}s WHERE id = ({newest})", {"prefix": name_prefix}
+                f"SELECT key FROM {kind.plural} WHERE id = ({newest})", {"prefix": name_prefix}
             ).fetchone()
         return row[0] if row else None
 
@@ -151,11 +139,11 @@ class Store:
         """The newest of each sensor and rule."""
         with self._searches.transaction() as connection:
             rows = connection.execute(f"SELECT max(id), alert FROM alerts GROUP BY sensor, {_RULE}").fetchall()
-        return [alert for row in rows if (alert := decoded("alert", *row))]
+        return [alert for row in rows if (alert := decoded(ALERT, *row))]
 
     def revise(self, kind: EventKind, key_prefix: str, revised: Callable[[Json], Json]) -> list[Json]:
         """The spins or tricks whose keys start so. Gives those that changed."""
-        select = f"SELECT id, {kind} FROM {kind}s WHERE {_KEY_STARTS_SO} ORDER BY id"
+        select = f"SELECT id, {kind.name} FROM {kind.plural} WHERE {_KEY_STARTS_SO} ORDER BY id"
         with self._writing() as connection:
             events = filter(None, (decoded(kind, *row) for row in connection.execute(select, {"prefix": key_prefix})))
             changed = [new for event in events if (new := revised(event)) != event]
@@ -168,14 +156,16 @@ class Store:
         found: list[Json] = []
         with self._database.transaction() as connection:
             for kind in MOTION_KINDS:
-                rows = connection.execute(f"SELECT id, {kind} FROM {kind}s WHERE {_REPLACED}", measuring._asdict())
+                rows = connection.execute(
+                    f"SELECT id, {kind.name} FROM {kind.plural} WHERE {_REPLACED}", measuring._asdict()
+                )
                 found += filter(None, (decoded(kind, *row) for row in rows))
         return found
 
     def delete_replaced_by(self, measuring: Measuring, sensor: str) -> None:
         with self._writing() as connection:
             for kind in MOTION_KINDS:  # the + has SQLite search by the key
-                delete = f"DELETE FROM {kind}s WHERE ({_REPLACED}) AND +sensor = :sensor"
+                delete = f"DELETE FROM {kind.plural} WHERE ({_REPLACED}) AND +sensor = :sensor"
                 connection.execute(delete, measuring._asdict() | {"sensor": sensor})
 
     def delete_stored_before(self, unix_s: float) -> int:
@@ -209,12 +199,12 @@ class Store:
         select = "SELECT position, kind, id FROM journal WHERE position > ? ORDER BY position"
         found: list[tuple[int, Json]] = []
         with self._database.transaction() as connection:
-            for at, kind, event_id in connection.execute(select, (position,)):
-                if kind in TYPE_OF_KIND and (event := _event(connection, kind, event_id)):
-                    found.append((at, {"type": TYPE_OF_KIND[kind], **event}))
+            for at, name, event_id in connection.execute(select, (position,)):
+                if (kind := KINDS.get(name)) and (event := _event(connection, kind, event_id)):
+                    found.append((at, {"type": kind.type, **event}))
                 if len(found) >= limit:
                     break
-            found += [(at, {"type": "alert", **alert}) for at, alert in self._unwritten.alerts if at > position]
+            found += [(at, {"type": kind.type, **event}) for at, kind, event in self._unwritten.events if at > position]
         return found[:limit]
 
     def move_cursor(self, name: str, position: int) -> None:
@@ -269,22 +259,23 @@ def _text(value: Any) -> str:
 def _insert(connection: sqlite3.Connection, kind: EventKind, event: Json, position: int | None = None) -> int | None:
     """An id or a position of None takes the next."""
     fields = {name: value for name, value in event.items() if name != "id"}
-    if connection.execute(f"SELECT 1 FROM {kind}s WHERE key = ?", (fields["key"],)).fetchone():
+    if connection.execute(f"SELECT 1 FROM {kind.plural} WHERE key = ?", (fields["key"],)).fetchone():
         return None
     row = (event["id"], fields["key"], fields["sensor"], _text(fields))
-    event_id = connection.execute(f"INSERT INTO {kind}s VALUES (?, ?, ?, ?)", row).lastrowid
-    connection.execute("INSERT INTO journal VALUES (?, ?, ?, ?)", (position, kind, event_id, time.time()))
+    event_id = connection.execute(f"INSERT INTO {kind.plural} VALUES (?, ?, ?, ?)", row).lastrowid
+    connection.execute("INSERT INTO journal VALUES (?, ?, ?, ?)", (position, kind.name, event_id, time.time()))
     return event_id
 
 
 def _replace(connection: sqlite3.Connection, kind: EventKind, event: Json) -> None:
     text = _text({name: value for name, value in event.items() if name != "id"})
-    update = f"UPDATE {kind}s SET {kind} = :text WHERE key = :key AND sensor = :sensor AND {kind} != :text"
+    differs = f"key = :key AND sensor = :sensor AND {kind.name} != :text"
+    update = f"UPDATE {kind.plural} SET {kind.name} = :text WHERE {differs}"
     connection.execute(update, {"text": text, "key": event["key"], "sensor": event["sensor"]})
 
 
 def _event(connection: sqlite3.Connection, kind: EventKind, event_id: int) -> Json | None:
-    row = connection.execute(f"SELECT id, {kind} FROM {kind}s WHERE id = ?", (event_id,)).fetchone()
+    row = connection.execute(f"SELECT id, {kind.name} FROM {kind.plural} WHERE id = ?", (event_id,)).fetchone()
     return decoded(kind, *row) if row else None
 
 
@@ -292,17 +283,17 @@ def _delete(connection: sqlite3.Connection, up_to_position: int, before_unix: fl
     oldest = "SELECT * FROM journal WHERE position <= ? ORDER BY position LIMIT ?"
     select = f"SELECT position, kind, id FROM ({oldest}) WHERE stored_unix < ?"
     entries = connection.execute(select, (up_to_position, DELETIONS_PER_CALL, before_unix)).fetchall()
-    entries = [entry for entry in entries if entry[1] != "alert" or not _is_still_active(connection, entry[2])]
-    for position, kind, event_id in entries:
+    entries = [entry for entry in entries if entry[1] != ALERT.name or not _is_still_active(connection, entry[2])]
+    for position, name, event_id in entries:
         connection.execute("DELETE FROM journal WHERE position = ?", (position,))
-        if kind in TYPE_OF_KIND:
-            connection.execute(f"DELETE FROM {kind}s WHERE id = ?", (event_id,))
+        if kind := KINDS.get(name):
+            connection.execute(f"DELETE FROM {kind.plural} WHERE id = ?", (event_id,))
     return len(entries)
 
 
 def _is_still_active(connection: sqlite3.Connection, alert_id: int) -> bool:
     """The next run goes on from it, however old it is."""
-    if not (alert := _event(connection, "alert", alert_id)) or not alert["active"]:
+    if not (alert := _event(connection, ALERT, alert_id)) or not alert["active"]:
         return False
     later = f"SELECT 1 FROM alerts WHERE sensor = ? AND id > ? AND {_RULE} = ?"
     return not connection.execute(later, (alert["sensor"], alert_id, alert["rule"])).fetchone()

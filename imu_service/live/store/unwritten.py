@@ -1,6 +1,6 @@
-"""What goes on while the store can't be written: alerts, which must not wait, and the cursors that pass them.
+"""What goes on while the store can't be written: urgent events, which must not wait, and the cursors that pass them.
 
-An alert gets the id and the position that it will have in the store, and is written there before anything else is.
+Such an event gets the id and the position that it will have in the store, and is written there before anything else is.
 """
 
 from __future__ import annotations
@@ -9,37 +9,41 @@ import sqlite3
 from collections import deque
 from typing import NamedTuple
 
-from imu_service.live.store.queries import Json
+from imu_service.core.events.event import EventKind
+from imu_service.core.records import Json
 
-MAX_UNWRITTEN_ALERTS = 10_000  # then the oldest are never stored
+MAX_UNWRITTEN_EVENTS = 10_000  # then the oldest are never stored
 
 
-class UnwrittenAlert(NamedTuple):
+class UnwrittenEvent(NamedTuple):
     position: int
-    alert: Json
+    kind: EventKind
+    fields: Json
 
 
 class Unwritten:
     """The lock of the store's connection for writing guards it."""
 
     def __init__(self) -> None:
-        self.alerts = deque[UnwrittenAlert](maxlen=MAX_UNWRITTEN_ALERTS)
+        self.events = deque[UnwrittenEvent](maxlen=MAX_UNWRITTEN_EVENTS)
         self.cursors: dict[str, int] = {}
+        self._last_ids: dict[EventKind, int] = {}
 
     def __bool__(self) -> bool:
-        return bool(self.alerts or self.cursors)
+        return bool(self.events or self.cursors)
 
-    def add_alert(self, connection: sqlite3.Connection, alert: Json) -> int:
-        alert_id: int = (self.alerts[-1].alert["id"] if self.alerts else _last_number(connection, "alerts")) + 1
-        self.alerts.append(UnwrittenAlert(self.last_position(connection) + 1, alert | {"id": alert_id}))
-        return alert_id
+    def add(self, connection: sqlite3.Connection, kind: EventKind, fields: Json) -> int:
+        event_id = self._last_ids[kind] = (self._last_ids.get(kind) or _last_number(connection, kind.plural)) + 1
+        self.events.append(UnwrittenEvent(self.last_position(connection) + 1, kind, fields | {"id": event_id}))
+        return event_id
 
     def last_position(self, connection: sqlite3.Connection) -> int:
-        return self.alerts[-1].position if self.alerts else _last_number(connection, "journal")
+        return self.events[-1].position if self.events else _last_number(connection, "journal")
 
     def clear(self) -> None:
-        self.alerts.clear()
+        self.events.clear()
         self.cursors.clear()
+        self._last_ids.clear()
 
 
 def _last_number(connection: sqlite3.Connection, table: str) -> int:

@@ -12,12 +12,12 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
-from imu_service.core.events.event import Event
+from imu_service.core.events.event import Event, EventKind, Subject
 from imu_service.live.hub import Hub, to_json
 from imu_service.live.measuring import Measuring
-from imu_service.live.store import TYPE_OF_KIND, EventKind, StoreError
+from imu_service.live.store import StoreError
 from imu_service.live.store.store import KeptRow
-from imu_service.publish.mqtt.messages import Keyed, Page, Subject, parse_stored
+from imu_service.publish.mqtt.messages import Keyed, Page, parse_stored
 
 FETCH_TIMEOUT_S = 3.0  # then the question or its answer is taken for lost
 
@@ -26,9 +26,9 @@ class EventChain:
     def __init__(self, hub: Hub, name_prefix: str, kind: EventKind, on_taken: Callable[[str], None]) -> None:
         """`on_taken` is given each key."""
         self._hub, self._name_prefix, self.kind, self._on_taken = hub, name_prefix, kind, on_taken
-        self._topic = f"{kind}_cursor"
+        self._topic = f"{kind.name}_cursor"
         saved = [row.value.get("key") for row in hub.store.kept(name_prefix) if row.topic == self._topic]
-        self.cursor: str | None = saved[0] if saved else hub.store.last_key(name_prefix, kind)  # version 1 saved none
+        self.cursor: str | None = saved[0] if saved else hub.store.last_key(kind, name_prefix)  # none in a v1 store
         self.behind = False
         self.asked_s = -math.inf
         self._unanswered = False  # a question after this very cursor
@@ -81,7 +81,7 @@ class EventChain:
         try:
             self._hub.store.keep([KeptRow(self._name_prefix, self._topic, {}, {"key": self.cursor})])
         except StoreError:
-            if self.kind != "alert":
+            if not self.kind.is_urgent:
                 raise
 
     def _take(self, subject: Subject) -> bool:
@@ -89,10 +89,10 @@ class EventChain:
         if self._must_wait():
             return False
         if self._hub.store.id_of(subject.key, self.kind) is None:
-            self._hub.publish_event(Event(TYPE_OF_KIND[self.kind], self._renamed(subject)))
+            self._hub.publish_event(Event(self.kind.type, self._renamed(subject)))
             if measuring := Measuring.of_key(subject.key):
                 self._hub.delete_replaced_by(measuring, self._name_prefix + subject.sensor)
-        elif self.kind != "alert":
+        elif self.kind.is_motion:
             self.amend(subject)
         if self._must_wait():
             return False
@@ -101,7 +101,7 @@ class EventChain:
         return True
 
     def _must_wait(self) -> bool:
-        return bool(self._hub.store_error) and self.kind != "alert"
+        return bool(self._hub.store_error) and not self.kind.is_urgent
 
     def _renamed(self, subject: Subject) -> Subject:
-        return replace(subject, sensor=self._name_prefix + subject.sensor)
+        return replace(subject, sensor=self._name_prefix + subject.sensor)  # type: ignore[type-var]

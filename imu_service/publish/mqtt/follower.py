@@ -5,12 +5,19 @@ from __future__ import annotations
 import secrets
 import time
 
+from imu_service.core.events.event import KINDS
 from imu_service.live.hub import MAX_SENSORS
 from imu_service.live.service import Service
 from imu_service.live.sources.spec import SENSOR_NAME, SourceSpec
 from imu_service.publish.mqtt.broker import NODE_NAME, Broker, Login, parse_broker
 from imu_service.publish.mqtt.connection import Connection, DroppedError
-from imu_service.publish.mqtt.messages import MAX_SENSOR_MESSAGE_BYTES, PROTOCOL, NodeStatus, Page, Version
+from imu_service.publish.mqtt.messages import (
+    MAX_SENSOR_MESSAGE_BYTES,
+    PROTOCOL,
+    NodeStatus,
+    Page,
+    Version,
+)
 from imu_service.publish.mqtt.node import STORED_TOPICS, Node
 
 MAX_NODES = MAX_SENSORS
@@ -29,6 +36,7 @@ class Follower(Connection):
         self._service, self._name_prefix = service, f"{name}." if name else ""
         self._id = secrets.token_hex(8)
         self._nodes: dict[str, Node] = {}
+        self._refused: set[str] = set()  # the nodes whose other protocol has been reported
         of_sensors = {f"+/sensors/+/{topic}": qos for topic, qos in _QOS_OF_TOPIC.items()}
         super().__init__(broker, {"+/status": 0, f"+/pages/{self._id}": 1} | of_sensors)
 
@@ -50,13 +58,14 @@ class Follower(Connection):
                 if node:
                     node.on_sensor_message(sensor, topic, payload, time.monotonic())
             case [name, "status"] if NODE_NAME.fullmatch(name):
-                if Version.model_validate_json(payload).protocol != PROTOCOL:
+                if (protocol := Version.model_validate_json(payload).protocol) != PROTOCOL:
+                    self._refuse(name, protocol, retained)
                     raise DroppedError("other_protocol")
                 status = NodeStatus.model_validate_json(payload)
                 (node or self._add_node(name, status)).on_status(status, retained, time.monotonic())
             case [_, "pages", _] if node:
                 page = Page.model_validate_json(payload)
-                for _ in range(node.chains[page.kind].on_page(page)):
+                for _ in range(node.chains[KINDS[page.kind]].on_page(page)):
                     self.drop("malformed", "/".join(levels))
                 self._fetch(time.monotonic())
             case _:
@@ -69,6 +78,16 @@ class Follower(Connection):
 
     def on_leaving(self) -> None:
         """A hub has nothing to say."""
+
+    def _refuse(self, name: str, protocol: int, retained: bool) -> None:
+        """A retained status is not reported, since that edge may have been upgraded or removed long ago."""
+        older = "that edge" if protocol < PROTOCOL else "this hub"
+        problem = f"{name} speaks protocol {protocol} and this hub {PROTOCOL}, so it is not followed: upgrade {older}"
+        if node := self._nodes.get(name):
+            node.set_trouble(("disconnected", problem))
+        if not retained and name not in self._refused and len(self._refused) < MAX_NODES:
+            self._refused.add(name)
+            self.say(problem)
 
     def _add_node(self, name: str, status: NodeStatus) -> Node:
         full_name, taken = self._name_prefix + name, self._service.reserved_names
@@ -90,8 +109,7 @@ class Follower(Connection):
         room = max(0, MAX_OPEN_FETCHES - (len(behind) - len(ready)))
         for name, chain in sorted(ready, key=lambda each: each[1].asked_s)[:room]:
             chain.note_asked(now_s)
-            kind = {} if chain.kind == "spin" else {"kind": chain.kind}  # asked only of an edge that has named one
-            self.send(f"{name}/fetch", {"hub": self._id, "after": chain.cursor} | kind)
+            self.send(f"{name}/fetch", {"hub": self._id, "after": chain.cursor, "kind": chain.kind.name})
 
 
 def follow(service: Service, spec: SourceSpec, login: Login) -> None:

@@ -5,9 +5,11 @@ from __future__ import annotations
 from contextlib import suppress
 from dataclasses import replace
 
+from imu_service.core.events.event import KINDS, MOTION_KINDS, SPIN, Subject
 from imu_service.live.hub import MAX_SENSORS
+from imu_service.live.sensor_info import SensorInfo
 from imu_service.live.service import Service
-from imu_service.live.store import EventKind, StoreError
+from imu_service.live.store import StoreError
 from imu_service.publish.mqtt.connection import DroppedError
 from imu_service.publish.mqtt.event_chain import EventChain
 from imu_service.publish.mqtt.messages import (
@@ -15,9 +17,8 @@ from imu_service.publish.mqtt.messages import (
     LAST_KEY_FIELDS,
     Chained,
     NodeStatus,
-    SensorMessage,
-    Subject,
-    parse_spin,
+    parse_open_spin,
+    parse_sensor,
     parse_state,
     parse_stored,
 )
@@ -31,13 +32,7 @@ RETURN_WITHIN_S = 3.0  # after its will, an edge that only lost its connection i
 MIN_GAP_S = 0.5  # states further apart, with samples missing between them, are not joined
 GAP_INTERVALS = 2.5  # nor are those this many intervals apart, where an edge publishes slowly
 
-STORED_TOPICS: dict[str, EventKind] = {
-    "spin_end": "spin",
-    "trick": "trick",
-    "alert": "alert",
-    "spin_amended": "spin",
-    "trick_amended": "trick",
-}
+STORED_TOPICS = {kind.type: kind for kind in KINDS.values()} | {f"{kind.name}_amended": kind for kind in MOTION_KINDS}
 
 
 class Node:
@@ -80,9 +75,9 @@ class Node:
                 if state.spin:
                     self._open_spins.on_progress(state.spin, self._status.run)
         elif topic == "sensor":
-            self._on_description(name, SensorMessage.model_validate_json(payload))
+            self._on_description(name, parse_sensor(payload))
         elif topic == "spin_start":
-            spin = parse_spin(payload, ended=False)
+            spin = parse_open_spin(payload)
             _check_sensor(spin, name)
             if sensor:
                 self._open_spins.on_start(replace(spin, sensor=sensor.name), self._status.run)
@@ -103,7 +98,7 @@ class Node:
             self.set_trouble(("stale", f"nothing has come from {self._name} for some seconds"))
         if silence_s > (GONE_AFTER_S if self._status.online else RETURN_WITHIN_S):
             self._cut_spins(living_run=None)
-        elif self._status.online and not self.trouble and not self.chains["spin"].behind:  # else ends may yet come
+        elif self._status.online and not self.trouble and not self.chains[SPIN].behind:  # else ends may yet come
             self._cut_spins(self._status.run)
 
     def set_trouble(self, trouble: Trouble | None, always: bool = False) -> None:
@@ -124,10 +119,10 @@ class Node:
     def _cut_spins(self, living_run: str | None) -> None:
         with suppress(StoreError):  # they stay open, for the next try
             for spin in self._open_spins.abandoned(living_run):
-                self.chains["spin"].save_cursor()  # the newest spin in our store is about to be none of the edge's
+                self.chains[SPIN].save_cursor()  # the newest spin in our store is about to be none of the edge's
                 self._open_spins.cut(spin)
 
-    def _on_description(self, name: str, message: SensorMessage) -> None:
+    def _on_description(self, name: str, message: SensorInfo) -> None:
         if name not in self._sensors:
             if not self._serves(name):
                 return  # retained from an earlier run

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
-from imu_service.core.events.event import Event
+from imu_service.core.events.event import SPIN, Event
 from imu_service.core.events.spin import Spin
 from imu_service.live.hub import MAX_SENSORS, Hub
 
@@ -36,7 +36,7 @@ class OpenSpins:
         """A hub that has missed the start knows a spin only from the states."""
         if known := self._open.get(spin.key):
             known.spin = max(known.spin, spin, key=lambda each: each.duration_s)
-        elif self._hub.store.id_of(spin.key) is None:
+        elif self._hub.store.id_of(spin.key, SPIN) is None:
             if len(self._open) >= MAX_OPEN_SPINS:
                 del self._open[next(iter(self._open))]
             self._open[spin.key] = _OpenSpin(spin, run)

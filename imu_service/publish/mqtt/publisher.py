@@ -9,13 +9,13 @@ import time
 from collections import defaultdict, deque
 from dataclasses import dataclass
 
-from imu_service.core.events.event import Event
+from imu_service.core.events.event import KINDS, Event, EventKind
 from imu_service.core.states import level_axis_at
 from imu_service.core.tare import Tare
 from imu_service.live.hub import Latest, Listener, to_json
 from imu_service.live.sensor import LocalSensor
 from imu_service.live.service import Service
-from imu_service.live.store import KIND_OF_EVENT, EventKind, Json, Query, StoreError
+from imu_service.live.store import Json, Query, StoreError
 from imu_service.publish.mqtt.broker import MAX_STATE_HZ, Broker
 from imu_service.publish.mqtt.connection import Connection, DroppedError
 from imu_service.publish.mqtt.messages import (
@@ -56,9 +56,9 @@ class Publisher(Connection, Listener):
         self._run = secrets.token_hex(8)
         subscriptions = {f"{node}/status": 1, f"{node}/fetch": 1}
         super().__init__(broker, subscriptions, will=(f"{node}/status", self._status(online=False)))
-        self._last_keys = {kind: service.hub.store.last_key(kind=kind) for kind in LAST_KEY_FIELDS}
+        self._last_keys = {kind: service.hub.store.last_key(kind) for kind in LAST_KEY_FIELDS}
         self._events: deque[tuple[str, Json]] = deque(maxlen=MAX_WAITING_EVENTS)
-        self._fetches: dict[tuple[str, EventKind], Fetch] = {}  # by hub and kind
+        self._fetches: dict[tuple[str, str], Fetch] = {}  # by hub and kind
         self._sent: defaultdict[str, _Sent] = defaultdict(_Sent)
         self._undescribed: dict[str, None] = {}  # a set of names, in order
         self._listed: dict[str, LocalSensor] = {}  # as in the latest status
@@ -66,7 +66,7 @@ class Publisher(Connection, Listener):
         self._has_spoken = self._has_rival = False
 
     def on_event(self, event: Event) -> None:
-        subject, kind = event.subject, None if event.type == "spin_start" else KIND_OF_EVENT[event.type]
+        subject, kind = event.subject, event.kind if event.is_stored else None
         content = subject.to_json() | ({"previous": self._last_keys[kind]} if kind else {})
         self._events.append((f"{self._node}/sensors/{subject.sensor}/{event.type}", content))
         if kind:
@@ -78,7 +78,7 @@ class Publisher(Connection, Listener):
         self._events.append((f"{self._node}/sensors/{event.subject.sensor}/{event.type}", content))
 
     def on_amended(self, kind: EventKind, fields: Json) -> None:
-        self._events.append((f"{self._node}/sensors/{fields['sensor']}/{kind}_amended", fields))
+        self._events.append((f"{self._node}/sensors/{fields['sensor']}/{kind.name}_amended", fields))
 
     def on_sensor(self, description: Json) -> None:
         self._undescribed[description["name"]] = None
@@ -166,16 +166,16 @@ class Publisher(Connection, Listener):
 
     def _answer(self, fetch: Fetch) -> None:
         """A key that is not in the store comes from another store, so that hub is sent this one from its start."""
-        store = self._service.hub.store
+        store, kind = self._service.hub.store, KINDS[fetch.kind]
         try:
-            after = (fetch.after and store.id_of(fetch.after, fetch.kind)) or 0
-            events = store.events(fetch.kind, Query(after, PAGE_EVENTS + 1))
+            after = (fetch.after and store.id_of(fetch.after, kind)) or 0
+            events = store.events(kind, Query(after, PAGE_EVENTS + 1))
         except StoreError:  # the hub will ask again
             self.drop("store_failing", f"{self._node}/fetch")
             return
         sizes = itertools.accumulate(len(to_json(event)) for event in events[:PAGE_EVENTS])
         count = max(1, sum(size <= MAX_PAGE_BYTES for size in sizes))
-        page = {"after": fetch.after, f"{fetch.kind}s": events[:count], "more": len(events) > count}
+        page = {"after": fetch.after, kind.plural: events[:count], "more": len(events) > count}
         self.send(f"{self._node}/pages/{fetch.hub}", {"kind": fetch.kind} | page)
 
     def _watch_for_rival(self, status: NodeStatus, retained: bool) -> None:

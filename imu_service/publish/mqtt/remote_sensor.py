@@ -5,22 +5,28 @@ from __future__ import annotations
 import math
 import threading
 from array import array
-from dataclasses import replace
+from dataclasses import fields, replace
+from typing import Any
 
 import numpy as np
 
 from imu_service.core.options import AXES
-from imu_service.core.states import States, linear_accel_g, tilt_deg
+from imu_service.core.states import AXIS_VECTORS, STORED_COLUMNS, State, States
 from imu_service.live.count_start import CountStart
 from imu_service.live.history import History
 from imu_service.live.hub import Hub, Latest, Sensor, StateBatch
-from imu_service.live.news import Status, news_in
+from imu_service.live.sensor_info import SensorInfo, Status, news_in
 from imu_service.live.store import Json
-from imu_service.publish.mqtt.messages import SensorMessage, StateMessage
+from imu_service.publish.mqtt.messages import StateMessage
+from imu_service.rotation import components
 
 ROWS_PER_BLOCK = 64  # arrays for each single state would cost ten times its size
-_ROW_WIDTH = 23
-_UNKNOWN = (math.nan,) * 3
+
+# A row holds what the edge's States held, as far as a State tells: its level axis, and then these columns.
+_WORKED_OUT = ("body_rate_dps", "corrected_accel_g")
+_KEPT = [each for each in STORED_COLUMNS if each.name in (*_WORKED_OUT, *(field.name for field in fields(State)))]
+_WIDTHS = [len(column.parts) or 1 for column in _KEPT]
+_ROW_WIDTH = 1 + sum(_WIDTHS)
 
 Trouble = tuple[Status, str]  # on the way from the edge; it hides the sensor's own status and message
 
@@ -28,11 +34,11 @@ Trouble = tuple[Status, str]  # on the way from the edge; it hides the sensor's 
 class RemoteSensor(Sensor):
     """The connection's thread feeds it, and requests read it from others."""
 
-    def __init__(self, name: str, node: str, message: SensorMessage, hub: Hub, history_s: float) -> None:
+    def __init__(self, name: str, node: str, message: SensorInfo, hub: Hub, history_s: float) -> None:
         self.name, self.status = name, "connecting"
         self._node, self._message, self._hub, self._history_s = node, message, hub, history_s
         self._trouble: Trouble | None = None
-        self._announced: list[object] = []
+        self._announced: Json = {}
         self._lock = threading.Lock()
         self._history = History(history_s)
         self._rows = array("d")  # not yet in the history
@@ -40,13 +46,21 @@ class RemoteSensor(Sensor):
         self._segment_offset = 0
 
     def describe(self) -> Json:
-        fields = self._message.model_dump()
-        status, message = self._trouble or (fields["status"], fields["message"] or self._hub.store_error)
-        source = f"{fields['source']} on {self._node}"
-        own: Json = {"source": source, "status": status, "message": message, "controls": []}
-        own |= {"locked": [], "phone_url": None, "history_s": self._history_s}
-        own["label"] = f"{self._node}.{fields['label']}" if fields["label"] else self.name
-        return {"name": self.name, "kind": "mqtt"} | fields | own
+        told = self._message
+        status, message = self._trouble or (told.status, told.message or self._hub.store_error)
+        return replace(
+            told,
+            name=self.name,
+            label=f"{self._node}.{told.label}",
+            kind="mqtt",
+            source=f"{told.source} on {self._node}",
+            status=status,
+            message=message,
+            controls=[],
+            locked=[],
+            phone_url=None,
+            history_s=self._history_s,
+        ).to_json()
 
     def history(self, since_t: float, until_t: float) -> States:
         with self._lock:
@@ -54,7 +68,7 @@ class RemoteSensor(Sensor):
             history = self._history
         return self._with_north(history.around(since_t, until_t) or States.empty(self.name))
 
-    def update(self, trouble: Trouble | None, message: SensorMessage | None = None) -> None:
+    def update(self, trouble: Trouble | None, message: SensorInfo | None = None) -> None:
         self._trouble, self._message = trouble, message or self._message
         description = self.describe()
         self.status = description["status"]
@@ -68,10 +82,6 @@ class RemoteSensor(Sensor):
         """What the hub can't join to the state before starts a new segment, as a break on the edge does."""
         last, state.sensor = self._last, self.name
         state.spin = state.spin and replace(state.spin, sensor=self.name)
-        # Worked out as its history's are, which keeps only what they follow from.
-        state.level_axis = state.level_axis or self._message.level_axis or state.up
-        state.tilt_deg = tilt_deg(state.vertical, state.level_axis)
-        state.linear_accel_g = state.accel_g and linear_accel_g(state.quaternion, state.accel_g, state.up)
         with self._lock:
             if last and (state.epoch, state.up, state.seq, state.t) == (last.epoch, last.up, last.seq, last.t):
                 state.segment = last.segment  # a sensor that has stopped repeats its last state
@@ -118,20 +128,30 @@ class RemoteSensor(Sensor):
         return replace(states, north=north if north and north[1] != states.up[1] else None)
 
 
-def _row(state: StateMessage) -> tuple[float, ...]:
+def _row(state: StateMessage) -> list[float]:
     # Below 1°/s a State has no axis. Any will do then, since only the length is read.
-    rate_dps = [state.rate_dps * part for part in state.body_axis or (1, 0, 0)]
-    numbers = (state.seq, state.segment, state.t, math.nan if state.unix is None else state.unix, state.norm)
-    readings = (*(state.gyro_dps or _UNKNOWN), *(state.accel_g or _UNKNOWN), *(state.mag or _UNKNOWN))
-    return (*numbers, state.turns, AXES.index(state.level_axis or state.up), *state.quaternion, *rate_dps, *readings)
+    body_rate_dps = tuple(state.rate_dps * part for part in state.body_axis or (1, 0, 0))
+    worked_out = {"body_rate_dps": body_rate_dps, "corrected_accel_g": _corrected_accel_g(state)}
+    row: list[float] = [AXES.index(state.level_axis)]
+    for column, width in zip(_KEPT, _WIDTHS, strict=True):
+        value: Any = worked_out[column.name] if column.name in worked_out else getattr(state, column.name)
+        row += (math.nan,) * width if value is None else value if column.parts else (value,)
+    return row
+
+
+def _corrected_accel_g(state: State) -> Any:
+    """The reading from which the edge worked out `linear_accel_g`."""
+    if not state.linear_accel_g:
+        return None
+    with_gravity = [part + up for part, up in zip(state.linear_accel_g, AXIS_VECTORS[state.up], strict=True)]
+    return components.rotate(components.conjugate(state.quaternion), with_gravity)
 
 
 def _states(rows: np.ndarray, last: StateMessage) -> States:
     """The columns of `_row`. North is filled in when they are read."""
-    seq, segment, t, unix, norm, turns, level = rows[:, :7].T
-    quaternion, rate_dps, *raw = np.split(rows[:, 7:], [4, 7, 10, 13], axis=1)
-    gyro_dps, accel_g, mag = (None if np.isnan(column).all() else column for column in raw)
-    seq, segment = seq.astype(np.int64), segment.astype(np.int64)
-    states = States(last.sensor, last.up, None, seq, segment, t, unix, quaternion, norm, rate_dps, turns)
-    axes = np.array(AXES)[level.astype(int)]
-    return replace(states, gyro_dps=gyro_dps, accel_g=accel_g, mag=mag, level_axis=axes, calibration=last.calibration)
+    columns: dict[str, Any] = {}
+    for column, values in zip(_KEPT, np.split(rows[:, 1:], np.cumsum(_WIDTHS)[:-1], axis=1), strict=True):
+        columns[column.name] = None if np.isnan(values).all() else values if column.parts else values[:, 0]
+    columns |= {name: columns[name].astype(np.int64) for name in ("seq", "segment")}
+    level_axis = np.array(AXES)[rows[:, 0].astype(int)]
+    return States(last.sensor, last.up, None, level_axis=level_axis, calibration=last.calibration, **columns)
