@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Callable, Mapping
+from dataclasses import asdict
 from pathlib import Path
 
 from fastapi import FastAPI, HTTPException
@@ -10,8 +12,10 @@ from starlette.responses import FileResponse, Response
 from starlette.staticfiles import StaticFiles
 from starlette.types import Scope
 
+from imu_drivers.option import GROUPS
 from imu_service.api.explorer import live, routes
 from imu_service.api.parameters import KNOWN_PARAMETERS_ONLY
+from imu_service.core.options import SETTINGS
 
 STATIC = Path(__file__).with_name("static")
 
@@ -38,12 +42,22 @@ def add_dashboard(app: FastAPI) -> None:
 def add_pages(app: FastAPI, names_by_path: Mapping[str, str]) -> None:
     for path, name in names_by_path.items():
         app.add_api_route(path, _page(name), methods=["GET", "HEAD"], include_in_schema=False)
+    app.add_api_route("/static/settings.js", _settings_module, include_in_schema=False)
     app.mount("/static", _Assets(directory=STATIC))
 
 
 def _page(name: str) -> Callable[[], Response]:
     headers = HEADERS | {"Content-Security-Policy": POLICY}
     return lambda: FileResponse(STATIC / name, media_type="text/html", headers=headers)
+
+
+def _settings_module() -> Response:
+    """The controls of the settings panel, for js/setup/fields.js."""
+    groups = {
+        group: {name: asdict(control) for name, control in SETTINGS.items() if control.group == group}
+        for group in GROUPS
+    }
+    return Response(f"export default {json.dumps(groups)};\n", media_type=MEDIA_TYPES[".js"], headers=HEADERS)
 
 
 class _Assets(StaticFiles):

@@ -6,18 +6,19 @@ are serialized without these models, and tested against them.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Annotated, Any, Literal
+from dataclasses import dataclass, fields
+from typing import Annotated, Any, Literal, get_type_hints
 
 from pydantic import BaseModel, ConfigDict, Field, create_model
 
 from imu_drivers.doubts import Doubt
-from imu_drivers.hints import Axis, Order
+from imu_drivers.hints import Axis
 from imu_service.core.calibration.corrections import Corrections
 from imu_service.core.convention import Convention
 from imu_service.core.events.event import EventKind
 from imu_service.core.events.spin import Spin
 from imu_service.core.events.trick import Trick
+from imu_service.core.options import SETTINGS, Options
 from imu_service.core.records import Doc, json_name
 from imu_service.core.states import COLUMNS, Column, Euler, Quaternion, State
 from imu_service.live.sensor_info import PlaybackInfo, SensorInfo
@@ -84,11 +85,11 @@ class Relative(BaseModel):
 
 
 def page_of(kind: EventKind) -> type[BaseModel]:
-    fields: dict[str, Any] = {
+    page: dict[str, Any] = {
         kind.plural: (list[kind.record], ...),  # type: ignore[name-defined]
         "next": (int | None, Field(description="Pass it as `after` for the next page; null on the last.")),
     }
-    return create_model(f"{kind.name.title()}Page", **fields)
+    return create_model(f"{kind.name.title()}Page", **page)
 
 
 class RuleStatus(BaseModel):
@@ -111,30 +112,13 @@ class Sensors(BaseModel):
     sensors: list[SensorInfo]
 
 
-class Settings(BaseModel):
-    """Named as in Python. Each takes what its flag takes."""
-
-    order: Order | None
-    up: Axis | None
-    inverse: bool | None
-    north: Axis | None
-    frame: str | None
-    euler: str | None
-    mount: Vector | None
-    angle_unit: str | None
-    gyro_unit: str | None
-    accel_unit: str | None
-    time_unit: str | None
-    hz: float | None
-    columns: dict[str, str] | None
-    gyro_range: float | None
-    rate_window: float
-    axis_tolerance: float
-    min_degrees: float
-    min_rate: float
-    max_pause: float
-    trick_rate: float
-    max_trick: float
+_OPTION_TYPES = get_type_hints(Options)
+_SETTING_FIELDS: dict[str, Any] = {
+    each.name: (_OPTION_TYPES[each.name], Field(description=each.metadata["help"]))
+    for each in fields(Options)
+    if each.name in SETTINGS
+}
+Settings = create_model("Settings", __doc__="Named as in Python. Each takes what its flag takes.", **_SETTING_FIELDS)
 
 
 class TurnsChange(BaseModel):

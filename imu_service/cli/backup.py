@@ -5,12 +5,13 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
+from imu_service.cli.parser import Parser
 from imu_service.cli.progress import tell
 from imu_service.cli.stop_signals import exit_by_signal, on_stop_signals
 from imu_service.live.settings import default_data_folder
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
+def add_arguments(parser: Parser) -> None:
     add = parser.add_argument
     add("target", type=Path, metavar="FOLDER", help="a new folder for the copy, which `serve --data` can use as it is")
     add("--data", type=Path, metavar="DIR", help="the service's data folder (the one that serve takes by default)")

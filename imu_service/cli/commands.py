@@ -25,8 +25,8 @@ _USAGE_OF_NARGS: dict[object, str] = {None: "{0}", "*": "[{0} ...]", "+": "{0} [
 
 def command_parser(name: str) -> Parser:
     summary = COMMANDS[name]
-    parser = Parser(prog=f"imu-service {name}", description=f"{summary[0].upper()}{summary[1:]}.", allow_abbrev=False)
+    parser = Parser(prog=f"imu-service {name}", description=f"{summary[0].upper()}{summary[1:]}.")
     importlib.import_module(f"imu_service.cli.{name}").add_arguments(parser)
-    operands = [_USAGE_OF_NARGS[each.nargs].format(each.metavar) for each in parser._get_positional_actions()]
+    operands = [_USAGE_OF_NARGS[each.nargs].format(each.metavar) for each in parser.operands]
     parser.usage = " ".join(["%(prog)s [options]", *operands])
     return parser

@@ -11,11 +11,12 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
+from imu_drivers.option import switch
 from imu_drivers.protocols.registry import PROTOCOL_NAMES
 from imu_service.cli.commands import COMMANDS, command_parser
 from imu_service.cli.parser import Parser
 from imu_service.cli.progress import warn
-from imu_service.core.options import OptionError, Options, flag_name, switch
+from imu_service.core.options import OptionError, Options, flag_name
 from imu_service.core.sensor_tables import READING_OPTIONS, unmatched_tables
 
 ENVIRONMENT_PREFIX = "IMU_SERVICE_"
@@ -29,7 +30,7 @@ _CONFIG_TABLE = "sensors"
 
 
 def checked(parse: Callable[[Any], Any]) -> Callable[[str], Any]:
-    """Make one of the parsers in `core.options` an argparse type."""
+    """Make one of the parsers in `imu_drivers.option` an argparse type."""
 
     def convert(text: str) -> Any:
         try:
@@ -40,31 +41,31 @@ def checked(parse: Callable[[Any], Any]) -> Callable[[str], Any]:
     return convert
 
 
-def add_sensor_flags(parser: argparse.ArgumentParser) -> None:
+def add_sensor_flags(parser: Parser) -> None:
     """The flags that override detection, and --config."""
     parser.epilog = f"Defaults are in brackets. A variable also sets a flag: {ENVIRONMENT_PREFIX}MIN_DEGREES=300."
-    group = parser.add_argument_group("sensor options", "Those with no default are detected or taken from the source.")
-    group.add_argument("--config", type=Path, metavar="FILE", help="a TOML file of flags, also for each sensor")
+    add_flag = parser.section("sensor options", "Those with no default are detected or taken from the source.")
+    add_flag("--config", type=Path, metavar="FILE", help="a TOML file of flags, also for each sensor")
     for option in fields(Options):
         help = option.metadata["help"] + ("" if option.default is None else f" ({option.default:g})")
         if option.name == "protocol":
             help += f": {', '.join(PROTOCOL_NAMES)}"
         if option.metadata["parse"] is switch:
-            group.add_argument(flag_name(option.name), action=argparse.BooleanOptionalAction, help=help)
+            add_flag(flag_name(option.name), action=argparse.BooleanOptionalAction, help=help)
         else:
-            group.add_argument(flag_name(option.name), metavar=option.metadata["metavar"], help=help)
+            add_flag(flag_name(option.name), metavar=option.metadata["metavar"], help=help)
 
 
 def parse_command(parser: Parser, argv: list[str]) -> argparse.Namespace:
     """Parse a command's flags, filling those left out from the environment and then from the config file."""
-    flags = {action.dest: action for action in parser._actions if action.option_strings and action.dest != "help"}
+    flags = {action.dest: action for action in parser.flags if action.dest != "help"}
     defaults = {name: action.default for name, action in flags.items()}
     parser.set_defaults(**dict.fromkeys(flags))
     args = parser.parse_in_any_order(_join_negative_values(argv))
     for name, action in flags.items():
         variable = _variable_of(action.option_strings[0])
         if getattr(args, name) is None and os.environ.get(variable) and not _describes_a_service(variable):
-            setattr(args, name, _convert(action, os.environ[variable], variable))
+            setattr(args, name, _convert(parser, action, os.environ[variable], variable))
     _warn_of_misspelt_variables([_variable_of(action.option_strings[0]) for action in flags.values()])
 
     config = _read_config(args.config) if getattr(args, "config", None) else {}
@@ -76,7 +77,11 @@ def parse_command(parser: Parser, argv: list[str]) -> argparse.Namespace:
         key = action.option_strings[0].lstrip("-").replace("-", "_")
         value = config.pop(key, None)
         if getattr(args, name) is None:
-            setattr(args, name, defaults[name] if value is None else _convert(action, value, f"{key} in {args.config}"))
+            setattr(
+                args,
+                name,
+                defaults[name] if value is None else _convert(parser, action, value, f"{key} in {args.config}"),
+            )
     _refuse_unknown(config, args)
     return args
 
@@ -96,7 +101,7 @@ def _warn_of_misspelt_variables(ours: list[str]) -> None:
 
 
 def _flags_of_all_commands() -> set[str]:
-    return {flag for name in COMMANDS for action in command_parser(name)._actions for flag in action.option_strings}
+    return {flag for name in COMMANDS for action in command_parser(name).flags for flag in action.option_strings}
 
 
 def _describes_a_service(variable: str) -> bool:
@@ -160,10 +165,10 @@ def _join_negative_values(argv: list[str]) -> list[str]:
     return joined
 
 
-def _convert(action: argparse.Action, value: Any, origin: str) -> Any:
+def _convert(parser: Parser, action: argparse.Action, value: Any, origin: str) -> Any:
     parse: Any = switch if action.nargs == 0 else action.type or str
     try:
-        if isinstance(action, argparse._AppendAction):
+        if action.dest in parser.repeatable:
             return [parse(str(item).strip()) for item in (value if isinstance(value, list) else _items(str(value)))]
         converted = parse(str(value))
         if action.choices is not None and converted not in action.choices:

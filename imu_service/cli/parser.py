@@ -5,13 +5,36 @@ from __future__ import annotations
 import argparse
 import difflib
 import re
-from collections.abc import Iterable
-from typing import NoReturn
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import Any, NoReturn
 
 from imu_service.core.options import OptionError
 
 
 class Parser(argparse.ArgumentParser):
+    """It lists what is added to it, since argparse has no public way to ask."""
+
+    def __init__(self, prog: str, description: str) -> None:
+        self.flags: list[argparse.Action] = []
+        self.repeatable: set[str] = set()  # the `dest` of each flag that may be given again and again
+        self.operands: list[argparse.Action] = []
+        super().__init__(prog, description=description, allow_abbrev=False)
+
+    def add_argument(self, *names: Any, **details: Any) -> argparse.Action:
+        return self._listed(super().add_argument, *names, **details)
+
+    def section(self, title: str, description: str | None = None) -> Callable[..., argparse.Action]:
+        """An `add_argument` for flags that --help shows under a title of their own."""
+        return partial(self._listed, self.add_argument_group(title, description).add_argument)
+
+    def _listed(self, add: Callable[..., argparse.Action], *names: Any, **details: Any) -> argparse.Action:
+        action = add(*names, **details)
+        (self.flags if action.option_strings else self.operands).append(action)
+        if details.get("action") == "append":
+            self.repeatable.add(action.dest)
+        return action
+
     def error(self, message: str) -> NoReturn:
         # argparse's "argument --port: takes…" reads "--port takes…", as the other errors do.
         cause = re.sub(r"^argument (\S+):", r"\1", message)
@@ -21,7 +44,7 @@ class Parser(argparse.ArgumentParser):
         args, left_over = self.parse_known_intermixed_args(argv)
         # Only a flag's name is repeated, since its value may be a secret.
         if unknown := [word.partition("=")[0] for word in left_over if re.match("-.", word)]:
-            flags = [flag for action in self._actions for flag in action.option_strings]
+            flags = [flag for action in self.flags for flag in action.option_strings]
             self.error(f"there is no flag {unknown[0]}{nearest(unknown[0], flags)}")
         if left_over:
             self.error(f"{left_over[0]!r} is one argument too many")

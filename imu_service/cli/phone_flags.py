@@ -8,14 +8,15 @@ from dataclasses import replace
 from functools import partial
 
 from imu_drivers.errors import printable
+from imu_drivers.option import whole_number
 from imu_service.cli.flags import checked
-from imu_service.core.options import whole_number
+from imu_service.cli.parser import Parser
 from imu_service.live.settings import default_data_folder
 from imu_service.live.sources.spec import PhoneSettings, SourceSpec
 
 
-def add_phone_flags(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("a phone as the source").add_argument
+def add_phone_flags(parser: Parser) -> None:
+    add = parser.section("a phone as the source")
     add("--phone-host", default=PhoneSettings.host, metavar="HOST", help="the address that the phone calls (all)")
     port_help = "the HTTPS port that the phone calls; 0 takes a free one (8443, if that is free)"
     add("--phone-port", type=checked(whole_number(0, 65535)), metavar="PORT", help=port_help)

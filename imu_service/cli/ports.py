@@ -8,11 +8,12 @@ import sys
 from dataclasses import asdict
 
 from imu_drivers.errors import printable
+from imu_service.cli.parser import Parser
 
 SCAN_S = 4.0  # a sensor that saves its battery advertises every second or two
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
+def add_arguments(parser: Parser) -> None:
     parser.add_argument("--ble", action="store_true", help="scan for Bluetooth LE devices instead")
     parser.add_argument("--json", action="store_true", help="print a line of JSON for each port")
 

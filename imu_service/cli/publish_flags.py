@@ -9,8 +9,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from imu_drivers.errors import import_extra
+from imu_drivers.option import number
 from imu_service.cli.flags import checked
-from imu_service.core.options import OptionError, number
+from imu_service.cli.parser import Parser
+from imu_service.core.options import OptionError
 from imu_service.live.sources.spec import SourceSpec
 from imu_service.publish.mqtt.broker import (
     DEFAULT_STATE_HZ,
@@ -31,8 +33,8 @@ if TYPE_CHECKING:
 MAX_OUTPUTS = 32  # each has a thread
 
 
-def add_publish_flags(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument_group("outputs", "Foxglove needs no flag: it connects to /v1/foxglove.").add_argument(
+def add_publish_flags(parser: Parser) -> None:
+    parser.section("outputs", "Foxglove needs no flag: it connects to /v1/foxglove.")(
         "--publish",
         action="append",
         default=[],
@@ -40,7 +42,7 @@ def add_publish_flags(parser: argparse.ArgumentParser) -> None:
         help="send to osc://HOST:PORT, signalk://HOST:PORT, a webhook's http(s):// address, or "
         "mqtt(s)://HOST[:PORT][/PREFIX]; may be repeated",
     )
-    add = parser.add_argument_group("MQTT", "An edge publishes; a hub has an mqtt:// source.").add_argument
+    add = parser.section("MQTT", "An edge publishes; a hub has an mqtt:// source.")
     add("--node", type=checked(parse_node), metavar="NAME", help="this machine's name in topics (its host name)")
     hz_help = f"states to publish a second for each sensor; 0 for none ({DEFAULT_STATE_HZ:g})"
     add("--publish-hz", type=checked(number(0, MAX_STATE_HZ)), default=DEFAULT_STATE_HZ, metavar="HZ", help=hz_help)

@@ -11,6 +11,7 @@ from functools import partial
 from pathlib import Path
 
 from imu_drivers.errors import InputError, printable
+from imu_drivers.option import number
 from imu_service.cli.flags import (
     add_sensor_flags,
     checked,
@@ -18,16 +19,17 @@ from imu_service.cli.flags import (
     sensor_options,
     warn_of_unmatched_tables,
 )
+from imu_service.cli.parser import Parser
 from imu_service.cli.phone_flags import add_phone_flags, with_phone_flags
 from imu_service.cli.stop_signals import on_stop_signals
-from imu_service.core.options import OptionError, number
+from imu_service.core.options import OptionError
 from imu_service.live.settings import BYTES_PER_MB, Settings, parse_megabytes
 from imu_service.live.sources.spec import BYTE_KINDS, SourceSpec, parse_source
 
 _OTHER_FORMATS = (".parquet", ".json", ".jsonl", ".mcap", ".tum", ".xlsx")
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
+def add_arguments(parser: Parser) -> None:
     add = parser.add_argument
     sources = "a serial port, auto, phone, ble:NAME, i2c:BUS, tcp://…, udp://…, -, sim:SCENARIO or a recording"
     add("source", metavar="SOURCE", help=sources)

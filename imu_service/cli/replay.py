@@ -15,11 +15,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from imu_drivers.option import number, whole_number
 from imu_service.analysis.span import Span, parse_seconds
 from imu_service.cli.flags import add_sensor_flags, checked, options_by_sensor, sensor_options, warn_of_unmatched_tables
+from imu_service.cli.parser import Parser
 from imu_service.cli.progress import ProgressBar, tell, warn
 from imu_service.cli.stop_signals import exit_by_signal, on_stop_signals
-from imu_service.core.options import OptionError, number, whole_number
+from imu_service.core.options import OptionError
 from imu_service.export.destinations import EXTENSIONS, Destinations, plan_destinations
 
 if TYPE_CHECKING:
@@ -30,7 +32,7 @@ MAX_JOBS = 60  # Windows can wait on no more pipes at once
 OBJECTS_PER_COLLECTION = 20_000
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
+def add_arguments(parser: Parser) -> None:
     parser.add_argument("files", nargs="+", type=Path, metavar="FILE", help="a recording, its folder, or - for stdin")
     parser.add_argument("--json", action="store_true", help="print a line of JSON for each sensor of each file")
     parser.add_argument("--sensor", metavar="NAME", help="only this sensor, where a file holds several")
@@ -45,19 +47,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="how many processes work at a time (one a core, where that is quicker)",
     )
-    files = parser.add_argument_group(
+    add_flag = parser.section(
         "files to write",
         "{name} in a FILE stands for each recording's name. Without it, all but --out cover all recordings.",
     )
-    files.add_argument(
-        "--out", type=Path, metavar="FILE", help="every state: .csv, .parquet, .xlsx, .jsonl, .tum or .mcap"
-    )
-    files.add_argument(
-        "--resample", type=checked(number(1e-3, 1e5)), metavar="HZ", help="write --out at even times, by slerp"
-    )
-    files.add_argument("--spins", type=Path, metavar="FILE", help="the spins: .csv, .parquet or .xlsx")
-    files.add_argument("--tricks", type=Path, metavar="FILE", help="the tricks, likewise")
-    files.add_argument("--report", type=Path, metavar="FILE", help="plots, events and data quality, as one .html file")
+    add_flag("--out", type=Path, metavar="FILE", help="every state: .csv, .parquet, .xlsx, .jsonl, .tum or .mcap")
+    add_flag("--resample", type=checked(number(1e-3, 1e5)), metavar="HZ", help="write --out at even times, by slerp")
+    add_flag("--spins", type=Path, metavar="FILE", help="the spins: .csv, .parquet or .xlsx")
+    add_flag("--tricks", type=Path, metavar="FILE", help="the tricks, likewise")
+    add_flag("--report", type=Path, metavar="FILE", help="plots, events and data quality, as one .html file")
     add_sensor_flags(parser)
 
 

@@ -10,11 +10,12 @@ from functools import partial
 from pathlib import Path
 
 from imu_drivers.errors import printable
+from imu_drivers.option import number, whole_number
 from imu_service.api.access import Access, parse_host, parse_origin
 from imu_service.cli.flags import add_sensor_flags, checked, given_options, sensor_options, warn_of_unmatched_tables
+from imu_service.cli.parser import Parser
 from imu_service.cli.phone_flags import add_phone_flags, with_phone_flags
 from imu_service.cli.publish_flags import add_publish_flags, checked_login, follow_brokers, publishing
-from imu_service.core.options import number, whole_number
 from imu_service.live.settings import (
     BYTES_PER_MB,
     MAX_SPEED,
@@ -29,7 +30,7 @@ from imu_service.live.sources.spec import SourceSpec, parse_source
 DEMO = "sim:demo"
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
+def add_arguments(parser: Parser) -> None:
     parser.add_argument(
         "sources",
         nargs="*",
@@ -37,7 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="[NAME=] and then a serial port, auto, a recording, -, sim:SCENARIO, tcp://HOST:PORT, udp://HOST:PORT, "
         f"phone, ble:NAME, i2c:BUS, push or mqtt://HOST ({DEMO})",
     )
-    add = parser.add_argument_group("access").add_argument
+    add = parser.section("access")
     add("--host", default=Access.host, help="the address to listen on; others need --token or --no-auth (127.0.0.1)")
     add("--port", type=_http_port, default=8000, help="the HTTP port; 0 takes a free one (8000)")
     add("--token", metavar="SECRET", help="require this token; IMU_SERVICE_TOKEN keeps it out of the process list")
@@ -46,7 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     repeated("--allow-origin", type=checked(parse_origin), metavar="ORIGIN", help="let this site's pages use the API")
     repeated("--allow-host", type=checked(parse_host), metavar="NAME", help="answer to this name without a token")
 
-    add = parser.add_argument_group("data").add_argument
+    add = parser.section("data")
     add("--data", type=Path, metavar="DIR", help="the folder for all that is kept (your user data folder)")
     turns_help = "carry the turns across restarts and power cuts, or start at 0 (a device's are kept)"
     add("--keep-turns", action=argparse.BooleanOptionalAction, help=turns_help)
@@ -59,11 +60,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     history_help = f"seconds of states to keep for /v1/history ({Settings.history_s:g})"
     add("--history", type=checked(number(0, 1e6)), default=Settings.history_s, metavar="S", help=history_help)
 
-    add = parser.add_argument_group("alerts").add_argument
+    add = parser.section("alerts")
     rules = "'turns>3', 'tilt>45' (degrees), 'rate>500' (degrees a second) or 'stale>2' (seconds); may be repeated"
     add("--alert", type=checked(parse_alert_rule), action="append", default=[], metavar="RULE", help=rules)
 
-    add = parser.add_argument_group("playback").add_argument
+    add = parser.section("playback")
     speed = checked(number(MIN_SPEED, MAX_SPEED))
     add("--speed", type=speed, default=1.0, metavar="X", help="play recordings and simulations this much faster (1)")
     add("--loop", action="store_true", help="play recordings again and again")

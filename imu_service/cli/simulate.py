@@ -8,11 +8,13 @@ import sys
 from pathlib import Path
 
 from imu_drivers.errors import InputError
+from imu_drivers.option import number
 from imu_drivers.protocols.registry import PROTOCOL_NAMES
 from imu_service.cli.flags import checked
+from imu_service.cli.parser import Parser
 from imu_service.cli.progress import tell, warn
 from imu_service.cli.stop_signals import on_stop_signals
-from imu_service.core.options import OptionError, flag_name, number
+from imu_service.core.options import OptionError, flag_name
 from imu_service.simulation.settings import OPTIONS, SCENARIOS, Settings
 
 DEFAULT_FILE_S = 60.0
@@ -20,7 +22,7 @@ MAX_DURATION_S = 10_000_000  # four months: anything longer is a slip of the fin
 CSV_SUFFIXES = ("", ".csv", ".txt")
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
+def add_arguments(parser: Parser) -> None:
     parser.formatter_class = argparse.RawDescriptionHelpFormatter
     parser.epilog = "scenarios:\n" + "\n".join(f"  {name:<11}{entry.summary}" for name, entry in SCENARIOS.items())
     parser.add_argument("scenario", metavar="SCENARIO", help="one of those below")
@@ -34,11 +36,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="S",
         help=f"in seconds ({DEFAULT_FILE_S:g} for a file; a device plays until Ctrl+C)",
     )
-    group = parser.add_argument_group("motion and faults", "A source takes these too: serve 'sim:demo?noise=0.1'.")
+    add_flag = parser.section("motion and faults", "A source takes these too: serve 'sim:demo?noise=0.1'.")
     for name, option in OPTIONS.items():
-        group.add_argument(
-            flag_name(name), type=checked(option["parse"]), metavar=option["metavar"], help=option["help"]
-        )
+        add_flag(flag_name(name), type=checked(option["parse"]), metavar=option["metavar"], help=option["help"])
 
 
 def run(args: argparse.Namespace) -> int:

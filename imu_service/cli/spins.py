@@ -10,14 +10,16 @@ from pathlib import Path
 
 from imu_drivers.doubts import Doubt
 from imu_drivers.errors import printable
+from imu_drivers.option import number
 from imu_service.cli.flags import checked
+from imu_service.cli.parser import Parser
 from imu_service.cli.progress import tell, warn
 from imu_service.cli.stop_signals import exit_by_signal, on_stop_signals
 from imu_service.core.events.event import KINDS, MOTION_KINDS
 from imu_service.core.events.rows import Row
 from imu_service.core.events.spin import Spin
 from imu_service.core.events.trick import Trick
-from imu_service.core.options import OptionError, number
+from imu_service.core.options import OptionError
 from imu_service.core.records import Json
 from imu_service.export.destinations import TABLE_EXTENSIONS, check_destination
 from imu_service.live.settings import default_data_folder, parse_instant
@@ -26,7 +28,7 @@ from imu_service.live.sources.spec import safe_name
 PAGE_ROWS = 1000  # are lined up and printed at a time, so that memory stays flat
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
+def add_arguments(parser: Parser) -> None:
     add, instant = parser.add_argument, checked(parse_instant)
     add("--data", type=Path, metavar="DIR", help="the service's data folder (the one that serve takes by default)")
     add("--config", type=Path, metavar="FILE", help="a TOML file of flags, such as the service's own")

@@ -12,12 +12,14 @@ from contextlib import closing
 from pathlib import Path
 
 from imu_drivers.errors import InputError, printable
+from imu_drivers.option import whole_number
 from imu_service.api.access import Access, parse_host
 from imu_service.cli.flags import add_sensor_flags, checked, options_by_sensor, sensor_options
-from imu_service.core.options import OptionError, whole_number
+from imu_service.cli.parser import Parser
+from imu_service.core.options import OptionError
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
+def add_arguments(parser: Parser) -> None:
     parser.add_argument("files", nargs="+", type=Path, metavar="FILE", help="a recording, or a folder of them")
     parser.add_argument("--port", type=checked(whole_number(0, 65535)), default=0, help="the HTTP port (a free one)")
     parser.add_argument("--no-browser", action="store_true", help="only print the address")

@@ -1,19 +1,20 @@
-"""The settings of one sensor: one table for Python's keywords, the flags, the environment and the TOML file.
+"""The options of one sensor. Free of NumPy, so that `--help` is quick.
 
-Free of NumPy, so that `--help` is quick.
+Each field of Options is a Python keyword, a flag, a variable and a TOML key. With a Control it is also a setting: in
+the API, in its schema and on the pages. Those that a driver reads are declared in its base, Hints.
 """
 
 from __future__ import annotations
 
 import difflib
-import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any, Literal, get_args
 
 from imu_drivers import units
-from imu_drivers.hints import FRAMES, Axis, Hints, Order
+from imu_drivers.hints import AXIS_CHOICES, FRAMES, Axis, Hints, Order, parse_axis
+from imu_drivers.option import DIRECTIONS, EVENTS, UNITS, Control, number, one_of, option, switch, unit_of
 from imu_drivers.provenance import Thresholds
 from imu_service.core.calibration.corrections import MAX_FILE_BYTES, Corrections
 
@@ -25,49 +26,8 @@ class OptionError(ValueError):
     """A wrong call. The message names the option and what it takes."""
 
 
-def flag_name(option: str) -> str:
-    return "--" + option.replace("_", "-")
-
-
-def one_of(*choices: str) -> Callable[[Any], str]:
-    def parse(value: Any) -> str:
-        if (text := str(value).strip().lower()) not in choices:
-            raise ValueError(f"one of {', '.join(choices)}")
-        return text
-
-    return parse
-
-
-def number(low: float, high: float) -> Callable[[Any], float]:
-    def parse(value: Any) -> float:
-        try:
-            if not isinstance(value, bool) and low <= float(value) <= high:
-                return float(value)
-        except (TypeError, ValueError):
-            pass
-        raise ValueError(f"a number from {low:.10g} to {high:.10g}")
-
-    return parse
-
-
-def whole_number(low: int, high: int) -> Callable[[Any], int]:
-    def parse(value: Any) -> int:
-        if not (text := str(value).strip()).isdecimal() or not low <= int(text) <= high:
-            raise ValueError(f"a whole number from {low} to {high}")
-        return int(text)
-
-    return parse
-
-
-def switch(value: Any) -> bool:
-    text = str(value).strip().lower()
-    if text not in ("true", "1", "yes", "on", "false", "0", "no", "off"):
-        raise ValueError("true or false")
-    return text in ("true", "1", "yes", "on")
-
-
-def _axis(value: Any) -> str:
-    return one_of(*AXES)(f"+{value}" if str(value).lower() in ("x", "y", "z") else value)
+def flag_name(name: str) -> str:
+    return "--" + name.replace("_", "-")
 
 
 def _angles(value: Any) -> tuple[float, ...]:
@@ -76,36 +36,6 @@ def _angles(value: Any) -> tuple[float, ...]:
     except (TypeError, ValueError):
         raise ValueError("yaw,pitch,roll in degrees, such as 90,0,0") from None
     return yaw, pitch, roll
-
-
-def _unit(known: units.Units) -> Callable[[Any], str]:
-    def parse(value: Any) -> str:
-        try:
-            return known.name_of(known.size_of(value))
-        except ValueError:
-            raise ValueError(f"one of {', '.join(known.known)}, or a number of {known.base} per count") from None
-
-    return parse
-
-
-def _euler(value: Any) -> str:
-    text = str(value).strip().replace("+", "")
-    sequence, _, angles = text.partition(":")
-    if not re.fullmatch(r"(?!.*([XYZ])-?\1)(-?[XYZ]){3}", sequence.upper()) or (
-        angles and sorted(angles.lower()) != ["p", "r", "y"]
-    ):
-        raise ValueError("three axes, each with a minus if its angle is reversed, such as ZYX, -ZYX or ZXY:ypr")
-    return sequence.upper() + (f":{angles.lower()}" if angles else "")
-
-
-def _columns(value: Any) -> dict[str, str]:
-    pairs = (
-        value.items() if isinstance(value, Mapping) else (part.partition("=")[::2] for part in str(value).split(","))
-    )
-    columns = {str(role).strip().lower(): str(column).strip() for role, column in pairs}
-    if not all(columns) or not all(columns.values()):
-        raise ValueError("roles and columns, such as t=1,w=Quat_W,x=3,y=4,z=5")
-    return columns
 
 
 def _corrections(value: Any) -> Corrections | str:
@@ -125,68 +55,128 @@ def _corrections(value: Any) -> Corrections | str:
         ) from None
 
 
-def _option(parse: Callable[[Any], Any], metavar: str, help: str, default: float | None = None) -> Any:
-    return field(default=default, metadata={"parse": parse, "metavar": metavar, "help": help})
-
-
 @dataclass(frozen=True)
-class Options:
+class Options(Hints):
     """Checked on construction; text is accepted for any value. None leaves the matter to detection."""
 
-    protocol: str | None = _option(str, "NAME", "the wire protocol")
-    baud: int | None = _option(whole_number(50, 16_000_000), "N", "the serial port's baud rate")
-    dtr: bool | None = _option(switch, "", "raise or lower the serial port's DTR line")
-    rts: bool | None = _option(switch, "", "raise or lower the serial port's RTS line")
-    order: Order | None = _option(one_of("wxyz", "xyzw"), "ORDER", "the quaternion's components: wxyz or xyzw")
-    up: Axis | None = _option(_axis, "AXIS", "the world axis that points up: +x, -x, +y, -y, +z or -z")
-    inverse: bool | None = _option(switch, "", "the source sends world to body, or does not")
-    north: Axis | None = _option(_axis, "AXIS", "the world axis that points north")
-    frame: str | None = _option(one_of(*FRAMES), "FRAME", "enu, ned or nwu: sets both --up and --north")
-    euler: str | None = _option(_euler, "AXES", "the sequence and signs of angles, such as ZYX or -ZXY")
-    angle_unit: str | None = _option(_unit(units.ANGLE), "UNIT", "of angles: deg, rad, or degrees per count")
-    world: str | None = _option(one_of(*WORLDS), "WORLD", "enu, ned, nwu or y-up: the world of the output")
-    hz: float | None = _option(
-        number(1e-3, 1e6), "HZ", "samples a second: the clock of a file or of text, or a device's rate"
+    north: Axis | None = option(
+        parse_axis,
+        "AXIS",
+        "the world axis that points north",
+        Control(DIRECTIONS, "World axis that points north", AXIS_CHOICES),
     )
-    time_unit: str | None = _option(
-        _unit(units.TIME), "UNIT", "of the time stamps: s, ms, us, ns, or seconds per count"
+    order: Order | None = option(
+        one_of(*get_args(Order)),
+        "ORDER",
+        "the quaternion's components: wxyz or xyzw",
+        Control(DIRECTIONS, "Quaternion's order", get_args(Order)),
     )
-    columns: Mapping[str, str] | None = _option(_columns, "ROLES", "by name or number, such as t=1,w=Quat_W,x=3")
-    mount: tuple[float, float, float] | None = _option(
-        _angles, "Y,P,R", "yaw, pitch and roll of the sensor in the object that carries it, in degrees"
+    inverse: bool | None = option(
+        switch,
+        "",
+        "the source sends world to body, or does not",
+        Control(DIRECTIONS, "It sends world to body", ["true", "false"]),
     )
-    gyro_unit: str | None = _option(_unit(units.GYRO), "UNIT", "of the gyro: deg/s, rad/s, mdps, or deg/s per count")
-    accel_unit: str | None = _option(_unit(units.ACCEL), "UNIT", "of the accelerometer: g, m/s2, mg, or g per count")
-    gyro_range: float | None = _option(number(1, 1e6), "DPS", "the rate at which the gyro saturates")
-    corrections: Corrections | Literal["none"] | None = _option(
+    world: str | None = option(one_of(*WORLDS), "WORLD", "enu, ned, nwu or y-up: the world of the output")
+    mount: tuple[float, float, float] | None = option(
+        _angles,
+        "Y,P,R",
+        "yaw, pitch and roll of the sensor in the object that carries it, in degrees",
+        Control(DIRECTIONS, "Mount: yaw,pitch,roll in °", None, ["0,0,90", "0,0,180", "90,0,0", "0,90,0"], "none"),
+    )
+    angle_unit: str | None = option(
+        unit_of(units.ANGLE),
+        "UNIT",
+        "of angles: deg, rad, or degrees per count",
+        Control(UNITS, "Angles' unit, or ° per count", examples=["deg", "rad"]),
+    )
+    gyro_unit: str | None = option(
+        unit_of(units.GYRO),
+        "UNIT",
+        "of the gyro: deg/s, rad/s, mdps, or deg/s per count",
+        Control(UNITS, "Gyro's unit, or °/s per count", examples=["deg/s", "rad/s", "mdps"]),
+    )
+    accel_unit: str | None = option(
+        unit_of(units.ACCEL),
+        "UNIT",
+        "of the accelerometer: g, m/s2, mg, or g per count",
+        Control(UNITS, "Accelerometer's, or g per count", examples=["g", "m/s2", "mg"]),
+    )
+    gyro_range: float | None = option(
+        number(1, 1e6),
+        "DPS",
+        "the rate at which the gyro saturates",
+        Control(UNITS, "Gyro's range, °/s", examples=["250", "500", "1000", "2000"]),
+    )
+    corrections: Corrections | Literal["none"] | None = option(
         _corrections, "FILE", "start from what `calibrate` wrote; none takes raw readings as they are"
     )
-    rate_window: float = _option(number(0, 10), "S", "the time over which the rate is taken", 0.05)
-    axis_tolerance: float = _option(number(1, 80), "DEG", "how far a spin's axis may stray", 30.0)
-    min_degrees: float = _option(number(20, 1e9), "DEG", "the least rotation that counts as a spin", 150.0)
-    min_rate: float = _option(number(0.1, 1e6), "DPS", "the least mean rate of a spin", 10.0)
-    max_pause: float = _option(number(0.01, 600), "S", "the longest stop inside a spin", 0.5)
-    trick_rate: float = _option(number(1, 1e6), "DPS", "the least peak rate of a trick", 200.0)
-    max_trick: float = _option(number(0.1, 60), "S", "the longest that a trick lasts", 5.0)
+
+    # An option with a default is a threshold. Our own files keep those, and so reopen with the same events.
+    rate_window: float = option(
+        number(0, 10),
+        "S",
+        "the time over which the rate is taken",
+        Control(EVENTS, "The rate is taken over, s"),
+        default=0.05,
+    )
+    axis_tolerance: float = option(
+        number(1, 80),
+        "DEG",
+        "how far a spin's axis may stray",
+        Control(EVENTS, "A spin's axis may stray, °"),
+        default=30.0,
+    )
+    min_degrees: float = option(
+        number(20, 1e9),
+        "DEG",
+        "the least rotation that counts as a spin",
+        Control(EVENTS, "Least rotation, °"),
+        default=150.0,
+    )
+    min_rate: float = option(
+        number(0.1, 1e6),
+        "DPS",
+        "the least mean rate of a spin",
+        Control(EVENTS, "Least mean rate of a spin, °/s"),
+        default=10.0,
+    )
+    max_pause: float = option(
+        number(0.01, 600),
+        "S",
+        "the longest stop inside a spin",
+        Control(EVENTS, "Longest stop in a spin, s"),
+        default=0.5,
+    )
+    trick_rate: float = option(
+        number(1, 1e6),
+        "DPS",
+        "the least peak rate of a trick",
+        Control(EVENTS, "Least peak rate of a trick, °/s"),
+        default=200.0,
+    )
+    max_trick: float = option(
+        number(0.1, 60), "S", "the longest that a trick lasts", Control(EVENTS, "Longest trick, s"), default=5.0
+    )
 
     def __post_init__(self) -> None:
-        for option in fields(self):
-            value = getattr(self, option.name)
+        for each in fields(self):
+            value = getattr(self, each.name)
             try:
-                parsed = option.default if value is None else option.metadata["parse"](value)
+                parsed = each.default if value is None else each.metadata["parse"](value)
             except OptionError:
                 raise
             except ValueError as error:
-                raise OptionError(f"{flag_name(option.name)} takes {error}, not {value!r}") from None
-            object.__setattr__(self, option.name, parsed)
+                raise OptionError(f"{flag_name(each.name)} takes {error}, not {value!r}") from None
+            object.__setattr__(self, each.name, parsed)
         up, north = self.world_axes
         if up and north and up[1] == north[1]:
             raise OptionError(f"north ({north}) must be level, and {up} is up: change --north or --up")
 
     @classmethod
     def of(cls, values: Mapping[str, Any]) -> Options:
-        """Like the constructor, with a helpful error for a name that is no option."""
-        known = [option.name for option in fields(cls)]
+        """Like the constructor, with a helpful error for a name that is no each."""
+        known = [each.name for each in fields(cls)]
         for name in values:
             if name not in known:
                 close = difflib.get_close_matches(name, known, 1)
@@ -236,7 +226,10 @@ class Options:
 
     @property
     def hints(self) -> Hints:
+        """The drivers' part alone. Where two are equal, a source need not be read again."""
         return Hints(**{hint.name: getattr(self, hint.name) for hint in fields(Hints)})
 
 
-_THRESHOLDS = {option.name: option.default for option in fields(Options) if option.default is not None}
+_THRESHOLDS = {each.name: each.default for each in fields(Options) if each.default is not None}
+# What a request may set.
+SETTINGS: dict[str, Control] = {each.name: control for each in fields(Options) if (control := each.metadata["control"])}

@@ -16,7 +16,7 @@ from imu_service.core.calibration.corrections import NO_CORRECTIONS, Corrections
 from imu_service.core.events.event import Event
 from imu_service.core.events.spin import Spin
 from imu_service.core.guide import Findings, Guide, findings
-from imu_service.core.options import Options
+from imu_service.core.options import SETTINGS, Options
 from imu_service.core.states import States
 from imu_service.core.tare import Origin, Tare, TareKind
 from imu_service.core.tracker import Tracker
@@ -26,7 +26,7 @@ from imu_service.live.count_start import Cause
 from imu_service.live.history import History
 from imu_service.live.hub import Hub, Latest, Sensor, StateBatch
 from imu_service.live.kept.keeper import Keeper
-from imu_service.live.kept.options import SETTINGS, SensorOptions
+from imu_service.live.kept.options import SensorOptions
 from imu_service.live.kept.rows import source_facts
 from imu_service.live.kept.zero import TaredStates, under_tares
 from imu_service.live.recorder import Recorder, Recordings

@@ -11,7 +11,8 @@ from datetime import datetime
 from pathlib import Path
 from typing import Literal, NamedTuple, cast, get_args
 
-from imu_service.core.options import Options, number
+from imu_drivers.option import number
+from imu_service.core.options import Options
 
 MIN_SPEED, MAX_SPEED = 0.01, 1000.0
 BYTES_PER_MB = 1e6

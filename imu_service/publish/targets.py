@@ -10,7 +10,8 @@ from dataclasses import dataclass, field
 from typing import Any
 from urllib.parse import SplitResult, parse_qsl, urlsplit
 
-from imu_service.core.options import OptionError, number, one_of
+from imu_drivers.option import number, one_of
+from imu_service.core.options import OptionError
 from imu_service.live.sources.spec import SENSOR_NAME
 
 MAX_URL_LENGTH = 4096  # servers refuse request lines that are much longer

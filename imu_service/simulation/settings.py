@@ -7,7 +7,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple
 
-from imu_service.core.options import OptionError, number, whole_number
+from imu_drivers.option import number, whole_number
+from imu_service.core.options import OptionError
 
 DEFAULT_HZ = 100.0
 MAX_HZ = 10_000  # beyond any IMU's attitude output, and a microsecond stamp is still good to 1% of a step

@@ -10,8 +10,7 @@ import pytest
 from pytest import approx
 
 from imu_drivers.readings import Description, Readings
-from imu_service.core.options import Options
-from imu_service.live.kept.options import SETTINGS
+from imu_service.core.options import SETTINGS, Options
 from imu_service.live.service import Service
 from imu_service.live.settings import Settings
 from imu_service.live.store import STORE_NAME, Store

@@ -9,10 +9,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from imu_drivers.errors import InputError, printable
+from imu_drivers.option import number
 from imu_service.cli.flags import add_sensor_flags, checked, lone_sensor_options
+from imu_service.cli.parser import Parser
 from imu_service.cli.phone_flags import add_phone_flags, with_phone_flags
 from imu_service.core.calibration.corrections import NO_CORRECTIONS
-from imu_service.core.options import OptionError, number
+from imu_service.core.options import OptionError
 from imu_service.live.sources.spec import LINK_KINDS, SourceSpec, parse_source
 
 if TYPE_CHECKING:
@@ -21,7 +23,7 @@ if TYPE_CHECKING:
 TIMEOUT_S = 120.0
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
+def add_arguments(parser: Parser) -> None:
     add = parser.add_argument
     add(
         "source",

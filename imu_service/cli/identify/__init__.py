@@ -7,16 +7,18 @@ import json
 import sys
 
 from imu_drivers.errors import printable
+from imu_drivers.option import number
 from imu_service.cli.flags import add_sensor_flags, checked, lone_sensor_options
+from imu_service.cli.parser import Parser
 from imu_service.cli.phone_flags import add_phone_flags, with_phone_flags
-from imu_service.core.options import OptionError, number
+from imu_service.core.options import OptionError
 from imu_service.live.sources.spec import LINK_KINDS, parse_source
 
 TIMEOUT_S = 15.0
 PHONE_TIMEOUT_S = 120.0  # a person must scan the code and tap Start
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
+def add_arguments(parser: Parser) -> None:
     add = parser.add_argument
     add("source", metavar="SOURCE", help="a serial port, auto, phone, ble:, i2c:, tcp://, udp://, sim: or a recording")
     add("--json", action="store_true", help="print a line of JSON for each sensor")

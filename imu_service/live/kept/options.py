@@ -8,14 +8,8 @@ from typing import Any
 
 import orjson
 
-from imu_service.core.options import OptionError, Options, flag_name
+from imu_service.core.options import SETTINGS, OptionError, Options, flag_name
 
-# What a request may set. It is a list of its own, so that no new option opens a port or a file to requests unasked.
-SETTINGS = (
-    *("order", "up", "inverse", "north", "frame", "euler", "mount"),
-    *("angle_unit", "gyro_unit", "accel_unit", "time_unit", "hz", "columns", "gyro_range"),
-    *("rate_window", "axis_tolerance", "min_degrees", "min_rate", "max_pause", "trick_rate", "max_trick"),
-)
 MAX_SETTING_BYTES = 1000
 
 _ALSO_LOCKS = {"frame": ("up", "north"), "up": ("frame",), "north": ("frame",)}  # they set the same axes

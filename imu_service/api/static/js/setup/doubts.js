@@ -27,7 +27,7 @@ export function markOwnDoubts(part, doubts) {
 
 /** What the data contradicts may be a setting, which the user can also take back. */
 function makeSettler(name, settle, isContradicted) {
-  const [control, ...needed] = makeControl(name, FIELDS[name].choices ? "choose" : (FIELDS[name].examples?.[0] ?? ""));
+  const [control, ...needed] = makeControl(name, FIELDS[name].choices ? "choose" : (FIELDS[name].examples[0] ?? ""));
   Object.assign(control, { required: true, ariaLabel: FIELDS[name].label, title: FIELDS[name].label });
   const problem = element("span", { className: "problem", role: "alert" });
   const apply = (value) => settle({ [name]: value }).catch((error) => problem.replaceChildren(...withCode(error.message)));
@@ -70,7 +70,7 @@ function explain(button, messages) {
 }
 
 /** Where the attitude comes from, and what bears it out. */
-export function describeChecks({ checked = [], fused = false }) {
+export function describeChecks({ checked, fused }) {
   const names = checked.map((name) => CHECKS[name] ?? name).join(" and ");
   const origin = fused ? "Attitude fused by imu-service from the raw gyro and accelerometer" : "Attitude from the source";
   return `${origin}; ${names ? `checked against ${names}` : "nothing could be checked"}`;

@@ -1,39 +1,9 @@
 // A control for each option that a page may change, and the panel that holds them all.
 
 import { element, setText, withCode } from "../common/dom.js";
+// By group and name: each setting's `label`, and its `choices` or `examples`. The server writes it from its options.
+import GROUPS from "../../settings.js";
 
-const AXES = ["+z", "-z", "+y", "-y", "+x", "-x"];
-
-/** By group: an option's label, and its `choices` or some `examples` of what may be typed. */
-const GROUPS = {
-  "Spins and tricks": {
-    min_degrees: { label: "Least rotation, °" },
-    min_rate: { label: "Least mean rate of a spin, °/s" },
-    axis_tolerance: { label: "A spin's axis may stray, °" },
-    max_pause: { label: "Longest stop in a spin, s" },
-    trick_rate: { label: "Least peak rate of a trick, °/s" },
-    max_trick: { label: "Longest trick, s" },
-    rate_window: { label: "The rate is taken over, s" },
-  },
-  "Directions": {
-    mount: { label: "Mount: yaw,pitch,roll in °", examples: ["0,0,90", "0,0,180", "90,0,0", "0,90,0"], empty: "none" },
-    frame: { label: "World frame", choices: ["enu", "ned", "nwu"] },
-    up: { label: "World axis that points up", choices: AXES },
-    north: { label: "World axis that points north", choices: AXES },
-    order: { label: "Quaternion's order", choices: ["wxyz", "xyzw"] },
-    inverse: { label: "It sends world to body", choices: ["true", "false"] },
-    euler: { label: "Sequence of the angles", examples: ["ZYX", "-ZYX", "ZXY", "-ZXY", "XYZ", "YXZ"] },
-  },
-  "Units and columns": {
-    gyro_unit: { label: "Gyro's unit, or °/s per count", examples: ["deg/s", "rad/s", "mdps"] },
-    accel_unit: { label: "Accelerometer's, or g per count", examples: ["g", "m/s2", "mg"] },
-    angle_unit: { label: "Angles' unit, or ° per count", examples: ["deg", "rad"] },
-    time_unit: { label: "Time's unit, or s per count", examples: ["s", "ms", "us", "ns"] },
-    hz: { label: "Samples a second, in place of the clock", examples: ["100", "50", "200"] },
-    gyro_range: { label: "Gyro's range, °/s", examples: ["250", "500", "1000", "2000"] },
-    columns: { label: "Columns", examples: ["t=1,w=2,x=3,y=4,z=5"] },
-  },
-};
 export const FIELDS = Object.assign({}, ...Object.values(GROUPS));
 
 export const flagOf = (name) => `--${name.replaceAll("_", "-")}`;
@@ -48,8 +18,8 @@ function textOf(value) {
 let listsMade = 0;
 
 /** [the menu or box, and any elements that it needs beside it]. Empty leaves the matter to detection. */
-export function makeControl(name, emptyText = FIELDS[name].empty ?? "detect") {
-  const { choices, examples = [] } = FIELDS[name];
+export function makeControl(name, emptyText = FIELDS[name].empty) {
+  const { choices, examples } = FIELDS[name];
   if (choices) {
     const words = { true: "yes", false: "no" };
     const options = choices.map((choice) => new Option(words[choice] ?? choice, choice));
