@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import asyncio
 import time
-from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
@@ -15,15 +14,13 @@ from imu_service.live.hub import Hub, Listener, StateBatch, stream_message, to_j
 from imu_service.live.store import Json
 
 SWEEP_INTERVAL_S = 0.1  # a state that came too early, and that no other follows, goes out within this
-FEW_CLIENTS = 4  # a sensor's thread serves so many itself. More would keep it from its port, and are left to the loop
 
 
 class Fanout(Listener):
     def __init__(self, hub: Hub) -> None:
-        # These two are replaced, never changed, so any thread may loop over them.
+        # These two are replaced, never changed, so any thread may read them.
         self.outboxes: tuple[Outbox, ...] = ()
         self._want_states: dict[str | None, tuple[Outbox, ...]] = {}  # by sensor; None is all of them
-        self._left_to_loop: deque[None] = deque()  # a count that needs no lock: nothing may overtake those calls
         self._loop: asyncio.AbstractEventLoop | None = None
         self._sweep_timer: asyncio.TimerHandle | None = None
         hub.add_listener(self)
@@ -57,18 +54,10 @@ class Fanout(Listener):
         self.outboxes, self._want_states = outboxes, want_states
 
     def _deliver(self, put: Callable[..., None], *args: Any) -> None:
-        if len(self.outboxes) <= FEW_CLIENTS and not self._left_to_loop:
-            put(*args)
-        elif self._loop:
-            self._left_to_loop.append(None)
+        """From a sensor's thread to the event loop, in order."""
+        if self.outboxes and self._loop:
             with suppress(RuntimeError):  # the loop has closed
-                self._loop.call_soon_threadsafe(self._put_on_loop, put, *args)
-
-    def _put_on_loop(self, put: Callable[..., None], *args: Any) -> None:
-        try:
-            put(*args)
-        finally:
-            self._left_to_loop.pop()
+                self._loop.call_soon_threadsafe(put, *args)
 
     def _put_states(self, batch: StateBatch) -> None:
         now_s = time.monotonic()

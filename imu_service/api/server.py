@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import asyncio
 import errno
-import gc
 import logging
 import signal
 import socket
@@ -22,7 +21,6 @@ from imu_service.analysis.explorer.scratch import remove_abandoned
 from imu_service.api.access import Access
 from imu_service.api.app import create_app
 from imu_service.api.upload import stop_uploads
-from imu_service.api.wire import WebSocketProtocol
 from imu_service.live.http_config import http_config
 from imu_service.live.service import Service
 
@@ -71,7 +69,7 @@ class HttpServer(uvicorn.Server):
     def __init__(self, app: ASGIApp) -> None:
         config = http_config(
             app,
-            ws=WebSocketProtocol,
+            ws="websockets-sansio",
             limit_concurrency=MAX_CONNECTIONS,
             ws_max_size=MAX_CLIENT_MESSAGE_BYTES,
             ws_per_message_deflate=False,  # it would compress each state again for each client
@@ -81,7 +79,6 @@ class HttpServer(uvicorn.Server):
 
     async def startup(self, sockets: list[socket.socket] | None = None) -> None:
         remove_abandoned()
-        gc.freeze()  # what is loaded by now stays, and going through it would stall streams for tens of milliseconds
         await super().startup(sockets)
 
     async def on_tick(self, counter: int) -> bool:

@@ -17,7 +17,6 @@ from imu_drivers.option import number, whole_number
 from imu_service.api.common import TheService, find_sensor
 from imu_service.api.fanout import Fanout
 from imu_service.api.outbox import MAX_CLIENTS, Item, Notice, Outbox
-from imu_service.api.wire import wire_of
 from imu_service.core.events.event import KINDS, EventKind
 from imu_service.live.hub import Hub, stream_message
 from imu_service.live.service import Service
@@ -61,7 +60,7 @@ async def stream(
 class _Sender:
     def __init__(self, websocket: WebSocket, hub: Hub, outbox: Outbox) -> None:
         self._websocket, self._hub, self._outbox = websocket, hub, outbox
-        self._wire, self._sends = wire_of(websocket), 0
+        self._sends = 0
         self._backlog_ids: dict[EventKind | None, int] = {}  # events up to these came from the store
 
     async def run(self, after: Mapping[EventKind, int]) -> None:
@@ -87,14 +86,10 @@ class _Sender:
         while (item := self._outbox.take()) or not self._outbox.overflowed:
             if item is None:
                 self._sends = 0
-                await self._outbox.wait(self._send_at_once)
+                await self._outbox.wait()
             elif isinstance(item, Notice) or not self._outbox.overflowed:
                 for message in self._messages(item):
                     await self._send(message)
-
-    def _send_at_once(self, item: Item) -> bool:
-        is_short = isinstance(item, Notice) or len(item[1]) <= SENDS_PER_TURN
-        return is_short and self._wire is not None and self._wire.send_at_once(self._messages(item))
 
     def _messages(self, item: Item) -> Iterable[str]:
         if isinstance(item, Notice):

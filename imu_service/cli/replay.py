@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 import argparse
-import atexit
-import gc
 import glob
 import json
 import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -29,7 +27,6 @@ if TYPE_CHECKING:
     from imu_service.analysis.summary import Summary
 
 MAX_JOBS = 60  # Windows can wait on no more pipes at once
-OBJECTS_PER_COLLECTION = 20_000
 
 
 def add_arguments(parser: Parser) -> None:
@@ -59,19 +56,6 @@ def add_arguments(parser: Parser) -> None:
     add_sensor_flags(parser)
 
 
-@contextmanager
-def _collecting_less() -> Iterator[None]:
-    """Modules and events stay to the end. Going through them for garbage, then too, is a tenth of a long replay."""
-    before = gc.get_threshold()
-    gc.set_threshold(OBJECTS_PER_COLLECTION)
-    atexit.register(gc.freeze)
-    try:
-        yield
-    finally:
-        gc.set_threshold(*before)
-
-
-@_collecting_less()
 def run(args: argparse.Namespace) -> int:
     jobs, shared = _plan(args)
     from imu_service.analysis.batch import run_batch

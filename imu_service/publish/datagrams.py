@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import socket
 import threading
 import time
@@ -15,6 +14,7 @@ from imu_service.core.events.event import Event
 from imu_service.live.hub import Hub, StateBatch
 from imu_service.live.store import Json
 from imu_service.publish.output import Output
+from imu_service.publish.rate_limiter import RateLimiter
 from imu_service.publish.targets import Target
 
 MAX_WAITING_EVENTS = 1000  # they wait only while the host can't be reached; then the oldest are dropped
@@ -33,7 +33,7 @@ class DatagramOutput(Output):
         self._sensor: str | None = target.settings.get("sensor")
         self._events: deque[Event] = deque(maxlen=MAX_WAITING_EVENTS)
         self._newest: dict[str, StateBatch] = {}  # not yet sent
-        self._due_s: dict[str, float] = {}
+        self._limiter = RateLimiter(self._hz)
         self._woken = threading.Event()
 
     @abstractmethod
@@ -94,13 +94,13 @@ class DatagramOutput(Output):
                     raise
             now_s = time.monotonic()
             for name in list(self._newest):
-                if now_s >= (due_s := self._due_s.get(name, -math.inf)):
-                    # Counting from when it was due keeps the mean rate, though samples come at their own times.
-                    self._due_s[name] = (due_s if now_s - due_s < 1 / self._hz else now_s) + 1 / self._hz
-                    send(self.state_datagrams(self._newest.pop(name).last()))
+                if now_s >= self._limiter.due_s(name):
+                    batch = self._newest.pop(name)
+                    for row in self._limiter.take(name, batch.count, now_s):
+                        send(self.state_datagrams(batch.state(row)))
             if is_last:
                 return
             if self._sensor and self._sensor not in self._hub.sensors and now_s > started_s + UNKNOWN_SENSOR_AFTER_S:
                 self.report(f"there is no sensor {self._sensor}: check sensor= against /v1/sensors")
-            waits_s = (self._due_s.get(name, now_s) - now_s for name in list(self._newest))
-            self._woken.wait(min([IDLE_S, *waits_s]))
+            waits_s = (self._limiter.due_s(name) - now_s for name in list(self._newest))
+            self._woken.wait(max(0.0, min([IDLE_S, *waits_s])))

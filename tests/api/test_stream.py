@@ -10,7 +10,6 @@ import numpy as np
 import pytest
 from websockets.exceptions import ConnectionClosed, InvalidStatus
 
-from imu_service.api.fanout import FEW_CLIENTS
 from imu_service.api.large_answer import MAX_UNREAD_BYTES
 from imu_service.api.outbox import MAX_CLIENTS, MAX_QUEUED_EVENTS, Outbox
 from imu_service.live.hub import StateBatch
@@ -64,7 +63,7 @@ def test_order_holds_while_other_clients_come_and_go(server):
         pushing = pool.submit(push)
         while not pushing.done():
             with ExitStack() as others:
-                for _ in range(FEW_CLIENTS + 1):
+                for _ in range(5):
                     others.enter_context(server.stream("sensor=crowd"))
         pushing.result()
         assert [next_of("state", stream)["seq"] for _ in range(300)] == list(range(300))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import math
 import secrets
 import time
 from collections import defaultdict, deque
@@ -27,6 +26,7 @@ from imu_service.publish.mqtt.messages import (
     Fetch,
     NodeStatus,
 )
+from imu_service.publish.rate_limiter import RateLimiter
 
 MAX_WAITING_EVENTS = 1000  # while the broker is away; older ones are dropped, and hubs fetch those from the store
 MAX_WAITING_FETCHES = 64  # one for each hub and kind of event; more hubs must ask again
@@ -41,7 +41,6 @@ class _Sent:
 
     latest: Latest | None = None
     seq: int = -1
-    due_s: float = -math.inf
     tare: Tare | None = None
     epoch: str = ""
 
@@ -60,6 +59,7 @@ class Publisher(Connection, Listener):
         self._events: deque[tuple[str, Json]] = deque(maxlen=MAX_WAITING_EVENTS)
         self._fetches: dict[tuple[str, str], Fetch] = {}  # by hub and kind
         self._sent: defaultdict[str, _Sent] = defaultdict(_Sent)
+        self._limiter = RateLimiter(state_hz, MAX_BURST_S)
         self._undescribed: dict[str, None] = {}  # a set of names, in order
         self._listed: dict[str, LocalSensor] = {}  # as in the latest status
         self._heartbeat_due_s = self._quiet_until_s = 0.0
@@ -114,7 +114,7 @@ class Publisher(Connection, Listener):
             self._answer(self._fetches.pop(next(iter(self._fetches))))
         self._send_descriptions()
         if self._state_hz:
-            for name in sorted(self._listed, key=lambda name: self._sent[name].due_s):
+            for name in sorted(self._listed, key=self._limiter.due_s):
                 self._send_states(self._listed[name], now_s)
 
     def on_leaving(self) -> None:
@@ -141,9 +141,9 @@ class Publisher(Connection, Listener):
                 self.send(f"{self._node}/sensors/{name}/sensor", description, retain=True)
 
     def _send_states(self, sensor: LocalSensor, now_s: float) -> None:
-        sent = self._sent[sensor.name]
-        is_told = sensor.latest is sent.latest and now_s < sent.due_s + HEARTBEAT_S  # then again, for a hub that is new
-        if is_told or now_s < sent.due_s or self.congested:
+        sent, due_s = self._sent[sensor.name], self._limiter.due_s(sensor.name)
+        is_told = sensor.latest is sent.latest and now_s < due_s + HEARTBEAT_S  # then again, for a hub that is new
+        if is_told or now_s < due_s or self.congested:
             return
         with sensor.lock:
             latest, tare = sensor.latest, sensor.tare
@@ -151,11 +151,8 @@ class Publisher(Connection, Listener):
             return
         if tare is not sent.tare:
             sent.tare, sent.epoch = tare, secrets.token_hex(4)
-        batch, hz = latest.batch, self._state_hz
-        allowed = 1 + int(min(now_s - sent.due_s, MAX_BURST_S) * hz)
-        rows = range(batch.count - 1, -1, -math.ceil(batch.count / allowed))[::-1]  # evenly, up to the newest
-        # Counting from when it was due keeps the mean rate. Half an interval of slack suits a sensor of that rate.
-        sent.latest, sent.due_s = latest, max(sent.due_s + len(rows) / hz, now_s + 0.5 / hz)
+        batch, sent.latest = latest.batch, latest
+        rows = self._limiter.take(sensor.name, batch.count, now_s)
         extra = {"epoch": sent.epoch, "age_s": time.monotonic() - latest.arrival_s, "count_start": [*batch.count_start]}
         for row in rows:
             state = batch.state(row)
