@@ -5,13 +5,15 @@ from __future__ import annotations
 import math
 import threading
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
 from imu_drivers.errors import printable
+from imu_drivers.provenance import Provenance
 from imu_drivers.readings import Readings
 from imu_drivers.transports.link import LinkState
+from imu_service.analysis.summary import Summary
 from imu_service.core.calibration.corrections import NO_CORRECTIONS, Corrections
 from imu_service.core.events.event import Event
 from imu_service.core.events.spin import Spin
@@ -59,13 +61,14 @@ class LocalSensor(Sensor):
         self.guide: Guide | None = None  # while it is being calibrated
         self.last_states: States | None = None  # untared
         self.lock = threading.RLock()
-        self.follow_options: Callable[[], None] = self._follow_options  # a source that tracks ahead has its own
+        self.follow_options: Callable[[], None] = self._follow_options  # a recording's Player has its own
         self._hub, self._history_s, self._link = hub, settings.history_s, LinkState(source)
         self.keeper = Keeper(
             hub.store, name, options, source_facts(kind, source), settings.keep_turns, kind not in ("file", "sim")
         )
         self._tracking = Tracking(self.options, name, remembered=self.keeper.corrections)
         self._history = self._next_history = History(self._history_s)  # they differ from a rewind to the next state
+        self._summary: Summary | None = None  # of a recording, in place of what the tracking knows of a device
         self._spin: Spin | None = None
         self._samples = 0
         self._contradicted: set[str] = set()  # what the standing contradictions of its degrees are about
@@ -108,9 +111,9 @@ class LocalSensor(Sensor):
                 self.guide = self.guide and Guide()
                 self.publish(self._tracking.change_options(self.options, False, self.keeper.corrections))
 
-    def feed(self, readings: Readings, arrival_s: float) -> int:
-        """Track and publish live readings. Gives the number of new states."""
-        unix_s = time.time() - (time.monotonic() - arrival_s)
+    def feed(self, readings: Readings, arrival_s: float | None) -> int:
+        """Track and publish live readings. Gives the number of new states. A simulation's have no time of arrival."""
+        unix_s = None if arrival_s is None else time.time() - (time.monotonic() - arrival_s)
         with self.lock:
             with _TURN:
                 step = self._tracking.feed(readings, arrival_s, unix_s)
@@ -118,12 +121,12 @@ class LocalSensor(Sensor):
             self.hz = self._tracking.tracker.hz
         return len(step.states)
 
-    def track(self, readings: Readings | None) -> Step:
-        """Track recorded readings, or their end, to be published when they are due."""
+    def play(self, step: Step, origin: Origin, provenance: Provenance) -> None:
+        """Publish states of a recording, which was tracked beforehand."""
         with self.lock:
-            step = self._tracking.finish() if readings is None else self._tracking.feed(readings)
-            self.hz = self._tracking.tracker.hz
-        return step
+            self._spin = step.spin
+            self._keep(step.states, origin, provenance)
+            self._hub.publish_states(self._set_latest(step.states, time.monotonic()))
 
     def publish(self, step: Step) -> None:
         with self.lock:
@@ -149,19 +152,19 @@ class LocalSensor(Sensor):
         with self.lock:
             self.publish(self._tracking.finish())
 
-    def rewind(self, tracking: Tracking) -> None:
-        """Track anew. Time starts again, so the history will."""
+    def rewind(self, summary: Summary, passed: Iterable[States]) -> None:
+        """Play a recording from another place. From the next state on, the history is what was `passed` before it."""
+        history = History(self._history_s)
+        for states in passed:
+            history.add(states)
         with self.lock:
-            self._tracking, self._next_history = tracking, History(self._history_s)
-
-    def remember(self, states: States) -> None:
-        """After a rewind: states that were passed over, which only the history will show."""
-        self._next_history.add(states)
+            self._summary, self._next_history, self.hz = summary, history, summary.hz
 
     def start_over(self) -> None:
         """After a fault of our own in the tracking. The turns go on."""
         with self.lock:
-            self.rewind(Tracking(self.options, self.name, self.last_states, None, self.keeper.corrections))
+            self._tracking = Tracking(self.options, self.name, self.last_states, None, self.keeper.corrections)
+            self._next_history = History(self._history_s)
             self.keeper.carry_turns()
 
     def set_status(self, status: Status, message: str | None = None) -> None:
@@ -186,7 +189,7 @@ class LocalSensor(Sensor):
 
     def describe(self) -> Json:
         with self.lock:
-            tracker, link, keeper = self._tracking.tracker, self.link, self.keeper
+            tracker, link, keeper = self._summary or self._tracking.tracker, self.link, self.keeper
             convention = replace(tracker.convention, north=self.tare.north(tracker.convention.north))
             recording = self.recorder.describe() if self.recorder else None
             return SensorInfo(
@@ -207,7 +210,7 @@ class LocalSensor(Sensor):
                 north_kind=tracker.north_kind,
                 clock=tracker.clock,
                 samples=self._samples,
-                rejected=self._tracking.rejected,
+                rejected=(self._summary or self._tracking).rejected,
                 reconnects=max(0, link.connections - 1),
                 warnings=list(map(printable, [*tracker.warnings, *keeper.warnings])),
                 fused=tracker.fused,
@@ -237,7 +240,7 @@ class LocalSensor(Sensor):
 
     def settings(self) -> Json:
         """A recording's own thresholds stand in for the defaults."""
-        in_force = self.options.over(self._tracking.tracker.thresholds.values if self.playback else ())
+        in_force = self.options.over(self._summary.provenance.thresholds if self._summary else ())
         return {name: getattr(in_force, name) for name in SETTINGS}
 
     def change_settings(self, changes: Mapping[str, Any]) -> None:
@@ -321,7 +324,7 @@ class LocalSensor(Sensor):
             self._hub.add_doubt(self._tracking.tracker_key_prefix, guesses[about])
         self._doubted = set(guesses)
 
-    def _keep(self, states: States, origin: Origin) -> None:
+    def _keep(self, states: States, origin: Origin, provenance: Provenance | None = None) -> None:
         self._next_history.add(states)
         self.keeper.follow(states, origin)
         self._history, self.last_states = self._next_history, states
@@ -329,7 +332,7 @@ class LocalSensor(Sensor):
         if self.guide:
             self.guide.add(states, self._tracking.tracker.mount)
         if self.recorder:
-            self.recorder.add(states, provenance_of(self._tracking.tracker))
+            self.recorder.add(states, provenance or provenance_of(self._tracking.tracker))
 
     def _show_new_zero(self) -> None:
         self._refresh_latest()

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from websockets.exceptions import ConnectionClosed
 
+from imu_service import replay
 from imu_service.core.events.event import SPIN
 from imu_service.live.store import Query, read_events
 from tests.support import handling
@@ -30,6 +31,41 @@ def take(tmp_path_factory):
     rows = [",".join(map(str, (n / 100, *about_z(degrees_at(n / 100))))) for n in range(1001)]
     path.write_text("\n".join(["t,qw,qx,qy,qz", *rows]))
     return path
+
+
+def test_a_raw_recording_is_served_with_the_states_and_events_of_its_replay(test_data):
+    path = test_data / "corpus/fusion-raw/sensor_data.csv"
+    replayed = replay(path)
+    with serve(path, "--speed", 1000) as server:
+        server.wait_for_status("ended")
+        served = server.get("/v1/attitude")
+        history = server.get("/v1/history")
+        stored = {kind: server.get(f"/v1/{kind}")[kind] for kind in ("spins", "tricks")}
+        assert server.sensor()["corrections"] == replayed.corrections.to_json()
+    assert served.items() >= replayed.last.to_json().items()
+    assert (history["t"], history["turns"]) == (replayed.states.t.tolist(), replayed.states.turns.tolist())
+    assert replayed.spins
+    for kind, events in stored.items():
+        for event, expected in zip(events, replayed.to_json()[kind], strict=True):
+            assert event | {"id": 0, "key": ""} == expected | {"id": 0, "key": "", "trust": event["trust"]}
+
+
+def test_a_spin_under_way_has_its_figures_so_far(take):
+    with serve(take, "--speed", 0.01) as server:
+        spins = []
+        for t in (1.1, 3, 5):
+            server.call("PATCH", PLAYBACK, json={"t": t, "paused": True})
+            spins.append(server.get("/v1/attitude")["spin"])
+    assert (spins[0], spins[2], spins[1]["end_t"]) == (None, None, None)
+    assert (spins[1]["degrees"], spins[1]["duration_s"]) == pytest.approx((720, 2), rel=0.02)
+
+
+def test_a_sensor_that_starts_late_is_served_too(tmp_path):
+    rows = [f"{name},{n / 1000},1,0,0,0" for name, count in (("early", 400_000), ("late", 50)) for n in range(count)]
+    (path := tmp_path / "two.csv").write_text("\n".join(["sensor,time_s,qw,qx,qy,qz", *rows]))
+    with serve(path) as server:
+        until(lambda: len(server.get("/v1/sensors")["sensors"]) == 2, "the late sensor")
+        assert server.wait_for_status("ended", "late")["samples"] == 50
 
 
 def test_pause_seek_speed_and_the_end(take):
@@ -158,7 +194,7 @@ def test_a_recording_that_is_served_again_is_heard_again_and_stored_once(take, t
     assert run(copy)[1][:-2] == reversed_spins
 
 
-def test_a_spin_that_a_stop_cut_short_is_whole_once_it_has_been_played(take, tmp_path):
+def test_a_spin_that_a_stop_interrupts_is_stored_whole_and_once(take, tmp_path):
     for is_whole in (False, True, False):
         with serve(take, "--data", tmp_path, "--speed", 0.01) as server, server.stream("hz=0") as stream:
             server.call("PATCH", PLAYBACK, json={"t": 3})

@@ -11,8 +11,8 @@ from imu_service.core.options import OptionError
 from imu_service.live.sensor import LocalSensor
 from imu_service.live.service import Service, explain
 from imu_service.live.sources.devices import LinkReader, StdinReader, find_devices
-from imu_service.live.sources.files import RecordingSource, add_simulation
 from imu_service.live.sources.push import PushSource
+from imu_service.live.sources.simulated import add_simulation
 from imu_service.live.sources.spec import SourceSpec
 
 
@@ -44,6 +44,8 @@ def add_sources(service: Service, specs: Sequence[SourceSpec]) -> None:
 
 def _add_source(service: Service, name: str, spec: SourceSpec) -> None:
     if spec.kind == "file":
+        from imu_service.live.sources.files import RecordingSource
+
         RecordingSource(service, name, spec)
         return
     if spec.kind == "sim":

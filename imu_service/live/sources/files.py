@@ -1,63 +1,54 @@
-"""Recordings and simulations as sources: a Player for each of their sensors."""
+"""A recording as a source: one thread analyses it, and a Player for each of its sensors plays the result."""
 
 from __future__ import annotations
 
 import hashlib
-import time
+import threading
+from collections import defaultdict
 from contextlib import closing, suppress
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 from imu_drivers.errors import InputError
+from imu_drivers.formats.recording import Recording
+from imu_drivers.formats.registry import open_recording
 from imu_drivers.hints import Hints
+from imu_service.analysis.reader import UNNAMED, Blocks
+from imu_service.analysis.replay import summarize
+from imu_service.analysis.summary import Summary
 from imu_service.core.options import Options
-from imu_service.live.playback.overview import OverviewBuilder
-from imu_service.live.playback.player import Blocks, Player
-from imu_service.live.sensor import LocalSensor
-from imu_service.live.service import Service
+from imu_service.export.results import Results
+from imu_service.live.playback.cursor import Take
+from imu_service.live.playback.player import Player
+from imu_service.live.playback.tape import Tape
+from imu_service.live.service import Service, explain
 from imu_service.live.sources.arrivals import MAX_SENSORS_PER_SOURCE
 from imu_service.live.sources.spec import SourceSpec, safe_name
 
 FIRST_LOOK_ROWS = 200_000  # read before serving, to find a wrong file and to name its sensors
-MAX_HELD_ROWS = 1_000_000  # that the trackers of all sensors together may look ahead at
-OPTIONS_INTERVAL_S = 0.2  # new options are looked for this often
+MAX_WAIT_S = 0.2  # so that a stop is noticed
+_NO_SAMPLE = "the recording holds no usable sample: `imu-service replay` tells why"
 
 
-def add_simulation(service: Service, name: str, scenario: str) -> None:
-    from imu_service.simulation.source import simulated_readings
-
-    sensor = service.add_sensor(name, "sim", f"sim:{scenario}")
-    sensor.link = replace(sensor.link, protocol="simulated")
-    simulate = partial(simulated_readings, scenario, hz=sensor.options.hz)
-    next(simulate())  # an unknown scenario is refused now
-
-    def blocks(_: Options) -> Blocks:
-        origin_s = time.time() if service.settings.speed == 1 else None
-        for readings in simulate():
-            yield replace(readings, description=replace(readings.description, unix_origin_s=origin_s))
-
-    service.spawn(Player(service, sensor, blocks).run, sensor)
+class _NotWanted(Exception):
+    """The service is stopping, or the options have changed again."""
 
 
 class RecordingSource:
-    """Each sensor reads the file for itself, so that each can be paused and moved alone."""
-
     def __init__(self, service: Service, name: str, spec: SourceSpec) -> None:
         self._service, self._spec, self._name = service, spec, name
         self._options = service.options_for(name)
-        self._players: dict[str | None, tuple[LocalSensor, Player]] = {}  # by the file's own names
+        self._players: dict[str, Player] = {}  # by the names that `replay` gives the sensors
+        self._take_is_wanted = threading.Event()
         self._format, own_names = self._first_look()
         store = service.hub.store  # in memory it holds nothing of an earlier run, so the file need not be known again
         self._identity = store.token() + (_digest(Path(spec.address)) if store.path else "")
         for own_name in own_names[:MAX_SENSORS_PER_SOURCE]:
             self._add(own_name, alone=len(own_names) == 1)
-        service.spawn(self._keep_overviews, wait_for_it=False)
+        service.spawn(self._keep_analysed, wait_for_it=False)
 
     def _first_look(self) -> tuple[str, list[str | None]]:
         """The file's format, and its own names for its sensors."""
-        from imu_drivers.formats.registry import open_recording
-
         if Path(self._spec.address).is_fifo():
             raise InputError(f"{self._spec.address} is a pipe, which can't be rewound: send it to standard input, as -")
         own_names: dict[str | None, None] = {}
@@ -84,48 +75,79 @@ class RecordingSource:
             label = own_name
         sensor = self._service.add_sensor(name, "file", self._spec.address, options, label)
         sensor.link = replace(sensor.link, protocol=self._format)
-        sensor.playback = player = Player(self._service, sensor, partial(self._blocks_of, own_name), self._identity)
-        self._players[own_name] = sensor, player
+        sensor.playback = player = Player(self._service, sensor, self._identity, self._take_is_wanted.set)
+        self._players[own_name or UNNAMED] = player
         self._service.spawn(player.run, sensor)
 
-    def _blocks(self, hints: Hints) -> Blocks:
-        from imu_drivers.formats.registry import open_recording
+    def _keep_analysed(self) -> None:
+        is_first = True
+        while not self._service.stopping.is_set():
+            self._take_is_wanted.clear()
+            if due := {name: player.sensor.options for name, player in self._players.items() if not player.take}:
+                with suppress(_NotWanted):
+                    self._analyse(due, is_first)
+                    is_first = False
+            else:
+                self._take_is_wanted.wait(MAX_WAIT_S)
 
-        with closing(open_recording(Path(self._spec.address), hints).blocks) as blocks:
-            yield from blocks
+    def _analyse(self, due: dict[str, Options], is_first: bool) -> None:
+        """Gives each of these sensors a Take under these options. The first time, it adds those that start late."""
+        tapes = defaultdict[str, Tape](Tape)
+        errors: list[str] = []
+        summaries: dict[str, Summary] = {}
 
-    def _blocks_of(self, own_name: str | None, options: Options) -> Blocks:
-        with closing(self._blocks(options.hints)) as blocks:
-            yield from (block for block in blocks if block.sensor == own_name)
+        def record(results: Results) -> None:
+            try:
+                if is_first or results.states.sensor in due:
+                    tapes[results.states.sensor].add(results)
+            except OSError as error:
+                raise InputError(f"can't keep its states ({error.strerror}): make room, or set TMPDIR") from None
 
-    def _keep_overviews(self) -> None:
-        self._measure(self._options.in_force.hints, add_sensors=True)
-        while not self._service.stopping.wait(OPTIONS_INTERVAL_S):
-            for sensor, player in list(self._players.values()):
-                if player.overview.options != sensor.options:
-                    self._measure(sensor.options.hints)
+        def check(fraction: float | None) -> None:
+            if self._service.stopping.is_set() or any(self._players[n].sensor.options != due[n] for n in due):
+                raise _NotWanted
 
-    def _measure(self, hints: Hints, add_sensors: bool = False) -> None:
-        """Go through the whole file, for the sensors that read it under these hints and for those that start late."""
-        builders = {name: _builder_for(*pair, hints) for name, pair in self._players.items()}
-        with (
-            suppress(InputError),
-            closing(self._blocks(hints)) as blocks,
-        ):  # the Player tells of damage when it is there
-            for readings in blocks:
-                if self._service.stopping.is_set():
-                    return
-                name = readings.sensor
-                if add_sensors and len(readings) and name not in builders and len(builders) < MAX_SENSORS_PER_SOURCE:
-                    self._add(name)
-                    builders[name] = _builder_for(*self._players[name], hints)
-                if builder := builders.get(name):
-                    builder.take(builder.tracker.feed_readings(readings))
-                    if sum(each.tracker.held_rows for each in builders.values() if each) > MAX_HELD_ROWS:
-                        builder.take(builder.tracker.release())
-        for name, builder in builders.items():
-            if builder:
-                self._players[name][1].overview = builder.finish()
+        try:
+            found = summarize(
+                Path(self._spec.address),
+                self._options.in_force,
+                None if is_first or len(due) > 1 else next(iter(due)),
+                options_by_sensor=due,
+                listeners=[record],
+                start_again=tapes.clear,
+                on_progress=check,
+                opener=lambda path, hints: self._as_far_as_it_goes(path, hints, errors),
+            )
+            summaries = {summary.sensor: summary for summary in found if summary.samples}
+        except _NotWanted:
+            raise
+        except Exception as error:
+            errors.append(explain(error))
+        late = [name for name in summaries if name not in self._players] if is_first else []
+        for name in late[: MAX_SENSORS_PER_SOURCE - len(self._players)]:
+            self._add(name)
+        for name, options in (dict.fromkeys(late, self._options.in_force) | due).items():
+            if player := self._players.get(name):
+                summary = summaries.get(name)
+                player.load(Take(options, summary, tapes[name], next(iter(errors), None if summary else _NO_SAMPLE)))
+
+    def _as_far_as_it_goes(self, path: Path, hints: Hints, errors: list[str]) -> Recording:
+        """What comes before any damage is played. Sensors beyond those that can be served are left out."""
+        recording = open_recording(path, hints)
+        names = set(self._players)
+
+        def blocks() -> Blocks:
+            try:
+                with closing(recording.blocks):
+                    for readings in recording.blocks:
+                        if len(readings) and len(names) < MAX_SENSORS_PER_SOURCE:
+                            names.add(readings.sensor or UNNAMED)
+                        if readings.sensor is None or readings.sensor in names:
+                            yield readings
+            except InputError as error:
+                errors.append(explain(error))
+
+        return replace(recording, blocks=blocks())
 
 
 def _digest(path: Path) -> str:
@@ -136,9 +158,3 @@ def _digest(path: Path) -> str:
             with suppress(OSError), each.open("rb") as file:  # the reader tells of one that it needs
                 digest.update(hashlib.file_digest(file, "sha256").digest())
     return digest.hexdigest()
-
-
-def _builder_for(sensor: LocalSensor, player: Player, hints: Hints) -> OverviewBuilder | None:
-    options = sensor.options
-    is_due = options.hints == hints and player.overview.options != options
-    return OverviewBuilder(options, sensor.name, player.verdicts.under(options)) if is_due else None
