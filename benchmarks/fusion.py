@@ -10,7 +10,7 @@ import numpy as np
 from results import Result, best_s, seconds, within
 from vqf import offlineVQF
 
-from imu_drivers.readings import G_PER_M_S2
+from imu_drivers.units import G_PER_M_S2
 from imu_service import Tracker
 from imu_service.core.block import ACCEL, CHUNK_ROWS, GYRO, MAG, T
 from imu_service.core.calibration.corrections import NO_CORRECTIONS

@@ -12,8 +12,6 @@ from numpy.typing import NDArray
 from imu_drivers.doubts import Claim
 from imu_drivers.hints import Axis, Order
 from imu_drivers.provenance import Basis, NorthKind, Thresholds
-from imu_drivers.units import DEGREES_PER_RADIAN as DEGREES_PER_RADIAN
-from imu_drivers.units import G_PER_M_S2 as G_PER_M_S2
 
 Floats = NDArray[np.float64]
 

@@ -10,8 +10,8 @@ from typing import Any
 
 from imu_service.api.outbox import Notice, Outbox
 from imu_service.core.events.event import Event
+from imu_service.core.records import Json
 from imu_service.live.hub import Hub, Listener, StateBatch, stream_message, to_json
-from imu_service.live.store import Json
 
 SWEEP_INTERVAL_S = 0.1  # a state that came too early, and that no other follows, goes out within this
 

@@ -10,8 +10,8 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.registry import Collector
 
 from imu_service.core.events.event import KINDS
+from imu_service.core.records import Json
 from imu_service.live.service import Service
-from imu_service.live.store import Json
 
 # For each sensor: the kind, the name, the help text, and how to read it from the Sensor object.
 _PER_SENSOR: list[tuple[type[CounterMetricFamily | GaugeMetricFamily], str, str, Callable[[Json], float]]] = [

@@ -23,8 +23,8 @@ from imu_service.core.events.rows import Row, rows_for_people
 from imu_service.core.events.spin import Spin
 from imu_service.core.events.trick import Trick
 from imu_service.core.options import Options
+from imu_service.core.records import Json
 from imu_service.live.hub import Listener
-from imu_service.live.store import Json
 
 MAX_WAITING = 1000  # more are dropped: a terminal that does not read must not hold up a sensor
 CLOSE_TIMEOUT_S = 0.2

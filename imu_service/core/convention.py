@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, cast
 
 from imu_drivers.hints import Axis, Order
-from imu_drivers.provenance import Basis as Basis
+from imu_drivers.provenance import Basis
 from imu_drivers.readings import Description
 from imu_service.core.options import Options
 from imu_service.core.records import Record

@@ -18,7 +18,8 @@ from numpy.typing import NDArray
 
 from imu_drivers.errors import import_extra
 from imu_drivers.hints import Axis
-from imu_drivers.readings import DEGREES_PER_RADIAN, Floats
+from imu_drivers.readings import Floats
+from imu_drivers.units import DEGREES_PER_RADIAN
 from imu_service.core.events.spin import Spin
 from imu_service.core.records import Doc, Record, json_name, named_numbers_schema
 from imu_service.rotation import components

@@ -14,7 +14,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from imu_drivers.readings import G_PER_M_S2, Floats
+from imu_drivers.readings import Floats
+from imu_drivers.units import G_PER_M_S2
 from imu_service.core.states import States
 from imu_service.export.robot_frame import z_up
 

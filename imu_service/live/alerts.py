@@ -20,10 +20,10 @@ import numpy as np
 
 from imu_drivers.readings import Floats
 from imu_service.core.events.event import Alert, Event
+from imu_service.core.records import Json
 from imu_service.live.count_start import CountStart
 from imu_service.live.hub import Hub, Latest, Listener, StateBatch
 from imu_service.live.settings import AlertRule
-from imu_service.live.store import Json
 
 CLEAR_AFTER_S = 0.5
 # A clear lies this far below the threshold: well over a sensor's noise, and small beside any useful threshold.

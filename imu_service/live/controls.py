@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Protocol
 
-from imu_service.live.store import Json
+from imu_service.core.records import Json
 
 
 class Playback(Protocol):

@@ -16,11 +16,11 @@ import orjson
 from imu_drivers.errors import InputError
 from imu_drivers.hints import Axis
 from imu_service.core.events.event import KINDS, MOTION_KINDS, Event, EventKind
-from imu_service.core.records import numbered
+from imu_service.core.records import Json, numbered
 from imu_service.core.states import States, level_axis_at
 from imu_service.live.count_start import FROM_ZERO, CountStart
 from imu_service.live.measuring import Measuring
-from imu_service.live.store import Json, Store, StoreError
+from imu_service.live.store import Store, StoreError
 
 MAX_SENSORS = 1024  # each has a history, and a place in every listing
 MAX_UNSTORED_EVENTS = 10_000  # wait in memory while the store can't be written; then the oldest are lost

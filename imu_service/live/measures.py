@@ -10,10 +10,10 @@ import numpy as np
 from imu_drivers.hints import Axis
 from imu_drivers.readings import Floats
 from imu_service import rotation
+from imu_service.core.records import Json
 from imu_service.core.states import AXIS_VECTORS
 from imu_service.live.history import interpolated
 from imu_service.live.hub import Latest, Sensor
-from imu_service.live.store import Json
 
 MIN_AXIS_ANGLE_DEG = 1e-6  # below this the axis is rounding error
 

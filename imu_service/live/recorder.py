@@ -16,12 +16,12 @@ from typing import BinaryIO
 
 from imu_drivers.doubts import ROWS_BEFORE_OVERTURN, Doubt
 from imu_drivers.provenance import Provenance
+from imu_service.core.records import Json
 from imu_service.core.states import States
 from imu_service.export.growing_file import FileGoneError, GrowingFile
 from imu_service.export.quota import Quota
 from imu_service.export.state_csv import csv_header, csv_rows
 from imu_service.live.data_folder import make_private
-from imu_service.live.store import Json
 
 FLUSH_INTERVAL_S = 0.4  # so that a crash loses less than a second
 MAX_WAITING_STATES = 65_536  # beyond this the source waits for the disk

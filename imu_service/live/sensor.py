@@ -19,6 +19,7 @@ from imu_service.core.events.event import Event
 from imu_service.core.events.spin import Spin
 from imu_service.core.guide import Findings, Guide, findings
 from imu_service.core.options import SETTINGS, Options
+from imu_service.core.records import Json
 from imu_service.core.states import States
 from imu_service.core.tare import Origin, Tare, TareKind
 from imu_service.core.tracker import Tracker
@@ -35,7 +36,6 @@ from imu_service.live.recorder import Recorder, Recordings
 from imu_service.live.sensor_info import PlaybackInfo, RecordingInfo, SensorInfo, Status, news_in
 from imu_service.live.settings import Settings
 from imu_service.live.sources.spec import Kind
-from imu_service.live.store import Json
 from imu_service.live.tracking import Step, Tracking
 
 # NumPy lets go of the GIL many times in each block. Live sensors take turns, so that the event loop competes with one.

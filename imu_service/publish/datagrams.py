@@ -11,8 +11,8 @@ from collections.abc import Iterable
 from typing import Any
 
 from imu_service.core.events.event import Event
+from imu_service.core.records import Json
 from imu_service.live.hub import Hub, StateBatch
-from imu_service.live.store import Json
 from imu_service.publish.output import Output
 from imu_service.publish.rate_limiter import RateLimiter
 from imu_service.publish.targets import Target

@@ -14,10 +14,10 @@ import numpy as np
 from pydantic import BaseModel, Field, TypeAdapter, ValidationError
 
 from imu_service.core.events.event import KINDS
+from imu_service.core.records import Json
 from imu_service.core.states import States
 from imu_service.export import ros_messages as ros
 from imu_service.live.hub import to_json
-from imu_service.live.store import Json
 
 SUBPROTOCOLS = ("foxglove.sdk.v1", "foxglove.websocket.v1")  # two names for one protocol; apps differ in which they ask
 MAX_LIVE_AGE_S = 5.0  # a sample's own time is used if it is this near to ours

@@ -9,7 +9,7 @@ from pythonosc.osc_message_builder import OscMessageBuilder
 from imu_service.core.events.event import Alert, Event
 from imu_service.core.events.spin import Spin
 from imu_service.core.events.trick import Trick
-from imu_service.live.store import Json
+from imu_service.core.records import Json
 from imu_service.publish.datagrams import DatagramOutput
 
 MAX_FLOAT32 = 3.4e38  # a garbled reading may be larger than OSC can hold

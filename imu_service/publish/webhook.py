@@ -22,8 +22,9 @@ from urllib.parse import quote, unquote_to_bytes
 
 from imu_drivers.errors import printable
 from imu_service.core.events.event import Event
+from imu_service.core.records import Json
 from imu_service.live.hub import Hub, to_json
-from imu_service.live.store import Json, StoreError
+from imu_service.live.store import StoreError
 from imu_service.publish.output import Output
 from imu_service.publish.targets import Target
 

@@ -6,7 +6,8 @@ import math
 
 import numpy as np
 
-from imu_drivers.readings import G_PER_M_S2, Floats
+from imu_drivers.readings import Floats
+from imu_drivers.units import G_PER_M_S2
 from imu_service.simulation.motion import Move, Profile, Turn, Vector, X, Y, Z
 
 RAMP_SHARE = 0.25  # of a turn's time goes on speeding up, and as much on slowing down

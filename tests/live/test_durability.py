@@ -12,6 +12,7 @@ import pytest
 from imu_service import Tracker
 from imu_service.core.events.event import SPIN, Event
 from imu_service.live import store
+from imu_service.live.data_folder import STORE_NAME
 from imu_service.live.hub import Hub
 from imu_service.live.store import Query, Store
 from tests.support.cli import summaries, until
@@ -109,7 +110,7 @@ def foreign(path):
 def test_a_store_that_we_cannot_trust_is_refused_and_left_alone(tmp_path, spoil, cause, capsys):
     with closing(Store(tmp_path)) as kept:
         kept.add(Event("spin_end", a_spin("a")))
-    spoil(tmp_path / store.STORE_NAME)
+    spoil(tmp_path / STORE_NAME)
     before = {path: path.read_bytes() for path in tmp_path.iterdir()}
     assert cause in refusal(capsys, "push", "--port", 0, "--data", tmp_path)
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
@@ -125,7 +126,7 @@ def test_a_held_store_a_busy_port_and_a_bad_folder_are_one_line_each(tmp_path, c
         ]:
             assert cause in refusal(capsys, "push", "--port", port, "--data", data)
         Pusher(server).spin()
-        with closing(sqlite3.connect(tmp_path / store.STORE_NAME)) as reader:
+        with closing(sqlite3.connect(tmp_path / STORE_NAME)) as reader:
             assert reader.execute("SELECT round(spin ->> 'degrees') FROM spins").fetchall() == [(360,)]
 
 

@@ -10,8 +10,9 @@ import pytest
 from imu_drivers.provenance import Provenance
 from imu_service import Tracker
 from imu_service.core.events.event import ALERT, SPIN
+from imu_service.live.data_folder import STORE_NAME
 from imu_service.live.recorder import Recorder
-from imu_service.live.store import STORE_NAME, Query, read_events
+from imu_service.live.store import Query, read_events
 from tests.outputs.peers import WebhookReceiver, in_background
 from tests.support.cli import summaries, until
 from tests.support.server import next_of, serve

@@ -11,9 +11,10 @@ from pytest import approx
 
 from imu_drivers.readings import Description, Readings
 from imu_service.core.options import SETTINGS, Options
+from imu_service.live.data_folder import STORE_NAME
 from imu_service.live.service import Service
 from imu_service.live.settings import Settings
-from imu_service.live.store import STORE_NAME, Store
+from imu_service.live.store import Store
 from tests.support.cli import until
 from tests.support.server import next_of, serve
 from tests.support.turntable import Pusher, about_z

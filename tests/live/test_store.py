@@ -14,8 +14,9 @@ from imu_drivers.errors import InputError
 from imu_service.core.events.event import ALERT, SPIN, TRICK, Alert, Event
 from imu_service.core.events.spin import Spin
 from imu_service.core.events.trick import Trick
+from imu_service.live.data_folder import STORE_NAME
 from imu_service.live.hub import Hub, Listener
-from imu_service.live.store import STORE_NAME, Query, Store, queries, read_events
+from imu_service.live.store import Query, Store, queries, read_events
 from tests.support.cli import until
 
 V1 = Path(__file__).parents[1] / "compatibility" / "v1"

@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from imu_drivers.formats.recording import BLOCK_ROWS, Recording
-from imu_drivers.readings import DEGREES_PER_RADIAN, G_PER_M_S2, Description, Floats, Readings
+from imu_drivers.readings import Description, Floats, Readings
+from imu_drivers.units import DEGREES_PER_RADIAN, G_PER_M_S2
 
 MAX_GAP_US = 500_000  # nothing is interpolated across a longer silence
 

@@ -12,7 +12,8 @@ from imu_drivers.protocols.base import Encoder, Protocol, Truth, next_poll_s
 from imu_drivers.protocols.blocks import Output, Values
 from imu_drivers.protocols.framing import BadFrameError, FramedDecoder, to_int16
 from imu_drivers.protocols.rates import Rates
-from imu_drivers.readings import G_PER_M_S2, Description
+from imu_drivers.readings import Description
+from imu_drivers.units import G_PER_M_S2
 
 MAX_POLL_HZ = 100  # the rate of the chip's fusion
 RATES = Rates(span=(1, MAX_POLL_HZ))

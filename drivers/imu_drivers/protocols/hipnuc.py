@@ -11,7 +11,8 @@ from typing import NamedTuple
 from imu_drivers.protocols.base import Encoder, Protocol, Truth
 from imu_drivers.protocols.blocks import Output, Values, raw_output
 from imu_drivers.protocols.framing import BadFrameError, FramedDecoder, scaled
-from imu_drivers.readings import DEGREES_PER_RADIAN, G_PER_M_S2, Description
+from imu_drivers.readings import Description
+from imu_drivers.units import DEGREES_PER_RADIAN, G_PER_M_S2
 
 MAX_PAYLOAD = 512  # the size of the buffer in the vendor's driver
 

@@ -14,7 +14,8 @@ from imu_drivers.hints import Hints
 from imu_drivers.protocols.base import Encoder, Protocol, Truth
 from imu_drivers.protocols.blocks import Output, raw_output
 from imu_drivers.protocols.framing import BadFrameError, FramedDecoder, scaled
-from imu_drivers.readings import DEGREES_PER_RADIAN, G_PER_M_S2, Description
+from imu_drivers.readings import Description
+from imu_drivers.units import DEGREES_PER_RADIAN, G_PER_M_S2
 
 SILENCE_S = 1.2  # with no attitude, after which it is asked for. A stream at 1 Hz is left as it is
 REQUESTED_HZ = 50

@@ -9,7 +9,8 @@ from itertools import accumulate
 from imu_drivers.protocols.base import Encoder, Protocol, Truth
 from imu_drivers.protocols.blocks import Output, Values, raw_output
 from imu_drivers.protocols.framing import BadFrameError, FramedDecoder, scaled
-from imu_drivers.readings import DEGREES_PER_RADIAN, G_PER_M_S2, Description
+from imu_drivers.readings import Description
+from imu_drivers.units import DEGREES_PER_RADIAN, G_PER_M_S2
 
 _START = b"\x75\x65"
 _SENSOR_SET, _FILTER_SET = 0x80, 0x82

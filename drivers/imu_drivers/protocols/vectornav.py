@@ -17,8 +17,9 @@ from imu_drivers.hints import Hints
 from imu_drivers.protocols.base import Encoder, Protocol, Truth, next_poll_s
 from imu_drivers.protocols.blocks import Form, Output, Values, raw_output
 from imu_drivers.protocols.framing import BadFrameError, FramedDecoder, scaled
-from imu_drivers.protocols.nmea import sentence, sentence_end
-from imu_drivers.readings import DEGREES_PER_RADIAN, G_PER_M_S2, Description
+from imu_drivers.protocols.nmea.sentences import sentence, sentence_end
+from imu_drivers.readings import Description
+from imu_drivers.units import DEGREES_PER_RADIAN, G_PER_M_S2
 
 POLL_PERIOD_S = 0.02  # for a device whose outputs are off; the answers fill 60% of a 115200-baud line
 

@@ -16,7 +16,8 @@ from imu_drivers.hints import Axis, Hints
 from imu_drivers.protocols.base import Encoder, Protocol, Truth
 from imu_drivers.protocols.blocks import Form, Output, Values, raw_output
 from imu_drivers.protocols.framing import BadFrameError, FramedDecoder, scaled
-from imu_drivers.readings import DEGREES_PER_RADIAN, G_PER_M_S2, Description
+from imu_drivers.readings import Description
+from imu_drivers.units import DEGREES_PER_RADIAN, G_PER_M_S2
 
 MAX_PAYLOAD = 2048  # a message with every output on is well below this
 

@@ -18,10 +18,11 @@ from typing import Any
 
 from imu_drivers.errors import InputError
 from imu_service.analysis.explorer.flags import changed_options
-from imu_service.analysis.explorer.runner import RESULT_FILE, Json, TaskRunner, no_room
+from imu_service.analysis.explorer.runner import RESULT_FILE, TaskRunner, no_room
 from imu_service.analysis.explorer.scratch import Scratch
 from imu_service.analysis.workers import Stopped
 from imu_service.core.options import Options
+from imu_service.core.records import Json
 
 MAX_ANALYSES = 4  # the one in view, one that is laid over it, and the two before; each takes 90 bytes of disk a sample
 MAX_UPLOADS = 3  # kept at a time

@@ -14,14 +14,13 @@ from typing import Any
 from imu_drivers.errors import InputError
 from imu_service.analysis.explorer.scratch import Scratch
 from imu_service.analysis.workers import OverLimit, WorkerDied, Workers, shared_floats
+from imu_service.core.records import Json
 
 MAX_RESULT_BYTES = 64 << 20  # about 100,000 events
 RESULT_FILE = "result.json"  # in the task's folder
 PROGRESS_EVERY_S = 0.1
 
 _BEYOND_LIMITS = "the file could not be read within the service's limits: use `imu-service replay`"
-
-Json = dict[str, Any]
 
 
 class TaskRunner:

@@ -12,7 +12,7 @@ import orjson
 
 from imu_drivers.errors import InputError, printable
 from imu_service.analysis.explorer.flags import given_options, replay_command
-from imu_service.analysis.explorer.runner import RESULT_FILE, Json, no_room
+from imu_service.analysis.explorer.runner import RESULT_FILE, no_room
 from imu_service.analysis.explorer.sample_files import SampleWriter
 from imu_service.analysis.job import Job, Outcome, report_of, run_job
 from imu_service.analysis.replay import summarize
@@ -21,6 +21,7 @@ from imu_service.analysis.span import Span
 from imu_service.analysis.summary import Summary
 from imu_service.core.events.rows import rows_for_people
 from imu_service.core.options import OptionError, Options
+from imu_service.core.records import Json
 from imu_service.core.sensor_tables import unmatched_tables
 from imu_service.export.results import Results
 

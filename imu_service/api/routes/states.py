@@ -18,12 +18,11 @@ from imu_service import rotation
 from imu_service.api import schemas
 from imu_service.api.common import JsonResponse, QueriedSensor, TheService, find_sensor, latest_of
 from imu_service.api.large_answer import LargeAnswer
-from imu_service.core.records import json_name
+from imu_service.core.records import Json, json_name
 from imu_service.core.states import COLUMNS, States
 from imu_service.live.history import interpolated, thinned
 from imu_service.live.hub import Sensor, to_json
 from imu_service.live.measures import quaternion_of, relative_attitude
-from imu_service.live.store import Json
 
 MAX_HISTORY_ROWS = 60_000  # in one answer, about 35 MB; more are thinned evenly
 

@@ -13,7 +13,8 @@ from typing import TypeVar
 import numpy as np
 
 from imu_drivers.hints import Axis
-from imu_drivers.readings import DEGREES_PER_RADIAN, Floats
+from imu_drivers.readings import Floats
+from imu_drivers.units import DEGREES_PER_RADIAN
 from imu_service.core.block import DRIFT, NORTH, QUATERNION, STEERING, Block, T, has
 from imu_service.core.events.spin import Spin
 from imu_service.core.events.trick import Trick

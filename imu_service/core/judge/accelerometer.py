@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from imu_drivers import doubts, units
+from imu_drivers.provenance import Basis
 from imu_drivers.readings import Floats
-from imu_service.core.convention import Basis, Setting
+from imu_service.core.convention import Setting
 from imu_service.core.judge.excerpt import Excerpt, length, windowed
 from imu_service.core.judge.verdict import Scale, Verdict
 from imu_service.core.options import Options

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from imu_drivers import doubts
+from imu_drivers.provenance import Basis
 from imu_drivers.readings import Floats
-from imu_service.core.convention import Basis, Setting, convention_of
+from imu_service.core.convention import Setting, convention_of
 from imu_service.core.judge.candidates import SHIFTED_LABELS, is_guessed
 from imu_service.core.judge.excerpt import Excerpt
 from imu_service.core.judge.fits import Measurement

@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from imu_drivers.readings import DEGREES_PER_RADIAN, Floats
+from imu_drivers.readings import Floats
+from imu_drivers.units import DEGREES_PER_RADIAN
 from imu_service.core.judge.candidates import Candidates
 from imu_service.core.judge.excerpt import Excerpt, Vectors, angle_deg, length, unit, windowed
 from imu_service.core.judge.forms import AXIS_MAPS

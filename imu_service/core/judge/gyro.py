@@ -10,8 +10,9 @@ import math
 from dataclasses import replace
 
 from imu_drivers import doubts, units
-from imu_drivers.readings import DEGREES_PER_RADIAN, Floats
-from imu_service.core.convention import Basis
+from imu_drivers.provenance import Basis
+from imu_drivers.readings import Floats
+from imu_drivers.units import DEGREES_PER_RADIAN
 from imu_service.core.judge import tilts
 from imu_service.core.judge.accelerometer import nearest
 from imu_service.core.judge.excerpt import Excerpt, Vectors

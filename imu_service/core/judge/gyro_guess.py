@@ -7,8 +7,10 @@ import math
 import numpy as np
 
 from imu_drivers import doubts, units
-from imu_drivers.readings import DEGREES_PER_RADIAN, Floats
-from imu_service.core.convention import Basis, Setting
+from imu_drivers.provenance import Basis
+from imu_drivers.readings import Floats
+from imu_drivers.units import DEGREES_PER_RADIAN
+from imu_service.core.convention import Setting
 from imu_service.core.judge import tilts
 from imu_service.core.judge.excerpt import Excerpt, Vectors, windowed
 from imu_service.core.judge.verdict import Verdict

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from imu_drivers.readings import DEGREES_PER_RADIAN, Floats
+from imu_drivers.readings import Floats
+from imu_drivers.units import DEGREES_PER_RADIAN
 from imu_service.core.block import ALIASED, CONFIRMED, FLAGS, GYRO, JUMP, QUATERNION, STEP, Block, T, has
 from imu_service.rotation import components
 from imu_service.rotation.series import Series, anywhere, as_series, greatest, shifted, shifted_rows, store

@@ -17,13 +17,14 @@ from typing import Any
 from imu_drivers.hints import Axis
 from imu_service.core.calibration.corrections import NO_CORRECTIONS, Corrections
 from imu_service.core.options import AXES, OptionError
+from imu_service.core.records import Json
 from imu_service.core.states import States
 from imu_service.core.tare import DEVICE, NO_TARE, Origin, Tare, TareKind
 from imu_service.live.count_start import FROM_ZERO, Cause, new_count_start
 from imu_service.live.kept.options import SensorOptions
 from imu_service.live.kept.rows import DeviceRows
 from imu_service.live.kept.zero import Zero
-from imu_service.live.store import Json, KeptRow, Store
+from imu_service.live.store import KeptRow, Store
 
 MIN_TURNS_CHANGE = 0.005  # 1.8°: above a resting sensor's noise, so that one at rest causes no write
 MAX_EARLIER_TARES = 1024  # ten minutes of history hold fewer breaks, where each is a second's silence

@@ -10,8 +10,9 @@ from __future__ import annotations
 import os
 from collections.abc import Collection, Mapping
 
+from imu_service.core.records import Json
 from imu_service.live.sources.spec import Kind
-from imu_service.live.store import Json, KeptRow, Store
+from imu_service.live.store import KeptRow, Store
 
 
 class DeviceRows:

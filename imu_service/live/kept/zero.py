@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from imu_service.core.events.spin import Spin
+from imu_service.core.records import Json
 from imu_service.core.states import States
 from imu_service.core.tare import NO_TARE, Origin, Tare, TareKind
-from imu_service.live.store import Json
 
 
 @dataclass(frozen=True)

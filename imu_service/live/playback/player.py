@@ -17,13 +17,14 @@ from imu_service.core.events.event import Event
 from imu_service.core.events.spin import Spin
 from imu_service.core.events.trick import Trick
 from imu_service.core.options import OptionError, Options
+from imu_service.core.records import Json
 from imu_service.core.states import States
 from imu_service.live.measuring import Measuring
 from imu_service.live.playback.cursor import Cursor, Round, Take, unannounced_ends
 from imu_service.live.playback.tape import Piece, Tape
 from imu_service.live.sensor import LocalSensor
 from imu_service.live.service import Service, explain
-from imu_service.live.store import Json, StoreError
+from imu_service.live.store import StoreError
 from imu_service.live.tracking import Step
 from imu_service.live.trust import with_trust
 

@@ -12,11 +12,11 @@ import numpy as np
 
 from imu_drivers.errors import InputError
 from imu_drivers.readings import Readings
+from imu_service.core.records import Json
 from imu_service.live.sensor import LocalSensor
 from imu_service.live.service import Service, explain
 from imu_service.live.sources.arrivals import WATCH_INTERVAL_S, SensorFeed
 from imu_service.live.sources.push_bodies import own_readings, parsed, phone_readings
-from imu_service.live.store import Json
 
 STALE_AFTER_S = 2.5  # phones send in batches, over Wi-Fi
 

@@ -13,7 +13,7 @@ from imu_drivers.errors import InputError
 from imu_drivers.readings import Description, Floats, Readings
 from imu_drivers.units import DEGREES_PER_RADIAN
 from imu_service.core.options import AXES
-from imu_service.live.store import Json
+from imu_service.core.records import Json
 
 MAX_SAMPLES = 10_000  # in one request: others wait while it is read
 MAX_MAGNITUDE = 1e19  # room for epoch nanoseconds, and no overflow in what follows

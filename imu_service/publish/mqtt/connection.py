@@ -16,9 +16,10 @@ from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
 from paho.mqtt.reasoncodes import ReasonCode
 
 from imu_drivers.errors import printable
+from imu_service.core.records import Json
 from imu_service.live.hub import to_json
 from imu_service.live.service import BrokerHealth
-from imu_service.live.store import Json, StoreError
+from imu_service.live.store import StoreError
 from imu_service.publish.mqtt.broker import Broker
 from imu_service.publish.mqtt.messages import MAX_MESSAGE_BYTES
 from imu_service.publish.mqtt.refusals import NO_ANSWER, NO_RETAIN, explain_error, explain_hang_up, explain_refusal

@@ -9,12 +9,13 @@ from collections import defaultdict, deque
 from dataclasses import dataclass
 
 from imu_service.core.events.event import KINDS, Event, EventKind
+from imu_service.core.records import Json
 from imu_service.core.states import level_axis_at
 from imu_service.core.tare import Tare
 from imu_service.live.hub import Latest, Listener, to_json
 from imu_service.live.sensor import LocalSensor
 from imu_service.live.service import Service
-from imu_service.live.store import Json, Query, StoreError
+from imu_service.live.store import Query, StoreError
 from imu_service.publish.mqtt.broker import MAX_STATE_HZ, Broker
 from imu_service.publish.mqtt.connection import Connection, DroppedError
 from imu_service.publish.mqtt.messages import (

@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 
 from imu_service.core.options import AXES
+from imu_service.core.records import Json
 from imu_service.core.states import AXIS_VECTORS, STORED_COLUMNS, State, States
 from imu_service.live.count_start import CountStart
 from imu_service.live.history import History
 from imu_service.live.hub import Hub, Latest, Sensor, StateBatch
 from imu_service.live.sensor_info import SensorInfo, Status, news_in
-from imu_service.live.store import Json
 from imu_service.publish.mqtt.messages import StateMessage
 from imu_service.rotation import components
 

@@ -16,7 +16,8 @@ from imu_drivers.formats.ros.container import Message
 from imu_drivers.formats.ros.topic import IMU_NUMBERS, Imu, Topic
 from imu_drivers.hints import Axis
 from imu_drivers.provenance import FORMAT_VERSION, UNKNOWN, Provenance
-from imu_drivers.readings import DEGREES_PER_RADIAN, G_PER_M_S2, Description, Floats, Readings
+from imu_drivers.readings import Description, Floats, Readings
+from imu_drivers.units import DEGREES_PER_RADIAN, G_PER_M_S2
 
 _ORIENTATION, _GYRO, _ACCEL = slice(0, 4), slice(13, 16), slice(25, 28)  # each is followed by its covariance
 _VERSIONS = tuple(str(version) for version in range(1, FORMAT_VERSION + 1))

@@ -14,7 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from imu_drivers.readings import DEGREES_PER_RADIAN, Floats
+from imu_drivers.readings import Floats
+from imu_drivers.units import DEGREES_PER_RADIAN
 from imu_service.core.events.buffer import QUATERNION, SUM
 from imu_service.core.events.twist import AxisPair, closest_axes, matrices, twist_and_swing
 from imu_service.rotation import components
