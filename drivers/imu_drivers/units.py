@@ -83,7 +83,7 @@ ANGLE = Units(
         "mdeg": (1e-3, word(f"m(?:illi)?{_DEG}")),
         "cdeg": (0.01, word(f"c(?:enti)?{_DEG}")),
         "ddeg": (0.1, word(f"d(?:eci)?{_DEG}")),
-        "deg": (1.0, word(_DEG) + "|°|度"),
+        "deg": (1.0, word(_DEG) + "|°|度|^\ufffd$"),
     },
 )
 GYRO = Units(

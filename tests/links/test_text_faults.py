@@ -94,8 +94,19 @@ def test_any_line_end_will_do(ending):
     assert (decoded.column("quaternion").tolist(), decoded.rejected) == ([VALUES] * 5, {})
 
 
-def test_a_degree_sign_in_latin_1_is_text():
-    assert len(decode_text("Yaw: 10.0° Pitch: 2.0° Roll: 3.0°\n".encode("latin-1") * 5)) == 5
+@pytest.mark.parametrize(
+    ("header", "line"),
+    [
+        ("", "Yaw: 0.{}° Pitch: 0.2° Roll: 0.3°"),
+        ("", "t: {}0000 µs ax: 0.01 m/s² ay: 0.02 m/s² az: 9.81 m/s² gx: 0.1 °/s gy: 0.2 °/s gz: 1.5 °/s"),
+        ("Yaw (°),Pitch (°),Roll (°)\n", "0.{},0.2,0.3"),
+        ("Yaw,Pitch,Roll\n", "0.{}°,0.2°,0.3°"),
+    ],
+)
+def test_units_in_latin_1_mean_what_they_do_in_utf_8(header, line):
+    text = header + "".join(line.format(row) + "\n" for row in range(1, 60))
+    latin, utf8 = (decode_text(text.encode(encoding)) for encoding in ("latin-1", "utf-8"))
+    assert (len(latin), latin.blocks[-1].description) == (59, utf8.blocks[-1].description)
 
 
 @pytest.mark.parametrize("piece", [None, 1000])

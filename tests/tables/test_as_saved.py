@@ -129,6 +129,11 @@ def test_sensor_names_in_legacy_code_pages(tmp_path, name, encoding):
     assert list(read_all(write(tmp_path, table("sensor,qw,qx,qy,qz", [name] * ROWS, Q).encode(encoding)))) == [name]
 
 
+def test_noise_at_the_start_of_a_capture_does_not_spoil_its_utf_8(tmp_path):
+    text = table("sensor,qw,qx,qy,qz", ["Zoë"] * ROWS, Q)
+    assert list(read_all(write(tmp_path, b"\xe3\x9c\xff\xb2rl\n" + text.encode()))) == ["Zoë"]
+
+
 def test_the_serial_monitors_time_serves_where_there_is_no_other(tmp_path):
     lines = [f"23:59:59.{600 + 10 * row} -> {line}" for row, line in enumerate(rows_of(Q))]
     assert_truth(read(write(tmp_path, joined("23:59:58.000 -> Booting", *lines))))

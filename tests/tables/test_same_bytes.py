@@ -38,7 +38,7 @@ TEXTS = {
     },
     **test_look_alikes.ATTITUDES,
     **test_look_alikes.RAW,
-    **test_vendors.LAYOUTS,
+    **{name: text for name, text in test_vendors.LAYOUTS.items() if "gbk" not in name},  # a port is read as UTF-8
     **test_faults.TEXTS,
 }
 # Only a file can be read out of order, or as one JSON document.

@@ -42,7 +42,7 @@ def stacked_streams(file: TextFile) -> Members | None:
 
 def _tagged_lines(file: TextFile, tagged: Tagged) -> Generator[list[tuple[str, str]], None, None]:
     text, tokenizer = Text(file.source), tagged.inner.started([tagged.column])
-    splitter, heading = LineSplitter(Counter(), text.legacy_encoding), set(file.lines[: tagged.first_line])
+    splitter, heading = LineSplitter(Counter()), set(file.lines[: tagged.first_line])
     with closing(text.chunks()) as chunks:
         for chunk in chunks:
             cuts = ((tokenizer.cut(line), line) for line in splitter.feed(chunk) if line not in heading)

@@ -29,7 +29,7 @@ class TextFile:
 
     def __init__(self, source: Source, hints: Hints) -> None:
         self.source, self._hints, self._text = source, hints, Text(source)
-        splitter = LineSplitter(Counter(), self._text.legacy_encoding)
+        splitter = LineSplitter(Counter())
         self.lines = splitter.feed(self._text.head_bytes)
         if (
             source.head_is_whole
@@ -71,7 +71,7 @@ class TextFile:
     def _read(
         self, found: Survey, skipped: int, layout: Layout, adapts: bool = False
     ) -> Generator[Readings, None, None]:
-        decoder = TextDecoder(self._hints, self._text.legacy_encoding)
+        decoder = TextDecoder(self._hints)
         decoder.start(found, layout, self.lines[skipped:][:WINDOW_LINES], adapts)
         assert decoder.stream
         decoder.stream.lines_to_skip += skipped

@@ -23,7 +23,7 @@ Row = list[Any]  # its cells are text, or from JSON also numbers; "" is an empty
 _WRAPPING = " \t\r\"'=[](){}"
 _TYPOGRAPHY = str.maketrans("−–’", "--'")
 # Any word after a space, as in `0.41 W`; a word glued to the number is damage unless it is a unit.
-_UNIT_AFTER = re.compile(r"(?<=\d)( ?([mnuμ]?s|m?g|m/s\^?2|dps|(°|deg|rad)(/s)?)| [^\W\d][\w/^]{0,7})$")
+_UNIT_AFTER = re.compile(r"(?<=\d)( ?([mnuμ\ufffd]?s|m?g|m/s\^?2|dps|([°\ufffd]|deg|rad)(/s)?)| [^\W\d][\w/^]{0,7})$")
 _ACCOUNTING_MINUS = re.compile(r"\(([\d.,]+)\)|([\d.,]+)-")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}([,' ])\d{3}(\1\d{3})*(\.\d*)?")
 _SWAP_MARKS = str.maketrans(",.", ".,")

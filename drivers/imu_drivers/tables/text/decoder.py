@@ -44,13 +44,13 @@ class RowStream:
 
 
 class TextDecoder(Decoder):
-    def __init__(self, hints: Hints, encoding: str = "cp1252") -> None:
+    def __init__(self, hints: Hints) -> None:
         super().__init__(hints)
         self.last_line = b""  # to show the user what the device says
         self.refusal: TableError | None = None  # why the lines so far can't be read, such as a wrong --columns
         self.stream: RowStream | None = None
         self._rejected: Counter[str] = Counter()
-        self._splitter = LineSplitter(self._rejected, encoding)
+        self._splitter = LineSplitter(self._rejected)
         self._window: Window | None = Window()
         self._recent: deque[str] = deque(maxlen=RECENT_LINES)
         self._done: list[Readings] = []

@@ -10,9 +10,10 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+# Where the text is not UTF-8, as from some sketches, U+FFFD stands for °, µ or ².
 _UNIT = (
-    r"m?(?:deg(?:rees)?|rad(?:ians)?|°)(?:/s(?:ec)?)?|m?dps|rpm|m/s(?:\^?2|²|/s)|[munµ]s|millis|s|secs?|seconds|m?g|"
-    r"[uµ]t|hz|(?:°|deg(?:rees )?)?c"
+    r"m?(?:deg(?:rees)?|rad(?:ians)?|[°\ufffd])(?:/s(?:ec)?)?|m?dps|rpm|m/s(?:\^?2|[^\0-\x7f]|/s)|[munµ\ufffd]s|"
+    r"millis|s|secs?|seconds|m?g|[uµ\ufffd]t|hz|(?:[°\ufffd]|deg(?:rees )?)?c"
 )
 # After a number: "9.81 m/s^2", but not the next number's label in "1 ms: 2" or "1 g x: 2".
 _TRAILING_UNIT = re.compile(rf"(?i) ?[§\[(]?({_UNIT})[\])]?(?![\w/]|\s*[:=]|(?<=\bg) [xyz] ?[:=])")

@@ -1,4 +1,4 @@
-"""Cuts bytes into lines of text, and a line into a logger's prefix, its numbers and the texts between them."""
+"""Cuts UTF-8 into lines, and a line into a logger's prefix, its numbers and the texts between them."""
 
 from __future__ import annotations
 
@@ -16,11 +16,11 @@ PREFIX_COLUMN = f"{RECEIVED} (ms)"  # its cells are clock times, or numbers in t
 _DATE, _CLOCK = r"\d{4}[-/]\d\d[-/]\d\d", r"\d\d:\d\d:\d\d"
 # `split` gives text, number, text … text. The digits of "Q1", "m/s^2", "0x68" and Teleplot's "3D|" belong to the text.
 NUMBER = re.compile(
-    rf"(?=[-+.\dnNiIo])(?:(?<![\w.^])|(?<=[A-Za-z])(?=-\d|\d+\.\d))(?!3D\||0x)"
+    rf"(?=[-+.\dnNiIo])(?:(?<![\w.^\ufffd])|(?<=[A-Za-z])(?=-\d|\d+\.\d))(?!3D\||0x)"
     rf"({_DATE}(?:[-_T ]\d\d[-:]\d\d[-:]\d\d(?:\.\d+)?(?:Z|[-+]\d\d:\d\d)?)?|{_CLOCK}[.:]\d{{3,9}}|^{_CLOCK}(?=[,;\s])"
     r"|[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|(?:nan|NaN|NAN|null|inf|Infinity|ovf)\b(?!\s*[:=])))"
 )
-DECIMAL = re.compile(r"[0-9][.,][0-9]")  # bytes at a wrong baud rate pass for Latin text, but hardly hold a number
+DECIMAL = re.compile(r"[0-9][.,][0-9]")  # bytes at a wrong baud rate may pass for text, but hardly hold a number
 
 _LEVEL = r"(?:INFO|DEBUG|WARN(?:ING)?|ERROR)"
 _PREFIX = re.compile(
@@ -36,8 +36,7 @@ _PREFIX_STARTS = "[0123456789VDIWE"
 _COLOUR_OR_BOM = re.compile(r"\x1b\[[\d;]{0,16}m|\ufeff")
 _ASCII_TEXT = bytes(range(0x20, 0x7F)) + b"\t"
 _CONTROL = re.compile("(?s).*[\x00-\x08\x0a-\x1f\x7f]")
-_PADDING = b"\0\x1a\xff"  # what a logger's memory card or DOS leaves after the last line
-CHINESE_HEADER = re.compile("时间|角度|速度|四元数")
+PADDING = b"\0\x1a\xff"  # what a logger's memory card or DOS leaves after the last line
 _AMPLE_DECIMALS = 6  # digits lost beyond these change nothing
 _LAST_NUMBER = re.compile(r"(\d*)(?:[.,](\d*))?(?:[eE][-+]?(\d*))?$")
 
@@ -45,9 +44,8 @@ _LAST_NUMBER = re.compile(r"(\d*)(?:[.,](\d*))?(?:[eE][-+]?(\d*))?$")
 class LineSplitter:
     """Ends a line at CR, LF or both, and leaves out empty ones. Counts the lines that it drops in `rejected`."""
 
-    def __init__(self, rejected: Counter[str], encoding: str = "cp1252") -> None:
+    def __init__(self, rejected: Counter[str]) -> None:
         self._rejected = rejected
-        self._encoding = encoding  # of lines that are not UTF-8
         self._tail = bytearray()
         self._dropping = False
 
@@ -65,7 +63,7 @@ class LineSplitter:
 
     def take_tail(self) -> str:
         """The line that has no end."""
-        tail = bytes(self._tail).rstrip(_PADDING)
+        tail = bytes(self._tail).rstrip(PADDING)
         self._tail.clear()
         return self._text(tail).rstrip()
 
@@ -83,12 +81,7 @@ class LineSplitter:
             return ""
         if not line.translate(None, _ASCII_TEXT):
             return line.decode()
-        try:
-            text = line.strip(b"\0").decode()
-        except UnicodeDecodeError:
-            text = line.decode("gb18030", "replace")
-            text = text if CHINESE_HEADER.search(text) else line.decode(self._encoding, "replace")
-        text = _COLOUR_OR_BOM.sub("", text)
+        text = _COLOUR_OR_BOM.sub("", line.strip(b"\0").decode(errors="replace"))
         if not (noise := _CONTROL.match(text)):
             return text
         # Bytes at another baud rate come before a sketch's first words. Numbers after noise may have lost digits.
