@@ -23,7 +23,7 @@ from imu_service.export.event_table import write_event_table
 from imu_service.export.output_file import whole_file
 
 if TYPE_CHECKING:
-    from imu_service.analysis.report.trace import Envelope
+    from imu_service.analysis.envelope import Envelope
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
+from imu_service.analysis.envelope import window_of_states
 from imu_service.analysis.explorer import sample_files
-from imu_service.analysis.explorer.envelope import window_of_states
 from imu_service.analysis.explorer.sample_files import PAGE_ROWS, SampleFiles, SampleWriter
 from imu_service.core.states import States
 

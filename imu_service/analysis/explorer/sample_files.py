@@ -18,7 +18,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from imu_drivers.hints import Axis
-from imu_service.analysis.explorer.envelope import Envelope, series_names, slot_for, table_width
+from imu_service.analysis.envelope import Envelope, series_names, slot_for, table_width
 from imu_service.core.states import States
 
 FAN_OUT = 16
@@ -90,18 +90,18 @@ class SampleFiles:
         """This span for a plot so many columns wide, with a point on either side so that lines reach its edges."""
         first, end = self._rows_around(0, from_t, to_t)
         if end - first <= columns:
-            return Envelope.of(self._states(first, end)).to_json(self.series)
+            return Envelope.of(self._states(first, end)).to_json()
         slot_s = slot_for(to_t - from_t, columns)
         level = sum(each <= slot_s for each in self._slots_s)
         parts = [part.thinned(slot_s) for part in self._chunks(level, *self._rows_around(level, from_t, to_t))]
-        return Envelope.joined(parts).thinned(slot_s).to_json(self.series)
+        return Envelope.joined(parts).thinned(slot_s).to_json()
 
     def page(self, t: float) -> dict[str, Any]:
         """Every sample of the page that holds `t`, with its attitude. A page ends with the next one's first sample."""
         first = self._rows_around(0, t, t)[0] // PAGE_ROWS * PAGE_ROWS
         states = self._states(first, min(first + PAGE_ROWS + 1, self._index["rows"]))
         vectors = {name: np.ascontiguousarray(getattr(states, name), "f4") for name in ("quaternion", "world_axis")}
-        return Envelope.of(states).to_json(self.series) | vectors
+        return Envelope.of(states).to_json() | vectors
 
     def add_level(self, slot_s: float) -> int:
         """Returns its number of rows."""
@@ -137,7 +137,7 @@ class SampleFiles:
         for start in range(first, end, CHUNK_ROWS):
             stop = min(start + CHUNK_ROWS, end)
             if level:
-                yield Envelope.from_table(_read(self._level_path(level), row, start, stop))
+                yield Envelope.from_table(self.series, _read(self._level_path(level), row, start, stop))
             else:
                 yield Envelope.of(self._states(start, stop))
 

@@ -6,9 +6,9 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
 
 from imu_service.analysis import event_words, wording
+from imu_service.analysis.envelope import Envelope
 from imu_service.analysis.report import markup
 from imu_service.analysis.report.plot import figures
-from imu_service.analysis.report.trace import Envelope
 from imu_service.analysis.span import WHOLE, Span
 from imu_service.analysis.summary import Summary
 from imu_service.core.events.rows import Row

@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from imu_drivers.doubts import Quantity
-from imu_service.analysis.report.trace import SERIES, Envelope
+from imu_service.analysis.envelope import WRAPPING, Envelope
 from imu_service.analysis.wording import CLOCK_FROM_S, Marker, clock_time
 from imu_service.core.events.rows import Row
 from imu_service.core.events.spin import Spin
@@ -30,7 +30,7 @@ _Point = tuple[float, float]
 class Panel:
     title: str
     unit: str
-    legend: dict[str, str]  # by the name in SERIES
+    legend: dict[str, str]  # by the name of the Envelope's series
     least_ticks: tuple[float, ...]  # the axis shows at least these, so that noise does not look like motion
     rests_on: tuple[Quantity, ...]
     wraps: bool = False  # at ±180°
@@ -64,7 +64,7 @@ class _Axis:
 
 def figures(envelope: Envelope, rows: Mapping[int, Row], slots: int, mark: Marker) -> str:
     """Every panel of one sensor, with at most about `slots` steps along its time axis. The rows are the table's."""
-    envelope = envelope.thinned(slots)
+    envelope = envelope.fitted(slots)
     time = _time_axis(float(envelope.start_t.min()), float(envelope.end_t.max()))
     layers = {
         "spin": _shading([row.subject for row in rows.values() if not row.trick], time, slots),
@@ -82,8 +82,7 @@ def _figure(panel: Panel, envelope: Envelope, time: _Axis, backdrop: str, keys: 
     extremes = [value for name in panel.legend for value in envelope.extremes(name)]
     value = _value_axis(panel, min(extremes), max(extremes))
     curves = "".join(
-        f'<path class="curve {name}" d="{_path(_lines(envelope, SERIES.index(name), panel.wraps), time, value)}"/>'
-        for name in panel.legend
+        f'<path class="curve {name}" d="{_path(_lines(envelope, name), time, value)}"/>' for name in panel.legend
     )
     legend = "".join(f'<span class="key {name}">{label}</span>' for name, label in panel.legend.items())
     time_unit = "s" if time.high < CLOCK_FROM_S else "h:min:s"
@@ -134,19 +133,18 @@ def _label(value: float) -> str:
     return f"{value:,.10g}".replace("-", "−")
 
 
-def _lines(envelope: Envelope, row: int, wraps: bool) -> Iterator[list[_Point]]:
-    """A series as lines, which end at each break. A stretch goes from its first value by its extremes to its last."""
-    first, last, low, high = envelope.first[row], envelope.last[row], envelope.low[row], envelope.high[row]
-    rising, middle_t = last >= first, (envelope.start_t + envelope.end_t) / 2
-    t = np.column_stack([envelope.start_t, middle_t, middle_t, envelope.end_t])
-    values = np.column_stack([first, np.where(rising, low, high), np.where(rising, high, low), last])
-    # An extreme that is also an end adds nothing, and would put a step into a smooth curve.
-    wanted = np.ones(values.shape, bool)
-    wanted[:, 1], wanted[:, 2] = values[:, 1] != first, values[:, 2] != last
-    for start, stop in pairwise([*np.flatnonzero(envelope.after_break).tolist(), len(first)]):
-        keep = wanted[start:stop]
-        line = list(zip(t[start:stop][keep].tolist(), values[start:stop][keep].tolist(), strict=True))
-        yield from _wrapped(line) if wraps else [line]
+def _lines(envelope: Envelope, name: str) -> Iterator[list[_Point]]:
+    """A series as lines, which end at each break. A stretch goes from one extreme to the other, as the curve goes."""
+    row = envelope.series.index(name)
+    for start, stop in pairwise([*np.flatnonzero(envelope.follows_break).tolist(), len(envelope.start_t)]):
+        low, high = envelope.low[row, start:stop], envelope.high[row, start:stop]
+        middle = (low + high) / 2
+        shift = np.unwrap(middle, period=360) - middle if name in WRAPPING else 0.0
+        padded = np.pad(middle + shift, 1, mode="edge")
+        is_rising = padded[2:] >= padded[:-2]
+        values = np.where(is_rising, [low, high], [high, low]) + shift
+        line = list(zip(envelope.bounds[:2, start:stop].T.ravel().tolist(), values.T.ravel().tolist(), strict=True))
+        yield from _wrapped(line) if name in WRAPPING else [line]
 
 
 def _wrapped(line: list[_Point]) -> Iterator[list[_Point]]:
@@ -191,7 +189,7 @@ def _shading(events: Sequence[Spin | Trick], time: _Axis, slots: int) -> str:
 
 
 def _break_marks(envelope: Envelope, time: _Axis) -> str:
-    marked = envelope.after_break | (envelope.first_segment != envelope.last_segment)
+    marked = envelope.follows_break | envelope.holds_break
     places = {round(time.fraction(t) * WIDTH) for t in envelope.start_t[1:][marked[1:]].tolist()}
     return "".join(f"M{x} 0v{HEIGHT}" for x in sorted(places))
 

@@ -8,7 +8,7 @@ from typing import Annotated
 from fastapi import APIRouter, Query
 from starlette.responses import Response
 
-from imu_service.analysis.explorer.envelope import window_of_states
+from imu_service.analysis.envelope import window_of_states
 from imu_service.api.common import QueriedSensor, latest_of
 from imu_service.api.explorer.routes import Columns, plotted
 

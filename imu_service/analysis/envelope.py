@@ -1,4 +1,4 @@
-"""What the pages plot, thinned with no peak lost.
+"""What the pages and the report plot, thinned with no peak lost.
 
 Time is cut into slots, and each slot keeps the lowest and the highest value of every series. A slot's length is a power
 of two seconds, so a long slot holds whole short ones: an Envelope can be thinned again, and does not shimmer when the
@@ -12,13 +12,14 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from imu_drivers.readings import Floats
 from imu_service.core.states import States
 
 ALWAYS = ("rate", "turns", "yaw", "pitch", "roll", "x", "y", "z")
 GYRO, ACCEL = ("gx", "gy", "gz"), ("ax", "ay", "az")
-_WRAPPING = (ALWAYS.index("yaw"), ALWAYS.index("roll"))
+WRAPPING = ("yaw", "roll")
 _BOUNDS = 4  # rows of `Envelope.bounds`
 MIN_SLOT_S = 1e-9  # for a span of no length
 
@@ -26,53 +27,85 @@ MIN_SLOT_S = 1e-9  # for a span of no length
 class Envelope(NamedTuple):
     """A column for each stretch of time, and in `low` and `high` a row for each series."""
 
+    series: tuple[str, ...]
     bounds: Floats  # start_t, end_t, and the segments at each
     low: Floats
     high: Floats
 
     @classmethod
-    def of(cls, states: States) -> Envelope:
+    def of(cls, states: States, **more_series: Floats) -> Envelope:
         """A stretch for each state."""
-        sensors = [column.T for column in (states.gyro_dps, states.accel_g) if column is not None]
-        values = np.vstack([states.rate_dps, states.turns, states.euler_deg.T, states.vertical.T, *sensors])
-        return cls(np.vstack([states.t, states.t, states.segment, states.segment]), values, values)
+        series = (*series_names(states.gyro_dps is not None, states.accel_g is not None), *more_series)
+        readings = [column.T for column in (states.gyro_dps, states.accel_g) if column is not None]
+        rows = [states.rate_dps, states.turns, states.euler_deg.T, states.vertical.T, *readings, *more_series.values()]
+        values = np.vstack(rows)
+        return cls(series, np.vstack([states.t, states.t, states.segment, states.segment]), values, values)
 
     @classmethod
     def joined(cls, parts: Sequence[Envelope]) -> Envelope:
-        return parts[0] if len(parts) == 1 else cls(*(np.hstack(each) for each in zip(*parts, strict=True)))
+        if len(parts) == 1:
+            return parts[0]
+        return cls(parts[0].series, *map(np.hstack, zip(*(part[1:] for part in parts), strict=True)))
 
     @classmethod
-    def from_table(cls, table: Floats) -> Envelope:
-        return cls(table.T[:_BOUNDS], *np.split(table.T[_BOUNDS:], 2))
+    def from_table(cls, series: tuple[str, ...], table: Floats) -> Envelope:
+        return cls(series, table.T[:_BOUNDS], *np.split(table.T[_BOUNDS:], 2))
 
     def to_table(self) -> Floats:
         """A row for each stretch, of `table_width` numbers."""
-        return np.ascontiguousarray(np.vstack(self).T)
+        return np.ascontiguousarray(np.vstack([self.bounds, self.low, self.high]).T)
 
-    def thinned(self, slot_s: float) -> Envelope:
-        starts = np.flatnonzero(np.diff(np.floor(self.bounds[0] / slot_s), prepend=-np.inf))
+    @property
+    def start_t(self) -> Floats:
+        return self.bounds[0]  # type: ignore[no-any-return]
+
+    @property
+    def end_t(self) -> Floats:
+        return self.bounds[1]  # type: ignore[no-any-return]
+
+    @property
+    def follows_break(self) -> NDArray[np.bool_]:
+        """For each stretch, whether a line to it from the one before would be false."""
+        return self.bounds[2] != np.append(-1, self.bounds[3, :-1])  # type: ignore[no-any-return]
+
+    @property
+    def holds_break(self) -> NDArray[np.bool_]:
+        return self.bounds[2] != self.bounds[3]  # type: ignore[no-any-return]
+
+    def extremes(self, name: str) -> tuple[float, float]:
+        row = self.series.index(name)
+        return float(self.low[row].min()), float(self.high[row].max())
+
+    def fitted(self, slots: int) -> Envelope:
+        """In about so many slots. Breaks keep stretches apart, unless there are too many to see."""
+        has_few_breaks = np.count_nonzero(self.follows_break) <= slots // 2
+        return self.thinned(slot_for(self.end_t.max() - self.start_t.min(), slots), bool(has_few_breaks))
+
+    def thinned(self, slot_s: float, parted_at_breaks: bool = False) -> Envelope:
+        """The stretches of each slot, merged."""
+        begins = np.diff(np.floor(self.start_t / slot_s), prepend=-np.inf) != 0
+        starts = np.flatnonzero(begins | self.follows_break if parted_at_breaks else begins)
         if not len(starts):
             return self
         ends = np.append(starts[1:], self.bounds.shape[1]) - 1
         bounds = self.bounds[:, starts]
         bounds[1::2] = self.bounds[1::2, ends]
         low, high = np.fmin.reduceat(self.low, starts, axis=1), np.fmax.reduceat(self.high, starts, axis=1)
-        for row in _WRAPPING:
+        for row in map(self.series.index, WRAPPING):
             low[row], high[row] = _arcs(self.low[row], self.high[row], starts)
-        return Envelope(bounds, low, high)
+        return Envelope(self.series, bounds, low, high)
 
-    def to_json(self, names: Sequence[str]) -> dict[str, Any]:
+    def to_json(self) -> dict[str, Any]:
         """`high` is null where each stretch is one sample. `joined` is whether a line may lead to a stretch."""
 
         def columns(table: Floats) -> dict[str, Any]:
             # Single precision is half as long in JSON, but too coarse for a count of many thousand turns.
-            kinds = (np.float64 if name == "turns" else np.float32 for name in names)
-            return dict(zip(names, map(np.ascontiguousarray, table, kinds), strict=True))
+            kinds = (np.float64 if name == "turns" else np.float32 for name in self.series)
+            return dict(zip(self.series, map(np.ascontiguousarray, table, kinds), strict=True))
 
-        start_t, end_t, first_segment, last_segment = self.bounds
         return {
-            "t": (start_t + end_t) / 2,
-            "joined": first_segment == np.append(-1, last_segment[:-1]),
+            "t": (self.start_t + self.end_t) / 2,
+            "joined": ~self.follows_break,
             "low": columns(self.low),
             "high": None if self.high is self.low else columns(self.high),
         }
@@ -96,7 +129,7 @@ def window_of_states(states: States, columns: int) -> dict[str, Any]:
     envelope = Envelope.of(states)
     if len(states) > columns:
         envelope = envelope.thinned(slot_for(states.t[-1] - states.t[0], columns))
-    return envelope.to_json(series_names(states.gyro_dps is not None, states.accel_g is not None))
+    return envelope.to_json()
 
 
 def _arcs(low: Floats, high: Floats, starts: Any) -> tuple[Floats, Floats]:
