@@ -15,6 +15,7 @@ from imu_drivers.doubts import PROVENANCE_LOST, Claim, Doubt, Quantity
 Basis = Literal["given", "inferred", "declared", "assumed"]
 NorthKind = Literal["true", "magnetic"]
 Thresholds = tuple[tuple[str, float], ...]  # of spins and tricks, by their options' names
+AccelErrors = tuple[float, ...]  # an accelerometer's offset in g and then its scale, each for the sensor's x, y and z
 
 FORMAT_VERSION = 3  # of our table of states and our MCAP files. Version 1 has no provenance, and 2 no magnetometer
 MAX_TEXT_CHARS = 32_000  # what a spreadsheet's cell holds; a sensor with every doubt takes a tenth of it
@@ -32,6 +33,7 @@ class Provenance:
     mount: tuple[float, ...] | None = None  # the quaternion by which the readings were turned; `calibrate` undoes it
     north_kind: NorthKind | None = None
     thresholds: Thresholds = ()  # those that were not the defaults
+    accel_errors: AccelErrors | None = None  # `accel_g` is written uncorrected, and `linear_accel_g` needs these
 
     @property
     def claims(self) -> tuple[Claim, ...]:
@@ -46,7 +48,7 @@ class Provenance:
         """One line of JSON, in ASCII."""
         doubts = [doubt.to_json() for doubt in self.doubts]
         fields = {"live": self.live, "basis": self.basis, "fused": self.fused, "checked": self.checked}
-        known = {name: value for name in ("mount", "north_kind") if (value := getattr(self, name))}
+        known = {name: value for name in ("mount", "north_kind", "accel_errors") if (value := getattr(self, name))}
         known |= {"thresholds": dict(self.thresholds)} if self.thresholds else {}
         return json.dumps(fields | {"doubts": doubts} | known, separators=(",", ":"))
 
@@ -66,12 +68,15 @@ class Provenance:
                 mount,
                 fields.get("north_kind"),
                 tuple((str(name), float(value)) for name, value in dict(fields.get("thresholds", {})).items()),
+                tuple(map(float, fields.get("accel_errors", ()))) or None,
             )
         except (ValueError, TypeError, KeyError, OverflowError, RecursionError):
             return UNKNOWN
         is_sound = read.basis in get_args(Basis) and all(isinstance(name, str) for name in read.checked)
         is_sound &= read.north_kind in (None, *get_args(NorthKind))
         is_sound &= not mount or (len(mount) == 4 and math.isclose(math.hypot(*mount), 1))
+        if errors := read.accel_errors:
+            is_sound &= len(errors) == 6 and all(map(math.isfinite, errors)) and min(errors[3:]) > 0
         return read if is_sound and all(map(_is_sound, doubts)) else UNKNOWN
 
 

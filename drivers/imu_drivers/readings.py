@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from imu_drivers.doubts import Claim
 from imu_drivers.hints import Axis, Order
-from imu_drivers.provenance import Basis, NorthKind, Thresholds
+from imu_drivers.provenance import AccelErrors, Basis, NorthKind, Provenance, Thresholds
 
 Floats = NDArray[np.float64]
 
@@ -51,6 +51,12 @@ class Description:
     basis: Basis | None = None  # in our own output: on what its convention rested
     level_axis: Axis | None = None  # in our own output: the body axis from which the tilt counted
     thresholds: Thresholds = ()  # in our own output: those under which its spins and tricks were found
+    accel_errors: AccelErrors | None = None  # in our own output: those that were known of its accelerometer
+
+    def with_provenance(self, provenance: Provenance) -> Description:
+        """With what one of our own files says of its states."""
+        names = ("claims", "checked", "fused", "basis", "mount", "north_kind", "thresholds", "accel_errors")
+        return replace(self, **{name: getattr(provenance, name) for name in names})
 
     def clock_hz(self, given_hz: float | None) -> float | None:
         """--hz, where it stands in for this source's clock."""

@@ -6,15 +6,20 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
+import numpy as np
+
 from imu_drivers.doubts import Doubt, Quantity
 from imu_drivers.hints import Axis
+from imu_drivers.provenance import AccelErrors
 from imu_drivers.readings import Description, Readings
+from imu_service import rotation
 from imu_service.core.block import Log
 from imu_service.core.doubts import standing_doubts
 from imu_service.core.judge.own_output import verdict_on_own_output
 from imu_service.core.judge.verdict import Verdict
 from imu_service.core.options import WORLDS, Options
 from imu_service.core.tare import DEVICE
+from imu_service.rotation import components
 
 
 class Context:
@@ -27,6 +32,8 @@ class Context:
         self.calibration: Mapping[str, int] | None = None  # the device's own latest report
         self._doubted: set[Quantity] | None = None  # worked out when it is first asked for
         self.origin = DEVICE  # of the attitudes that are passing through the stages
+        self.accel_errors: AccelErrors | None = None  # of the readings that are passing through the stages
+        self.given_mount = rotation.from_euler("ZYX", np.radians(options.mount)).tolist() if options.mount else None
         self._read_as(Description(), verdict_on_own_output(Description(basis="assumed"), options))
         self.set_north(self.verdict.convention.north)
 
@@ -38,6 +45,12 @@ class Context:
     @property
     def has_gravity(self) -> bool:
         return self._has_had_accel and bool(self.verdict.accel)
+
+    @property
+    def mount(self) -> tuple[float, ...] | None:
+        """The quaternion that has turned the readings from the sensor's frame, here or when they were recorded."""
+        ours, earlier = self.given_mount, self.source.mount
+        return tuple(components.product(ours, earlier) if ours and earlier else ours or earlier or ()) or None
 
     def note(self, readings: Readings, is_live: bool) -> None:
         """Keep what the driver reports beside the samples."""

@@ -19,17 +19,16 @@ from imu_service.rotation import components
 
 class Placement:
     def __init__(self, context: Context) -> None:
-        self._context, mount = context, context.options.mount
-        self.mount = rotation.from_euler("ZYX", np.radians(mount)).tolist() if mount else None
+        self._context = context
         self._zero_s: float | None = None
 
     def feed(self, block: Block) -> Iterable[Block]:
         context = self._context
-        if self.mount:
-            block[QUATERNION] = components.product(block[QUATERNION], components.conjugate(self.mount))
+        if mount := context.given_mount:
+            block[QUATERNION] = components.product(block[QUATERNION], components.conjugate(mount))
             for rows in (GYRO, ACCEL, MAG):
                 if has(block, rows):
-                    block[rows] = components.rotate(self.mount, block[rows])
+                    block[rows] = components.rotate(mount, block[rows])
         if world := context.options.world:
             source = context.source_convention
             turn = _between_worlds(source.up, source.north or STAND_IN_NORTH[source.up], *WORLDS[world])

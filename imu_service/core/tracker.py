@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from imu_drivers.doubts import Doubt
 from imu_drivers.hints import Axis
-from imu_drivers.provenance import NorthKind
+from imu_drivers.provenance import AccelErrors, NorthKind
 from imu_drivers.readings import Description, Floats, Readings
 from imu_service.core.block import CHUNK_ROWS, Block, Break, Stage, reuse_freed_memory
 from imu_service.core.calibration.corrections import NO_CORRECTIONS, Corrections
@@ -43,7 +43,6 @@ from imu_service.core.steps.steps import Stepper
 from imu_service.core.thresholds import ThresholdsInForce
 from imu_service.core.timing.clock import Clock, ClockKind
 from imu_service.core.update import Update, UpdateBuilder
-from imu_service.rotation import components
 
 _OVERTURNED = (
     "the sensor's own data overturned a first guess at how to read it, so a new segment started: "
@@ -245,8 +244,12 @@ class Tracker:
     @property
     def mount(self) -> tuple[float, ...] | None:
         """The quaternion that has turned the readings from the sensor's frame, here or when they were recorded."""
-        ours, earlier = self._placement.mount, self._context.source.mount
-        return tuple(components.product(ours, earlier) if ours and earlier else ours or earlier or ()) or None
+        return self._context.mount
+
+    @property
+    def accel_errors(self) -> AccelErrors | None:
+        """What `linear_accel_g` is corrected for."""
+        return self._context.accel_errors
 
     @property
     def north_kind(self) -> NorthKind | None:

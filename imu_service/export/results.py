@@ -33,6 +33,7 @@ def provenance_of(tracker: Tracker) -> Provenance:
         tuple(tracker.checked),
         doubts,
         mount=tracker.mount,
+        accel_errors=tracker.accel_errors,
         north_kind=tracker.north_kind,
         thresholds=tracker.thresholds.values,
     )

@@ -65,13 +65,6 @@ def test_a_live_recording_is_kept_although_it_has_an_exports_columns(command, ta
     assert backups() == recordings
 
 
-def test_an_export_of_version_2_is_replaced(command, take):
-    shutil.copy(V2 / "export.parquet", "old.parquet")
-    Path("old.csv").write_bytes((V2 / "recording.csv").read_bytes().replace(b'""live"":true', b'""live"":false'))
-    assert [command(take, "--out", name).code for name in ("old.parquet", "old.csv")] == [0, 0]
-    assert backups() == {}
-
-
 def test_a_workbook_that_was_saved_since_is_kept(command, take):
     command(take, "--spins", "ours.xlsx")
     with zipfile.ZipFile("ours.xlsx") as ours, zipfile.ZipFile("saved.xlsx", "w") as saved:

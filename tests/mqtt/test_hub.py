@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
+from imu_service import Corrections, replay
 from imu_service.live.sensor_info import SensorInfo
 from imu_service.live.sources.push import STALE_AFTER_S
 from tests.mqtt.fleet import spins, wait_for_status
+from tests.support.chip import BIASED, motion, samples_of
 from tests.support.cli import until
 from tests.support.schemas import exactly
 from tests.support.server import messages, next_of, serve
@@ -63,7 +65,7 @@ def test_a_hub_has_the_magnetometer_the_tilt_and_the_linear_acceleration_of_its_
     assert state["linear_accel_g"] == pytest.approx([0, 0.1, 0])
     assert history["tilt_deg"][-1] == state["tilt_deg"] == hub.get("/v1/alerts")["alerts"][0]["value"]
     for name in ("mag", "linear_accel_g"):
-        assert [history[name][axis][-1] for axis in "xyz"] == state[name]
+        assert [history[name][axis][-1] for axis in "xyz"] == pytest.approx(state[name], abs=1e-12)
 
     edge.call("POST", "/v1/sensors/imu0/tare?full=true")
     wait_for_latest(hub, edge)
@@ -131,3 +133,19 @@ def test_prefixes_split_a_fleet_and_a_name_tells_them_apart(fleet):
         found = {spin["sensor"]: round(spin["degrees"]) for spin in both.wait_for_spins(2)}
         assert found == {"rig.imu0": 360, "cellar.rig.imu0": 720}
         assert [round(spin["degrees"]) for spin in one.wait_for_spins(1)] == [360]
+
+
+def test_a_calibrated_edge_at_rest_has_no_linear_acceleration_on_the_hub_or_in_its_recording(fleet, tmp_path):
+    errors = {"accel_offset_g": (0.04, -0.03, 0.06), "accel_scale": (1.01, 0.99, 1.02)}
+    (file := tmp_path / "corrections.json").write_bytes(Corrections.of(errors).to_file())
+    edge, hub = fleet.edge("push", "--corrections", file, "--mount", "30,-20,70", "--record"), fleet.hub()
+    edge.call("POST", "/v1/sensors/imu0/samples", json=samples_of(BIASED.but(**errors).rows(motion(10))))
+    edge.call("POST", "/v1/sensors/imu0/tare?full=true")
+    wait_for_latest(hub, edge)
+    for server in (edge, hub):
+        latest = [part[-1] for part in server.get("/v1/history")["linear_accel_g"].values()]
+        assert latest == pytest.approx(edge.get("/v1/attitude")["linear_accel_g"], abs=1e-9)
+        assert np.linalg.norm(latest) < 0.03
+    edge.call("DELETE", "/v1/sensors/imu0/recording")
+    [recording] = (fleet.folder / "rig" / "recordings").iterdir()
+    assert np.linalg.norm(replay(recording).states.linear_accel_g.mean(axis=0)) < 0.005

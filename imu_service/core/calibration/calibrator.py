@@ -57,7 +57,7 @@ class Calibrator:
         self.knows_iron = False  # well enough for north
         self.contradicted: list[slice] = []  # the groups that the last review learnt afresh
         self.set_aside: list[str] = []  # the parts of `start` that do not fit this sensor
-        self._accel = Corrections(accel_offset_g=start.accel_offset_g, accel_scale=start.accel_scale)
+        self.accel = Corrections(accel_offset_g=start.accel_offset_g, accel_scale=start.accel_scale)
         self.pivot = np.nan_to_num(self.remembered[HARD_IRON])
         self._has_pivot = bool(start.mag_offset or start.mag_matrix)
         self._field_as_read = 1.0
@@ -73,11 +73,11 @@ class Calibrator:
     @property
     def corrections(self) -> Corrections:
         """What is applied."""
-        return parameters.as_corrections(self.estimate.applied, self.pivot, self.strength).over(self._accel)
+        return parameters.as_corrections(self.estimate.applied, self.pivot, self.strength).over(self.accel)
 
     @property
     def applied(self) -> Applied:
-        return Applied(self.estimate.values, *parameters.accel_errors(self._accel))
+        return Applied(self.estimate.values, *parameters.accel_errors(self.accel))
 
     @property
     def deviations(self) -> Floats:
@@ -100,7 +100,7 @@ class Calibrator:
         strength = self.strength
         if np.isnan(values[HARD_IRON]).any():
             values[SOFT_IRON], strength = np.nan, None
-        return parameters.as_corrections(values, self.pivot, strength).over(self._accel)
+        return parameters.as_corrections(values, self.pivot, strength).over(self.accel)
 
     def biases(self, values: Floats) -> Floats:
         """(n, 3), for each interval. At rest it is what the gyro reads, and between rests it moves evenly."""
@@ -170,11 +170,11 @@ class Calibrator:
 
     def _check_accel(self) -> None:
         """At rest, right corrections bring it nearer to 1 g."""
-        forces, (offset, scale) = self.intervals["force"][self.at_rest].T, parameters.accel_errors(self._accel)
+        forces, (offset, scale) = self.intervals["force"][self.at_rest].T, parameters.accel_errors(self.accel)
         if forces.size:
             before, after = (np.mean(abs(lengths(each.T) - 1)) for each in (forces, (forces - offset) / scale))
             if after > before + MAX_ACCEL_HARM_G:
-                self._accel = Corrections()
+                self.accel = Corrections()
                 self.set_aside.append("accelerometer")
 
     def _weigh_motion(self) -> tuple[Evidence, Floats | None]:

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Annotated, Any
 
+from imu_drivers.provenance import AccelErrors
 from imu_service.core.records import Doc, Record
 
 FORMAT_KEY, FORMAT_VERSION = "imu_service_corrections", 1
@@ -66,6 +67,14 @@ class Corrections(Record):
     def to_file(self) -> bytes:
         lines = (f'  "{name}": {json.dumps(part)}' for name, part in {FORMAT_KEY: FORMAT_VERSION, **vars(self)}.items())
         return ("{\n" + ",\n".join(lines) + "\n}\n").encode()
+
+    @property
+    def accel_errors(self) -> AccelErrors | None:
+        """None if neither the offset nor the scale is known. An axis that is not known has no error."""
+        if not (self.accel_offset_g or self.accel_scale):
+            return None
+        offset, scale = self.accel_offset_g or (None,) * 3, self.accel_scale or (None,) * 3
+        return (*(part or 0.0 for part in offset), *(part or 1.0 for part in scale))
 
     def is_near(self, other: Corrections) -> bool:
         """The same parts are known, and differ by no more than their noise."""

@@ -54,10 +54,8 @@ def soft_matrix(values: Floats) -> Floats:
 
 def accel_errors(corrections: Corrections) -> tuple[Floats, Floats]:
     """The offset and the scale, as columns. They are given, and never learnt from free motion."""
-    offset, scale = (
-        np.array(part, float) * np.ones(3) for part in (corrections.accel_offset_g, corrections.accel_scale)
-    )
-    return np.nan_to_num(offset)[:, None], np.nan_to_num(scale, nan=1.0)[:, None]
+    offset, scale = np.reshape(corrections.accel_errors or (0.0, 0.0, 0.0, 1.0, 1.0, 1.0), (2, 3, 1))
+    return offset, scale
 
 
 def of_corrections(corrections: Corrections) -> Floats:

@@ -81,6 +81,7 @@ class Measurer:
             turns=self.turns.feed(block, up),
             gyro_dps=self._readings(block, GYRO),
             accel_g=self._readings(block, ACCEL),
+            corrected_accel_g=self._corrected_accel_g(block),
             calibration=context.calibration,
             mag=self._readings(block, MAG),
             steering_deg=block[STEERING].T if has(block, STEERING) else None,
@@ -124,6 +125,15 @@ class Measurer:
             return None
         self._sensed.add(rows.start)
         return block[rows].T
+
+    def _corrected_accel_g(self, block: Block) -> Floats | None:
+        """The errors are known along the sensor's own axes, so the mount is undone for them."""
+        if not (errors := self._context.accel_errors) or not has(block, ACCEL):
+            return None
+        mount = self._context.mount
+        reading = components.rotate(components.conjugate(mount), block[ACCEL]) if mount else block[ACCEL]
+        corrected = [(reading[axis] - errors[axis]) / errors[axis + 3] for axis in range(3)]
+        return np.array(components.rotate(mount, corrected) if mount else corrected).T
 
     def _lifted(self, quaternion: Floats) -> Floats:
         """With signs chosen so that none changes between samples."""

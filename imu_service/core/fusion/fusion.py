@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from imu_drivers.doubts import CLIPPING, DoubtKind
+from imu_drivers.provenance import AccelErrors
 from imu_drivers.readings import Floats
 from imu_service.core import block as blocks
 from imu_service.core.block import ACCEL, FLAGS, GYRO, MAG, SATURATED, STEERING, Block, Break, has, size
@@ -47,6 +48,10 @@ class Fusion:
     @property
     def corrections(self) -> Corrections:
         return self._segment.navigator.calibrator.corrections if self._segment else self._applied
+
+    @property
+    def accel_errors(self) -> AccelErrors | None:
+        return (self._segment.navigator.calibrator.accel if self._segment else self._applied).accel_errors
 
     @property
     def lasting(self) -> Corrections:

@@ -13,7 +13,7 @@ from imu_service.core.tare import DEVICE, Origin
 
 
 class FusionStage:
-    """It keeps the context's north and origin in step with the blocks that it passes on."""
+    """It keeps the context's north, origin and accelerometer's errors in step with the blocks that it passes on."""
 
     def __init__(self, context: Context, remembered: Corrections, looks_ahead: bool) -> None:
         self._context, given = context, context.options.corrections
@@ -23,7 +23,7 @@ class FusionStage:
     def feed(self, block: Block) -> Iterable[Block | Break]:
         if self._context.is_raw:
             return self._followed(self.fusion.feed(block, self._context.has_gravity))
-        self._context.origin = DEVICE
+        self._context.origin, self._context.accel_errors = DEVICE, self._context.source.accel_errors
         return (block,)
 
     def flush(self) -> Iterable[Block | Break]:
@@ -41,6 +41,7 @@ class FusionStage:
         context = self._context
         for block in fused:
             if not isinstance(block, Break):
+                context.accel_errors = self.fusion.accel_errors
                 north = context.verdict.convention.north or ("+y" if self.fusion.has_north else None)
                 if north != context.source_convention.north:
                     context.set_north(north)

@@ -264,5 +264,5 @@ def _raising(error: InputError) -> Iterator[Readings]:
 
 def without_provenance(description: Description) -> Description:
     """What is left says how the numbers are read: while it stays the same, so does the source."""
-    bare = replace(description, claims=(), checked=(), basis=None, mount=None, fused=False)
+    bare = replace(description, claims=(), checked=(), basis=None, mount=None, accel_errors=None, fused=False)
     return replace(bare, unix_origin_s=None, north=None, north_kind=None, level_axis=None, gyro_range_dps=None)

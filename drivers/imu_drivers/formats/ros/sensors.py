@@ -160,12 +160,7 @@ class _Sensor:
         described = replace(_IMU, processed=True, north=north, unix_origin_s=self._origin_ns / 1e9 or None)
         described = replace(described, level_axis=self._notes.level_axis)
         if self._exported["imu_service_format"] != _VERSIONS[0]:  # the first has no provenance
-            known = self._notes.provenance
-            described = replace(described, thresholds=known.thresholds)
-            described = replace(
-                described, claims=known.claims, checked=known.checked, fused=known.fused, basis=known.basis
-            )
-            described = replace(described, north_kind=known.north_kind)
+            described = described.with_provenance(self._notes.provenance)
         self._description = described
 
     def _describe(

@@ -70,17 +70,7 @@ def with_noted_provenance(description: Description, notes: str) -> Description:
 
 
 def _with_provenance(description: Description, text: str) -> Description:
-    read = Provenance.from_text(text)
-    description = replace(description, thresholds=read.thresholds)
-    return replace(
-        description,
-        claims=read.claims,
-        checked=read.checked,
-        fused=read.fused,
-        basis=read.basis,
-        mount=read.mount,
-        north_kind=read.north_kind,
-    )
+    return description.with_provenance(Provenance.from_text(text))
 
 
 class OwnStates:
