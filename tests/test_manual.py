@@ -1,12 +1,14 @@
 """The manual's links lead somewhere, and its examples print what they should."""
 
 import re
+import runpy
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 
+from imu_drivers.doubts import CATALOGUE, TOPICS
 from tests.support.cli import run
 
 ROOT = Path(__file__).parents[1]
@@ -24,6 +26,13 @@ def test_links(page):
         target = page.parent / path if path else page
         assert target.exists(), path
         assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
+
+
+def test_the_table_of_doubts_is_the_catalogue():
+    script = runpy.run_path(str(ROOT / "scripts" / "doubts_table.py"))
+    assert {kind.about for kind in CATALOGUE} == set(TOPICS)
+    assert script["PAGE"].read_text(encoding="utf-8") == script["updated_page"](), "run scripts/doubts_table.py"
+    assert script["HEADER"] in script["updated_page"]()
 
 
 def test_the_readme_lists_every_page():

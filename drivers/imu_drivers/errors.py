@@ -10,6 +10,13 @@ class InputError(Exception):
     """A file, port or device can't be used. The message is one line with the cause and the remedy."""
 
 
+class ContentError(InputError):
+    """An InputError from code that sees a source's content, but not its name.
+
+    The message is the rest of a sentence, such as "has no column 'x'". The caller puts the source's name first.
+    """
+
+
 def printable(text: str) -> str:
     """Spell out control codes, so that text from a device or file can't steer a terminal or forge a log line."""
     if text.isprintable():

@@ -73,7 +73,7 @@ def replay(
 
 def _opener_of(frame: Any) -> Opener:
     table = _polars_frame(frame)
-    return lambda path, hints: open_frame(table, hints, LABEL)
+    return lambda path, hints, label: open_frame(table, hints, label)
 
 
 def _polars_frame(frame: Any) -> pl.DataFrame:

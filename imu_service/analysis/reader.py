@@ -22,7 +22,7 @@ AHEAD_ROWS = 50_000
 LEAST_COUNTED_ROWS = 1000  # for a block, so that short ones can't pile up
 READER_TIMEOUT_S = 2.0  # for the block under way, when a replay ends early
 
-Opener = Callable[[Path, Hints], Recording]
+Opener = Callable[[Path, Hints, str], Recording]  # the last is the label
 Blocks = Generator[Readings, None, None]
 
 
@@ -43,13 +43,14 @@ class Reader:
     def __init__(
         self,
         path: Path,
+        label: str,
         opener: Opener,
         hints: Hints,
         own_hints: Mapping[str, Hints],
         wanted: str | None,
         on_progress: Callable[[float | None], None],
     ) -> None:
-        self.path, self.wanted = path, wanted
+        self.path, self.label, self.wanted = path, label, wanted
         self._opener, self._hints, self._own_hints, self._on_progress = opener, hints, own_hints, on_progress
         self.formats: dict[str, str] = {}  # of each sensor that the file names, in order of first appearance
         self.is_empty_share = False  # of a folder, to which no sensor fell
@@ -99,7 +100,7 @@ class Reader:
         """For a file that can be read only with a sensor's own `columns` or `protocol`."""
         for sensor, hints in self._own_hints.items():
             if self.wanted is None and hints != self._hints:
-                with suppress(InputError), closing(self._opener(self.path, hints).blocks) as blocks:
+                with suppress(InputError), closing(self._opener(self.path, hints, self.label).blocks) as blocks:
                     if any(len(readings) and (readings.sensor or UNNAMED) == sensor for readings in blocks):
                         return hints
         return None
@@ -109,7 +110,7 @@ class Reader:
 
     def _read(self, hints: Hints, is_due: Callable[[str], bool]) -> Blocks:
         try:
-            recording = self._opener(self.path, hints)
+            recording = self._opener(self.path, hints, self.label)
             self.is_empty_share = not recording.format
             with closing(recording.blocks):
                 for readings in recording.blocks:
@@ -117,7 +118,7 @@ class Reader:
                     if self._admit(readings, recording) and is_due(readings.sensor or UNNAMED):
                         yield readings
         except OSError as error:
-            raise InputError(f"can't read {self.path} ({error.strerror or error}): check the file") from error
+            raise InputError(f"can't read {self.label} ({error.strerror or error}): check the file") from error
 
     def _admit(self, readings: Readings, recording: Recording) -> bool:
         if readings.sensor is None and not len(readings):
@@ -127,8 +128,9 @@ class Reader:
         name = readings.sensor or UNNAMED
         self.formats[name] = recording.formats.get(readings.sensor, recording.format)
         if self.wanted is None and len(self.formats) > MAX_SENSORS:
-            remedy = "pick one with --sensor" + f", or name its files, as in {self.path / '*.csv'}" * self.path.is_dir()
-            raise InputError(f"{self.path} names over {MAX_SENSORS} sensors: {remedy}")
+            files = Path(self.label, "*.csv")
+            remedy = "pick one with --sensor" + f", or name its files, as in {files}" * self.path.is_dir()
+            raise InputError(f"{self.label} names over {MAX_SENSORS} sensors: {remedy}")
         if len(self.formats) > MAX_SENSORS and name != self.wanted:
             del self.formats[name]  # only listed in a message
         return self.wanted in (None, name)

@@ -8,7 +8,6 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
-from dataclasses import replace
 from pathlib import Path
 
 from imu_drivers.errors import InputError
@@ -53,19 +52,16 @@ def summarize(
             return SensorRun(sensor, own_options, span, listeners, new_detection, hindsights.get(sensor))
 
         own_hints = {sensor: own.hints for sensor, own in by_sensor.items()}
-        return _run(Reader(path, opener, options.hints, own_hints, sensor, on_progress), new_run, span)
+        return _run(
+            Reader(path, name or str(path), opener, options.hints, own_hints, sensor, on_progress), new_run, span
+        )
 
-    try:
-        summaries, hindsights = track({})
-        if hindsights and not is_stream(path) and (start_again or not listeners):
-            if start_again:
-                start_again()
-            summaries, _ = track(hindsights)
-    except InputError as error:
-        if name is None:
-            raise
-        raise InputError(_renamed(str(error), path, name)) from error
-    return summaries if name is None else [_under_name(summary, path, name) for summary in summaries]
+    summaries, hindsights = track({})
+    if hindsights and not is_stream(path) and (start_again or not listeners):
+        if start_again:
+            start_again()
+        summaries, _ = track(hindsights)
+    return summaries
 
 
 def _run(reader: Reader, new_run: Callable[[str], SensorRun], span: Span) -> tuple[list[Summary], dict[str, Hindsight]]:
@@ -81,7 +77,7 @@ def _run(reader: Reader, new_run: Callable[[str], SensorRun], span: Span) -> tup
                 max(runs.values(), key=lambda run: run.held_rows).release()
     if reader.is_empty_share:
         return [], {}
-    wholes = [runs[name].finish(str(reader.path), format) for name, format in reader.formats.items() if name in runs]
+    wholes = [runs[name].finish(reader.label, format) for name, format in reader.formats.items() if name in runs]
     if not any(whole.samples for whole in wholes):
         raise InputError(_why_unusable(reader, wholes))
     wholes[0].rejected = dict(Counter(wholes[0].rejected) + reader.unclaimed_rejected)
@@ -90,29 +86,21 @@ def _run(reader: Reader, new_run: Callable[[str], SensorRun], span: Span) -> tup
     summaries = [runs[whole.sensor].in_span(whole) for whole in wholes]
     if not any(summary.samples for summary in summaries):
         advice = f"it ends at {max(whole.last.t for whole in wholes if whole.last):.2f} s; change --from or --to"
-        raise InputError(f"{reader.path} has no sample {span.describe()}: {advice}")
+        raise InputError(f"{reader.label} has no sample {span.describe()}: {advice}")
     is_due = any(run.tracker.should_track_again for run in runs.values())
     return summaries, {name: run.tracker.hindsight for name, run in runs.items() if is_due}
 
 
 def _why_unusable(reader: Reader, summaries: Sequence[Summary]) -> str:
     if reader.formats and reader.wanted is not None and reader.wanted not in reader.formats:
-        return f"{reader.path} has no sensor {reader.wanted!r}: give --sensor one of {listed(list(reader.formats), 40)}"
+        return (
+            f"{reader.label} has no sensor {reader.wanted!r}: give --sensor one of {listed(list(reader.formats), 40)}"
+        )
     rejected = sum((Counter(summary.rejected) for summary in summaries), reader.unclaimed_rejected)
     if not rejected:
         advice = next(iter(reader.unclaimed_warnings), "check that the device was sending while it was recorded")
-        return f"{reader.path} holds no samples: {advice}"
+        return f"{reader.label} holds no samples: {advice}"
     return (
-        f"{reader.path} has no usable sample (rejected: {describe_rejected(rejected)}): "
+        f"{reader.label} has no usable sample (rejected: {describe_rejected(rejected)}): "
         "check that the device was sending an attitude; in a table, --columns says where it is"
     )
-
-
-def _under_name(summary: Summary, path: Path, name: str) -> Summary:
-    warnings = [_renamed(warning, path, name) for warning in summary.warnings]
-    doubts = [replace(doubt, message=_renamed(doubt.message, path, name)) for doubt in summary.doubts]
-    return replace(summary, file=name, warnings=warnings, doubts=doubts)
-
-
-def _renamed(text: str, path: Path, name: str) -> str:
-    return name.join(part.replace(path.name, name) for part in text.split(str(path)))

@@ -12,6 +12,7 @@ import polars as pl
 import pytest
 
 import imu_service
+from imu_drivers.doubts import is_plain_default
 from imu_drivers.provenance import UNKNOWN, Provenance
 from imu_service import Doubt, InputError
 from imu_service.cli.main import main
@@ -187,3 +188,10 @@ def test_a_doubt_is_no_warning_too_but_people_are_still_told(untimed):
     for command in ("replay", "identify"):
         done = run(command, untimed, "--json")
         assert (json.loads(done.stdout)["warnings"], done.stderr.count(doubt.message)) == ([], 1)
+
+
+def test_the_plain_default_is_still_known_as_releases_stored_it():
+    message = "nothing shows which way is up, so +z was assumed: set --up or --frame"
+    stored = {"about": "up", "affects": ["vertical"], "message": message, "flag": "--up", "contradicted": False}
+    assert is_plain_default(Doubt.from_json(stored))
+    assert not is_plain_default(Doubt.from_json(stored | {"message": "z was taken to point down"}))

@@ -1,6 +1,7 @@
 """Uploads: POST /v1/replay, and those for the explorer."""
 
 import asyncio
+import gzip
 import http.client
 import os
 import shutil
@@ -47,6 +48,22 @@ def test_an_upload_gives_what_replay_gives_and_leaves_nothing(server, scratch):
     assert "<html" in answer["report"]
     exactly(schemas.Replay, answer)
     assert not list(scratch.iterdir())
+
+
+def test_the_name_of_an_upload_changes_no_advice(server, tmp_path):
+    rows = "".join(f"{1000 * row},1,0,0,0\n" for row in range(1, 300))
+    (tmp_path / "take").write_text(f"upload_time,qw,qx,qy,qz\n{rows}")
+    [local] = summaries(tmp_path / "take")
+    answer = server.call("POST", "/v1/replay", params={"name": "runs/time"}, content=(tmp_path / "take").read_bytes())
+    assert answer["summaries"] == [local | {"file": "runs/time"}]
+    assert any("upload_time" in doubt["message"] for doubt in local["doubts"])
+
+
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+@pytest.mark.parametrize("content", [b"Dear diary,\n", b"#ROSBAG V1.2\n", b"ULog\x01\x12\x35"])
+def test_a_refusal_names_the_upload_once(server, content, pack):
+    detail = server.http.post("/v1/replay?name=runs/o", content=pack(content)).json()["detail"]
+    assert (detail.startswith("runs/o "), detail.count("runs/")) == (True, 1)
 
 
 @pytest.mark.parametrize(

@@ -58,6 +58,20 @@ def test_a_wrong_stamp_costs_one_sample(stamp, count):
     assert run.states.t[-1] == approx(5)
 
 
+@pytest.mark.parametrize("is_backwards_first", [True, False])
+def test_one_doubt_about_the_stamps_does_not_hide_another(is_backwards_first):
+    motion = attitudes(rest(10), steady(Z, 1080, 360), rest(1))
+    t = np.arange(len(motion)) / 100
+    backwards, set_back = (100, (400, 600)) if is_backwards_first else (600, (100, 300))
+    t[backwards : backwards + 6] = t[backwards : backwards + 6][::-1] - 0.1
+    for row in set_back:
+        t[row:] -= 0.2
+    run = track(motion, t)
+    told = " ".join(doubt.message for doubt in run.tracker.doubts if doubt.about == "stamps")
+    assert ("time runs backwards" in told, "step back again and again" in told) == (True, True)
+    assert [spin.flags for spin in run.spins] == [("doubtful",)]
+
+
 def test_rows_that_run_backwards_are_not_played_in_reverse():
     run = track(SPIN[::-1], T[::-1])
     assert run.spins == []

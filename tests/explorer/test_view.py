@@ -55,6 +55,16 @@ def test_the_list_has_each_recording_in_natural_order_and_a_bad_one_stops_no_oth
     assert recordings["take 10.csv"]["largest"]["degrees"] == pytest.approx(720, abs=5)
 
 
+def test_a_files_name_changes_no_advice(tmp_path):
+    (tmp_path / "runs").mkdir()
+    rows = "".join(f"{1000 * row},1,0,0,0\n" for row in range(1, 300))
+    (tmp_path / "runs" / "time").write_text(f"time,qw,qx,qy,qz\n{rows}")
+    with view(tmp_path / "runs" / "time") as server:
+        [doubt] = [each for each in listed(server)["time"]["doubts"] if each["about"] == "time_unit"]
+    assert doubt["message"].startswith("column 'time' names no unit")
+    assert doubt["message"].endswith("give --time-unit")
+
+
 def test_the_command_that_it_shows_gives_the_same_events_and_files(server, tmp_path):
     path, result = analyse(server, listed(server)["demo.csv"]["id"], mount="-90,0,12.5", inverse=False, up="-z")
     [shown] = result["sensors"]

@@ -23,13 +23,13 @@ MAX_FOLDER_DEPTH = 3  # an export, its sessions, their devices
 Members = dict[PurePosixPath, Source]  # by their path within
 
 
-def folder_members(folder: Path) -> Members:
+def folder_members(folder: Path, label: str) -> Members:
     found = (path for depth in range(MAX_FOLDER_DEPTH) for path in folder.glob("*/" * depth + "*"))
     inner = (PurePosixPath(path.relative_to(folder).as_posix()) for path in found if path.is_file())
     paths = list(itertools.islice(filter(_is_visible, inner), MAX_MEMBERS + 1))
     if len(paths) > MAX_MEMBERS:
-        raise InputError(f"{folder} holds over {MAX_MEMBERS:,} files: name the recording itself")
-    return as_neighbours({path: Source.of_file(folder / path) for path in paths})
+        raise InputError(f"{label} holds over {MAX_MEMBERS:,} files: name the recording itself")
+    return as_neighbours({path: Source.of_file(folder / path, str(Path(label, path))) for path in paths})
 
 
 def zip_members(source: Source, path: Path) -> Members:

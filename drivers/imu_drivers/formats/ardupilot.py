@@ -12,7 +12,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from imu_drivers.errors import InputError
+from imu_drivers.errors import ContentError
 from imu_drivers.formats.flight_log import FlightLog, Stream
 from imu_drivers.formats.recording import Recording
 from imu_drivers.hints import Hints
@@ -61,7 +61,7 @@ class _Table:
 def read(path: Path, hints: Hints) -> Recording:
     with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as log:
         tables, damaged = _scan(log)
-    return flight_log(path, tables, damaged).recording("ardupilot")
+    return flight_log(tables, damaged).recording("ardupilot")
 
 
 def stream_of(columns: Mapping[str, NDArray[Any]], fields: tuple[str, ...]) -> Stream | None:
@@ -73,7 +73,7 @@ def stream_of(columns: Mapping[str, NDArray[Any]], fields: tuple[str, ...]) -> S
     return Stream(columns[clock][rows].astype(np.int64) * CLOCKS[clock], values) if len(values) else None
 
 
-def flight_log(path: Path, tables: Mapping[str, Records], damaged: bool) -> FlightLog:
+def flight_log(tables: Mapping[str, Records], damaged: bool) -> FlightLog:
     def stream(name: str, fields: tuple[str, ...]) -> Stream | None:
         return tables[name].stream(fields) if name in tables else None
 
@@ -84,7 +84,7 @@ def flight_log(path: Path, tables: Mapping[str, Records], damaged: bool) -> Flig
         "accel": stream("IMU", ("AccX", "AccY", "AccZ")),
     }
     if not angles and not streams["gyro"]:
-        raise InputError(f"{path} has no timed ATT or IMU records: it is cut short, or LOG_BITMASK leaves them out")
+        raise ContentError("has no timed ATT or IMU records: it is cut short, or LOG_BITMASK leaves them out")
     return FlightLog({column: found for column, found in streams.items() if found}, damaged)
 
 

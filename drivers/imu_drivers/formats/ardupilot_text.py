@@ -53,7 +53,7 @@ def read(path: Path, hints: Hints) -> Recording:
         elif kind in tables:
             bad_lines += not tables[kind].add(cells)
     # A log normally ends in mid-line, when the power goes.
-    return flight_log(path, tables, damaged=bad_lines > 1).recording("ardupilot")
+    return flight_log(tables, damaged=bad_lines > 1).recording("ardupilot")
 
 
 def _lines(path: Path) -> Iterator[tuple[str, list[bytes]]]:

@@ -10,12 +10,12 @@ from collections.abc import Generator, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
-from imu_drivers.errors import InputError, printable
+from imu_drivers.errors import ContentError, InputError, printable
 from imu_drivers.formats import sensor_logger
 from imu_drivers.formats.archives import Members, folder_members, zip_members
-from imu_drivers.formats.members import chained, choose
+from imu_drivers.formats.members import BAG_INDEX, chained, choose
 from imu_drivers.formats.recording import Recording
 from imu_drivers.formats.signatures import log_reader, why_unread
 from imu_drivers.formats.source import Pipe, Source
@@ -27,7 +27,7 @@ from imu_drivers.formats.tables.text_file import TextFile
 from imu_drivers.hints import Hints
 from imu_drivers.readings import Readings
 from imu_drivers.tables.columns.interpreter import layout_of
-from imu_drivers.tables.columns.table import TableError, check_width
+from imu_drivers.tables.columns.table import check_width
 from imu_drivers.tables.columns.unused import no_attitude
 from imu_drivers.tables.text.dialect import names_motion
 from imu_drivers.tables.text.lines import MAX_LINE_BYTES
@@ -42,17 +42,19 @@ HOPELESS_ROWS = 200  # of a pipe, before a table with no attitude is refused
 _PARQUET_MAGIC, _ZIP_MAGIC = b"PAR1", b"PK\x03\x04"
 
 
-def open_recording(path: Path, hints: Hints, share: tuple[int, int] = (0, 1)) -> Recording:
+def open_recording(path: Path, hints: Hints, label: str | None = None, share: tuple[int, int] = (0, 1)) -> Recording:
     """A file, a folder, or `-` for stdin. Raises InputError, now or while the blocks are read.
 
+    `label` is what messages call it, where that is not its path, as for an upload.
     `share` (k, n) takes only the k-th of n parts of a folder's sensors. A single recording falls to the last part.
     """
+    label = label or str(path)
     try:
         with ExitStack() as cleanup:
-            recording = _Opener(hints, cleanup).path(path, share)
-            return replace(recording, blocks=_cleaned_up(recording.blocks, cleanup.pop_all(), path))
+            recording = _Opener(hints, cleanup).path(path, label, share)
+            return replace(recording, blocks=_cleaned_up(recording.blocks, cleanup.pop_all(), label))
     except OSError as error:
-        raise _unreadable(path, error) from None
+        raise _unreadable(label, error) from None
 
 
 def open_frame(frame: pl.DataFrame, hints: Hints, label: str = "the frame") -> Recording:
@@ -71,37 +73,39 @@ def _frame_recording(source: Source, frame: FrameTable, hints: Hints) -> Recordi
 
 
 def _cleaned_up(
-    blocks: Generator[Readings, None, None], cleanup: ExitStack, path: Path
+    blocks: Generator[Readings, None, None], cleanup: ExitStack, label: str
 ) -> Generator[Readings, None, None]:
     try:
         with cleanup, closing(blocks):
             yield from blocks
     except OSError as error:
-        raise _unreadable(path, error) from None
+        raise _unreadable(label, error) from None
 
 
-def _unreadable(path: Path, error: OSError) -> InputError:
+def _unreadable(label: str, error: OSError) -> InputError:
     remedy = "check the path" if isinstance(error, FileNotFoundError) else "check the file and its permissions"
-    return InputError(printable(f"can't read {path} ({error.strerror or error}): {remedy}"))
+    return InputError(printable(f"can't read {label} ({error.strerror or error}): {remedy}"))
 
 
 class _Opener:
     def __init__(self, hints: Hints, cleanup: ExitStack) -> None:
         self._hints, self._cleanup = hints, cleanup
 
-    def path(self, path: Path, share: tuple[int, int]) -> Recording:
-        if path.is_dir() or (path.name == "metadata.yaml" and path.is_file()):
-            return self._members(str(path), folder_members(path if path.is_dir() else path.parent), share)
+    def path(self, path: Path, label: str, share: tuple[int, int]) -> Recording:
+        if path.is_dir():
+            return self._members(label, folder_members(path, label), share)
+        if path.name == BAG_INDEX and path.is_file():
+            return self._members(label, folder_members(path.parent, str(Path(label).parent)), share)
         if share[0] < share[1] - 1:
             return _nothing()
         if str(path) == "-":
             # Unbuffered, so that a read returns what has come, and holds no lock when the program ends.
             return self._pipe(Pipe("stdin", lambda: open(sys.stdin.fileno(), "rb", buffering=0, closefd=False)))
         if path.is_char_device():
-            raise InputError(f"{path} is a device, not a recording: use serve or record for a serial port")
+            raise InputError(f"{label} is a device, not a recording: use serve or record for a serial port")
         if path.is_fifo():
-            return self._pipe(Pipe(str(path), lambda: path.open("rb", buffering=0)))
-        return self._source(Source.of_file(path))
+            return self._pipe(Pipe(label, lambda: path.open("rb", buffering=0)))
+        return self._source(Source.of_file(path, label))
 
     def _source(self, source: Source) -> Recording:
         with _naming(source):
@@ -149,20 +153,22 @@ class _Opener:
             return None
         return recording_of(file.source, found.table, found.layout, self._hints, file.read)
 
-    def _refusal(self, file: TextFile) -> TableError:
+    def _refusal(self, file: TextFile) -> ContentError:
         from imu_drivers.formats.capture import detect
 
         if not self._hints.protocol and (protocol := detect(file.source.head, self._hints)[0]):
             remedy = protocol.no_attitude_remedy or "set the device to send its attitude"
-            return TableError(f"holds valid {protocol.name} frames, but no attitude: {remedy}")
+            return ContentError(f"holds valid {protocol.name} frames, but no attitude: {remedy}")
         if file.found:
             return file.found.refusal or no_attitude(file.found.table)
         first_line = file.source.head.partition(b"\n")[0]
         if len(first_line) > MAX_LINE_BYTES:
             check_width(len(re.findall(rb"[\w.][,;\t ]", first_line)) if first_line.isascii() else 0)
         if file.lines and names_motion(file.lines[0]):
-            return TableError("has a header, but no rows with three or more numbers: check that the logger wrote them")
-        return TableError(
+            return ContentError(
+                "has a header, but no rows with three or more numbers: check that the logger wrote them"
+            )
+        return ContentError(
             "holds no rows of numbers and no known format or protocol: see docs/formats.md, or give --protocol"
         )
 
@@ -182,8 +188,8 @@ class _Opener:
         with _naming(pipe):
             needs_all_rows = is_json_document(Text(pipe).head) or TextFile(pipe, self._hints).needs_all_rows
         if needs_all_rows:
-            copy = Source.of_file(self._on_disk(pipe))
-            copy.label = pipe.label
+            copy = Source.of_file(self._on_disk(pipe), pipe.label)
+            copy.name = pipe.name
             return self._source(copy)
         return self._source(pipe)
 
@@ -206,9 +212,8 @@ class _Opener:
         return Recording(name, decoded(source.chunks(CHUNK_BYTES), decoder), source.progress)
 
     def _log(self, source: Source, name: str) -> Recording:
-        path = self._on_disk(source)
-        with _naming(source, path):
-            return _named(source, importlib.import_module(f"{__package__}.{name}").read(path, self._hints), path)
+        reader = importlib.import_module(f"{__package__}.{name}")
+        return cast(Recording, reader.read(self._on_disk(source), self._hints))
 
     def _on_disk(self, source: Source) -> Path:
         """For readers that need to seek."""
@@ -253,19 +258,17 @@ class _Opener:
 
 
 @contextmanager
-def _naming(source: Source, copy: Path | None = None) -> Iterator[None]:
-    """Errors name the user's file, and not a temporary copy of it."""
+def _naming(source: Source) -> Iterator[None]:
+    """Puts the source's label in front of a ContentError."""
     try:
         yield
-    except TableError as error:
+    except ContentError as error:
         raise source.error(str(error)) from None
-    except InputError as error:
-        raise (InputError(str(error).replace(str(copy), printable(source.label))) if copy else error) from None
 
 
-def _named(source: Source, recording: Recording, copy: Path | None = None) -> Recording:
+def _named(source: Source, recording: Recording) -> Recording:
     def blocks() -> Generator[Readings, None, None]:
-        with _naming(source, copy):
+        with _naming(source):
             yield from recording.blocks
 
     return replace(recording, blocks=blocks())

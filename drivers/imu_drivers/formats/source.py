@@ -32,7 +32,10 @@ class Source:
     table_format = "csv"  # what delimited text from here is reported as
 
     def __init__(self, label: str, open_bytes: Opener, size: int, path: Path | None = None) -> None:
-        self.label = label  # what messages call it; it ends with the file's name
+        self.label = label  # what messages call it
+        self.name = (
+            path.name if path else label.replace("\\", "/").rpartition("/")[2]
+        )  # it may tell what the file holds
         self.size = size  # as stored
         self.path = path  # where it is on disk
         self.neighbours: Callable[[NameTest], Iterable[Source]] = lambda _: ()  # some files in the same folder
@@ -42,8 +45,8 @@ class Source:
         self._position = 0
 
     @classmethod
-    def of_file(cls, path: Path) -> Source:
-        source = cls(str(path), lambda: path.open("rb"), path.stat().st_size, path)
+    def of_file(cls, path: Path, label: str | None = None) -> Source:
+        source = cls(label or str(path), lambda: path.open("rb"), path.stat().st_size, path)
         source.neighbours = lambda wanted: (
             cls.of_file(other) for other in path.parent.iterdir() if wanted(other.name) and other.is_file()
         )
@@ -52,10 +55,6 @@ class Source:
     @classmethod
     def of_bytes(cls, label: str, content: bytes) -> Source:
         return cls(label, lambda: io.BytesIO(content), len(content))
-
-    @property
-    def name(self) -> str:
-        return self.label.replace("\\", "/").rpartition("/")[2]
 
     @cached_property
     def head(self) -> bytes:

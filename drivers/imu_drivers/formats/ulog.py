@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from imu_drivers.errors import InputError, import_extra
+from imu_drivers.errors import ContentError, import_extra
 from imu_drivers.formats.flight_log import FlightLog, Stream
 from imu_drivers.formats.recording import Recording
 from imu_drivers.hints import Hints
@@ -48,9 +48,7 @@ def read(path: Path, hints: Hints) -> Recording:
                     values = np.stack([data[name] for name in names], axis=1).astype(np.float64)
                 streams[column] = Stream(_sample_times_us(data), values)
     if not streams.keys() & {"quaternion", "gyro"}:
-        raise InputError(
-            f"{path} has no vehicle_attitude and no gyro: it is cut short, or SDLOG_PROFILE leaves them out"
-        )
+        raise ContentError("has no vehicle_attitude and no gyro: it is cut short, or SDLOG_PROFILE leaves them out")
     return FlightLog(streams, bool(log.file_corruption)).recording("ulog")
 
 
@@ -70,4 +68,4 @@ def _load(path: Path) -> Any:
         try:
             return pyulog.ULog(file, [topic for _, sources in _SOURCES.values() for topic, _ in sources])
         except Exception as error:  # pyulog lets through whatever damaged definitions cause
-            raise InputError(f"{path} is a damaged PX4 log: download it from the vehicle again") from error
+            raise ContentError("is a damaged PX4 log: download it from the vehicle again") from error

@@ -116,7 +116,7 @@ class RecordingSource:
                 listeners=[record],
                 start_again=tapes.clear,
                 on_progress=check,
-                opener=lambda path, hints: self._as_far_as_it_goes(path, hints, errors),
+                opener=lambda path, hints, label: self._as_far_as_it_goes(path, hints, errors),
             )
             summaries = {summary.sensor: summary for summary in found if summary.samples}
         except _NotWanted:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Generator
 from pathlib import Path
 
-from imu_drivers.errors import InputError
+from imu_drivers.errors import ContentError
 from imu_drivers.formats.recording import Recording
 from imu_drivers.formats.ros.bag import Bag
 from imu_drivers.formats.ros.container import Container
@@ -31,7 +31,7 @@ def _blocks(container: Container) -> Generator[Readings, None, None]:
         if sensors.add(message):
             yield from sensors.take()
     if not sensors:
-        raise InputError(f"{container.path} {_why_no_imu(container)}")
+        raise ContentError(_why_no_imu(container))
     warnings = [container.damage] if container.damage else []
     if silent := [topic.name for topic in container.topics if topic.imus and topic.name not in sensors.topic_names]:
         warnings.append(f"no messages were recorded on {', '.join(silent[:_TOPICS_SHOWN])}")

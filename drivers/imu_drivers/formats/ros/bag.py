@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
 
-from imu_drivers.errors import InputError
+from imu_drivers.errors import ContentError
 from imu_drivers.formats.ros.container import MAX_CHUNK_BYTES, Container, DamageError, Message, unpacked
 from imu_drivers.formats.ros.topic import Topic
 
@@ -30,7 +30,7 @@ class Bag(Container):
         size = self.path.stat().st_size
         with self.path.open("rb") as file:
             if file.read(len(_MAGIC)) != _MAGIC:
-                raise InputError(f"{self.path} is not a ROS bag of version 2.0: convert it with `rosbag fix`")
+                raise ContentError("is not a ROS bag of version 2.0: convert it with `rosbag fix`")
             try:
                 for header, data in _records(file):
                     self.progress = file.tell() / size
@@ -45,7 +45,7 @@ class Bag(Container):
 
     def _check_header(self, header: Fields, size: int) -> None:
         if header.get(b"encryptor"):
-            raise InputError(f"{self.path} is encrypted: run `rosbag decrypt` on it first")
+            raise ContentError("is encrypted: run `rosbag decrypt` on it first")
         if not 0 < int.from_bytes(header[b"index_pos"], "little") <= size:
             self._note_early_end()
 

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from imu_drivers.errors import InputError, import_extra
+from imu_drivers.errors import ContentError, InputError, import_extra
 from imu_drivers.formats.ros.topic import Topic
 
 MAX_CHUNK_BYTES = 256 << 20  # packed or not. Recorders write about 1 MB, or one large image or point cloud
@@ -40,7 +40,7 @@ class Container(ABC):
 
     def _register(self, topic: Topic) -> Topic:
         if len(self.topics) >= MAX_TOPICS:
-            raise InputError(f"{self.path} has over {MAX_TOPICS:,} topics: filter it down to the IMU's")
+            raise ContentError(f"has over {MAX_TOPICS:,} topics: filter it down to the IMU's")
         self.topics.append(topic)
         return topic
 

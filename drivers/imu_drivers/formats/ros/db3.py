@@ -6,7 +6,7 @@ import sqlite3
 from collections.abc import Iterator
 from contextlib import closing
 
-from imu_drivers.errors import InputError
+from imu_drivers.errors import ContentError
 from imu_drivers.formats.ros.container import Container, DamageError, Message, unpacked
 from imu_drivers.formats.ros.topic import Topic
 from imu_drivers.sqlite_uri import sqlite_uri
@@ -38,7 +38,7 @@ class Database(Container):
     def _imu_topics(self, database: sqlite3.Connection) -> dict[int, Topic]:
         tables = {name for (name,) in database.execute("SELECT name FROM sqlite_master WHERE type = 'table'")}
         if not {"topics", "messages"} <= tables:
-            raise InputError(f"{self.path} is an SQLite database, but no ROS 2 bag: export its table as CSV")
+            raise ContentError("is an SQLite database, but no ROS 2 bag: export its table as CSV")
         definitions = {}
         if "message_definitions" in tables:
             query = "SELECT topic_type, encoded_message_definition FROM message_definitions"

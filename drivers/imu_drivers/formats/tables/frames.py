@@ -9,13 +9,14 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
+from imu_drivers.errors import ContentError
 from imu_drivers.formats.recording import BLOCK_ROWS
 from imu_drivers.formats.source import Source
 from imu_drivers.readings import Readings
 from imu_drivers.tables.columns.cells import NO_INTEGER, Batch, Wanted
 from imu_drivers.tables.columns.layout import Layout
 from imu_drivers.tables.columns.reader import RowReader
-from imu_drivers.tables.columns.table import SAMPLE_ROWS, Table, TableError, check_width
+from imu_drivers.tables.columns.table import SAMPLE_ROWS, Table, check_width
 
 ROWS_AT_ONCE = 8 * BLOCK_ROWS  # each reading decodes whole row groups, so it had better be about as large
 MAX_LIST_LENGTH = 9  # a matrix; longer lists hold no attitude
@@ -82,8 +83,8 @@ def _errors(format: str) -> Iterator[None]:
         yield
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException):
         if format == "parquet":
-            raise TableError("is a damaged or unfinished Parquet file: copy or write it again") from None
-        raise TableError("has columns of a type that can't be read: select those of time and motion") from None
+            raise ContentError("is a damaged or unfinished Parquet file: copy or write it again") from None
+        raise ContentError("has columns of a type that can't be read: select those of time and motion") from None
 
 
 def _leaves(name: str, column: pl.Expr, head: pl.DataFrame) -> Iterator[tuple[str, pl.Expr]]:

@@ -11,10 +11,11 @@ from typing import Any
 
 import orjson
 
+from imu_drivers.errors import ContentError
 from imu_drivers.formats.source import Source
 from imu_drivers.formats.tables.text import Rewritten, Text
 from imu_drivers.tables.columns.names import find_groups
-from imu_drivers.tables.columns.table import TableError, check_width
+from imu_drivers.tables.columns.table import check_width
 from imu_drivers.tables.text.json_lines import MAX_NESTING, MAX_VECTOR_LENGTH, NOT_A_NUMBER
 from imu_drivers.tables.text.lines import MAX_LINE_BYTES
 
@@ -86,7 +87,7 @@ def array_lines(text: Text, start: int) -> Lines:
             if len(rest) > MAX_LINE_BYTES:
                 break
     if len(rest) > MAX_LINE_BYTES or re.search(r"[\]}]\s*\][\s}]*$", rest[-100:]):
-        raise TableError(f"has a broken or over-long record at {rest[:40]!r}: mend or remove it")
+        raise ContentError(f"has a broken or over-long record at {rest[:40]!r}: mend or remove it")
     if rest:
         yield [" ".join(rest.split())]
 
@@ -101,7 +102,7 @@ def _leading_records(text: str) -> tuple[list[str], str]:
         try:
             _, end = decode(text, at)
         except RecursionError:
-            raise TableError(f"nests its values over {MAX_NESTING} deep: write flatter records") from None
+            raise ContentError(f"nests its values over {MAX_NESTING} deep: write flatter records") from None
         except ValueError:
             return lines, text[at:]
         lines.append(" ".join(text[at:end].split()) + "\n")
@@ -114,11 +115,11 @@ def _columns(text: Text) -> Lines:
         for piece in pieces:
             content += piece
             if len(content) > MAX_COLUMNAR_BYTES:
-                raise TableError(f"is one JSON object of over {MAX_COLUMNAR_BYTES >> 20} MiB: write JSON Lines")
+                raise ContentError(f"is one JSON object of over {MAX_COLUMNAR_BYTES >> 20} MiB: write JSON Lines")
     try:
         document = orjson.loads(NOT_A_NUMBER.sub('"nan"', content))
     except orjson.JSONDecodeError as error:
-        raise TableError(f"is not valid JSON at line {error.lineno} ({error.msg}): mend it") from None
+        raise ContentError(f"is not valid JSON at line {error.lineno} ({error.msg}): mend it") from None
     columns = dict(_lists(document))
     check_width(len(columns))
     rows = max(map(len, columns.values()), default=0)

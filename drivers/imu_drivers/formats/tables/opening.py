@@ -6,6 +6,7 @@ from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
 from dataclasses import replace
 
+from imu_drivers.errors import ContentError
 from imu_drivers.formats.recording import BLOCK_ROWS, Recording
 from imu_drivers.formats.source import Source
 from imu_drivers.formats.tables.json_document import as_json_lines, is_json_document
@@ -15,7 +16,7 @@ from imu_drivers.formats.tables.text_file import TextFile
 from imu_drivers.hints import Hints
 from imu_drivers.readings import Readings
 from imu_drivers.tables.columns.layout import Layout
-from imu_drivers.tables.columns.table import Table, TableError
+from imu_drivers.tables.columns.table import Table
 
 MAX_REVERSED_ROWS = 2_000_000  # a file that is sorted newest first is held in memory
 
@@ -29,7 +30,7 @@ def open_text(source: Source, hints: Hints) -> TextFile:
     for lines in as_json_lines(source):
         try:
             files.append(TextFile(lines, hints))
-        except TableError:
+        except ContentError:
             if not files:
                 raise
         if _wealth(files[-1]) > 1:
@@ -84,5 +85,5 @@ def _reversed(blocks: Iterator[Readings]) -> Iterator[Readings]:
     for block in blocks:
         held.append(block)
         if (rows := rows + len(block)) > MAX_REVERSED_ROWS:
-            raise TableError(f"is sorted newest first, and has over {MAX_REVERSED_ROWS:,} rows: sort it by time")
+            raise ContentError(f"is sorted newest first, and has over {MAX_REVERSED_ROWS:,} rows: sort it by time")
     yield from (block[::-1] for block in reversed(held))

@@ -18,11 +18,12 @@ from numpy.typing import NDArray
 
 from imu_drivers import doubts, units
 from imu_drivers.doubts import Claim
+from imu_drivers.errors import ContentError
 from imu_drivers.hints import Hints
 from imu_drivers.readings import Floats
 from imu_drivers.tables.columns.names import label_and_unit, labels_of
 from imu_drivers.tables.columns.stamps import StampReader
-from imu_drivers.tables.columns.table import RECEIVED, Table, TableError
+from imu_drivers.tables.columns.table import RECEIVED, Table
 from imu_drivers.tables.columns.ticks import Clock, is_readable, is_unix, joined, rises_steadily, usual_step
 from imu_drivers.units import word
 
@@ -68,7 +69,7 @@ class ClockFinder:
         clock = self._clock(column)
         if clock is None:
             example = next(filter(None, self._table.texts(column)), "")
-            raise TableError(
+            raise ContentError(
                 f"has no readable time in {self._table.title(column)} ({example[:40]!r}): "
                 "give numbers or times such as 2024-01-31 12:00:00.25, or set a rate with --hz"
             )

@@ -37,7 +37,7 @@ _SPARSE_SHARE = 0.05  # with more rows that lack the attitude, they are another 
 
 
 def layout_of(table: Table, hints: Hints) -> Layout | None:
-    """None where the table holds neither an attitude nor a gyro. Raises TableError for one that can't be read."""
+    """None where the table holds neither an attitude nor a gyro. Raises ContentError for one that can't be read."""
     if hints.columns:
         return Interpreter(table, hints).layout()
     aligned = _aligned(table) if table.names_lacking else table

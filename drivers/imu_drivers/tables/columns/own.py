@@ -9,13 +9,14 @@ from typing import get_args
 import numpy as np
 
 from imu_drivers import provenance
+from imu_drivers.errors import ContentError
 from imu_drivers.hints import Axis
 from imu_drivers.provenance import FORMAT_VERSION, Provenance
 from imu_drivers.readings import Description, Readings
 from imu_drivers.tables.columns.cells import Batch
 from imu_drivers.tables.columns.layout import Layout, Track
 from imu_drivers.tables.columns.names import labels_of
-from imu_drivers.tables.columns.table import Table, TableError
+from imu_drivers.tables.columns.table import Table
 from imu_drivers.tables.columns.ticks import Clock
 
 _DESCRIPTION = Description(processed=True, inverse=False, tick_s=1.0, gyro_to_dps=1.0, accel_to_g=1.0)
@@ -43,7 +44,7 @@ def own_layout(table: Table) -> Layout | None:
     if "imu_service_format" in at:
         fields, version = _TABLE_COLUMNS, table.values(at["imu_service_format"])[:1]
         if (version > FORMAT_VERSION).any():
-            raise TableError("was written by a newer imu-service: upgrade to read it")
+            raise ContentError("was written by a newer imu-service: upgrade to read it")
         if (version > 1).any():
             written = next(filter(None, table.texts(at["provenance"])), "") if "provenance" in at else ""
             description = _with_provenance(description, written)

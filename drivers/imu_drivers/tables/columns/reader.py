@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from imu_drivers.errors import ContentError
 from imu_drivers.readings import Description, Floats, Readings
 from imu_drivers.tables.columns.cells import Batch
 from imu_drivers.tables.columns.layout import Layout, Track
 from imu_drivers.tables.columns.own import OwnStates
-from imu_drivers.tables.columns.table import TableError
 from imu_drivers.tables.columns.ticks import TickReader, is_readable
 
 MAX_SENSORS = 256  # more names than this mean that the column names something else
@@ -38,7 +38,7 @@ class RowReader:
         for cell, rows in self._by_sensor(batch):
             if cell not in self._sensors:
                 if len(self._sensors) == MAX_SENSORS:
-                    raise TableError(f"names over {MAX_SENSORS} sensors in one column: rename that column")
+                    raise ContentError(f"names over {MAX_SENSORS} sensors in one column: rename that column")
                 self._sensors[cell] = [_SensorReader(self.layout, t, cell, self._places) for t in self.layout.tracks]
             for sensor in self._sensors[cell]:
                 blocks += sensor.read(rows, rejected)

@@ -9,8 +9,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from imu_drivers.errors import ContentError
 from imu_drivers.tables.columns.names import Group, Quantity, label_and_unit, labels_of
-from imu_drivers.tables.columns.table import Table, TableError
+from imu_drivers.tables.columns.table import Table
 
 _ROLES: dict[Quantity, tuple[str, ...]] = {
     "quaternion": ("w", "x", "y", "z"),
@@ -44,10 +45,10 @@ def given_columns(table: Table, roles: Mapping[str, str]) -> Given:
         if angle := re.fullmatch("(yaw|pitch|roll)_(deg|rad)", role):
             role, angle_unit = angle.groups()
         if role not in ("t", "sensor") and not any(role in group for group in _ROLES.values()):
-            raise TableError(f"can't take the role {spelled!r} in --columns: the roles are {_KNOWN}")
+            raise ContentError(f"can't take the role {spelled!r} in --columns: the roles are {_KNOWN}")
         columns[role] = _column(table, name)
     if len(set(columns.values())) < len(columns):
-        raise TableError("has one column in two roles: check --columns")
+        raise ContentError("has one column in two roles: check --columns")
     given = Given(time=columns.get("t"), sensor=columns.get("sensor"))
     for quantity, members in _ROLES.items():
         missing = [role for role in members if role not in columns]
@@ -55,12 +56,12 @@ def given_columns(table: Table, roles: Mapping[str, str]) -> Given:
             present = tuple(role for role in members if role in columns)
             for column in (columns[role] for role in present):
                 if any(table.texts(column)) and np.isnan(table.values(column)).all():
-                    raise TableError(f"has no numbers in {table.title(column)}: check --columns")
+                    raise ContentError(f"has no numbers in {table.title(column)}: check --columns")
             stem, unit = label_and_unit(table.names[columns[members[-1]]])
             unit = angle_unit if angle_unit and quantity == "euler" else unit or stem.lower()
             given.groups.append(Group(quantity, tuple(columns[role] for role in present), "", unit, present))
         elif len(missing) < len(members):
-            raise TableError(f"needs {', '.join(missing)} in --columns too")
+            raise ContentError(f"needs {', '.join(missing)} in --columns too")
     return given
 
 
@@ -75,11 +76,11 @@ def _column(table: Table, name: str) -> int:
         (label, labels_of(table.names)),
     ):
         if wanted and names.count(wanted) > 1:
-            raise TableError(f"has several columns named {name!r}: give --columns the number of one")
+            raise ContentError(f"has several columns named {name!r}: give --columns the number of one")
         if wanted and wanted in names:
             return names.index(wanted)
     close = difflib.get_close_matches(name, table.names, 1)
     advice = (
         f"did you mean {close[0]!r}?" if close else f"give --columns a name, or a number from 1 to {len(table.names)}"
     )
-    raise TableError(f"has no column {name!r}: {advice}")
+    raise ContentError(f"has no column {name!r}: {advice}")

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from imu_drivers.errors import InputError
+from imu_drivers.errors import ContentError
 from imu_drivers.readings import Floats, Readings
 from imu_drivers.tables.columns.cells import numbers_in
 
@@ -20,10 +20,6 @@ SAMPLE_ROWS = 500  # enough to tell a clock from a counter and a quaternion from
 RECEIVED = "received"  # the name that we give to the time which a serial monitor or logger puts before a line
 
 _ABSURD = 1e30  # no sensor or clock gives this, and sums of such numbers overflow
-
-
-class TableError(InputError):
-    """Why a table can't be read. The message goes on from the name of its source: "has no column 'x'"."""
 
 
 @dataclass
@@ -63,6 +59,6 @@ class Table:
 
 def check_width(columns: int) -> None:
     if columns > MAX_COLUMNS:
-        raise TableError(
+        raise ContentError(
             f"has over {MAX_COLUMNS:,} columns: export only those of time and attitude, with a row for each sample"
         )

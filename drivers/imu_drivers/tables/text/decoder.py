@@ -10,13 +10,13 @@ from __future__ import annotations
 from collections import Counter, deque
 from contextlib import suppress
 
+from imu_drivers.errors import ContentError
 from imu_drivers.hints import Hints
 from imu_drivers.protocols.base import Decoder
 from imu_drivers.readings import Description, Readings
 from imu_drivers.tables.columns.cells import Batch, Row, batch_of
 from imu_drivers.tables.columns.layout import Layout
 from imu_drivers.tables.columns.reader import RowReader
-from imu_drivers.tables.columns.table import TableError
 from imu_drivers.tables.text.lines import DECIMAL, LineSplitter, ends_whole
 from imu_drivers.tables.text.survey import Survey, Window, survey
 from imu_drivers.tables.text.tokenizer import BANNER, NEW_HEADER, OTHER_LINE, Tokenizer
@@ -47,7 +47,7 @@ class TextDecoder(Decoder):
     def __init__(self, hints: Hints) -> None:
         super().__init__(hints)
         self.last_line = b""  # to show the user what the device says
-        self.refusal: TableError | None = None  # why the lines so far can't be read, such as a wrong --columns
+        self.refusal: ContentError | None = None  # why the lines so far can't be read, such as a wrong --columns
         self.stream: RowStream | None = None
         self._rejected: Counter[str] = Counter()
         self._splitter = LineSplitter(self._rejected)
@@ -152,7 +152,7 @@ class TextDecoder(Decoder):
     def _survey(self, lines: list[str], is_growing: bool) -> Survey | None:
         try:
             found = survey(lines, self.hints, is_growing)
-        except TableError as error:
+        except ContentError as error:
             self.refusal = error
             return None
         self.refusal = found.refusal if found and not self.stream else None
@@ -182,7 +182,7 @@ class TextDecoder(Decoder):
         self._adapts, self._is_over = adapts, False
         self._strange_lines = 0
         if is_again:
-            with suppress(TableError):
+            with suppress(ContentError):
                 stream.take()
             self._rejected.clear()
             self._rejected.update(kept)
@@ -198,7 +198,7 @@ class TextDecoder(Decoder):
         if self.stream and self.stream.rows:
             try:
                 self._done += self.stream.take()
-            except TableError as error:
+            except ContentError as error:
                 self.refusal = error
 
     def _take(self) -> list[Readings]:

@@ -8,9 +8,10 @@ from typing import Any, Self
 
 import orjson
 
+from imu_drivers.errors import ContentError
 from imu_drivers.tables.columns.cells import Row
 from imu_drivers.tables.columns.names import find_groups
-from imu_drivers.tables.columns.table import SAMPLE_ROWS, TableError, check_width
+from imu_drivers.tables.columns.table import SAMPLE_ROWS, check_width
 from imu_drivers.tables.text.dialect import is_comment
 from imu_drivers.tables.text.lines import PREFIX_COLUMN, split_prefix
 from imu_drivers.tables.text.tokenizer import BANNER, UNREADABLE, Tokenizer
@@ -97,7 +98,7 @@ def _parse(line: str) -> Any:
 
 def _keys(value: Any, key: Key) -> Iterator[Key]:
     if len(key) > MAX_NESTING:
-        raise TableError(f"nests its values over {MAX_NESTING} deep: write flatter records")
+        raise ContentError(f"nests its values over {MAX_NESTING} deep: write flatter records")
     if isinstance(value, list) and None not in key and _holds_samples(value, key):
         yield from _keys(value[0], (*key, None))
     elif isinstance(value, dict | list):

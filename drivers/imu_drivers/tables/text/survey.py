@@ -8,11 +8,12 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from imu_drivers import doubts
+from imu_drivers.errors import ContentError
 from imu_drivers.hints import Hints
 from imu_drivers.tables.columns.cells import Row
 from imu_drivers.tables.columns.interpreter import layout_of
 from imu_drivers.tables.columns.layout import Layout
-from imu_drivers.tables.columns.table import SAMPLE_ROWS, Table, TableError
+from imu_drivers.tables.columns.table import SAMPLE_ROWS, Table
 from imu_drivers.tables.text.delimited import open_delimited
 from imu_drivers.tables.text.json_lines import open_json_lines
 from imu_drivers.tables.text.lines import DECIMAL, skeleton
@@ -36,7 +37,7 @@ class Survey:
     tokenizer: Tokenizer
     table: Table
     layout: Layout | None = None
-    refusal: TableError | None = None
+    refusal: ContentError | None = None
 
     @property
     def samples(self) -> int:
@@ -69,7 +70,7 @@ def survey(
 ) -> Survey | None:
     """Names outrank numbers. Where no table has a layout, the first is returned; None if there is none.
 
-    `prepare` adds to a table what only its source knows. Raises TableError for text that is beyond a limit.
+    `prepare` adds to a table what only its source knows. Raises ContentError for text that is beyond a limit.
     """
     tried: list[Survey] = []
     for tokenizer in _tokenizers(lines, hints, is_growing):
@@ -81,7 +82,7 @@ def survey(
         prepare(one := Survey(tokenizer, table))
         try:
             one.layout = layout_of(table, hints)
-        except TableError as error:
+        except ContentError as error:
             one.refusal = error
         if len(unreadable) > max(ROWS_FOR_GUESSES, _UNREADABLE_SHARE * (len(unreadable) + one.samples)):
             _doubt_lines(one, unreadable[0])
@@ -130,7 +131,7 @@ def _table(tokenizer: Tokenizer, lines: list[str], is_growing: bool) -> tuple[Ta
 def _doubt_lines(one: Survey, example: str) -> None:
     claim = doubts.UNREADABLE_LINES.claim(example=example.strip()[:60])
     if not (one.layout or one.refusal) and claim.doubt and re.search(r"\.-\d", example):
-        one.refusal = TableError(f"has no attitude, and {claim.doubt.message}")
+        one.refusal = ContentError(f"has no attitude, and {claim.doubt.message}")
     for track in one.layout.tracks if one.layout and isinstance(one.tokenizer, Records) else ():
         track.claim(claim)
 
