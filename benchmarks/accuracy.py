@@ -15,7 +15,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from imu_service import Spin, Tracker, Trick
-from imu_service.analysis.replay import summarize
+from imu_service.analysis.summarize import summarize
 from imu_service.core.options import Options
 from imu_service.simulation.source import simulated_readings
 from imu_service.simulation.truth import true_spins

@@ -12,9 +12,9 @@ from typing import TYPE_CHECKING
 
 from imu_drivers.errors import InputError
 from imu_drivers.formats.registry import open_recording
-from imu_service.analysis.replay import summarize
 from imu_service.analysis.sensor_run import Listener
 from imu_service.analysis.span import WHOLE, Span
+from imu_service.analysis.summarize import summarize
 from imu_service.analysis.summary import Summary, events_of
 from imu_service.core.events.detectors import Detectors, NewDetection
 from imu_service.core.options import OptionError, Options

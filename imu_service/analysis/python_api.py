@@ -12,9 +12,9 @@ import numpy as np
 from imu_drivers.errors import InputError
 from imu_drivers.formats.registry import open_frame, open_recording
 from imu_service.analysis.reader import Opener
-from imu_service.analysis.replay import summarize
 from imu_service.analysis.sensor_run import Listener
 from imu_service.analysis.span import Span
+from imu_service.analysis.summarize import summarize
 from imu_service.analysis.summary import Summary, why_not_strict
 from imu_service.analysis.wording import listed
 from imu_service.core.options import Options

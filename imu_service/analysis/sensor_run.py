@@ -99,7 +99,7 @@ class SensorRun:
             self._doubt_events()
         self._spins += [spin for kind, spin in update.events if kind == "spin_end"]
         self._tricks += update.tricks
-        if states := update.states:  # copies, since a slice would keep its whole block in memory
+        if states := update.states:  # indexed by arrays, which copy, since a slice would keep its whole block in memory
             self._first, self._last = self._first or states[np.array([0])], states[np.array([-1])]
         if self._part:
             states = self._part.states_in(states)

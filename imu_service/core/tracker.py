@@ -165,23 +165,6 @@ class Tracker:
             self._pass_on(self._fuser.release(), self._stages[1:])
         return self._updates.take()
 
-    def previewed(self, blocks: Iterable[Readings], hindsight: Hindsight | None = None) -> Iterator[Readings]:
-        """The same blocks, after a look at their start: feeding them then holds nothing back.
-
-        A raw sensor starts from the corrections that the look has found.
-        """
-        options = self._context.options
-        self._judge = Judge(options, hindsight)
-        start, rest = self._judge.preview_all(blocks)
-        if (verdict := self._judge.verdict) and not verdict.form:
-            scout = Tracker.of(options, look_ahead=True, hindsight=self._judge.hindsight)
-            for readings in start:
-                scout.feed_readings(readings)
-            scout.finish()
-            self._fuser.fusion.start_from(scout._fuser.fusion.lasting)
-        yield from start
-        yield from rest
-
     def finish(self) -> Update:
         """End the segment: an open spin ends as cut. Feeding may go on."""
         for readings in self._look_ahead.release():

@@ -16,7 +16,7 @@ from pathlib import Path
 
 from fuzzing.target import Target
 from imu_drivers.errors import InputError
-from imu_service.analysis.replay import summarize
+from imu_service.analysis.summarize import summarize
 from imu_service.core.options import Options
 
 ROOT = Path(__file__).parents[2]

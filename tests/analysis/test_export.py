@@ -13,7 +13,7 @@ from rosbags.typesys import Stores, get_typestore
 from scipy.spatial.transform import Rotation
 
 from imu_service import replay
-from imu_service.analysis.replay import summarize
+from imu_service.analysis.summarize import summarize
 from imu_service.core.options import AXES, Options
 from imu_service.core.states import AXIS_VECTORS
 from imu_service.export import write_table

@@ -9,8 +9,8 @@ from imu_drivers.errors import InputError
 from imu_service import replay
 from imu_service.analysis import reader
 from imu_service.analysis.job import Job, report_of, run_job
-from imu_service.analysis.replay import summarize
 from imu_service.analysis.report.trace import Tracer
+from imu_service.analysis.summarize import summarize
 from imu_service.core.options import OptionError, Options
 from tests.support.takes import about_z, degrees_apart, turning, write_states, write_take
 

@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from imu_service.analysis.replay import summarize
 from imu_service.analysis.report.chapter import Chapter
 from imu_service.analysis.report.page import STYLE, render_report
 from imu_service.analysis.report.plot import HEIGHT, WIDTH, figures
 from imu_service.analysis.report.trace import MAX_SLOTS, Tracer
+from imu_service.analysis.summarize import summarize
 from imu_service.analysis.wording import marker_of
 from imu_service.core.options import Options
 from imu_service.export.results import Results

@@ -208,10 +208,11 @@ def test_no_real_recording_is_misjudged(test_data):
         for entry in json.loads((folder / "manifest.json").read_text(encoding="utf-8")):
             expected = entry.get("expected") or {}
             if up := entry.get("check", {}).get("up") or ("check" in entry and expected.get("up")):
-                blocks, tracker = open_recording(folder / entry["file"], Options().hints).blocks, Tracker.of(Options())
-                first = next(block for block in blocks if len(block))
-                start = [first, *(block for block in blocks if block.sensor == first.sensor)]
-                tracker.feed_readings(next(tracker.previewed(start))[:1])
+                blocks = open_recording(folder / entry["file"], Options().hints).blocks
+                tracker, first = Tracker.of(Options(), look_ahead=True), next(block for block in blocks if len(block))
+                for block in [first, *(block for block in blocks if block.sensor == first.sensor)]:
+                    tracker.feed_readings(block)
+                tracker.finish()
                 assert tracker.convention.up == up or tracker.settled["up"].basis == "assumed", entry["file"]
                 assert tracker.convention.inverse == bool(expected.get("invert")), entry["file"]
                 checked += "gravity" in tracker.checked

@@ -9,7 +9,6 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from imu_drivers.doubts import Claim, Doubt
-from imu_drivers.errors import InputError
 from imu_drivers.readings import Description
 from imu_service import Tracker
 from imu_service.core.judge import judge
@@ -72,18 +71,6 @@ def test_our_own_output_is_not_held_or_judged_and_keeps_its_verdict():
     assert (result.tracker.doubts, result.tracker.checked) == ([doubt], ["gravity"])
     assert (result.reading[2], result.tracker.convention.basis) == ("+z", "assumed")
     assert "doubtful" in result.spins[0].flags
-
-
-def test_a_preview_holds_nothing_back_and_loses_no_row_before_an_error():
-    def damaged():
-        yield INVERSE
-        raise InputError("damaged")
-
-    tracker = Tracker.of(Options())
-    blocks = tracker.previewed(damaged())
-    assert off_deg(tracker.feed_readings(next(blocks)[:1]).states.vertical, TRACK.accel_g[:1]) < 0.01
-    with pytest.raises(InputError):
-        next(blocks)
 
 
 def test_evidence_that_overturns_a_guess_starts_a_segment_and_then_live_is_like_a_file():

@@ -1,5 +1,6 @@
 """Recordings as sources, and where their settings come from."""
 
+import gzip
 import itertools
 import json
 import time
@@ -66,6 +67,15 @@ def test_a_sensor_that_starts_late_is_served_too(tmp_path):
     with serve(path) as server:
         until(lambda: len(server.get("/v1/sensors")["sensors"]) == 2, "the late sensor")
         assert server.wait_for_status("ended", "late")["samples"] == 50
+
+
+def test_a_damaged_recording_is_played_as_far_as_it_goes(tmp_path):
+    rows = (f"{n / 1000},{','.join(map(str, about_z(n / 70)))}" for n in range(500_000))
+    packed = gzip.compress("\n".join(["time_s,qw,qx,qy,qz", *rows]).encode(), 1)
+    (path := tmp_path / "take.csv.gz").write_bytes(packed[:-8] + bytes(8))  # a wrong checksum, met only at the end
+    with serve(path, "--speed", 1000) as server:
+        assert "damaged" in server.wait_for_status("ended")["message"]
+        assert server.get("/v1/attitude")["t"] > 250
 
 
 def test_pause_seek_speed_and_the_end(take):

@@ -23,14 +23,14 @@ MAX_EXPLAINED = 5  # files that are left out, each with its own reason
 MAX_NAMED = 40  # files in one warning
 
 
-class Part(NamedTuple):
+class SensorFile(NamedTuple):
     source: Source
     sensor: str  # "" where the recording has no other
 
 
 def choose(
     label: str, members: Members, rank_of: Callable[[Source], int | None], is_one_take: bool
-) -> tuple[list[Part], list[str]]:
+) -> tuple[list[SensorFile], list[str]]:
     """The files to read, and warnings that name the others.
 
     Of the files of one take, those with the most direct form of attitude are read, which is the lowest rank.
@@ -60,10 +60,10 @@ def choose(
         warnings += _passed_over(unusable, "no recording that can be read here")
     # The parts of a ROS 2 bag follow one another, and are no sensors.
     owners = [path.parent if path.with_name(BAG_INDEX) in members else path for path in chosen]
-    return [Part(members[path], name) for path, name in zip(chosen, _short_names(owners), strict=True)], warnings
+    return [SensorFile(members[path], name) for path, name in zip(chosen, _short_names(owners), strict=True)], warnings
 
 
-def chained(parts: list[Part], warnings: list[str], open_source: Callable[[Source], Recording]) -> Recording:
+def chained(parts: list[SensorFile], warnings: list[str], open_source: Callable[[Source], Recording]) -> Recording:
     """A file that can't be opened is left out with a warning, unless none can."""
     refusals: list[InputError] = []
     formats: dict[str | None, str] = {}

@@ -35,7 +35,7 @@ def _new_id() -> str:
 
 
 @dataclass
-class Recording:
+class ListedRecording:
     path: Path
     name: str  # what people and the `replay` command call it
     id: str = field(default_factory=_new_id)
@@ -44,7 +44,7 @@ class Recording:
 
 @dataclass
 class Analysis:
-    recording: Recording
+    recording: ListedRecording
     version: object  # of the file, when it was read
     options: Json  # as a task takes them
     folder: Path
@@ -59,10 +59,10 @@ class Analysis:
 
 
 @dataclass
-class Export:
+class Download:
     """Each request gets a file of its own, since several people may share an Analysis."""
 
-    recording: Recording
+    recording: ListedRecording
     path: Path  # alone in its folder
     id: str = field(default_factory=_new_id)
     outcome: Future[Any] = field(default_factory=Future)
@@ -74,8 +74,8 @@ class Library:
     def __init__(self, options: Options, by_sensor: Mapping[str, Options], *, for_uploads: bool) -> None:
         self.for_uploads = for_uploads
         self.scratch = Scratch()
-        self.recordings: dict[str, Recording] = {}
-        self.exports: dict[str, Export] = {}  # oldest first
+        self.recordings: dict[str, ListedRecording] = {}
+        self.exports: dict[str, Download] = {}  # oldest first
         self._options, self._by_sensor = options, by_sensor
         self._analyses: dict[str, Analysis] = {}  # the one that was used last comes last
         self._lock = threading.RLock()
@@ -84,7 +84,7 @@ class Library:
 
     def add_files(self, paths: Sequence[Path]) -> None:
         """A lone recording is opened at once, while the server and the browser start."""
-        added = [Recording(path, str(path)) for path in paths]
+        added = [ListedRecording(path, str(path)) for path in paths]
         self.recordings |= {recording.id: recording for recording in added}
         if len(added) == 1:
             self.analyse(added[0], {})
@@ -92,9 +92,9 @@ class Library:
         for recording in added:
             self._listing.submit(self._list, recording)
 
-    def add_upload(self, path: Path, name: str) -> Recording:
+    def add_upload(self, path: Path, name: str) -> ListedRecording:
         """`path` is alone in a folder from `scratch`."""
-        recording = Recording(path, name)
+        recording = ListedRecording(path, name)
         with self._lock:
             self.recordings = self.recordings | {recording.id: recording}
             for oldest in list(self.recordings)[:-MAX_UPLOADS]:
@@ -117,7 +117,7 @@ class Library:
                 for export in [each for each in self.exports.values() if each.recording is recording]:
                     self._discard_export(export)
 
-    def analyse(self, recording: Recording, changes: Json) -> Analysis:
+    def analyse(self, recording: ListedRecording, changes: Json) -> Analysis:
         """Starts one, unless the same is at hand. A change to None resets an option. Raises OptionError."""
         options, version = self._task_options(changes), _version(recording.path)
         with self._lock:
@@ -146,7 +146,7 @@ class Library:
                 self._reader.interrupt()
         analysis.outcome.add_done_callback(lambda _: shutil.rmtree(analysis.folder, ignore_errors=True))
 
-    def export(self, analysis: Analysis, request: Json) -> Export | None:
+    def export(self, analysis: Analysis, request: Json) -> Download | None:
         """Starts one, in place of the oldest. None while too many are under way."""
         recording = analysis.recording
         with self._lock:
@@ -155,7 +155,7 @@ class Library:
                 if not oldest.outcome.done():
                     return None
                 self._discard_export(oldest)
-            export = Export(recording, self._new_folder() / f"{request['kind']}.{request['format']}")
+            export = Download(recording, self._new_folder() / f"{request['kind']}.{request['format']}")
             task = _task("export", recording, analysis.options) | request | {"to": str(export.path)}
             export.outcome = self._reading.submit(self._reader.run, task)
             self.exports[export.id] = export
@@ -167,7 +167,7 @@ class Library:
             worker.close()
         self.scratch.close()
 
-    def _discard_export(self, export: Export) -> None:
+    def _discard_export(self, export: Download) -> None:
         del self.exports[export.id]
         export.outcome.add_done_callback(lambda _: shutil.rmtree(export.path.parent, ignore_errors=True))
 
@@ -196,14 +196,14 @@ class Library:
         if as_given:
             analysis.recording.listing = listing
 
-    def _list(self, recording: Recording) -> None:
+    def _list(self, recording: ListedRecording) -> None:
         try:
             recording.listing = recording.listing or self._lister.run(_task("list", recording, self._task_options({})))
         except InputError as error:
             recording.listing = {"error": str(error)}
 
 
-def _task(kind: str, recording: Recording, options: Json) -> Json:
+def _task(kind: str, recording: ListedRecording, options: Json) -> Json:
     return {"task": kind, "path": str(recording.path), "name": recording.name, **options}
 
 

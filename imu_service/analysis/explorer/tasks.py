@@ -15,9 +15,9 @@ from imu_service.analysis.explorer.flags import given_options, replay_command
 from imu_service.analysis.explorer.runner import RESULT_FILE, no_room
 from imu_service.analysis.explorer.sample_files import SampleWriter
 from imu_service.analysis.job import Job, Outcome, report_of, run_job
-from imu_service.analysis.replay import summarize
 from imu_service.analysis.sensor_run import Listener
 from imu_service.analysis.span import Span
+from imu_service.analysis.summarize import summarize
 from imu_service.analysis.summary import Summary
 from imu_service.core.events.rows import rows_for_people
 from imu_service.core.options import OptionError, Options

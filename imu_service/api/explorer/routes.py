@@ -16,7 +16,7 @@ from starlette.concurrency import run_in_threadpool
 from starlette.responses import FileResponse, Response
 
 from imu_drivers.errors import printable
-from imu_service.analysis.explorer.library import Analysis, Library, Recording
+from imu_service.analysis.explorer.library import Analysis, Library, ListedRecording
 from imu_service.analysis.explorer.runner import read_result
 from imu_service.analysis.explorer.sample_files import SampleFiles
 from imu_service.analysis.workers import OverLimit, Stopped
@@ -84,7 +84,7 @@ def recordings(request: Request) -> JsonResponse:
     return JsonResponse({"recordings": listed, "uploads": library is None or library.for_uploads})
 
 
-def _line(recording: Recording) -> dict[str, Any]:
+def _line(recording: ListedRecording) -> dict[str, Any]:
     return {"id": recording.id, "name": printable(recording.name), **(recording.listing or {})}
 
 

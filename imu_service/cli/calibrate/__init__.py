@@ -77,7 +77,7 @@ def _calibrate_recording(spec: SourceSpec, args: argparse.Namespace) -> Findings
     from collections import defaultdict
     from dataclasses import replace
 
-    from imu_service.analysis.replay import summarize
+    from imu_service.analysis.summarize import summarize
     from imu_service.analysis.wording import listed
     from imu_service.core.guide import OWN_ATTITUDE, Guide, findings
     from imu_service.export.results import Results
@@ -100,7 +100,7 @@ def _calibrate_recording(spec: SourceSpec, args: argparse.Namespace) -> Findings
 
 
 def _text(found: Findings) -> str:
-    from imu_service.analysis.calibration_words import correction_facts
+    from imu_service.analysis.wording import correction_facts
 
     facts = correction_facts(found.corrections, found.errors)
     lines = [f"{label:<14} {text}" for label, text in facts.items()]

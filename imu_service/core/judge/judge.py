@@ -8,16 +8,12 @@ reviewed before any of it is passed on. The judge stops only when nothing is lef
 
 from __future__ import annotations
 
-import itertools
-from collections import deque
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from imu_drivers.errors import InputError
 from imu_drivers.readings import Description, Readings
 from imu_service.core.judge.excerpt import Excerpt, Kind, kind_of
 from imu_service.core.judge.own_output import is_own_output, verdict_on_own_output
@@ -125,10 +121,6 @@ class Judge:
         return self._latest.verdict if self._latest else None
 
     @property
-    def is_final(self) -> bool:
-        return all(evidence.is_final for evidence in self._kinds.values())
-
-    @property
     def rows_seen(self) -> dict[object, int]:
         """By the `evidence` of the verdicts on them."""
         return {evidence.token: evidence.table.seen for evidence in self._kinds.values()}
@@ -162,19 +154,6 @@ class Judge:
             ):
                 return True
         return False
-
-    def preview_all(self, blocks: Iterable[Readings]) -> tuple[list[Readings], Iterator[Readings]]:
-        """The blocks that were previewed, and the rest. Damage is raised from those, as what came before is good."""
-        rest, start = iter(blocks), []
-        try:
-            for readings in rest:
-                start.append(readings)
-                if self.preview(readings):
-                    break
-        except InputError as error:
-            rest = _raising(error)
-        self.end_preview()
-        return start, rest
 
     def end_preview(self) -> None:
         """The recording is then fed from its start."""
@@ -241,25 +220,8 @@ class Judge:
         return evidence
 
 
-def judge_recording(blocks: Iterable[Readings], options: Options) -> Hindsight:
-    """Reads on for as long as anything is open, and no further than any damage."""
-    judge = Judge(options)
-    with suppress(InputError):
-        for readings in filter(len, itertools.chain(*judge.preview_all(blocks))):
-            if judge.is_final:
-                break
-            deque(judge.feed(readings, None), 0)
-    judge.conclude()
-    return judge.hindsight
-
-
 def key_of(readings: Readings) -> tuple[Description, Kind]:
     return without_provenance(readings.description), kind_of(readings)
-
-
-def _raising(error: InputError) -> Iterator[Readings]:
-    yield from ()
-    raise error
 
 
 def without_provenance(description: Description) -> Description:

@@ -14,7 +14,7 @@ from imu_drivers.formats.recording import Recording
 from imu_drivers.formats.registry import open_recording
 from imu_drivers.hints import Hints
 from imu_service.analysis.reader import UNNAMED, Blocks
-from imu_service.analysis.replay import summarize
+from imu_service.analysis.summarize import summarize
 from imu_service.analysis.summary import Summary
 from imu_service.core.options import Options
 from imu_service.export.results import Results

@@ -43,7 +43,6 @@ def summarize(
     Where late samples change how the recording is read, it is tracked a second time, and `start_again` first makes the
     listeners forget what they have heard. `name` stands for the path in all that a user sees.
     """
-
     by_sensor = options_by_sensor or {}
 
     def track(hindsights: Mapping[str, Hindsight]) -> tuple[list[Summary], dict[str, Hindsight]]:
@@ -65,7 +64,7 @@ def summarize(
 
 
 def _run(reader: Reader, new_run: Callable[[str], SensorRun], span: Span) -> tuple[list[Summary], dict[str, Hindsight]]:
-    """With what is known of each sensor by now, if any should be tracked again."""
+    """One pass. Beside the summaries it gives each sensor's hindsight, if a second pass is needed."""
     runs: dict[str, SensorRun] = {}
     with closing(reader.blocks()) as blocks:
         for readings in blocks:
