@@ -37,7 +37,6 @@ JUMP, SPIKE = 16, 32
 
 EMPTY: Block = np.empty((STEP.stop, 0))
 CHUNK_ROWS = 16_384  # large blocks are worked in pieces that fit the processor's cache
-REUSED_BYTES = 16 << 20  # more than any array that a stage makes
 MAX_LOG_WARNINGS = 50  # far more than the kinds there are; a source can't grow the list without end
 
 
@@ -76,14 +75,6 @@ def join(first: Block, second: Block) -> Block:
     joined[: len(first), : size(first)] = first
     joined[: len(second), size(first) :] = second
     return joined
-
-
-def reuse_freed_memory() -> None:
-    """glibc gives each freed array of a block's size back to the system, until it has once freed a larger one.
-
-    Getting those pages again is a tenth of a long replay. This array is never touched, so it costs nothing.
-    """
-    np.empty(REUSED_BYTES, np.uint8)
 
 
 @dataclass

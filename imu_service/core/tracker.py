@@ -17,7 +17,7 @@ from imu_drivers.doubts import Doubt
 from imu_drivers.hints import Axis
 from imu_drivers.provenance import AccelErrors, NorthKind
 from imu_drivers.readings import Description, Floats, Readings
-from imu_service.core.block import CHUNK_ROWS, Block, Break, Stage, reuse_freed_memory
+from imu_service.core.block import CHUNK_ROWS, Block, Break, Stage
 from imu_service.core.calibration.corrections import NO_CORRECTIONS, Corrections
 from imu_service.core.context import Context
 from imu_service.core.convention import Convention, Setting
@@ -94,8 +94,6 @@ class Tracker:
         remembered: Corrections,
         hindsight: Hindsight | None,
     ) -> None:
-        if look_ahead:
-            reuse_freed_memory()
         self._own_samples = Description(tick_s=options.tick_s or 1.0, gyro_to_dps=1.0, accel_to_g=1.0)
         self._context = context = Context(options, sensor, key_prefix)
         self._updates = UpdateBuilder(context)

@@ -60,11 +60,6 @@ class BatchSpreader:
         """The rows that come after a pause, and its length."""
         if math.isnan(self._last_s):
             self._run_start_s = t.item(0)
-        if len(t) == 1:  # a live sample, in plain numbers
-            wait_s = t.item(0) - self._last_s
-            is_pause = wait_s > LONG_WAIT_S and wait_s > LONG_WAIT_RATIO * self._last_wait_s
-            self._last_s, self._last_wait_s = t.item(0), wait_s
-            return [(0, wait_s)] if is_pause else []
         waits_s = np.concatenate(([self._last_wait_s, t.item(0) - self._last_s], t[1:] - t[:-1]))
         self._last_s, self._last_wait_s = t.item(-1), waits_s.item(-1)
         rows = ((waits_s[1:] > LONG_WAIT_S) & (waits_s[1:] > LONG_WAIT_RATIO * waits_s[:-1])).nonzero()[0]

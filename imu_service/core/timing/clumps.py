@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import operator
 import statistics
 from collections import deque
 
@@ -14,7 +13,6 @@ from imu_drivers.readings import Floats
 from imu_service.core.block import EMPTY, QUATERNION, Block, Log, T, join, size
 from imu_service.core.timing.lost_rows import rows_in_each_step
 from imu_service.core.timing.stamps import FALLBACK_STEP_S
-from imu_service.rotation.series import FEW_ROWS
 
 WAITS = 8  # the usual wait between clumps, or between lone stamps, is the second longest of the last few
 LONE_STAMPS_TO_TRUST = 16  # in a row, before the clock counts as sound again: lost rows thin out clumps
@@ -55,9 +53,6 @@ class ClumpSpreader:
         self._pause = (-math.inf, 0.0)  # the end and length of the last long wait
 
     def feed(self, block: Block) -> Block:
-        if 0 < block.shape[1] <= FEW_ROWS and self._passes_as_even(block[T].tolist()):
-            self._anchor_quaternion = block[QUATERNION, -1:].copy()
-            return block
         row, block = size(self._held), join(self._held, block)
         self._block, self._t, self._done = block, block[T], 0
         for odd in _odd_rows(self._t, row):
@@ -83,19 +78,6 @@ class ClumpSpreader:
             self._run_on(size(block), warn=not self._waits_s)
         self._waits_s.clear()  # after a break, a long wait is no surprise
         return block
-
-    def _passes_as_even(self, stamps_s: list[float]) -> bool:
-        """The usual live block: the clock is sound, and no wait is far from any other, so none is clumped or long."""
-        if self._held.size or not self._waits_s or not self._is_sound(self._done):
-            return False
-        new_s = list(map(operator.sub, stamps_s, [self._stamp_s, *stamps_s]))
-        waits_s = [*self._waits_s, *new_s]
-        if not 0 < max(waits_s) <= LONG_WAIT_RATIO * min(waits_s):
-            return False
-        self._waits_s.extend(new_s)
-        self._last_s = self._stamp_s = self._head_s = stamps_s[-1]
-        self._step_s = None
-        return True
 
     def _is_sound(self, row: int) -> bool:
         return self._done == row and self._lone_stamps >= LONE_STAMPS_TO_TRUST and self._last_s == self._stamp_s
