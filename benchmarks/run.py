@@ -14,6 +14,7 @@ import fleet
 import fusion
 import maths
 import serving
+import shortcuts
 from results import print_table
 
 AGAINST_PEERS = {
@@ -21,6 +22,7 @@ AGAINST_PEERS = {
     "files": files.measure,
     "fusion": fusion.measure,
     "explorer": explorer.measure,
+    "shortcuts": shortcuts.measure,
     "latency": serving.measure_one,
     "load": serving.measure_many,
     "start": serving.measure_start,

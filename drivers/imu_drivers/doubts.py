@@ -84,6 +84,9 @@ def is_plain_default(doubt: Doubt) -> bool:
     return doubt.message == UP_BY_DEFAULT.wording
 
 
+# Doubts on how angles are read. --euler settles them all, and so does data that shows the sequence and the signs.
+ANGLE_TOPICS = ("euler", "bno055")
+
 # What a doubt can be about, in the order of the table in docs/doubts.md.
 TOPICS = {
     "up": "Which world axis points up",

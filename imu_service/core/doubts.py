@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import TypeVar
 
-from imu_drivers.doubts import IRON_UNKNOWN, ROWS_REJECTED, Doubt
+from imu_drivers.doubts import ANGLE_TOPICS, IRON_UNKNOWN, ROWS_REJECTED, Doubt
 from imu_drivers.readings import Description
 from imu_service.core.events.spin import Spin
 from imu_service.core.events.trick import Trick
@@ -67,5 +67,5 @@ def doubtful(motion: Motion) -> Motion:
 def _settled_by_flags(options: Options) -> set[str]:
     up, north = options.world_axes
     given = {"up": up, "north": north, "clock": options.hz, "time_unit": options.hz or options.time_unit}
-    given |= {"euler": options.euler, "bno055": options.euler}
+    given |= dict.fromkeys(ANGLE_TOPICS, options.euler)
     return {about for about, value in given.items() if value}

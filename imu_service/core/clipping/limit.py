@@ -1,6 +1,6 @@
 """Finds the samples in which the gyro sits at its limit, whatever that is.
 
-Sketches subtract offsets and ST's chips stop beyond their range, so a limit can lie anywhere. A steady turn is flat
+Sketches subtract offsets and some chips stop beyond their range, so a limit can lie anywhere. A steady turn is flat
 too. A limit differs in three ways: it is met with a corner, it hides the noise, and it is never passed.
 """
 
@@ -12,6 +12,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from imu_drivers.chips import HIGH_LIMITS_DPS, LOW_LIMITS_DPS
 from imu_drivers.readings import Floats
 
 MIN_LIMIT_DPS = 110.0  # the smallest common range is 125
@@ -30,10 +31,8 @@ CONTEXT_ROWS = 36
 STUCK_STEPS, MIN_STUCK_TURNS = 32, 6
 FINE_STEP_DPS = 0.1  # a gyro with coarser steps may stick in a steady turn
 
-# These need no proof, but only that the gyro sticks there. The lower ones are rates that a real spin may keep, so they
-# must match to the count: 32767 over the usual counts for each °/s. 2293.76 is ST's 2000.
-HIGH_RANGES_DPS = np.array([2000.0, 2293.76, 4000.0])
-LOW_LIMITS_DPS = 32767 / np.array([131.072, 131, 65.536, 65.5, 32.768, 32.8])
+# A gyro that sticks at a common chip's limit needs no further proof. A real spin may hold the rate of a low limit, so
+# those must match to the count.
 LOW_LIMIT_SLACK_DPS = 0.004  # half a count at the finest of them
 
 
@@ -80,7 +79,7 @@ class GyroLimit:
 def _at_usual_limit(sizes_dps: Floats, is_stuck: NDArray[np.bool_]) -> NDArray[np.bool_]:
     is_stuck &= sizes_dps >= LOW_LIMITS_DPS[0] - LOW_LIMIT_SLACK_DPS
     if len(stuck_dps := sizes_dps[is_stuck][:, None]):
-        at_high = (abs(stuck_dps / HIGH_RANGES_DPS - 1) < NEAR).any(axis=1)
+        at_high = (abs(stuck_dps / HIGH_LIMITS_DPS - 1) < NEAR).any(axis=1)
         is_stuck[is_stuck] = at_high | (abs(stuck_dps - LOW_LIMITS_DPS) < LOW_LIMIT_SLACK_DPS).any(axis=1)
     return is_stuck
 

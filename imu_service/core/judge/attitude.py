@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from imu_drivers import doubts
+from imu_drivers.doubts import ANGLE_TOPICS
 from imu_drivers.provenance import Basis
 from imu_drivers.readings import Floats
 from imu_service.core.convention import Setting, convention_of
@@ -91,7 +92,7 @@ def _report_fact(name: str, hypotheses: Hypotheses, choice: Choice, verdict: Ver
     if value != SHIFTED_LABELS:
         verdict.settled[name] = Setting(value, basis)
     if basis != "assumed" or (name == "euler" and verdict.checked and not has_rivals):
-        verdict.resolved |= {name, "bno055"} if name == "euler" and basis != "declared" else {name}
+        verdict.resolved |= set(ANGLE_TOPICS) if name == "euler" and basis != "declared" else {name}
     elif has_rivals or name == "up":
         _doubt_fact(name, value, hypotheses, bool(has_rivals), verdict)
 

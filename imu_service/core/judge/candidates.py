@@ -14,6 +14,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from imu_drivers import units
+from imu_drivers.doubts import ANGLE_TOPICS
 from imu_drivers.hints import Axis
 from imu_drivers.readings import Description, Floats
 from imu_service.core.judge.excerpt import ROUNDING, Excerpt
@@ -79,7 +80,7 @@ def candidates(excerpt: Excerpt, options: Options) -> Candidates:
 
 def is_guessed(excerpt: Excerpt) -> bool:
     """The sequence and signs of angles."""
-    return excerpt.claim_doubt("euler") is not None or excerpt.claim_doubt("bno055") is not None
+    return any(excerpt.claim_doubt(about) is not None for about in ANGLE_TOPICS)
 
 
 def up_costs(excerpt: Excerpt) -> Floats:

@@ -10,6 +10,7 @@ import math
 from dataclasses import replace
 
 from imu_drivers import doubts, units
+from imu_drivers.chips import COMMON_COUNTS, OTHER_COUNTS
 from imu_drivers.provenance import Basis
 from imu_drivers.readings import Floats
 from imu_drivers.units import DEGREES_PER_RADIAN
@@ -19,7 +20,6 @@ from imu_service.core.judge.excerpt import Excerpt, Vectors
 from imu_service.core.judge.fits import Measurement
 from imu_service.core.judge.forms import SAME_AXES
 from imu_service.core.judge.gyro_guess import (
-    COMMON_COUNTS,
     MAX_GYRO_DPS,
     USUAL_SCALES,
     guess_scale,
@@ -40,9 +40,6 @@ from imu_service.core.judge.rate import (
 )
 from imu_service.core.judge.verdict import Scale, Verdict
 from imu_service.core.options import Options
-
-# Counts for each °/s of ST's chips, of rarer ranges, and of fixed-point numbers.
-OTHER_COUNTS = (262.4, 1000 / 4.375, 1000 / 8.75, 1000 / 17.5, 1000 / 35, 1000 / 70, 1000 / 140, 8.2, 10.0, 100.0)
 
 UNIT_SLACK = 4.0  # a measured scale this near to a unit names it; the nearest counts are ten times off
 CREDIBLE_SLACK = 2.0  # the same for a loose measurement by gravity

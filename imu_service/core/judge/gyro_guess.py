@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from imu_drivers import doubts, units
+from imu_drivers.chips import COMMON_COUNTS, COUNTS_BESIDE_ACCEL, MAX_WHOLE_DPS
 from imu_drivers.provenance import Basis
 from imu_drivers.readings import Floats
 from imu_drivers.units import DEGREES_PER_RADIAN
@@ -18,13 +19,9 @@ from imu_service.core.options import Options
 
 MAX_GYRO_DPS = 5000.0  # the widest common range is 4000
 MAX_USUAL_RAD_S = 15.0  # 860°/s: a gyro that reads more is likelier in °/s
-MAX_WHOLE_DPS = 2300.0  # whole degrees a second come from chips with a range of 2000, or ST's 2294
 MAX_COUNTS = 2**15
 MDPS = units.GYRO.sizes["mdps"]
 USUAL_SCALES = (1.0, DEGREES_PER_RADIAN, MDPS)
-# Counts for each °/s of InvenSense and Bosch chips, which most boards carry.
-COMMON_COUNTS = (131.0, 65.5, 32.8, 16.4)
-COUNTS_BESIDE_ACCEL = dict(zip((16384, 8192, 4096, 2048), COMMON_COUNTS, strict=True))  # ranges are often set alike
 MIN_UNIT_G = 0.00099  # an accelerometer with steps finer than a mg is in counts
 STATED_SLACK = 3.0  # how far a likely unit may exceed what gravity's stillness allows
 MIN_SWING_DEG = 30.0  # more than braking or cornering tilts an accelerometer

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from imu_drivers import doubts
+from imu_drivers.doubts import ANGLE_TOPICS
 from imu_drivers.readings import Description, Floats
 from imu_service.core.convention import Convention
 from imu_service.core.judge.accelerometer import settle_accelerometer
@@ -29,7 +30,7 @@ def review(rows: Floats, description: Description, kind: Kind, options: Options)
         if doubts.ATTITUDE_NEVER_CHANGES.about in verdict.doubted and excerpt.gyro and excerpt.gyro.values.any():
             verdict = review(rows, description, "raw", options)
             verdict.notes.append("the attitude never changes while the sensor moves, so the gyro is fused instead")
-            verdict.resolved |= {"euler", "bno055", "angle_unit"}
+            verdict.resolved |= {*ANGLE_TOPICS, "angle_unit"}
             verdict.wants_more = True
             return verdict
         if excerpt.claim_doubt("time_unit") is None or excerpt.timed_by != "stamps" or _confirms_clock(verdict):
