@@ -10,12 +10,11 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
 from functools import cache
 from operator import attrgetter
-from typing import Any, ClassVar, TypeVar
+from types import UnionType
+from typing import Any, ClassVar, NamedTuple, TypeVar, Union, get_args, get_origin, get_type_hints
 
 Json = dict[str, Any]
 AnyEvent = TypeVar("AnyEvent")
-
-_SCALARS = frozenset({float, int, str, bool, type(None)})
 
 
 def json_name(attribute: str) -> str:
@@ -33,11 +32,12 @@ class Record:
     }
 
     def to_json(self) -> Json:
-        names, read = _layout(type(self))  # type: ignore[arg-type]
-        return {
-            name: value if type(value) in _SCALARS else _as_json(value)
-            for name, value in zip(names, read(self), strict=True)
-        }
+        layout = _layout(type(self))  # type: ignore[arg-type]
+        written = dict(zip(layout.names, layout.read(self), strict=False))
+        for name, convert in layout.conversions:
+            if (value := written[name]) is not None:
+                written[name] = convert(value)
+        return written
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ def named_numbers_schema(cls: Any, schema: Any, handler: Any) -> Json:
 
 
 def values_of(record: Any) -> tuple[Any, ...]:
-    return _layout(record.__class__)[1](record)
+    return _layout(record.__class__).read(record)
 
 
 def numbered(event: AnyEvent, id: int) -> AnyEvent:
@@ -65,19 +65,28 @@ def numbered(event: AnyEvent, id: int) -> AnyEvent:
     return type(event)(id, *values_of(event)[1:])  # type: ignore[call-arg]
 
 
+class _Layout(NamedTuple):
+    names: tuple[str, ...]  # in JSON
+    read: Callable[[Any], tuple[Any, ...]]  # all the values
+    conversions: list[tuple[str, Callable[[Any], Any]]]  # for those that JSON does not hold as they are
+
+
 @cache
-def _layout(cls: type) -> tuple[tuple[str, ...], Callable[[Any], tuple[Any, ...]]]:
-    """The names in JSON, and a function that reads all the values."""
-    attributes = [field.name for field in fields(cls)]
-    return tuple(map(json_name, attributes)), attrgetter(*attributes)
+def _layout(cls: type) -> _Layout:
+    """Worked out once for each class, since a live State is written hundreds of times a second."""
+    attributes, types = [field.name for field in fields(cls)], get_type_hints(cls)
+    conversions = [(json_name(name), convert) for name in attributes if (convert := _conversion(types[name]))]
+    return _Layout(tuple(map(json_name, attributes)), attrgetter(*attributes), conversions)
 
 
-def _as_json(value: Any) -> Any:
-    if type(value) is tuple or type(value) is list:
-        is_flat = _SCALARS.issuperset(map(type, value))
-        return list(value) if is_flat else list(map(_as_json, value))
-    if isinstance(value, tuple):
-        return value._asdict()  # type: ignore[attr-defined]
-    if isinstance(value, Mapping):
-        return dict(value)
-    return value.to_json() if hasattr(value, "to_json") else value
+def _conversion(hint: Any) -> Callable[[Any], Any] | None:
+    """From a value of this type to plain lists and dicts. None for a number, a text or a truth value."""
+    origin, parts = get_origin(hint), get_args(hint)
+    if origin in (Union, UnionType):  # with None, which stays as it is
+        return _conversion(parts[0])
+    if origin in (tuple, list):
+        convert = _conversion(parts[0])
+        return (lambda items: list(map(convert, items))) if convert else list
+    if origin in (dict, Mapping):
+        return dict
+    return getattr(hint, "_asdict", None) or getattr(hint, "to_json", None)

@@ -10,7 +10,7 @@ import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, overload
 
 import numpy as np
@@ -336,9 +336,13 @@ def linear_accel_g(quaternion: components.Quaternion, accel_g: components.Vector
 
 def _heading_deg(quaternion: components.Quaternion, up: Axis, north: Axis) -> Any:
     nose = components.matrix_row(components.conjugate(quaternion), 0)
-    east = components.product((0, *AXIS_VECTORS[north]), (0, *AXIS_VECTORS[up]))[1:]
-    angle = np.arctan2(components.dot(nose, east), components.dot(nose, AXIS_VECTORS[north]))
+    angle = np.arctan2(components.dot(nose, _east(up, north)), components.dot(nose, AXIS_VECTORS[north]))
     return (angle * DEGREES_PER_RADIAN + 360) % 360
+
+
+@cache
+def _east(up: Axis, north: Axis) -> components.Vector:
+    return components.product((0, *AXIS_VECTORS[north]), (0, *AXIS_VECTORS[up]))[1:]
 
 
 def _cell(column: NDArray[Any] | None, row: int) -> Any:
