@@ -34,7 +34,7 @@ from imu_service.core.states import States
 from imu_service.core.tracker import Tracker
 from imu_service.live.hub import Latest, StateBatch
 from imu_service.live.service import Service
-from imu_service.live.settings import Settings
+from imu_service.live.settings import ServiceSettings
 from imu_service.publish.mqtt.broker import Login, parse_broker
 from imu_service.publish.mqtt.publisher import Publisher
 from imu_service.publish.output import running
@@ -86,7 +86,7 @@ def run_edges(url: str, node_count: int, seconds: float, parent: Connection) -> 
     logging.disable(logging.WARNING)
     motions = [tracked(index, seconds) for index in range(SENSORS_PER_NODE)]
     gc.freeze()  # going through the motions would stall every edge at once
-    nodes = [Service(Settings(lambda _: Options())) for _ in range(node_count)]
+    nodes = [Service(ServiceSettings(lambda _: Options())) for _ in range(node_count)]
     with ExitStack() as edges:
         for place, node in enumerate(nodes):
             for index in range(SENSORS_PER_NODE):

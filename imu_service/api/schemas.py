@@ -108,7 +108,7 @@ class Alerts(BaseModel):
 # Sensors and their controls.
 
 
-class Sensors(BaseModel):
+class SensorList(BaseModel):
     sensors: list[SensorInfo]
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from imu_service.cli.parser import Parser
 from imu_service.cli.progress import tell
 from imu_service.cli.stop_signals import exit_by_signal, on_stop_signals
-from imu_service.live.settings import default_data_folder
+from imu_service.live.settings import data_folder
 
 
 def add_arguments(parser: Parser) -> None:
@@ -23,7 +23,7 @@ def run(args: argparse.Namespace) -> int:
     from imu_service.analysis.wording import counted
     from imu_service.live.backup import back_up
 
-    data = Path(args.data or default_data_folder()).expanduser()
+    data = data_folder(args.data)
     with on_stop_signals(exit_by_signal):
         backup = back_up(data, args.target.expanduser(), with_recordings=not args.no_recordings)
     store = "the events and settings, and " * backup.has_store

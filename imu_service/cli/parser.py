@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import argparse
 import difflib
+import glob
+import os
 import re
 from collections.abc import Callable, Iterable
 from functools import partial
+from pathlib import Path
 from typing import Any, NoReturn
 
 from imu_service.core.options import OptionError
@@ -56,3 +59,9 @@ def nearest(mistyped: str, known: Iterable[str]) -> str:
     by_letters = {name.lstrip("-"): name for name in known}
     matches = difflib.get_close_matches(mistyped.lstrip("-"), by_letters, n=1, cutoff=0.65)
     return f" (did you mean {by_letters[matches[0]]}?)" if matches else ""
+
+
+def matching_paths(pattern: Path) -> list[Path]:
+    """Windows shells leave `*.csv` to the program. A pattern that matches nothing comes back as it is."""
+    found = [] if os.path.lexists(pattern) else sorted(glob.glob(str(pattern)))  # noqa: PTH207
+    return list(map(Path, found)) or [pattern]

@@ -11,7 +11,7 @@ from imu_drivers.errors import printable
 from imu_drivers.option import whole_number
 from imu_service.cli.flags import checked
 from imu_service.cli.parser import Parser
-from imu_service.live.settings import default_data_folder
+from imu_service.live.settings import data_folder
 from imu_service.live.sources.spec import PhoneSettings, SourceSpec
 
 
@@ -26,9 +26,9 @@ def with_phone_flags(spec: SourceSpec, args: argparse.Namespace) -> SourceSpec:
     """Any other source comes back as it is."""
     if spec.kind != "phone":
         return spec
-    data = getattr(args, "data", None) or default_data_folder()
+    data = data_folder(getattr(args, "data", None))
     announce = partial(_print_code, spec.label)
-    return replace(spec, phone=PhoneSettings(data.expanduser(), args.phone_host, args.phone_port, announce))
+    return replace(spec, phone=PhoneSettings(data, args.phone_host, args.phone_port, announce))
 
 
 def _print_code(label: str | None, name: str, url: str) -> None:

@@ -23,7 +23,7 @@ from imu_service.cli.parser import Parser
 from imu_service.cli.phone_flags import add_phone_flags, with_phone_flags
 from imu_service.cli.stop_signals import on_stop_signals
 from imu_service.core.options import OptionError
-from imu_service.live.settings import BYTES_PER_MB, Settings, parse_megabytes
+from imu_service.live.settings import BYTES_PER_MB, ServiceSettings, parse_megabytes
 from imu_service.live.sources.spec import BYTE_KINDS, SourceSpec, parse_source
 
 _OTHER_FORMATS = (".parquet", ".json", ".jsonl", ".mcap", ".tum", ".xlsx")
@@ -98,7 +98,7 @@ def _save_states(args: argparse.Namespace, spec: SourceSpec, stop: threading.Eve
     from imu_service.live.recorder import Recorder
     from imu_service.live.service import Service
 
-    settings = Settings(partial(sensor_options, args), history_s=0, speed=math.inf if spec.kind == "file" else 1)
+    settings = ServiceSettings(partial(sensor_options, args), history_s=0, speed=math.inf if spec.kind == "file" else 1)
     recorder = Recorder(args.out, args.rotate_mb * BYTES_PER_MB, args.duration)
     try:
         with closing(Terminal()) as terminal, closing(Service(settings)) as service:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import glob
 import json
 import os
 import sys
@@ -16,7 +15,7 @@ from typing import TYPE_CHECKING
 from imu_drivers.option import number, whole_number
 from imu_service.analysis.span import Span, parse_seconds
 from imu_service.cli.flags import add_sensor_flags, checked, options_by_sensor, sensor_options, warn_of_unmatched_tables
-from imu_service.cli.parser import Parser
+from imu_service.cli.parser import Parser, matching_paths
 from imu_service.cli.progress import ProgressBar, tell, warn
 from imu_service.cli.stop_signals import exit_by_signal, on_stop_signals
 from imu_service.core.options import OptionError
@@ -92,7 +91,7 @@ def _plan(args: argparse.Namespace) -> tuple[list[Job], Destinations]:
     """Everything that can be wrong with the call is found here, before any work."""
     if args.resample and not args.out:
         raise OptionError("--resample applies to the states that --out writes: add --out FILE")
-    files = [path for pattern in args.files for path in _matches(pattern)]
+    files = [path for pattern in args.files for path in matching_paths(pattern)]
     if files.count(Path("-")) > 1:
         raise OptionError("stdin can be read only once: give - once")
     options, span = sensor_options(args, args.sensor), Span(args.from_t, args.to_t)
@@ -104,12 +103,6 @@ def _plan(args: argparse.Namespace) -> tuple[list[Job], Destinations]:
         Job(path, options, by_sensor, args.sensor, destinations, args.resample, traced=bool(args.report), span=span)
         for path, destinations in zip(files, own, strict=True)
     ], shared
-
-
-def _matches(pattern: Path) -> list[Path]:
-    """Windows shells leave `*.csv` to the program."""
-    found = [] if os.path.lexists(pattern) else sorted(glob.glob(str(pattern)))  # noqa: PTH207
-    return list(map(Path, found)) or [pattern]
 
 
 def _show(outcome: Outcome, as_json: bool, first: bool) -> None:

@@ -20,8 +20,8 @@ from imu_service.live.settings import (
     BYTES_PER_MB,
     MAX_SPEED,
     MIN_SPEED,
-    Settings,
-    default_data_folder,
+    ServiceSettings,
+    data_folder,
     parse_alert_rule,
     parse_megabytes,
 )
@@ -54,11 +54,11 @@ def add_arguments(parser: Parser) -> None:
     days = checked(number(1e-5, 1e5))
     add("--keep-days", type=days, metavar="DAYS", help="delete spins, tricks and alerts this old (no limit)")
     add("--record", action="store_true", help="record every sensor from the start")
-    megabytes, rotate_mb = checked(parse_megabytes), Settings.rotate_bytes / BYTES_PER_MB
+    megabytes, rotate_mb = checked(parse_megabytes), ServiceSettings.rotate_bytes / BYTES_PER_MB
     add("--rotate-mb", type=megabytes, default=rotate_mb, metavar="MB", help=f"a recording file's size ({rotate_mb:g})")
     add("--quota-mb", type=megabytes, metavar="MB", help="delete the oldest recordings beyond this total (no limit)")
-    history_help = f"seconds of states to keep for /v1/history ({Settings.history_s:g})"
-    add("--history", type=checked(number(0, 1e6)), default=Settings.history_s, metavar="S", help=history_help)
+    history_help = f"seconds of states to keep for /v1/history ({ServiceSettings.history_s:g})"
+    add("--history", type=checked(number(0, 1e6)), default=ServiceSettings.history_s, metavar="S", help=history_help)
 
     add = parser.section("alerts")
     rules = "'turns>3', 'tilt>45' (degrees), 'rate>500' (degrees a second) or 'stale>2' (seconds); may be repeated"
@@ -123,13 +123,13 @@ def _sources(args: argparse.Namespace) -> list[SourceSpec]:
     return [parse_source(str(table["source"])).named(name) for name, table in tables if "source" in table]
 
 
-def _settings(args: argparse.Namespace, specs: list[SourceSpec]) -> Settings:
+def _settings(args: argparse.Namespace, specs: list[SourceSpec]) -> ServiceSettings:
     for name in (None, *args.sensor_tables):
         sensor_options(args, name)  # a mistake is refused now, even for a sensor that turns up later
-    return Settings(
+    return ServiceSettings(
         options_for=partial(sensor_options, args),
         given_for=partial(given_options, args),
-        data=args.data.expanduser() if args.data else default_data_folder(),
+        data=data_folder(args.data),
         durable=bool(args.data or args.keep_turns) or any(spec.kind not in ("sim", "file") for spec in specs),
         keep_turns=args.keep_turns,
         keep_days=args.keep_days,

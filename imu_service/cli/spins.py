@@ -22,7 +22,7 @@ from imu_service.core.events.trick import Trick
 from imu_service.core.options import OptionError
 from imu_service.core.records import Json
 from imu_service.export.destinations import TABLE_EXTENSIONS, check_destination
-from imu_service.live.settings import default_data_folder, parse_instant
+from imu_service.live.settings import data_folder, parse_instant
 from imu_service.live.sources.spec import safe_name
 
 PAGE_ROWS = 1000  # are lined up and printed at a time, so that memory stays flat
@@ -52,7 +52,7 @@ def run(args: argparse.Namespace) -> int:
         for event in _stored(args):
             print(json.dumps(event))
     elif not args.out:
-        _list(_stored(args), args.kind, _folder(args))
+        _list(_stored(args), args.kind, data_folder(args.data))
     return 0
 
 
@@ -62,11 +62,7 @@ def _stored(args: argparse.Namespace) -> Iterator[Json]:
     query = Query(
         limit=None, sensor=args.sensor, since_unix=args.since, until_unix=args.until, min_degrees=args.min_degrees
     )
-    return read_events(_folder(args), KINDS[args.kind], query)
-
-
-def _folder(args: argparse.Namespace) -> Path:
-    return Path(args.data or default_data_folder()).expanduser()
+    return read_events(data_folder(args.data), KINDS[args.kind], query)
 
 
 def _export(events: Iterable[Json], kind: str, path: Path) -> None:

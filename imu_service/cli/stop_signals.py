@@ -12,7 +12,7 @@ _NUMBERS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if
 
 @contextmanager
 def on_stop_signals(handle: Callable[[int], None]) -> Iterator[None]:
-    """`handle` hears of the first. A closing terminal sends two, and the second must not cut the tidying short."""
+    """Calls `handle` for the first signal and each Ctrl+C. A closing terminal's second must not stop the tidying."""
     before = {number: signal.getsignal(number) for number in _NUMBERS}
     is_stopping = False
 

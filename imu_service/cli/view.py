@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import glob
 import os
 import signal
 import sys
@@ -15,7 +14,7 @@ from imu_drivers.errors import InputError, printable
 from imu_drivers.option import whole_number
 from imu_service.api.access import Access, parse_host
 from imu_service.cli.flags import add_sensor_flags, checked, options_by_sensor, sensor_options
-from imu_service.cli.parser import Parser
+from imu_service.cli.parser import Parser, matching_paths
 from imu_service.core.options import OptionError
 
 
@@ -62,13 +61,12 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _existing(patterns: list[Path]) -> list[Path]:
-    """A missing file among others is listed with its reason. Windows shells leave `*.csv` to the program."""
+    """A missing file among others is listed with its reason."""
     paths: list[Path] = []
     for pattern in patterns:
         if str(pattern) == "-" or (os.path.exists(pattern) and not (pattern.is_file() or pattern.is_dir())):  # noqa: PTH110
             raise OptionError(f"view reads a file again for each change, which {pattern} can't be: `record` it first")
-        found = [] if os.path.lexists(pattern) else sorted(glob.glob(str(pattern)))  # noqa: PTH207
-        paths += [Path(each) for each in found] or [pattern]
+        paths += matching_paths(pattern)
     if not any(map(os.path.exists, paths)):
         raise InputError(printable(f"there is no file or folder {paths[0]}: check the path"))
     return paths

@@ -1,5 +1,9 @@
 """The columns of the tables that we write. Programs read them by place, so new ones go last."""
 
+from typing import get_type_hints
+
+from imu_service.core.events.spin import Spin
+from imu_service.core.events.trick import Trick
 from imu_service.core.states import COLUMNS
 
 DECIMALS = 6  # of the columns that are rounded
@@ -23,9 +27,20 @@ _SPIN = (
 _TRICK = (*_WHEN, "label", "degrees", "twist_degrees", *_AXES, "vertical", "peak_rate_dps", "direction", "flags")
 _TRUST = ("doubtful", "doubts", "checked", "fused", "basis")
 
+
+def _ending_with_new_fields(record: type, *columns: str) -> tuple[str, ...]:
+    """A field that is added to Spin or Trick becomes their tables' last column. Keys mean nothing outside a store."""
+    placed = (*columns, "key", "body_axis", "world_axis")
+    return (*columns, *(name for name in get_type_hints(record) if name not in placed))
+
+
 EVENT_COLUMNS = {  # by what the table holds: a recording's events, or a data folder's
-    "spins": ("file", *_SPIN, "turns", "about", *_TRUST),
-    "tricks": ("file", *_TRICK, "turns", *_TRUST),
-    "stored spins": ("start_utc", *_SPIN, "turns", "about", "key", *_TRUST),
-    "stored tricks": ("start_utc", *_TRICK, "turns", "key", *_TRUST),
+    "spins": _ending_with_new_fields(Spin, "file", *_SPIN, "turns", "about", *_TRUST),
+    "tricks": _ending_with_new_fields(Trick, "file", *_TRICK, "turns", *_TRUST),
+    "stored spins": _ending_with_new_fields(Spin, "start_utc", *_SPIN, "turns", "about", "key", *_TRUST),
+    "stored tricks": _ending_with_new_fields(Trick, "start_utc", *_TRICK, "turns", "key", *_TRUST),
 }
+EVENT_TEXT_COLUMNS = frozenset(
+    {name for record in (Spin, Trick) for name, hint in get_type_hints(record).items() if hint is str}
+    | {"file", "start_utc", "direction", "flags", "about", "doubtful", "doubts", "checked", "basis"}
+)

@@ -8,15 +8,11 @@ from typing import Any, BinaryIO
 
 from imu_drivers.errors import import_extra, printable
 from imu_service.export import workbook
-from imu_service.export.columns import DECIMALS, EVENT_COLUMNS
+from imu_service.export.columns import DECIMALS, EVENT_COLUMNS, EVENT_TEXT_COLUMNS
 from imu_service.export.state_csv import text_cell
 
 Row = Mapping[str, Any]  # an event's JSON, and what else the table's columns name
 
-_TEXT_COLUMNS = frozenset(
-    {"file", "sensor", "start_utc", "label", "direction", "flags", "about", "key"}
-    | {"doubtful", "doubts", "checked", "basis"}
-)
 _FOR_PEOPLE: workbook.Leading = {
     "start_utc": None,
     "start_t": 2,
@@ -57,7 +53,7 @@ def event_frame(kind: str, rows: Iterable[Row]) -> Any:
 
 
 def _type(column: str) -> type:
-    return str if column in _TEXT_COLUMNS else {"id": int, "fused": bool}.get(column, float)
+    return str if column in EVENT_TEXT_COLUMNS else {"id": int, "fused": bool}.get(column, float)
 
 
 def _cells(kind: str, rows: Iterable[Row]) -> Iterator[list[Any]]:
@@ -65,7 +61,9 @@ def _cells(kind: str, rows: Iterable[Row]) -> Iterator[list[Any]]:
         flat = {**row, "turns": row["degrees"] / 360, "flags": " ".join(row["flags"])}
         for name in ("body_axis", "world_axis"):
             flat |= {f"{name}_{axis}": part for axis, part in zip("xyz", row[name], strict=True)}
-        yield [printable(flat[name] or "") if name in _TEXT_COLUMNS else flat[name] for name in EVENT_COLUMNS[kind]]
+        yield [
+            printable(flat[name] or "") if name in EVENT_TEXT_COLUMNS else flat[name] for name in EVENT_COLUMNS[kind]
+        ]
 
 
 def _csv_cell(value: Any) -> str:

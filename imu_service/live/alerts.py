@@ -26,7 +26,7 @@ from imu_service.live.hub import Hub, Latest, Listener, StateBatch
 from imu_service.live.settings import AlertRule
 
 CLEAR_AFTER_S = 0.5
-# A clear lies this far below the threshold: well over a sensor's noise, and small beside any useful threshold.
+# An alert clears this far below its threshold: well over a sensor's noise, and small beside any useful threshold.
 MARGIN_TURNS = 0.05
 MARGIN_TILT_DEG = 3.0
 MARGIN_SHARE = 0.1  # for rates and silences, whose noise grows with their size
@@ -63,7 +63,7 @@ class _Watch:
         return events
 
     def feed_turns(self, t: Floats, turns: Floats, start: CountStart) -> list[Event]:
-        """A count from the store that does not bear the alert out is too old, or is not there at all."""
+        """An active alert is held if the count was lost, or if a count from the store is too low to explain it."""
         was_held = self.held
         if start != self._count_start:
             is_short = start.cause == "recalled" and (self.held or abs(turns.item(0)) <= self._clear_level())
@@ -90,7 +90,7 @@ class _Watch:
         self._arrival_s = arrival_s
 
     def judge_silence(self, now_s: float, silence_s: float) -> list[Event]:
-        """A sensor that is about as slow as the threshold would raise and clear the alert with every sample."""
+        """It stays active while long silences follow each other, or a slow sensor would clear it with every sample."""
         if self.active and self._long_silences > 1:
             self.value, self._calm_t = silence_s, None
             return []

@@ -1,4 +1,4 @@
-"""Where sensors and their listeners meet. A sensor calls the hub from its own thread, and the hub calls on."""
+"""Passes each sensor's states, events and news to the listeners, on that sensor's thread. Events are stored first."""
 
 from __future__ import annotations
 
@@ -207,7 +207,7 @@ class Hub:
             return waiting + Counter({kind: len(self.store.unwritten(kind)) for kind in KINDS.values()})
 
     def _announce_urgent(self) -> None:
-        """Those that wait for the store. An alarm is of no use once the disk has room again."""
+        """Announce the urgent events that wait for the store. By the time the disk has room they would be too late."""
         with suppress(StoreError):  # it can't even be read, so they wait with the rest
             for event in [each for each in self._unstored if each.kind.is_urgent]:
                 event_id = self.store.add_unwritten(event)
@@ -222,7 +222,7 @@ class Hub:
             self._unstored.append(self._arrived.popleft())
 
     def _amend(self, name: str, amendment: Callable[[], None]) -> None:
-        """After the events that wait. It replaces one of the same name that the store has yet to take."""
+        """Run it once the waiting events are stored. It replaces a waiting amendment of the same name."""
         with self._lock:
             self._amendments[name] = amendment
             if not self.store_error:

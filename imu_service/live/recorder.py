@@ -161,7 +161,7 @@ class Recorder:
 
 
 def _numbered_paths(path: Path) -> Iterator[Path]:
-    """Those that come after the highest there is when the first is asked for."""
+    """`path` with _002, _003…, starting above the highest number that is in the folder."""
     part = re.compile(rf"{re.escape(path.stem)}_(\d+){re.escape(path.suffix)}")
     numbers = [int(match[1]) for other in path.parent.glob("*") if (match := part.fullmatch(other.name))]
     for number in itertools.count(max(numbers, default=1) + 1):
@@ -183,7 +183,7 @@ class Recordings:
         return self._lost_before + sum(recorder.lost_states for recorder in self._recorders)
 
     def start(self, sensor: str, label: str | None = None) -> Recorder:
-        """A label in another script stands for the name, which would only say `imu`."""
+        """A label that is not ASCII names the file, since the name of such a sensor is only `imu`."""
         label = label if label and not label.isascii() else sensor
         make_private(self._folder.parent)
         self._folder.mkdir(mode=0o700, exist_ok=True)

@@ -7,7 +7,7 @@ import threading
 import time
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, Protocol
 
 from imu_drivers.errors import printable
 from imu_drivers.provenance import Provenance
@@ -24,7 +24,6 @@ from imu_service.core.states import States
 from imu_service.core.tare import Origin, Tare, TareKind
 from imu_service.core.tracker import Tracker
 from imu_service.export.results import provenance_of
-from imu_service.live.controls import Inlet, Playback
 from imu_service.live.count_start import Cause
 from imu_service.live.history import History
 from imu_service.live.hub import Hub, Latest, Sensor, StateBatch
@@ -34,7 +33,7 @@ from imu_service.live.kept.rows import source_facts
 from imu_service.live.kept.zero import TaredStates, under_tares
 from imu_service.live.recorder import Recorder, Recordings
 from imu_service.live.sensor_info import PlaybackInfo, RecordingInfo, SensorInfo, Status, news_in
-from imu_service.live.settings import Settings
+from imu_service.live.settings import ServiceSettings
 from imu_service.live.sources.spec import Kind
 from imu_service.live.tracking import Step, Tracking
 
@@ -43,13 +42,36 @@ _TURN = threading.Lock()
 _NOT_OF_THE_ATTITUDE = {"gyro_unit", "accel_unit", "time_unit", "hz"}  # of the settings, where a device sends its own
 
 
+class Playback(Protocol):
+    """What requests may do with a source that is a recording."""
+
+    def describe(self) -> Json: ...
+
+    def events(self) -> Json: ...
+
+    def control(self, paused: bool | None, speed: float | None, t: float | None) -> None: ...
+
+
+class Inlet(Protocol):
+    """Takes the samples that requests push."""
+
+    def push(self, body: bytes) -> Json: ...
+
+
 class LocalSensor(Sensor):
     """Its source feeds it from one thread, and requests control it from others."""
 
     remote = False
 
     def __init__(
-        self, name: str, label: str, kind: Kind, source: str, options: SensorOptions, hub: Hub, settings: Settings
+        self,
+        name: str,
+        label: str,
+        kind: Kind,
+        source: str,
+        options: SensorOptions,
+        hub: Hub,
+        settings: ServiceSettings,
     ) -> None:
         self.name, self.label, self.kind, self.given_options = name, label, kind, options
         self.status: Status = "connecting"
@@ -298,7 +320,7 @@ class LocalSensor(Sensor):
                 self._follow_reading(before, self._tracking.tracker)
 
     def _follow_reading(self, before: Tracker, now: Tracker) -> None:
-        """A setting that reads the source in another way tells against all that was measured so far."""
+        """If a new setting reads the source in another way, the events and turns so far are flagged or corrected."""
         earlier, settled = before.settled, now.settled
         changed = {name for name in earlier.keys() & settled.keys() if earlier[name].value != settled[name].value}
         if (changed := changed - {"north"}) and self.last_states:
@@ -311,14 +333,14 @@ class LocalSensor(Sensor):
             self._show_new_zero()
 
     def _flag_if_contradicted(self, doubts: list[Json]) -> None:
-        """A reading that the data contradicts was wrong before that showed, too."""
+        """When the data contradicts how it is read, the events so far were misread too, and are flagged."""
         contradicted = {doubt["about"] for doubt in doubts if doubt["contradicted"] and "degrees" in doubt["affects"]}
         if contradicted - self._contradicted:
             self._hub.flag_doubtful(self._tracking.tracker_key_prefix, math.inf)
         self._contradicted = contradicted
 
     def _pass_doubts_back(self, doubts: list[Json]) -> None:
-        """A guess at how to read the source was no better before the doubt arose. A passing disturbance is no guess."""
+        """Add a new doubt about how the source is read to the stored events, which were read in the same way."""
         guesses = {doubt["about"]: doubt for doubt in doubts if doubt["flag"] or doubt["contradicted"]}
         for about in guesses.keys() - self._doubted:
             self._hub.add_doubt(self._tracking.tracker_key_prefix, guesses[about])

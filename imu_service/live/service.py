@@ -19,7 +19,7 @@ from imu_service.live.hub import Hub
 from imu_service.live.kept.options import SensorOptions
 from imu_service.live.recorder import Recordings
 from imu_service.live.sensor import LocalSensor
-from imu_service.live.settings import Settings
+from imu_service.live.settings import ServiceSettings
 from imu_service.live.sources.spec import Kind
 from imu_service.live.store import NO_ROOM_ERRNOS, KeptRow, Store, StoreError
 
@@ -54,7 +54,7 @@ class BrokerHealth:
 
 
 class Service:
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: ServiceSettings) -> None:
         self.settings = settings
         self.hub = Hub(Store(settings.data if settings.durable else None))
         self.recordings = Recordings(settings.data / RECORDINGS_NAME, settings.rotate_bytes, settings.quota_bytes)
@@ -168,7 +168,7 @@ class Service:
             self._save(lambda sensor: sensor.keeper.unsaved_corrections(sensor.learnt_corrections))
 
     def _save(self, unsaved: Callable[[LocalSensor], list[KeptRow]]) -> None:
-        """Of all sensors in one commit, for which none of them waits."""
+        """Write the rows of all sensors in one commit. No sensor's lock is held while the disk works."""
         with self.hub.store.keeping:
             changes = {}
             for sensor in self.local_sensors:

@@ -32,7 +32,7 @@ class AlertRule(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Settings:
+class ServiceSettings:
     options_for: Callable[[str], Options]  # by the sensor's name
     given_for: Callable[[str], Collection[str]] = lambda name: ()  # which of them a flag, variable or config file set
     data: Path = Path()
@@ -48,10 +48,11 @@ class Settings:
     loop: bool = False
 
 
-def default_data_folder() -> Path:
+def data_folder(given: Path | None) -> Path:
+    """The one that --data gives, or else the user's own."""
     import platformdirs
 
-    return platformdirs.user_data_path("imu-service", appauthor=False)
+    return given.expanduser() if given else platformdirs.user_data_path("imu-service", appauthor=False)
 
 
 def parse_alert_rule(text: str) -> AlertRule:

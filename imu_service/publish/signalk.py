@@ -16,7 +16,7 @@ from imu_drivers.hints import Axis
 from imu_service.core.records import Json
 from imu_service.core.states import AXIS_VECTORS
 from imu_service.live.hub import Hub, to_json
-from imu_service.live.measures import knows_north
+from imu_service.live.relative import knows_north
 from imu_service.publish.datagrams import DatagramOutput
 from imu_service.publish.targets import Target
 from imu_service.rotation import components

@@ -15,7 +15,7 @@ from pytest import approx
 from imu_drivers.readings import Description, Readings
 from imu_service.core.options import Options
 from imu_service.live.service import Service
-from imu_service.live.settings import Settings, parse_alert_rule
+from imu_service.live.settings import ServiceSettings, parse_alert_rule
 
 V2 = Path(__file__).with_name("v2")
 
@@ -25,7 +25,7 @@ def test_a_store_keeps_its_events_cursors_settings_tare_and_turns(tmp_path):
     announced = json.loads((V2 / "stored_events.json").read_text())
     alerts = [parse_alert_rule("turns>1.5")]
     with closing(
-        Service(Settings(lambda _: Options(), data=tmp_path, durable=True, keep_turns=True, alerts=alerts))
+        Service(ServiceSettings(lambda _: Options(), data=tmp_path, durable=True, keep_turns=True, alerts=alerts))
     ) as service:
         store = service.hub.store
         stored = [event for _, event in store.events_after(0, 10)]

@@ -12,7 +12,7 @@ from scipy.spatial.transform import Rotation
 from imu_service.core.options import Options
 from imu_service.live.hub import Listener
 from imu_service.live.service import Service
-from imu_service.live.settings import Settings
+from imu_service.live.settings import ServiceSettings
 from imu_service.live.sources.attach import add_sources
 from imu_service.live.sources.spec import parse_source
 from tests.support.cli import until
@@ -94,7 +94,7 @@ class Follower(Listener):
 
 @contextmanager
 def following(*sources, **options):
-    with closing(Service(Settings(lambda name: Options.of(options)))) as service:
+    with closing(Service(ServiceSettings(lambda name: Options.of(options)))) as service:
         follower = Follower(service)
         service.hub.add_listener(follower)
         add_sources(service, [parse_source(source) if isinstance(source, str) else source for source in sources])

@@ -11,7 +11,7 @@ from imu_drivers.readings import Description, Readings
 from imu_service.core.events.event import ALERT
 from imu_service.core.options import Options
 from imu_service.live.service import Service
-from imu_service.live.settings import Settings, parse_alert_rule
+from imu_service.live.settings import ServiceSettings, parse_alert_rule
 from imu_service.live.store import Query
 from tests.support.cli import until
 from tests.support.server import messages, next_of, serve
@@ -22,7 +22,7 @@ LEVEL = np.interp(T, [1, 2, 9, 10], [0, 1, 1, 0])  # up to the threshold, along 
 
 
 def alerts_of(rule, rotations, rows, data=None, up="+z", **options):
-    settings = Settings(lambda _: Options(**options), data=data, durable=True, alerts=[parse_alert_rule(rule)])
+    settings = ServiceSettings(lambda _: Options(**options), data=data, durable=True, alerts=[parse_alert_rule(rule)])
     with closing(Service(settings)) as service:
         sensor = service.add_sensor("imu0", "push", "push")
         quaternion, description = rotations.as_quat(scalar_first=True), Description(order="wxyz", up=up, tick_s=1)
@@ -64,7 +64,7 @@ def test_level_is_no_tilt_in_any_world(tmp_path, up, world):
 def test_a_sensor_as_slow_as_the_threshold_does_not_chatter(monkeypatch):
     now_s = [0.0]
     monkeypatch.setattr(time, "monotonic", lambda: now_s[0])
-    with closing(Service(Settings(lambda _: Options(), alerts=[parse_alert_rule("stale>2")]))) as service:
+    with closing(Service(ServiceSettings(lambda _: Options(), alerts=[parse_alert_rule("stale>2")]))) as service:
         sensor = service.add_sensor("imu0", "push", "push")
         for gap_s in [2.2, 1.9] * 10 + [0.1] * 10:
             sample = Readings(Description(tick_s=1), ticks=np.array(now_s), quaternion=np.array([[1.0, 0, 0, 0]]))
@@ -119,7 +119,9 @@ def test_alerts_reach_the_stream_the_list_and_the_metrics():
 def test_the_tilt_alert_has_the_states_very_number_and_another_setting_keeps_its_level():
     lean_deg = np.interp(T, [1, 2], [0, 170])
     mounted = {"frame": "ned", "mount": (0, 0, 180)}
-    with closing(Service(Settings(lambda _: Options(**mounted), alerts=[parse_alert_rule("tilt>45")]))) as service:
+    with closing(
+        Service(ServiceSettings(lambda _: Options(**mounted), alerts=[parse_alert_rule("tilt>45")]))
+    ) as service:
         sensor = service.add_sensor("imu0", "push", "push")
         quaternion = about([1, 0, 0], lean_deg).as_quat(scalar_first=True)
         readings = Readings(Description(tick_s=1), ticks=T, quaternion=quaternion)

@@ -13,7 +13,7 @@ from imu_drivers.transports.ports import PortInfo
 from imu_service.core.options import Options
 from imu_service.core.tracker import Tracker
 from imu_service.live.service import Service
-from imu_service.live.settings import Settings
+from imu_service.live.settings import ServiceSettings
 from imu_service.live.sources.attach import add_sources
 from imu_service.live.sources.spec import parse_source
 from imu_service.simulation.terminal import PseudoTerminal
@@ -23,7 +23,7 @@ from tests.support.turntable import Turntable, about_z
 
 
 def started(*sources, **settings):
-    service = Service(Settings(lambda name: Options(), **settings))
+    service = Service(ServiceSettings(lambda name: Options(), **settings))
     add_sources(service, [parse_source(str(source)) for source in sources])
     service.start()
     return closing(service)

@@ -13,7 +13,7 @@ from imu_drivers.readings import Description, Readings
 from imu_service.core.events.event import SPIN
 from imu_service.core.options import Options
 from imu_service.live.service import Service
-from imu_service.live.settings import Settings
+from imu_service.live.settings import ServiceSettings
 from imu_service.live.store import Query
 from tests.support.chip import CHEAP, eased, motion, readings_of
 from tests.support.cli import until
@@ -54,7 +54,7 @@ class Board:
 
 @contextmanager
 def board(data, yaw_deg=0, **given):
-    with closing(Service(Settings(lambda _: Options(**given), lambda _: given, data, durable=True))) as service:
+    with closing(Service(ServiceSettings(lambda _: Options(**given), lambda _: given, data, durable=True))) as service:
         yield Board(service, yaw_deg)
 
 

@@ -13,7 +13,7 @@ from imu_drivers.readings import Description, Readings
 from imu_service.core.options import SETTINGS, Options
 from imu_service.live.data_folder import STORE_NAME
 from imu_service.live.service import Service
-from imu_service.live.settings import Settings
+from imu_service.live.settings import ServiceSettings
 from imu_service.live.store import Store
 from tests.support.cli import until
 from tests.support.server import next_of, serve
@@ -105,7 +105,7 @@ class Rig:
 
 @contextmanager
 def rig(data, kind="serial", source="port", keep_turns=True, **given):
-    settings = Settings(lambda _: Options(**given), lambda _: given, data, durable=True, keep_turns=keep_turns)
+    settings = ServiceSettings(lambda _: Options(**given), lambda _: given, data, durable=True, keep_turns=keep_turns)
     with closing(Service(settings)) as service:
         yield Rig(service, kind, source)
 

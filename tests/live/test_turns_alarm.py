@@ -7,7 +7,7 @@ import pytest
 from imu_service.core.events.event import ALERT
 from imu_service.core.options import Options
 from imu_service.live.service import Service
-from imu_service.live.settings import Settings, parse_alert_rule
+from imu_service.live.settings import ServiceSettings, parse_alert_rule
 from imu_service.live.store import Query
 from imu_service.live.tracking import Tracking
 from tests.live.test_kept import Rig
@@ -54,7 +54,7 @@ def test_starting_at_0_holds_the_alarm_until_the_count_is_set(tmp_path):
 @contextmanager
 def watched(data, kind="serial", **given):
     rules = [parse_alert_rule("turns>3")]
-    settings = Settings(lambda _: Options(**given), data=data, durable=True, keep_turns=None, alerts=rules)
+    settings = ServiceSettings(lambda _: Options(**given), data=data, durable=True, keep_turns=None, alerts=rules)
     with closing(Service(settings)) as service:
         yield Rig(service, kind, "port")
 

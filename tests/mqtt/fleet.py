@@ -8,7 +8,7 @@ from imu_service import Tracker
 from imu_service.core.options import Options
 from imu_service.live.count_start import FROM_ZERO
 from imu_service.live.service import Service
-from imu_service.live.settings import Settings
+from imu_service.live.settings import ServiceSettings
 from imu_service.publish.mqtt.messages import PROTOCOL
 from tests.support.cli import until
 from tests.support.server import serve
@@ -72,7 +72,7 @@ def wait_for_keys(hub, expected, kind="spins"):
 
 _TURN = [0] * 20 + [3.6 * step for step in range(101)] + [360] * 100
 _STATES, _EVENTS = Tracker().feed([row / 100 for row in range(len(_TURN))], [about_z(angle) for angle in _TURN])
-with closing(Service(Settings(lambda _: Options(up="+z")))) as _service:
+with closing(Service(ServiceSettings(lambda _: Options(up="+z")))) as _service:
     SENSOR = _service.add_sensor("imu0", "push", "push").describe() | {"status": "streaming", "samples": 1}
 
 

@@ -12,7 +12,7 @@ from imu_service.core.events.event import SPIN, Event
 from imu_service.core.options import Options
 from imu_service.live.sensor_info import SensorInfo
 from imu_service.live.service import Service
-from imu_service.live.settings import Settings
+from imu_service.live.settings import ServiceSettings
 from imu_service.publish.mqtt import connection, publisher
 from imu_service.publish.mqtt.broker import Login, parse_broker
 from imu_service.publish.mqtt.messages import StateMessage, parse_stored
@@ -84,7 +84,7 @@ def test_an_edge_starts_without_its_broker_and_says_so_once(fleet):
 def test_a_broker_that_stops_reading_neither_blocks_an_edge_nor_makes_it_grow(fleet):
     client, stopping = fleet.bystander("imu/rig/#"), threading.Event()
     first = parse_stored(SPIN, json.dumps(spin("0")).encode())
-    with closing(Service(Settings(lambda _: Options()))) as service:
+    with closing(Service(ServiceSettings(lambda _: Options()))) as service:
         edge = publisher.Publisher(service, parse_broker(fleet.broker.url, Login()), "rig", 20)
         service.hub.add_listener(edge)
         thread = threading.Thread(target=edge.run, args=(stopping,), daemon=True)

@@ -9,7 +9,7 @@ from imu_service.core.events.event import SPIN
 from imu_service.core.options import Options
 from imu_service.live.hub import Listener
 from imu_service.live.service import Service
-from imu_service.live.settings import Settings
+from imu_service.live.settings import ServiceSettings
 from imu_service.live.store import Query
 from imu_service.publish.mqtt.messages import PROTOCOL, NodeStatus, Page
 from imu_service.publish.mqtt.node import Node
@@ -50,7 +50,7 @@ class Watched(Listener):
 
 @pytest.fixture
 def service():
-    with closing(Service(Settings(lambda _: Options()))) as service:
+    with closing(Service(ServiceSettings(lambda _: Options()))) as service:
         yield service
 
 

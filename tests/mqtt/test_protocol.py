@@ -6,7 +6,7 @@ from contextlib import closing
 from imu_service.core.options import Options
 from imu_service.live.hub import MAX_SENSORS
 from imu_service.live.service import Service
-from imu_service.live.settings import Settings
+from imu_service.live.settings import ServiceSettings
 from imu_service.publish.mqtt.messages import PROTOCOL, NodeStatus
 from imu_service.publish.mqtt.node import Node
 from tests.mqtt.fleet import SENSOR, StandIn, keys, kill, metric, spin, state, wait_for_keys, wait_for_status
@@ -87,7 +87,7 @@ def test_a_retained_status_and_an_old_will_are_not_believed(fleet):
 
 def test_an_edge_that_falls_silent_without_a_will_is_disconnected_in_the_end():
     status = NodeStatus(protocol=PROTOCOL, online=True, run="first")
-    with closing(Service(Settings(lambda _: Options()))) as service:
+    with closing(Service(ServiceSettings(lambda _: Options()))) as service:
         node = Node("rig", status, service)
         node.on_status(status, retained=False, now_s=100)
         node.on_sensor_message("imu0", "sensor", json.dumps(SENSOR).encode(), now_s=100)

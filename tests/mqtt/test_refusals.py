@@ -11,7 +11,7 @@ import pytest
 from imu_drivers.errors import InputError
 from imu_service.core.options import Options
 from imu_service.live.service import Service
-from imu_service.live.settings import Settings
+from imu_service.live.settings import ServiceSettings
 from imu_service.publish.mqtt.broker import Login, parse_broker
 from imu_service.publish.mqtt.publisher import Publisher
 from imu_service.publish.mqtt.tls import tls_context
@@ -53,7 +53,7 @@ def says(caplog):
 
     def run(words, url, login=None):
         with (
-            closing(Service(Settings(lambda _: Options()))) as service,
+            closing(Service(ServiceSettings(lambda _: Options()))) as service,
             running(service.hub, [Publisher(service, parse_broker(url, login or Login()), "rig", 20)]),
         ):
             until(lambda: words in caplog.text, words)

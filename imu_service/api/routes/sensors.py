@@ -9,8 +9,7 @@ from starlette.concurrency import run_in_threadpool
 
 from imu_service.api import schemas
 from imu_service.api.common import JsonResponse, Local, NamedSensor, TheService, latest_of
-from imu_service.live.controls import Playback
-from imu_service.live.sensor import LocalSensor
+from imu_service.live.sensor import LocalSensor, Playback
 from imu_service.live.sensor_info import SensorInfo
 
 _EXAMPLES = {
@@ -31,7 +30,7 @@ _SAMPLES_BODY: dict[str, Any] = {
 router = APIRouter(tags=["sensors"])
 
 
-@router.get("/sensors", response_model=schemas.Sensors)
+@router.get("/sensors", response_model=schemas.SensorList)
 def sensors(service: TheService) -> JsonResponse:
     """Every sensor."""
     return JsonResponse({"sensors": [sensor.describe() for sensor in service.hub.sensors.values()]})

@@ -22,7 +22,7 @@ from imu_service.core.records import Json, json_name
 from imu_service.core.states import COLUMNS, States
 from imu_service.live.history import interpolated, thinned
 from imu_service.live.hub import Sensor, to_json
-from imu_service.live.measures import quaternion_of, relative_attitude
+from imu_service.live.relative import quaternion_of, relative_attitude
 
 MAX_HISTORY_ROWS = 60_000  # in one answer, about 35 MB; more are thinned evenly
 

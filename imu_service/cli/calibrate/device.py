@@ -22,13 +22,13 @@ from imu_service.core.options import Options
 from imu_service.live.capture import refuse_if_unopened
 from imu_service.live.sensor import LocalSensor
 from imu_service.live.service import Service
-from imu_service.live.settings import Settings, default_data_folder
+from imu_service.live.settings import ServiceSettings, data_folder
 from imu_service.live.sources.attach import add_sources
 from imu_service.live.sources.spec import SourceSpec
 from imu_service.live.store import StoreError
 
 LOOK_S = 0.5
-_KEEP_NOTHING: dict[str, Any] = {"corrections": "none", "min_degrees": 1e9}  # by itself: no correction, and no spin
+_KEEP_NOTHING: dict[str, Any] = {"corrections": "none", "min_degrees": 1e9}  # so it stores no correction or spin
 OWN_ATTITUDE_S = 5.0  # the judge takes seconds to find that a device's attitude is frozen, and to fuse it
 
 
@@ -41,9 +41,9 @@ def calibrate_device(spec: SourceSpec, args: argparse.Namespace) -> tuple[Findin
     def given_for(name: str) -> set[str]:
         return {*given_options(args, name), *_KEEP_NOTHING}
 
-    data, stop = args.data.expanduser() if args.data else default_data_folder(), threading.Event()
+    data, stop = data_folder(args.data), threading.Event()
     with (
-        closing(Service(Settings(options_for, given_for, data=data, durable=True, history_s=0))) as service,
+        closing(Service(ServiceSettings(options_for, given_for, data=data, durable=True, history_s=0))) as service,
         on_stop_signals(lambda number: stop.set()),
     ):
         service.on_new_sensor = _begin

@@ -1,9 +1,10 @@
 """One sensor's settings, tare, turns and corrections: as they stand now, and in the store.
 
 A user's change is written before it takes effect, so one that can't be kept is refused. Turns and corrections also
-change by themselves, and are written when the service asks. A tare and a count hold for the mount under which they
-were taken. A tare also holds only for what its attitudes counted from. For another origin it is taken again, and that
-is not kept.
+change by themselves, and are written when the service asks.
+
+A tare and a count of turns apply only under the mount with which they were taken. A fused heading with no north starts
+anywhere each time that the fusion starts (see `Origin`), so the tare is then taken again. That new tare is not stored.
 """
 
 from __future__ import annotations
@@ -36,7 +37,7 @@ class Keeper:
     def __init__(
         self, store: Store, name: str, options: SensorOptions, device: Json, keep_turns: bool | None, is_device: bool
     ) -> None:
-        """A recording or a simulation is no device: it is to give the same each time, unless `keep_turns` is True."""
+        """A recording or a simulation is no device. Its turns start at 0 in each run, unless `keep_turns` is True."""
         self.options = options
         self.tare = NO_TARE  # all that is applied on the way out; the same object for as long as it holds
         self.withheld: list[str] = []  # the topics that were kept only for other devices, until they are set anew
@@ -86,7 +87,7 @@ class Keeper:
         return warnings
 
     def meet(self, facts: Json) -> bool:
-        """Take note of the device behind the name. True if what is kept was taken up anew."""
+        """Take note of the device behind the name. True if that made other stored rows apply."""
         if changed := self._rows.meet(facts):
             self._recall()
         return changed
@@ -158,7 +159,7 @@ class Keeper:
         self._start_count(cause)
 
     def unsaved_turns(self, exactly: bool) -> list[KeptRow]:
-        """What to write, if they have changed. Before the first state they can't have, nor is the device known yet."""
+        """The rows to write, if the turns have changed. None before the first state, when the device is not known."""
         if not self.keeps_turns:
             return []
         saved = self._rows.values().get("turns", {})
@@ -194,7 +195,7 @@ class Keeper:
         self._notes = {topic: note for topic, note in self._notes.items() if topic not in topics}
 
     def _follow_origin(self, states: States, origin: Origin) -> None:
-        """Within one start the tare goes on showing the same, wherever north is found, or however it is doubted."""
+        """Keep the tared heading steady when the fusion moves its north. After a new start, take the tare again."""
         before, tare, shown_by, self._origin = self._origin, self._zero.tare, self.tare, origin
         goes_on = self._segment is not None and states.up == self._up and before[:2] == origin[:2]
         if tare.up != states.up:
@@ -247,7 +248,7 @@ class Keeper:
             try:
                 if topic == "corrections":
                     self.corrections = Corrections.of(value)
-                elif value.get("mount", mount) != mount:  # a tare of version 1 names neither
+                elif value.get("mount", mount) != mount:  # a version 1 store kept no mount or world
                     self._notes[topic] = f"what is kept as {topic} is for another mount, and is not applied"
                 elif value.get("output_world", world) != world:
                     self._notes[topic] = "the tare is not applied, since it was taken under another --world: tare again"

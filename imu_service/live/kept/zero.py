@@ -1,4 +1,4 @@
-"""From where a sensor's attitude and turns are shown. The tracking never sees it, so no change of it is motion."""
+"""The zero of a sensor's attitude and turns. It is applied after tracking, so changing it never looks like motion."""
 
 from __future__ import annotations
 

@@ -43,7 +43,7 @@ class SensorFeed:
         return count
 
     def release_held(self, arrival_s: float) -> None:
-        """A break, for the sake of the samples that came at this time and wait for later ones to judge them by."""
+        """Make a break, so that the samples that came at this time come out. They were waiting for later ones."""
         latest = self.sensor.last_states
         self.interrupt()
         if self.sensor.last_states is not latest:

@@ -71,7 +71,7 @@ class StoreError(Exception):
     """The store can't be read or written just now; a full disk, say."""
 
 
-class Database:
+class StoreDatabase:
     """One connection, which threads take in turn."""
 
     def __init__(self, connection: sqlite3.Connection) -> None:
@@ -98,7 +98,7 @@ class Database:
         connection.text_factory = lambda cell: cell.decode(errors="replace")  # one damaged cell must not fail a query
 
 
-class _OnFullDisk(Database):
+class _OnFullDisk(StoreDatabase):
     """A store that there was no room to open for writing. It can be read, and is opened properly once there is."""
 
     def __init__(self, path: Path, open_writer: Callable[[], sqlite3.Connection]) -> None:
@@ -131,16 +131,16 @@ class _OnFullDisk(Database):
             self._retry_s = None
 
 
-def open_in_memory(opened: ExitStack) -> Database:
+def open_in_memory(opened: ExitStack) -> StoreDatabase:
     connection = _connect(":memory:", opened)
     _migrate(connection)
     with connection:  # ids start from the clock, so that they rise across restarts too
         for kind in KINDS.values():
             connection.execute("INSERT INTO sqlite_sequence VALUES (?, ?)", (kind.plural, time.time_ns() // 1_000_000))
-    return opened.enter_context(closing(Database(connection)))
+    return opened.enter_context(closing(StoreDatabase(connection)))
 
 
-def open_in_folder(folder: Path, opened: ExitStack) -> tuple[Database, Database]:
+def open_in_folder(folder: Path, opened: ExitStack) -> tuple[StoreDatabase, StoreDatabase]:
     """A connection for writing, and one for searches, so that a long search holds up no sensor."""
     path = folder / STORE_NAME
 
@@ -168,8 +168,8 @@ def open_in_folder(folder: Path, opened: ExitStack) -> tuple[Database, Database]
                     raise InputError(f"{path} is read-only: let this user write to it, or give --data another folder")
                 with closing(_connect_read_only(path, unchanging=True)) as existing:
                     _refuse_if_unsound(existing, path)
-            writer = opened.enter_context(closing(Database(open_writer())))
-            return writer, opened.enter_context(closing(Database(_connect(path, opened))))
+            writer = opened.enter_context(closing(StoreDatabase(open_writer())))
+            return writer, opened.enter_context(closing(StoreDatabase(_connect(path, opened))))
         except (OSError, sqlite3.OperationalError) as error:
             if not _is_for_lack_of_room(error, folder):
                 raise
@@ -177,7 +177,7 @@ def open_in_folder(folder: Path, opened: ExitStack) -> tuple[Database, Database]
         return waiting, waiting
 
 
-def open_read_only(folder: Path) -> Database:
+def open_read_only(folder: Path) -> StoreDatabase:
     """Of any version, whether or not a service is using it."""
     path = folder / STORE_NAME
     with _explained(path), ExitStack() as opened:
@@ -187,7 +187,7 @@ def open_read_only(folder: Path) -> Database:
         opened.callback(connection.close)
         _refuse_if_not_ours(connection, path)
         opened.pop_all()
-    return Database(connection)
+    return StoreDatabase(connection)
 
 
 def _connect(database: str | Path, opened: ExitStack) -> sqlite3.Connection:

@@ -16,7 +16,7 @@ import orjson
 from imu_drivers.errors import InputError
 from imu_service.core.events.event import KINDS, EventKind
 from imu_service.core.records import Json
-from imu_service.live.store.database import MAX_ID, Database, StoreError, open_read_only
+from imu_service.live.store.database import MAX_ID, StoreDatabase, StoreError, open_read_only
 
 LABEL_TOPIC = "label"  # in the table of what is kept
 ROWS_PER_READ = 1024
@@ -41,7 +41,7 @@ class Query:
     newest: bool = False  # count `limit` from the newest, not from the oldest
 
 
-def search(database: Database, kind: EventKind, query: Query) -> Iterator[Json]:
+def search(database: StoreDatabase, kind: EventKind, query: Query) -> Iterator[Json]:
     """In the order of their ids, falling if `newest`."""
     return itertools.islice(filter(None, _rows(database, kind, query)), query.limit)
 
@@ -65,7 +65,7 @@ def read_labels(folder: Path) -> dict[str, str]:
 
 
 @contextmanager
-def _table_in(folder: Path, table: str) -> Iterator[Database | None]:
+def _table_in(folder: Path, table: str) -> Iterator[StoreDatabase | None]:
     """None for a store of a version that has no such table."""
     try:
         with closing(open_read_only(folder)) as database:
@@ -95,7 +95,7 @@ def _report_damage(kind: EventKind, event_id: int) -> None:
     log.warning("%s %d is damaged in the store, and is left out: check the data folder's disk", kind.name, event_id)
 
 
-def _rows(database: Database, kind: EventKind, query: Query) -> Iterator[Json | None]:
+def _rows(database: StoreDatabase, kind: EventKind, query: Query) -> Iterator[Json | None]:
     def field(name: str) -> str:
         return f"CASE WHEN json_valid({kind.name}) THEN json_extract({kind.name}, '$.{name}') END"
 

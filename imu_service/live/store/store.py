@@ -102,7 +102,7 @@ class Store:
             return [each.fields for each in self._unwritten.events if each.kind is kind]
 
     def amend(self, kind: EventKind, event: Json) -> None:
-        """Replace what is stored under this event's key and sensor. It keeps its id, and nobody is told."""
+        """Replace what is stored under this event's key and sensor. It keeps its id."""
         with self._writing() as connection:
             _replace(connection, kind, event)
 
@@ -292,7 +292,7 @@ def _delete(connection: sqlite3.Connection, up_to_position: int, before_unix: fl
 
 
 def _is_still_active(connection: sqlite3.Connection, alert_id: int) -> bool:
-    """The next run goes on from it, however old it is."""
+    """Such an alert is never deleted, since the next run reads from it that its rule is active."""
     if not (alert := _event(connection, ALERT, alert_id)) or not alert["active"]:
         return False
     later = f"SELECT 1 FROM alerts WHERE sensor = ? AND id > ? AND {_RULE} = ?"

@@ -39,14 +39,14 @@ DESCRIPTION = Description(
 
 
 @dataclass(frozen=True)
-class Batch:
+class PhoneBatch:
     stream: str
     rows: Floats
     unix_at_zero_s: float  # by this machine's clock, at the page's time 0; too late by the time that the batch took
     ended: bool
 
 
-def parse_batch(body: bytes) -> Batch:
+def parse_batch(body: bytes) -> PhoneBatch:
     """Raises InputError."""
     try:
         content = orjson.loads(body)
@@ -58,10 +58,10 @@ def parse_batch(body: bytes) -> Batch:
             raise ValueError
     except (ValueError, TypeError, KeyError, OverflowError):
         raise InputError("this is no batch of samples: reload the phone's page") from None
-    return Batch(stream, rows, time.time() - now_ms / 1000, content.get("ended") is True)
+    return PhoneBatch(stream, rows, time.time() - now_ms / 1000, content.get("ended") is True)
 
 
-class Stream:
+class PhoneStream:
     """One stream's batches as Readings."""
 
     def __init__(self) -> None:
@@ -69,7 +69,7 @@ class Stream:
         self._unix_at_zero_s = math.inf
         self._upward = 0.0
 
-    def readings(self, batches: list[Batch]) -> Readings:
+    def readings(self, batches: list[PhoneBatch]) -> Readings:
         rows = np.concatenate([self._unseen(batch.rows) for batch in batches])
         self._unix_at_zero_s = min(self._unix_at_zero_s, *(batch.unix_at_zero_s for batch in batches))
         angles_rad = np.radians(rows[:, _ANGLES])

@@ -7,7 +7,7 @@ from typing import Any
 
 from imu_drivers.transports.link import Arrival, LinkState
 from imu_drivers.transports.queued_link import QueuedLink
-from imu_service.live.sources.phone.batches import Batch, Stream, parse_batch
+from imu_service.live.sources.phone.batches import PhoneBatch, PhoneStream, parse_batch
 from imu_service.live.sources.phone.listener import PhoneListener, ReplacedError
 from imu_service.live.sources.spec import PhoneSettings
 
@@ -18,13 +18,13 @@ _SCAN = "scan the QR code with a phone on the same network, accept the certifica
 _STOPPED = "the phone's page is stopped or hidden: bring it to the front, and tap Start"
 
 
-class PhoneLink(QueuedLink[Batch]):
+class PhoneLink(QueuedLink[PhoneBatch]):
     max_packets = 256  # batches: seconds of them, or minutes of a backlog
 
     def __init__(self, sensor: str, settings: PhoneSettings) -> None:
         super().__init__(LinkState("phone"))
         self.last_event: dict[str, Any] | None = None  # what the phone's page shows
-        self._stream = Stream()
+        self._stream = PhoneStream()
         self._sender: str | None = None
         self._former_senders: deque[str] = deque(maxlen=REMEMBERED_STREAMS)
         url, self._leave = PhoneListener.join(settings, sensor, self._receive)
@@ -32,7 +32,7 @@ class PhoneLink(QueuedLink[Batch]):
         if settings.announce:
             settings.announce(sensor, url)
 
-    def decode(self, packets: list[Batch], arrival_s: float) -> Arrival | None:
+    def decode(self, packets: list[PhoneBatch], arrival_s: float) -> Arrival | None:
         readings = self._stream.readings(packets)
         return Arrival([readings], arrival_s, b"") if len(readings) else None
 
@@ -61,5 +61,5 @@ class PhoneLink(QueuedLink[Batch]):
         self._sender = None
 
     def _begin(self, state: LinkState) -> LinkState:
-        self._stream = Stream()
+        self._stream = PhoneStream()
         return state.opened()

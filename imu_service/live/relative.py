@@ -1,4 +1,4 @@
-"""What follows from attitudes beyond a State's own fields: one sensor's attitude as another sees it."""
+"""One sensor's attitude as another sees it, in one world and at one instant."""
 
 from __future__ import annotations
 
@@ -70,7 +70,7 @@ def _shared_times(states: tuple[Json, Json], arrivals_s: tuple[float, float]) ->
 
 
 def _taken_back(moment: _Moment, other: _Moment) -> _Moment:
-    """To the other's time, if that is earlier. A sensor that has stopped would hold the answer in the past."""
+    """Its state at the other's time, if that is earlier. Not if the other has stopped: the answer would freeze."""
     if moment.time_s > other.time_s and other.sensor.status == "streaming":
         t = moment.state["t"] - (moment.time_s - other.time_s)
         if states := interpolated(moment.sensor.history(t, t), t):
