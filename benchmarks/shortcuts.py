@@ -13,7 +13,7 @@ from results import Result, faster
 from imu_drivers.readings import Readings
 from imu_service.core.options import Options
 from imu_service.core.steps.continuity import Continuity
-from imu_service.core.timing.stamps import StampReader
+from imu_service.core.timing.stamps import StampRepair
 from imu_service.core.tracker import Tracker
 from imu_service.simulation.source import simulated_readings
 
@@ -48,7 +48,7 @@ def without_floats() -> ExitStack:
 def without_quick_checks() -> ExitStack:
     patches = ExitStack()
     patches.enter_context(patch.object(Continuity, "_passes_as_calm", lambda *_: False))
-    patches.enter_context(patch.object(StampReader, "_rise_plainly", lambda *_: False))
+    patches.enter_context(patch.object(StampRepair, "_rise_plainly", lambda *_: False))
     return patches
 
 

@@ -4,20 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import TypeVar
 
 from imu_drivers.doubts import ANGLE_TOPICS, IRON_UNKNOWN, ROWS_REJECTED, Doubt
 from imu_drivers.readings import Description
-from imu_service.core.events.spin import Spin
-from imu_service.core.events.trick import Trick
+from imu_service.core.events.trick import SpinOrTrick
 from imu_service.core.judge.own_output import is_own_output
 from imu_service.core.judge.verdict import Verdict
 from imu_service.core.options import Options
 
 MIN_REJECTED, MIN_REJECTED_SHARE = 10, 1 / 3  # fewer are a boot message, or the usual losses of a link
 HARMLESS_REJECTIONS = ("repeated", "banner", "other_line")  # no samples were lost in them
-
-Motion = TypeVar("Motion", Spin, Trick)
 
 
 def standing_doubts(source: Description, verdict: Verdict, of_stages: Iterable[Doubt], options: Options) -> list[Doubt]:
@@ -60,7 +56,7 @@ def spoils_corrections(doubt: Doubt) -> bool:
     return spoils and doubt.about != IRON_UNKNOWN.about
 
 
-def doubtful(motion: Motion) -> Motion:
+def doubtful(motion: SpinOrTrick) -> SpinOrTrick:
     return motion if "doubtful" in motion.flags else replace(motion, flags=(*motion.flags, "doubtful"))
 
 

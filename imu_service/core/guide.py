@@ -21,7 +21,7 @@ from imu_service.core.calibration.parameters import BIAS, DEG, GAIN, HARD_IRON, 
 from imu_service.core.calibration.samples import FIELD, FORCE, HEIGHT, LOST, NO_SAMPLES, RATE, Samples, T
 from imu_service.core.clipping.limit import GyroLimit
 from imu_service.core.doubts import spoils_corrections
-from imu_service.core.fusion.fusion import MAX_FORCE_G, Held
+from imu_service.core.fusion.fusion import MAX_FORCE_G, LatestReading
 from imu_service.core.fusion.navigator import Navigator
 from imu_service.core.fusion.recorded import STRETCH_ROWS, RecordedFusion
 from imu_service.core.states import States
@@ -44,7 +44,7 @@ _POSES = {
 }
 
 
-class Step(NamedTuple):
+class GuideStep(NamedTuple):
     name: str  # a face's axis that points up, a turn's axis, or "field"
     kind: Literal["face", "turn", "field"]
     label: str
@@ -54,13 +54,13 @@ class Step(NamedTuple):
 
 @dataclass(frozen=True)
 class Findings:
-    steps: list[Step]
+    steps: list[GuideStep]
     corrections: Corrections  # what is known well enough to keep
     errors: dict[str, float]  # how well, by the name of a part and in its unit: the worst axis's standard deviation
     problems: list[str]
 
     @property
-    def missing(self) -> list[Step]:
+    def missing(self) -> list[GuideStep]:
         return [step for step in self.steps if step.done < 1]
 
     def to_json(self) -> dict[str, Any]:
@@ -121,18 +121,18 @@ def findings(samples: Samples, doubts: Iterable[Doubt]) -> Findings:
 def _tidied(samples: Samples) -> Samples:
     samples = samples[:, np.isfinite(samples[RATE].sum(axis=0))]
     if samples.size:
-        samples[FORCE] = Held(MAX_FORCE_G).filled(samples[T], samples[FORCE])
-        samples[FIELD] = Held(MAX_FIELD).filled(samples[T], samples[FIELD])
+        samples[FORCE] = LatestReading(MAX_FORCE_G).filled(samples[T], samples[FORCE])
+        samples[FIELD] = LatestReading(MAX_FIELD).filled(samples[T], samples[FIELD])
         if (clipped := GyroLimit().feed(samples[RATE] / DEG, None)) is not None:
             samples[LOST] = clipped
     return samples
 
 
-def _steps(faces: Faces, calibrator: Calibrator, found: Corrections, has_field: bool) -> list[Step]:
+def _steps(faces: Faces, calibrator: Calibrator, found: Corrections, has_field: bool) -> list[GuideStep]:
     # Evidence adds up, so this grows evenly with the turning.
     known = np.minimum((in_field_unit(LASTING, calibrator.field_scale) / calibrator.deviations) ** 2, 0.95).round(2)
     steps = [
-        Step(
+        GuideStep(
             face, "face", f"{face[1]} {'up' if face[0] == '+' else 'down'}", f"{_POSES[face]}, and leave it still", done
         )
         for face in FACES
@@ -140,11 +140,13 @@ def _steps(faces: Faces, calibrator: Calibrator, found: Corrections, has_field: 
     ]
     for axis, scale, share in zip("xyz", found.gyro_scale or [None] * 3, known[GAIN].tolist(), strict=True):
         instruction = f"Hold its {axis} axis level, and roll it slowly about that axis, two times round"
-        steps.append(Step(axis, "turn", f"roll on {axis}", instruction, 1.0 if scale else share))
+        steps.append(GuideStep(axis, "turn", f"roll on {axis}", instruction, 1.0 if scale else share))
     if has_field:
         is_done = found.mag_offset is not None and None not in found.mag_offset
         instruction = "Away from steel and magnets, wave it slowly through every direction"
-        steps.append(Step("field", "field", "compass", instruction, 1.0 if is_done else known[HARD_IRON].min().item()))
+        steps.append(
+            GuideStep("field", "field", "compass", instruction, 1.0 if is_done else known[HARD_IRON].min().item())
+        )
     return steps
 
 

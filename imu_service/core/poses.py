@@ -52,7 +52,7 @@ class Reading(NamedTuple):
         return rotation.rotate(rotation.conjugate(self.attitudes(sent)), AXIS_VECTORS[self.up])
 
 
-class Fit(NamedTuple):
+class PoseFit(NamedTuple):
     reading: Reading
     mount: Mount
 
@@ -87,9 +87,9 @@ class Poses:
                 raise PoseError(f"it turned {angle_deg:.0f}°, and a quarter turn is 90°")
         self.held.append(held)
 
-    def fit(self) -> Fit:
+    def fit(self) -> PoseFit:
         if TURN not in self.wanted:
-            return Fit(self._expected, find_mount(*self._expected.verticals(np.array(self.held))))
+            return PoseFit(self._expected, find_mount(*self._expected.verticals(np.array(self.held))))
         fits = self._fits(QUARTER_TURN_DEG)
         if not fits:
             raise PoseError(
@@ -107,7 +107,7 @@ class Poses:
     def _changes(self, reading: Reading) -> int:
         return sum(found != expected for found, expected in zip(reading, self._expected, strict=True))
 
-    def _fits(self, turn_deg: float) -> list[Fit]:
+    def _fits(self, turn_deg: float) -> list[PoseFit]:
         orders: tuple[Order, ...] = ("wxyz", "xyzw") if self._has_order else ("wxyz",)
         fits, sent = [], np.array(self.held)
         for reading in itertools.starmap(Reading, itertools.product(orders, (False, True), AXES)):
@@ -117,5 +117,5 @@ class Poses:
             if math.degrees(misses.max()) <= MAX_POSE_ERROR_DEG:
                 verticals = reading.verticals(sent).reshape(2, 2, 3).sum(axis=1)  # a pose and its turn share theirs
                 level, nose_up = verticals / np.linalg.norm(verticals, axis=1, keepdims=True)
-                fits.append(Fit(reading, find_mount(level, nose_up)))
+                fits.append(PoseFit(reading, find_mount(level, nose_up)))
         return fits

@@ -19,7 +19,7 @@ from imu_service.core.judge.verdict import Verdict
 from imu_service.core.states import States
 
 MAX_OUT_OF_STEP = 0.2  # of the turning, as a ratio of RMS values
-NO_TURNS = 0.05  # so little is noise
+NO_TURNS = 0.05  # a smaller count is noise
 
 _TIMED = Description(tick_s=1.0)
 
@@ -63,7 +63,7 @@ def _recount(turns: float, from_row: int, past: Excerpt, old: Verdict, new: Verd
     before, after = (np.diff(_counts(past, verdict, track)[first:]) for verdict in (old, new))
     unseen = turns - before[:-1].sum()
     is_whole = past.numbers[-1] - from_row <= len(after)
-    # The tilt that overturned the old reading is where the two differ, so what came before it must tell.
+    # The two readings differ in the tilt that overturned the old one, so they are compared on the rows before it.
     earlier = slice(None if is_whole else max(past.run_starts[-1] - first, 0))
     before_windows, after_windows = (_by_window(each[earlier], past.window_rows) for each in (before, after))
     size = _rate_ratio(past, old, new)

@@ -4,19 +4,17 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any, Literal, NamedTuple, TypeVar
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from imu_drivers.hints import Axis
-from imu_service.core.events.spin import Spin
 from imu_service.core.events.steering import turn_about
-from imu_service.core.events.trick import Trick
+from imu_service.core.events.trick import SpinOrTrick
 from imu_service.core.states import AXIS_VECTORS, BODY_FRAME_COLUMNS, States
 from imu_service.rotation import components
 
 TareKind = Literal["heading", "full"]
-SpinOrTrick = TypeVar("SpinOrTrick", Spin, Trick)
 
 _IDENTITY = (1.0, 0.0, 0.0, 0.0)
 _NOSE = (1.0, 0.0, 0.0)

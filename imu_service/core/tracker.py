@@ -41,7 +41,7 @@ from imu_service.core.states import States
 from imu_service.core.steps.continuity import Continuity
 from imu_service.core.steps.steps import Stepper
 from imu_service.core.thresholds import ThresholdsInForce
-from imu_service.core.timing.clock import Clock, ClockKind
+from imu_service.core.timing.clock import ClockKind, SampleClock
 from imu_service.core.update import Update, UpdateBuilder
 
 _OVERTURNED = (
@@ -100,7 +100,7 @@ class Tracker:
         self._judge = Judge(options, hindsight)
         self._look_ahead = LookAhead(self._judge, look_ahead)
         self._intake = Intake(options)
-        self._clock = Clock(options, context.log)
+        self._clock = SampleClock(options, context.log)
         self._fuser = FusionStage(context, remembered, look_ahead)
         self._placement = Placement(context)
         self._standby = Standby(context)
@@ -380,7 +380,7 @@ class Tracker:
         self._context.log.warn(_OVERTURNED)
         if turns is None:
             self._context.log.warn(_LOST_COUNT)
-        if turns is None or abs(turns) < NO_TURNS:  # else what put the count in doubt still does
+        if turns is None or abs(turns) < NO_TURNS:  # a count that goes on keeps its doubts
             self._fuser.fusion.count_from_here()
 
 

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from imu_service.core.context import Context
-from imu_service.core.doubts import Motion, doubtful
+from imu_service.core.doubts import doubtful
 from imu_service.core.events.spin import SpinEvent
-from imu_service.core.events.trick import Trick
+from imu_service.core.events.trick import SpinOrTrick, Trick
 from imu_service.core.records import numbered
 from imu_service.core.states import States
 from imu_service.core.tare import Origin
@@ -54,7 +54,7 @@ class UpdateBuilder:
         self._tricks: list[Trick] = []
         self._overturned = self._lost_count = False
 
-    def flagged(self, motion: Motion) -> Motion:
+    def flagged(self, motion: SpinOrTrick) -> SpinOrTrick:
         return doubtful(motion) if self._context.doubts_degrees(motion.start_t + motion.duration_s) else motion
 
     def add_spin(self, event: SpinEvent) -> None:

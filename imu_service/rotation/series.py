@@ -2,7 +2,7 @@
 
 A series is one quantity over the samples at hand: an array, or a plain number where there is just one sample.
 With arrays alone a live sample takes 1.5 times the CPU, which misses the live targets. The quick checks in `Continuity`
-and `StampReader` save a fifth more. `benchmarks/run.py shortcuts` measures both.
+and `StampRepair` save a fifth more. `benchmarks/run.py shortcuts` measures both.
 
 Live blocks also keep clear of `arange`, `argmax`, `searchsorted` and `take`. These let go of the GIL however small the
 array is, and in a busy service each such change of threads costs more than a whole stage.

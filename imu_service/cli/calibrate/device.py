@@ -17,7 +17,7 @@ from imu_service.cli.calibrate.pictures import picture_of
 from imu_service.cli.flags import given_options, sensor_options, warn_of_unmatched_tables
 from imu_service.cli.stop_signals import on_stop_signals
 from imu_service.core.calibration.corrections import NO_CORRECTIONS
-from imu_service.core.guide import OWN_ATTITUDE, Findings, Guide, Step
+from imu_service.core.guide import OWN_ATTITUDE, Findings, Guide, GuideStep
 from imu_service.core.options import Options
 from imu_service.live.capture import refuse_if_unopened
 from imu_service.live.sensor import LocalSensor
@@ -68,7 +68,7 @@ def _begin(sensor: LocalSensor) -> None:
 
 
 def _follow(sensor: LocalSensor, stop: threading.Event, timeout_s: float) -> Findings:
-    shown: list[Step] = []
+    shown: list[GuideStep] = []
     said: set[str] = set()
     deadline_s = time.monotonic() + timeout_s
     while not stop.wait(LOOK_S) and time.monotonic() < deadline_s:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from imu_service.core.guide import Step
+from imu_service.core.guide import GuideStep
 
 _FLAT = r"""
          A
@@ -52,7 +52,7 @@ _WAVE = r"""
 """
 
 
-def picture_of(step: Step) -> str:
+def picture_of(step: GuideStep) -> str:
     if step.kind != "face":
         return _WAVE if step.kind == "field" else _TURN.replace("A", step.name)
     sign, axis = step.name[0], step.name[1]

@@ -19,7 +19,7 @@ from imu_service.cli.identify.identity import Fact, Identity, Observer
 from imu_service.cli.identify.pictures import PICTURES
 from imu_service.core.mount import HOLD_S, MAX_HOLD_S, MIN_HOLD_SAMPLES, PoseError
 from imu_service.core.options import Options
-from imu_service.core.poses import Fit, Poses, Reading
+from imu_service.core.poses import PoseFit, Poses, Reading
 from imu_service.core.tracker import Tracker
 from imu_service.live.sources.links import open_source
 from imu_service.live.sources.spec import AUTO_ALL, SourceSpec
@@ -103,7 +103,7 @@ class _Interview:
         has_order = "quaternion" in identity.sends
         self._poses = Poses(expected, is_known=not identity.assumed, with_turns=with_turns, has_order=has_order)
 
-    def run(self) -> Fit | None:
+    def run(self) -> PoseFit | None:
         """None if the input ends first."""
         poses, tries, link, connections = self._poses, 0, self._link, self._link.state.connections
         _say(f"{len(poses.wanted)} poses will show how the sensor sits in the object that carries it. Ctrl+C stops.")

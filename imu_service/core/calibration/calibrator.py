@@ -34,7 +34,7 @@ from imu_service.core.calibration.parameters import (
 )
 from imu_service.core.calibration.rest import RestFinder
 from imu_service.core.calibration.samples import lengths
-from imu_service.core.calibration.witnesses import Motion, field_sizes, weigh_field, weigh_gravity, weigh_rests
+from imu_service.core.calibration.witnesses import TrialMotion, field_sizes, weigh_field, weigh_gravity, weigh_rests
 
 MAX_NORTH_ERROR_RAD = 10 * DEG  # that unknown iron may leave, for north to count as known
 MAX_IRON_ERROR = 0.25  # of the field, for its strength to count as known
@@ -49,23 +49,23 @@ CONTRADICTION = 12.0  # in nats: how much better new data must fit without what 
 class Calibrator:
     def __init__(self, start: Corrections, learns: bool = True) -> None:
         """`start` is what was known before."""
-        self.learns = learns
+        self.learns = learns  # else `start` is applied as it is
         self.intervals = NO_INTERVALS
-        self.remembered = parameters.of_corrections(start)  # NaN for what was not, or has been contradicted
+        self.remembered = parameters.of_corrections(start)  # NaN where unknown, or since contradicted
         self.rests = RestFinder(self.remembered[BIAS])
-        self.strength = start.mag_strength  # of the corrected field, where it was last turned about
-        self.knows_iron = False  # well enough for north
+        self.strength = start.mag_strength  # of the corrected field, where the sensor was last turned every way
+        self.knows_iron = False  # well enough to find north
         self.contradicted: list[slice] = []  # the groups that the last review learnt afresh
         self.set_aside: list[str] = []  # the parts of `start` that do not fit this sensor
         self.accel = Corrections(accel_offset_g=start.accel_offset_g, accel_scale=start.accel_scale)
         self.pivot = np.nan_to_num(self.remembered[HARD_IRON])
         self._has_pivot = bool(start.mag_offset or start.mag_matrix)
         self._field_as_read = 1.0
-        self._past = Evidence()
+        self._past = Evidence()  # from `start`, and from the intervals that are retired
         self._is_seeded = False
-        self._latest = Evidence()  # of the intervals that are not yet in the past
-        self._learnt = 0  # those that are
-        self._trial = np.nan_to_num(self.remembered)
+        self._latest = Evidence()  # from the newer intervals
+        self._learnt = 0  # how many of `intervals` are already counted in `_past`
+        self._trial = np.nan_to_num(self.remembered)  # the parameters from which the next step starts
         self.estimate = estimate(self._past, self._field_as_read)._replace(applied=self.remembered.copy())
         self._drift = np.zeros((0, 3))  # of the bias at each interval, from that of the last rest
         self.at_rest: NDArray[np.bool_] = np.zeros(0, bool)
@@ -141,7 +141,7 @@ class Calibrator:
         self.rests.forget(count)
 
     def _note_strength(self) -> None:
-        """Only where these intervals alone show all the iron, since a magnet would pass for the earth otherwise."""
+        """Learn the field's strength, but only where these intervals show all the iron: else it may be a magnet's."""
         alone = self._latest.posterior(in_field_unit(UNCALIBRATED, self._field_as_read)).covariance
         if self.knows_iron and np.isfinite(self.estimate.applied[HARD_IRON]).all():
             intervals = self.intervals[self._learnt :]
@@ -153,13 +153,13 @@ class Calibrator:
                 self.strength = strength
 
     def _next_trial(self) -> Floats:
-        """The past is given little say. Were it wrong, its misses would pass for noise, and hide that it is."""
+        """Old evidence counts for little here. If it were wrong, the misfit would pass for noise and stay unseen."""
         priors = in_field_unit(UNCALIBRATED, self._field_as_read)
         evidence = self._past.loosened(in_field_unit(UNCALIBRATED, self.field_scale) / 3) + self._latest
         return evidence.posterior(priors).mean
 
     def _seed(self) -> None:
-        """Once the field's size is known, which the deviations of its parameters are a share of."""
+        """Turn the remembered values into evidence. That waits for readings, since it scales with the field's size."""
         fields = self.intervals["field"][self._learnt :]
         if (fields := fields[np.isfinite(fields[:, 0])]).any():
             self._field_as_read = float(np.median(lengths(fields)))
@@ -169,7 +169,7 @@ class Calibrator:
             self._past, self._is_seeded = Evidence.of_values(self.remembered, deviations), True
 
     def _check_accel(self) -> None:
-        """At rest, right corrections bring it nearer to 1 g."""
+        """Set the accelerometer's corrections aside if, at rest, they take it further from 1 g."""
         forces, (offset, scale) = self.intervals["force"][self.at_rest].T, parameters.accel_errors(self.accel)
         if forces.size:
             before, after = (np.mean(abs(lengths(each.T) - 1)) for each in (forces, (forces - offset) / scale))
@@ -178,18 +178,21 @@ class Calibrator:
                 self.set_aside.append("accelerometer")
 
     def _weigh_motion(self) -> tuple[Evidence, Floats | None]:
-        """What gravity and the field say; and the mean square of north's slopes by the iron."""
+        """The evidence from gravity and the field, and how strongly an error in the iron would move north."""
         new, at = slice(self._learnt, None), self._trial
-        motion = Motion.of(self.intervals[new], self.biases(at)[new], self.at_rest[new], at)
+        motion = TrialMotion.of(self.intervals[new], self.biases(at)[new], self.at_rest[new], at)
         of_gravity, up = weigh_gravity(motion)
-        # Until its iron is known the field is not let speak of the gyro: iron that hid all of it would excuse any gyro.
+        # The field gives no evidence on the gyro until the iron is known: iron that cancels the field fits any gyro.
         known_gyro = None if self.knows_iron else self._past + of_gravity
         if not (found := weigh_field(motion, up, self.pivot, known_gyro)):
             return of_gravity, None
         return of_gravity + found[0], found[1]
 
     def _drop_contradicted(self) -> None:
-        """A magnet was fixed to the board, the bias jumped, or the corrections were another device's."""
+        """Forget old evidence on a group of parameters where the new data fits far better without it.
+
+        That happens when a magnet is fixed to the board, the bias jumps, or the corrections were another device's.
+        """
         if not self._past.information.any():
             return
         priors = in_field_unit(UNCALIBRATED, self._field_as_read)

@@ -26,8 +26,8 @@ from imu_service.core.calibration.parameters import (
 GROUPS = (BIAS, GAIN, MAG)  # each is calibrated or not, as a whole
 # In nats, by group: how much better "uncalibrated" must explain the data. It keeps a good sensor from getting worse.
 BURDENS = np.array([2.0, 1.5, 3.0])
-# What is applied must have a deviation under this share of an uncalibrated chip's. Where it is looser, the error lies
-# in how the sensor was moved, as on a skater's laps, more than in its noise.
+# What is applied must have a deviation under this share of an uncalibrated chip's. A looser estimate comes more
+# from how the sensor was moved, as on a skater's laps, than from the chip.
 PINNED = ((BIAS, 0.2), (GAIN, 0.35), (HARD_IRON, 0.35), (SOFT_IRON, 0.35), (DELAY, 0.35))
 
 _CHOICES = np.array(list(itertools.product((False, True), repeat=len(GROUPS))))  # the last: all uncalibrated
@@ -53,7 +53,7 @@ class Evidence:
 
     @classmethod
     def of_values(cls, values: Floats, deviations: Floats) -> Evidence:
-        """That each parameter was measured; NaN for one that was not."""
+        """From direct measurements of the parameters, with NaN for those that were not measured."""
         weights = np.isfinite(values) / deviations**2
         return cls(np.diag(weights), weights * np.nan_to_num(values))
 
@@ -76,7 +76,7 @@ class Evidence:
         return Evidence((information + information.T) / 2, self.pull - share @ self.pull)
 
     def without_faintest(self, part: slice, at: Floats) -> Evidence:
-        """Silent on the combination of these parameters that it knows least. That is taken to be as in `at`."""
+        """Without what it says on the least known combination of these parameters, which is held as in `at`."""
         faintest, kept = np.linalg.eigh(self.information[part, part])[1][:, 0], np.eye(COUNT)
         kept[part, part] -= np.outer(faintest, faintest)
         return Evidence(kept @ self.information @ kept, kept @ (self.pull - self.information @ (at - kept @ at)))

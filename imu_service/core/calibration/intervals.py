@@ -33,7 +33,7 @@ from imu_service.rotation.series import shifted, shifted_rows
 INTERVAL_S = 0.25  # short enough that a wrong gyro turns little in it
 MAX_INTERVAL_ROWS = 4096
 ROWS_AT_ONCE = 8192  # their matrices fit the processor's cache
-MAX_PLAIN_CHANGE_RAD = 20 * parameters.DEG  # of the rate, times the step: beyond, the mean of two readings is a guess
+MAX_PLAIN_CHANGE_RAD = 20 * parameters.DEG  # change of rate × step. Beyond it, the rate in between is a guess
 
 Intervals = NDArray[Any]
 
@@ -47,7 +47,7 @@ INTERVAL = np.dtype(
         ("gain", float, 3),
         ("delay_s", float),
         ("path_rad", float),  # how far it turned, to and fro
-        ("lost_rad", float),
+        ("lost_rad", float),  # rotation that the gyro may have missed
         ("rate", float, 3),  # these three are in the body, as read
         ("force", float, 3),
         ("field", float, 3),

@@ -4,7 +4,7 @@ gyro:          (reading − bias) × (1 + gain), in rad/s
 magnetometer:  reading − hard iron + soft iron × (reading − pivot), as it was `delay` seconds before
 
 The pivot is any fixed point near the readings. It keeps the field linear in the iron, so that evidence from different
-times adds up truly. Were the two multiplied, each change of the soft iron would seem to show more of the hard.
+times adds up truly. If soft iron multiplied hard iron, each change of the one would pass for evidence on the other.
 """
 
 from __future__ import annotations
@@ -36,7 +36,7 @@ def _deviations(bias_dps: float, gain: float, hard_iron: float, soft_iron: float
     return np.repeat([bias_dps * DEG, gain, 0.02, hard_iron, soft_iron, delay_s], [3, 3, 3, 3, 5, 1])
 
 
-CALIBRATED = _deviations(0.3, 0.003, 0.004, 0.005, 0.03)  # a sensor whose maker or driver has seen to it
+CALIBRATED = _deviations(0.3, 0.003, 0.004, 0.005, 0.03)  # a sensor that its maker or driver has calibrated
 UNCALIBRATED = _deviations(5.0, 0.02, 0.7, 0.04, 0.03)  # a chip out of the bag
 REMEMBERED = _deviations(0.2, 0.002, 0.01, 0.01, 0.005)  # around what was learnt at another time and temperature
 DRIFT_PER_ROOT_S = _deviations(0.002, 2e-5, 2e-4, 1e-4, 1e-5)  # a tenth of a degree a second in an hour
@@ -71,7 +71,7 @@ def of_corrections(corrections: Corrections) -> Floats:
 
 
 def as_corrections(values: Floats, pivot: Floats, strength: float | None) -> Corrections:
-    """The reverse, with no more digits than mean something."""
+    """The reverse of `of_corrections`, rounded to the digits that mean something."""
     soft = soft_matrix(np.nan_to_num(values))
     offset = values[HARD_IRON] * 0 + pivot + np.linalg.solve(soft, np.nan_to_num(values[HARD_IRON]) - pivot)
     return Corrections.of(

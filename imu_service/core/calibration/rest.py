@@ -21,22 +21,22 @@ from imu_service.core.calibration.samples import nearby_sum
 from imu_service.core.calibration.spells import MAX_AVERAGED, MIN_STEP, QUIET_NOISE, SPELL, Spell, Spells, Vector
 
 MOVED_NOISE = 2 * DEG  # beyond any knock on the table: someone has taken it up
-FOLLOW = 0.2  # of the way to each spell's rate
+FOLLOW = 0.2  # a level moves this share of the way to each new spell's rate
 MAX_WARMING = 0.004 * DEG  # each second: how fast a bias moves while the chip warms up
 MIN_SUSPECT_DRIFT = 0.5 * DEG  # warmth moves all three axes, so this much about the vertical alone may be a turn
 DRIFT_PER_S, MAX_DRIFT = 0.0005 * DEG, 0.4 * DEG  # how far a level may have gone since it was last seen
 DRIFT_PER_G = 0.2 * DEG  # a gyro also feels gravity a little
 MAX_AXIS_LEAN = 12 * DEG  # from the vertical, of a turn that gravity would not show
-# A level about the vertical is no bias if it is this large, and also this many times the part that surely is one.
+# A rate about the vertical is a turn if it is this large, and this many times the rate across, which must be bias.
 TURNS = ((10 * DEG, 2.0), (1 * DEG, 30.0))
-# The odds of being rest, in nats, beside those of its size.
+# In nats: how much likelier a level is to be rest if it came first, was remembered, or was returned to.
 FIRST_ODDS, REMEMBERED_ODDS, RETURN_ODDS = 3.0, 4.0, 2.0
-CLOSE_ODDS, CLOSE_TO_FIRST_ODDS = 1.0, 3.0  # within these, another level is a rival; and the first one
-SMALL_BIAS = 0.2 * DEG  # below it, none is likelier than another
+CLOSE_ODDS, CLOSE_TO_FIRST_ODDS = 1.0, 3.0  # a level within these odds of the best is a rival; wider for the first
+SMALL_BIAS = 0.2 * DEG  # all smaller biases are equally likely
 FIELD_TEST_RAD, FIELD_NOISES = 12 * DEG, 6.0  # a turn this far moves the field by many times its noise
-MIN_ABSENCE_S = 5.0  # a spell or two of noise is none
+MIN_ABSENCE_S = 5.0  # away from a level, to count as a return; less may be noise
 MAX_LEVELS = 8
-MAX_ROUGHER = 2.0  # a spell's noise is itself noisy
+MAX_ROUGHER = 2.0  # times the noise at rest. The estimate of a spell's noise is itself rough
 
 
 class _Watch(NamedTuple):
@@ -52,16 +52,18 @@ _NO_WATCH = _Watch([], 0.0)
 
 
 @dataclass(eq=False)
-class Level:
+class SteadyRate:
+    """A level: a rate that the gyro has held, and the signs for and against its being rest."""
+
     rate: Vector
-    force: Vector | None = None  # where it was last seen
+    force: Vector | None = None  # the accelerometer's reading when the level was last seen
     anchor: Vector | None = None  # its rate at first, or when the field last stood still
     watch: _Watch = _NO_WATCH
     seen_s: float = -math.inf
     seconds: float = 0.0
     noise: float = math.inf  # of its latest spell
     visits: int = 0
-    is_first: bool = False  # of those that may be rest
+    is_first: bool = False  # the first seen of the levels that may be rest
     is_remembered: bool = False
     may_be_bias: bool = False
     field_stood: bool = False
@@ -70,7 +72,7 @@ class Level:
 
     @property
     def odds(self) -> float:
-        """Of being rest. Biases come in all sizes, each tenfold range as often as the next."""
+        """The log odds that it is rest. Biases come in all sizes, each tenfold range as often as the next."""
         if not self.may_be_bias or (self.field_moved and not self.field_stood and self.visits < 2):
             return -math.inf
         signs = FIRST_ODDS * self.is_first + REMEMBERED_ODDS * self.is_remembered
@@ -79,16 +81,16 @@ class Level:
 
 class RestFinder:
     def __init__(self, remembered_bias: Floats) -> None:
-        self._levels: list[Level] = []
+        self._levels: list[SteadyRate] = []
         if np.isfinite(remembered_bias).all():
-            self._levels.append(Level(remembered_bias.tolist(), visits=1, may_be_bias=True, is_remembered=True))
+            self._levels.append(SteadyRate(remembered_bias.tolist(), visits=1, may_be_bias=True, is_remembered=True))
         self._spells = Spells()
-        self._labels: list[Level | None] = []  # for each interval that is kept, but for the pending ones
-        self._level: Level | None = None  # of the latest spell
+        self._labels: list[SteadyRate | None] = []  # for each interval that is kept, but for the pending ones
+        self._level: SteadyRate | None = None  # of the latest spell
         self._has_moved = False
 
     @property
-    def rest(self) -> Level | None:
+    def rest(self) -> SteadyRate | None:
         best = max(self._levels, key=lambda level: level.odds, default=None)
         return best if best and best.odds > -math.inf else None
 
@@ -98,7 +100,7 @@ class RestFinder:
         return not self.rest and any(level.seconds for level in self._levels)
 
     @property
-    def rivals(self) -> list[Level]:
+    def rivals(self) -> list[SteadyRate]:
         """Other levels than the chosen one that may well be rest."""
         if not (rest := self.rest) or rest.field_stood:
             return []
@@ -107,7 +109,7 @@ class RestFinder:
         return [each for each in others if each.odds > odds - (CLOSE_TO_FIRST_ODDS if each.is_first else CLOSE_ODDS)]
 
     def unsettled_rad(self) -> float:
-        """How far the sensor has turned, or not, if the chosen level is not rest."""
+        """By how much the count of turns is wrong, if the chosen level is not rest after all."""
         if not (rest := self.rest) or rest.field_stood:
             return 0.0
         if len(self._levels) == 1 and rest.visits < 2 and not self._has_moved:
@@ -117,7 +119,7 @@ class RestFinder:
         return max([rest.suspect_rad, *at_stake_rad])
 
     def at_rest(self) -> NDArray[np.bool_]:
-        """For each interval that is kept. Not for those beside motion, which may hold its first stirring."""
+        """Which of the kept intervals are rest. Those next to motion are not, since it may have begun in them."""
         rest = self.rest or object()
         moves = [label is not rest for label in self._labels] + [True] * len(self._spells.pending)
         return nearby_sum(np.array(moves), SPELL - 1) < 1
@@ -156,14 +158,14 @@ class RestFinder:
         level.force, level.seen_s, level.seconds = spell.force, spell.end_s, level.seconds + spell.duration_s
         level.noise = spell.noise
 
-    def _relabel(self, spells: int, level: Level | None) -> None:
+    def _relabel(self, spells: int, level: SteadyRate | None) -> None:
         if count := min(spells * SPELL, len(self._labels)):
             self._labels[-count:] = [level] * count
 
-    def _level_for(self, spell: Spell) -> Level:
+    def _level_for(self, spell: Spell) -> SteadyRate:
         rate, force, step = spell.rate, spell.force, spell.least_step
 
-        def fits(level: Level) -> bool:
+        def fits(level: SteadyRate) -> bool:
             moved_g = math.dist(force, level.force) if level.force and not math.isnan(force[0]) else 0.0
             drift = min(DRIFT_PER_S * (spell.end_s - level.seen_s), MAX_DRIFT) + DRIFT_PER_G * moved_g
             return math.dist(rate, level.rate) < step + drift
@@ -177,21 +179,21 @@ class RestFinder:
             level = rest if math.hypot(*change) < step or not is_turn else level
         if not level:
             is_first = may_be_bias and not any(each.seconds and each.may_be_bias for each in self._levels)
-            level = Level(rate, is_first=is_first)
+            level = SteadyRate(rate, is_first=is_first)
             self._levels = [*sorted(self._levels, key=lambda level: -level.odds)[: MAX_LEVELS - 1], level]
         level.visits += spell.end_s - level.seen_s > MIN_ABSENCE_S
         level.rate, level.may_be_bias = rate, level.may_be_bias or may_be_bias
         return level
 
-    def _consult_field(self, level: Level, spell: Spell) -> None:
-        """Whether the level is a turn, and whether its drift is one that gathers pace, once either would show."""
+    def _consult_field(self, level: SteadyRate, spell: Spell) -> None:
+        """Once the level, or its drift, would have turned the sensor visibly, see whether the field has moved."""
         watch, rate = level.watch, _split(level.rate, spell.force)[0]
         drift, across = _split(_minus(level.rate, level.anchor or level.rate), spell.force)
         level.watch = watch = watch._replace(
             rate_rad=watch.rate_rad + rate * spell.duration_s * (not level.field_stood),
             drift_rad=watch.drift_rad + drift * spell.duration_s * (drift > across and level is self.rest),
         )
-        if not spell.field_noise > 0:  # there is none, or it is stuck
+        if not spell.field_noise > 0:  # there is no magnetometer, or it is stuck
             level.suspect_rad += drift * spell.duration_s * (drift > max(MIN_SUSPECT_DRIFT, 5 * across))
         elif max(watch.rate_rad, watch.drift_rad) > FIELD_TEST_RAD > rate * spell.duration_s:
             has_stood = math.dist(spell.field, watch.field) < FIELD_NOISES * spell.field_noise
@@ -205,8 +207,8 @@ class RestFinder:
             level.watch = _Watch(spell.field, spell.end_s)
 
 
-def _is_too_rough(spell: Spell, rest: Level) -> bool:
-    """To be set against a rest that is known better. A longer mean will tell."""
+def _is_too_rough(spell: Spell, rest: SteadyRate) -> bool:
+    """The spell is too noisy to compare with rest. That waits until more spells are averaged."""
     return spell.averaged < MAX_AVERAGED and spell.noise > MAX_ROUGHER * max(rest.noise, QUIET_NOISE)
 
 

@@ -24,9 +24,9 @@ MAX_NOISE, MAX_NOISE_SHARE = 0.25 * DEG, 0.03  # of a spell's mean rate. No hand
 MIN_STEP, STEP_NOISES = 0.1 * DEG, 5.0  # a smaller change of level is the bias's own
 QUIET_NOISE = MIN_STEP / STEP_NOISES
 MAX_AVERAGED = 32  # spells; the live window holds twice as many
-USUAL_SPELLS, MAX_OVER_USUAL = 15, 3.0  # one so much noisier than those before it holds a start or a stop
+USUAL_SPELLS, MAX_OVER_USUAL = 15, 3.0  # a spell this much noisier than the last 15 holds a start or a stop
 MAX_TILT_G, MAX_SLOW_TILT_G = 0.01, 0.02  # from one spell to the next; and over all that may be averaged
-SLOW_TILT_SPELLS = 3  # so few, between two tilts, may hold a slower one that does not yet show
+SLOW_TILT_SPELLS = 3  # a run this short between two tilts may be a slower tilt, and is no rest
 MAX_LOAD_G = 0.25  # off 1 g: an uncalibrated accelerometer, but no fall and no centrifuge
 
 Vector = list[float]

@@ -2,7 +2,7 @@
 
 In the gyro frame it moves only by a sensor's errors, and by noise: a hand's pushes, or a room's steel. That noise is
 far from white. So the vector's changes are taken at every scale, from a quarter of a second to half a minute, and each
-counts by how much the vector moves around that time and at that scale. A push or a magnet then silences only itself.
+counts by how much the vector moves around that time and at that scale. A push or a magnet spoils only its own time.
 """
 
 from __future__ import annotations
@@ -21,13 +21,13 @@ SCALES = 8  # each twice as long as the one before
 NEIGHBOURS = 4  # on each side, that show the noise
 USUAL_REACH = 24  # intervals on each side, whose mean stands for the vector without its noise
 OVERLAP = 2.0  # the scales share their samples, and would count them more than once
-# A person moves alike again and again, and the pushes and the steel repeat with them: more of it proves no more.
-# So few moves count within a minute or two, and over longer the evidence grows only with the root of the time.
+# People repeat their movements, and the errors from pushes and steel repeat with them, so they don't average out.
+# At most MAX_MOVES count within a minute or two, and over longer the evidence grows only with the root of the time.
 REPEAT_REACH = 384  # intervals
 MAX_MOVES, MOVE_RAD = 7, 5 * DEG
 GYRO_NOISE = 0.0005  # of the path: errors that no parameter holds, such as axes that are not square
 GYRO_WANDER_RAD_S = 0.003 * DEG
-MAX_LOST_RAD = 1 * DEG  # across more, the gyro frame has moved by itself
+MAX_LOST_RAD = 1 * DEG  # an interval in which the gyro may have missed more is left out
 
 _GYRO, _OWN = slice(1, 1 + GYRO.stop), slice(1 + GYRO.stop, None)
 _CROSS = np.cross(np.eye(3)[:, None], np.eye(3)).transpose(1, 2, 0).reshape(3, 9)  # v to the matrix of u → u × v
@@ -40,7 +40,7 @@ class Witness(NamedTuple):
 
 
 GRAVITY = Witness(0.0005, 1 / 16, True)  # pushes average out quickly
-FIELD = Witness(0.006, 1 / 2, False)  # a room's steel does not, and what moves a resting sensor's field is a magnet
+FIELD = Witness(0.006, 1 / 2, False)  # a room's steel does not average out, and at rest only a magnet moves the field
 
 
 def normal_equations(
@@ -53,7 +53,7 @@ def normal_equations(
     unusable = ~np.isfinite(vectors.sum(axis=1)) | (intervals["lost_rad"] > MAX_LOST_RAD)
     series = np.concatenate([vectors[..., None], np.cumsum(gyro_slopes, axis=0) - gyro_slopes / 2, own_slopes], axis=2)
     series[unusable, :, :1] = series[unusable, :, _OWN] = 0
-    # A wrong gyro moves the vector itself, not its noise. Else a frame that spins would seem to steady a runner's laps.
+    # The gyro's slopes use the smoothed vector. With its noise, a false spin would seem to steady a runner's laps.
     at_rest = ~gyro_slopes.any(axis=(1, 2))
     marks = np.column_stack(
         [unusable, intervals["path_rad"], intervals["duration_s"], at_rest, usual(vectors, ~unusable)]

@@ -26,8 +26,8 @@ from imu_service.core.calibration.parameters import (
 from imu_service.core.calibration.samples import lengths, matrices, nearby_sum, times
 from imu_service.core.calibration.smoothing import random_walk
 
-REST_NOISE = 0.03 * DEG  # the least that is believed of an interval's mean rate
-REST_ERROR = 0.01 * DEG  # of the bias at rest, as the one in motion
+REST_NOISE = 0.03 * DEG  # the least noise that is assumed in an interval's mean rate
+REST_ERROR = 0.01 * DEG  # by which the bias in motion may differ from that at rest
 REST_DRIFT = 0.0003 * DEG  # for each root of a second: the bias beside a rest is that of about a minute of it
 REST_GROUP = 16  # intervals that are averaged first
 TURNING_RAD_S, REST_VOTE = 20 * DEG, 0.03  # the rate from which an interval's field has a full vote; the least one
@@ -41,7 +41,7 @@ _PLACES = np.arange(COUNT)
 _NO_NORTH = np.eye(MAG.stop - MAG.start) * 1e100  # slopes so steep that no iron is known well enough
 
 
-class Motion(NamedTuple):
+class TrialMotion(NamedTuple):
     """Intervals under the parameters that are being tried."""
 
     intervals: Intervals
@@ -51,13 +51,13 @@ class Motion(NamedTuple):
     by_gyro: Floats
 
     @classmethod
-    def of(cls, intervals: Intervals, biases: Floats, at_rest: NDArray[np.bool_], at: Floats) -> Motion:
+    def of(cls, intervals: Intervals, biases: Floats, at_rest: NDArray[np.bool_], at: Floats) -> TrialMotion:
         turn = matrices(regyroed(intervals, biases, at[GAIN])[0])
         return cls(intervals, at, intervals["rate"] - biases, turn, gyro_slopes(intervals, turn, biases, at_rest))
 
 
 def weigh_rests(intervals: Intervals, at_rest: NDArray[np.bool_]) -> tuple[Floats, Evidence]:
-    """The bias is that of the last rest. Gives first how far from that it was at each interval."""
+    """How far the bias at each interval is from that of the last rest, and the evidence that this rest gives."""
     if not at_rest.any():
         return np.zeros((len(intervals), 3)), Evidence()
     rates, t_s = intervals["rate"][at_rest], intervals["end_s"][at_rest]
@@ -73,8 +73,8 @@ def weigh_rests(intervals: Intervals, at_rest: NDArray[np.bool_]) -> tuple[Float
     return drift, Evidence.of_values(measured, np.full(COUNT, math.hypot(REST_ERROR, noise / len(places) ** 0.5)))
 
 
-def weigh_gravity(motion: Motion) -> tuple[Evidence, Floats]:
-    """And its direction at each interval, NaN where the accelerometer gave nothing."""
+def weigh_gravity(motion: TrialMotion) -> tuple[Evidence, Floats]:
+    """The evidence, and gravity's direction at each interval, NaN where the accelerometer gave nothing."""
     intervals, at, _, turn, by_gyro = motion
     by_offset = -(turn @ intervals["by_bias"])
     gravity = times(turn, intervals["world_force"]) + by_offset @ at[ACCEL_OFFSET]
@@ -85,11 +85,11 @@ def weigh_gravity(motion: Motion) -> tuple[Evidence, Floats]:
 
 
 def weigh_field(
-    motion: Motion, up: Floats, pivot: Floats, known_gyro: Evidence | None
+    motion: TrialMotion, up: Floats, pivot: Floats, known_gyro: Evidence | None
 ) -> tuple[Evidence, Floats] | None:
-    """And the mean outer product of how the field's level part moves with the iron, as a share of that part.
+    """The evidence, and how north depends on the iron: the mean outer product of its slopes. None without a field.
 
-    With `known_gyro` it speaks only of its own parameters, and allows for a gyro that is known no better than that.
+    With `known_gyro` the evidence is on the magnetometer alone, and allows for the gyro's remaining errors.
     """
     intervals, at, rates, turn, by_gyro = motion
     field, by_iron = world_field(intervals, at, pivot)
@@ -125,7 +125,7 @@ def field_votes(intervals: Intervals) -> Floats:
 def field_sizes(intervals: Intervals, field: Floats, up: Floats | float) -> tuple[float, float]:
     """Its usual strength, and the size that its changes are set against.
 
-    That is less where the level part is small beside it: until the sensor is tilted, the upright part may be all iron.
+    The second is smaller where the field is mostly vertical: until the sensor is tilted, that part may be all iron.
     """
     known, strengths = np.isfinite(field[:, 0]), lengths(field)
     sizes = np.column_stack([strengths, np.sqrt(abs(strengths**2 - np.sum(field * up, axis=1) ** 2))])[known]

@@ -21,7 +21,7 @@ NEAR = 0.005  # of a limit: a calibration moves it a little
 OTHER_AXES = 0.04  # by how much offsets set the limits of two axes, or of two senses, apart
 PASSED = 0.1  # beyond a limit by this share, twice running, it was none
 RISE_ROWS, MIN_RISE = 6, 0.01  # before a corner, it has risen by this share of the level
-MIN_KEPT_SLOPE = 0.42  # into a corner, of the slope four samples before. A rate that eases off keeps under a third
+MIN_KEPT_SLOPE = 0.42  # at a corner, as a share of that four samples before. Easing off keeps under a third
 # A plateau of so many steps proves a limit, if the noise elsewhere is this many times its own, and this large in °/s.
 PROOFS = ((3, 30.0, 3.0), (6, 30.0, 3.0), (12, 4.0, 0.0))
 MIN_FRESH_STEPS = 3  # of a plateau, that do not just repeat the row before
@@ -45,7 +45,7 @@ class GyroLimit:
         self._limit_dps = np.inf
 
     def feed(self, gyro_dps: Floats, range_dps: float | None) -> NDArray[np.bool_] | None:
-        """Which of these (3, n) are at the limit; None is quickly said where none can be."""
+        """Which of these (3, n) are at the limit; None where all are far below it."""
         sizes = abs(gyro_dps)
         least_dps = min(self._peak_dps * (1 - 2 * PASSED), (range_dps or LOW_LIMITS_DPS[0]) * (1 - NEAR))
         found = None

@@ -47,7 +47,7 @@ MIN_FIELD_ROWS = 12
 MAX_FIELD_SCATTER = 0.15  # from sample to sample, of its distance from the axis, which a turn about the axis keeps
 MAX_SHORTFALL = 0.1  # of the limit: by so much the field may seem to turn slower than the gyro says
 FIELD_ERROR_RAD, FIELD_ERROR_RAD_S = 2 * DEG, 8 * DEG
-UNKNOWN_EXCESS = 0.25  # of the limit, where nothing tells
+UNKNOWN_EXCESS = 0.25  # of the limit: the error that is assumed where nothing shows the missed rate
 
 
 class Repair(NamedTuple):
@@ -62,7 +62,7 @@ class ClipRepair:
     def __init__(self, looks_ahead: bool) -> None:
         self._wait_s = RECORDED_WAIT_S if looks_ahead else LIVE_WAIT_S
         self._lag_rows = CONTEXT_ROWS if looks_ahead else 0  # a limit is known only some samples into its first plateau
-        self._past: list[Samples] = []  # as they came
+        self._past: list[Samples] = []  # not repaired
         self._held = NO_SAMPLES
         self.unproven_rad = 0.0
 
@@ -100,7 +100,7 @@ class ClipRepair:
         return past[:, max(past[T].searchsorted(t_s - SIDE_S), past.shape[1] - MAX_HELD_ROWS) :]
 
     def _repaired(self, samples: Samples, count: int) -> Samples:
-        """The first `count` of them."""
+        """The first `count` of these samples, repaired. The others only show what came after."""
         before = self._before(samples.item(T, 0))
         around, own = np.concatenate([before, samples], axis=1), slice(before.shape[1], before.shape[1] + count)
         self._past = [around[:, : own.stop]]
@@ -131,7 +131,7 @@ def _steps(samples: Samples, excess: Floats | float = 0.0) -> Floats:
 
 
 def _by_field(samples: Samples, on_limit: NDArray[np.bool_]) -> Repair | None:
-    """It needs no calibration: the field circles a centre, and that is found from these samples."""
+    """The missed rate from the magnetometer. It needs no calibration: the field circles a centre found here."""
     field, rows = samples[FIELD], np.asarray(on_limit.any(axis=0))
     if samples.shape[1] < MIN_FIELD_ROWS or not np.isfinite(field).all() or not (spread := field.std(axis=1).max()):
         return None

@@ -27,7 +27,7 @@ _NEVER = [-math.inf, 0.0, 0.0, 0.0]
 Found = list[SpinEvent | Trick]
 
 
-class Detection(Protocol):
+class EventSearch(Protocol):
     """What `feed` and `flush` find may come with a later call, but by `wait` at the latest."""
 
     def feed(self, count: int, up: Axis) -> Found:
@@ -44,7 +44,9 @@ class Detection(Protocol):
         """The spin under way, if that is known."""
 
 
-NewDetection = Callable[[RotationBuffer, Options, str, str], Detection]  # the last two: the sensor, and the key prefix
+NewDetection = Callable[
+    [RotationBuffer, Options, str, str], EventSearch
+]  # the last two: the sensor, and the key prefix
 
 
 class _Segment(NamedTuple):
@@ -54,7 +56,7 @@ class _Segment(NamedTuple):
 
 
 class Detectors:
-    """Detection on the caller's own thread, so that there is never anything to wait for."""
+    """The search on the caller's own thread, so that there is never anything to wait for."""
 
     def __init__(self, buffer: RotationBuffer, options: Options, sensor: str, key_prefix: str) -> None:
         self._buffer, self._options, self._sensor, self._rules = buffer, options, sensor, SpinRules(options)

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_left
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,7 +18,7 @@ from imu_drivers.readings import Floats
 from imu_service.core.events import buffer
 from imu_service.core.events.buffer import QUATERNION, SUM, WINDOW_SLACK_S, Columns, RotationBuffer, T
 from imu_service.rotation import components
-from imu_service.rotation.series import as_series, store
+from imu_service.rotation.series import as_series, greatest, store
 
 KEYFRAME_DEG = 5.0  # well above the noise of an attitude, and fine enough to follow a wobble
 STRAIGHTNESS = 0.95  # a chord this close to the way travelled is motion, even if it is short of KEYFRAME_DEG
@@ -143,3 +144,21 @@ def _first_far(points: Floats, start: int) -> int:
             return stop + int(far.argmax())
         stop += len(far)
     return stop
+
+
+@dataclass(slots=True)
+class Peak:
+    """The highest rate from one keyframe on. Keyframes fall where the attitude changes, so held values don't count."""
+
+    first_index: int
+    end_index: int = 0  # it covers the keyframes before this one
+    rate_dps: float = 0.0
+
+    def measure(self, keyframes: Keyframes, last_index: int) -> None:
+        if last_index < self.end_index:
+            return
+        new = keyframes.between(max(self.first_index, self.end_index), last_index + 1)
+        self.end_index = last_index + 1
+        rates_dps = new[STRETCH_DPS, bisect_left(new[STRETCH_START].data, self.first_index) :]
+        if len(rates_dps):
+            self.rate_dps = max(self.rate_dps, greatest(rates_dps))

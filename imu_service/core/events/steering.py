@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import bisect
 from dataclasses import replace
-from typing import TypeVar
 
 import numpy as np
 
@@ -16,15 +15,12 @@ from imu_drivers.hints import Axis
 from imu_drivers.readings import Floats
 from imu_drivers.units import DEGREES_PER_RADIAN
 from imu_service.core.block import DRIFT, NORTH, QUATERNION, STEERING, Block, T, has
-from imu_service.core.events.spin import Spin
-from imu_service.core.events.trick import Trick
+from imu_service.core.events.trick import SpinOrTrick
 from imu_service.core.states import AXIS_VECTORS
 from imu_service.rotation import components
 from imu_service.rotation.series import Series, anywhere, as_series, shifted
 
 MAX_CHANGES = 4096  # over half an hour of the most frequent
-
-Motion = TypeVar("Motion", Spin, Trick)
 
 
 class Steering:
@@ -44,7 +40,7 @@ class Steering:
             return block[QUATERNION]
         return np.array(components.product(turn_about(up, angles_deg), rows[QUATERNION])).reshape(4, -1)
 
-    def motion(self, motion: Motion) -> Motion:
+    def motion(self, motion: SpinOrTrick) -> SpinOrTrick:
         at = bisect.bisect_right(self._times_s, motion.start_t + motion.duration_s)
         if not (angle_deg := self._angles_deg[max(at - 1, 0)]):
             return motion

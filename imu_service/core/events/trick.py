@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
+from imu_service.core.events.spin import Spin
 from imu_service.core.records import Doc, Record, values_of
 
 
@@ -30,3 +31,6 @@ class Trick(Record):
 
     def __reduce__(self) -> tuple[type[Trick], tuple[Any, ...]]:
         return Trick, values_of(self)  # thousands pass between a replay's processes
+
+
+SpinOrTrick = TypeVar("SpinOrTrick", Spin, Trick)

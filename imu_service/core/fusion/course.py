@@ -1,11 +1,11 @@
 """The likeliest attitude at each interval that the calibrator holds, from all of them.
 
-The corrected gyro gives the motion. Gravity levels it: a sensor goes nowhere fast, so a spline through its speed in the
-gyro frame has gravity for its slope. The field then turns it to north, by a correction that may change only as fast as
+The corrected gyro gives the motion. Gravity levels it: a sensor's speed stays small, so the slope of the summed force
+in the gyro frame is gravity. The field then turns it to north, by a correction that may change only as fast as
 the gyro may be wrong: hardly at all at rest, so a passing magnet moves nothing, and freely where the gyro clipped.
 
 Each review starts from an anchor, an interval that the review before had settled. Where it finds north elsewhere
-than that one did, the difference goes to `north_rad`: the map has turned, and not the sensor. Once the compass is
+than that one did, the difference goes to `north_rad`: that is a correction, and no rotation. Once the compass is
 trusted, the anchor keeps its heading instead, and the count of turns is tied to the field for as long as that lasts.
 """
 
@@ -26,7 +26,7 @@ from imu_service.core.calibration.witnesses import field_sizes, field_votes
 from imu_service.rotation import components
 
 TILT_S = 3.5  # over about twice this, pushes cancel and a calibrated gyro holds
-TILT_WANDER_RAD = 0.05 * DEG  # in an interval, which that time stands for
+TILT_WANDER_RAD = 0.05 * DEG  # the gyro's error in one interval that TILT_S assumes
 # Where the mean over four seconds is outside these, as in a fall or a launch, the gyro goes on alone. A runner's is
 # as low as 0.5 g, if the accelerometer clips.
 LASTING_REACH, LASTING_G = 8, (0.35, 1.5)
@@ -63,10 +63,11 @@ class Course:
         self.attitudes = np.zeros((4, 0))  # at each one's end
         self.count_slopes = np.zeros((0, 6))  # how much further each turned about the vertical, by bias and gain
         self.anchor = 0
-        self._is_tied = False
+        self._is_tied = False  # the compass was trusted at the anchor, whose heading therefore stays
 
     @property
     def is_steered(self) -> bool:
+        """The compass can be trusted, and corrects the heading."""
         return self.has_north and self._calibrator.knows_iron and not self.is_disturbed
 
     def review(self) -> None:

@@ -40,7 +40,7 @@ class Fusion:
         self._start, self._learns, self._looks_ahead = start, learns, looks_ahead
         self._segment: _Segment | None = None
         self._applied = start
-        self._earlier_doubts: dict[DoubtKind, None] = {}  # on what can no longer be mended
+        self._earlier_doubts: dict[DoubtKind, None] = {}  # on earlier states, which no later review can mend
         self._last_doubts: list[DoubtKind] = []  # on north, at the end of the segment before
         self._set_aside: dict[str, None] = {}
         self.segments = 0
@@ -82,7 +82,7 @@ class Fusion:
             self._segment.repair.unproven_rad = 0.0
 
     def start_from(self, start: Corrections) -> None:
-        """Between segments: in place of what has been learnt."""
+        """Replace what has been learnt. Only between segments."""
         self._start = self._applied = start
         self._set_aside.clear()
 
@@ -116,7 +116,7 @@ class _Segment:
         self.navigator = Navigator(start, learns)
         self.repair = ClipRepair(looks_ahead)
         self._method = (RecordedFusion if looks_ahead else LiveFusion)(self.navigator)
-        self._force, self._field = Held(MAX_FORCE_G), Held(MAX_FIELD)
+        self._force, self._field = LatestReading(MAX_FORCE_G), LatestReading(MAX_FIELD)
         self._waiting: deque[Block] = deque()
         self._first_s: float | None = None
         self._has_begun = False
@@ -175,7 +175,7 @@ class _Segment:
             yield whole
 
 
-class Held:
+class LatestReading:
     """A sensor's readings, in which the latest sound one stands in for those that are missing, zero or garbage."""
 
     def __init__(self, largest: float) -> None:

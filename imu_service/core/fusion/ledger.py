@@ -1,4 +1,4 @@
-"""The part of the count of turns that is settled, since its intervals are gone: how far off it may be, and its mending.
+"""The count of turns over the intervals that are no longer held: how far off it may be, and how to correct it.
 
 Without a compass, each of those intervals turned by a sum that is linear in the bias. So when the next rest shows the
 bias again, a few running sums are enough to put the count right, as if the bias had moved evenly in between.
@@ -14,7 +14,7 @@ import numpy as np
 from imu_drivers.readings import Floats
 from imu_service.core.calibration.calibrator import Calibrator
 from imu_service.core.calibration.parameters import BIAS, GAIN
-from imu_service.core.calibration.rest import Level
+from imu_service.core.calibration.rest import SteadyRate
 from imu_service.core.fusion.course import Course
 
 MEAN_INTERVALS = 240  # of a rest, which give its bias: a minute
@@ -28,7 +28,7 @@ class _Rest(NamedTuple):
 class Ledger:
     def __init__(self, calibrator: Calibrator, course: Course) -> None:
         self._calibrator, self._course = calibrator, course
-        self._level: Level | None = None
+        self._level: SteadyRate | None = None
         self._last_rest: _Rest | None = None
         self._mended_rad = 0.0
         self._open()
@@ -41,7 +41,7 @@ class Ledger:
 
     @property
     def bias_error_rad(self) -> float:
-        """As a standard deviation, like the next."""
+        """How far off an unknown bias may have put the count, as a standard deviation."""
         unchecked_rad = self._unchecked_rad if self._mending_rad() is None else 0.0
         return self._wrong_rad + unchecked_rad + self._bias_error_rad(slice(self._course.anchor, None))
 
@@ -66,6 +66,7 @@ class Ledger:
             self._level, self._rest_s, self._last_rest = level, 0.0, None
 
     def settle(self, rows: slice) -> None:
+        """Add these intervals to the sums, before they are forgotten."""
         calibrator = self._calibrator
         intervals, biases = calibrator.intervals[rows], calibrator.biases(calibrator.estimate.values)[rows]
         self._gain_slopes += self._slopes(rows)[:, GAIN].sum(axis=0)
@@ -84,11 +85,11 @@ class Ledger:
         self._unchecked_rad += self._bias_error_rad(rows)
 
     def _open(self) -> None:
-        """Since the last rest: the slopes by the bias, and the same times their time, and times the applied bias."""
+        """Start three sums: of the count's slopes by the bias, of those × their time, and of those × the bias used."""
         self._sums, self._unchecked_rad = np.zeros((3, 3)), 0.0
 
     def _mending_rad(self) -> float | None:
-        """None until there is a rest."""
+        """The correction for the time since the last rest. None until the next rest shows the bias."""
         calibrator, anchor = self._calibrator, self._course.anchor
         if not len(rests := np.flatnonzero(calibrator.at_rest[anchor:])[:MEAN_INTERVALS] + anchor):
             return None
@@ -99,7 +100,7 @@ class Ledger:
         return float(slopes @ before.bias + (timed - slopes * before.t_s) @ drift - applied.sum())
 
     def _slopes(self, rows: slice) -> Floats:
-        """The compass holds the count whatever the gyro does."""
+        """How the count depends on the gyro's errors: not at all while the compass corrects it."""
         return self._course.count_slopes[rows] * (not self._course.is_steered)
 
     def _bias_error_rad(self, rows: slice) -> float:

@@ -27,9 +27,12 @@ TILT_S = 3.7  # a little over VQF's default, since the gyro is better than it ex
 MIN_WAIT_S, MAX_WAIT_FOR_REST_S, MAX_WAIT_S, TIME_GROWTH = 0.5, 2.0, 8.0, 0.1
 FIRST_PATH_RAD, PATH_GROWTH = 10 * DEG, 0.2
 MIN_PATH_RAD = 1 * DEG  # in an interval; less is noise
-STEPS = 2  # of the search, at each review: the next goes on from there
-MAX_INTERVALS, KEPT_INTERVALS, SETTLED_INTERVALS = 512, 256, 32  # two minutes; one; and the start of that one
-SPIN_RAD_S, SPIN_RAD = 10 * DEG, 90 * DEG  # a bias that may have made a spin, or most of one
+STEPS = 2  # of the calibrator's search in each review. The next review goes on from there
+MAX_INTERVALS, KEPT_INTERVALS, SETTLED_INTERVALS = 512, 256, 32  # at two minutes one is kept, and its start is final
+SPIN_RAD_S, SPIN_RAD = (
+    10 * DEG,
+    90 * DEG,
+)  # an error of the bias that is this fast, for this far, may have made a false spin
 MIN_NORTH_CHANGE_RAD = 0.01 * DEG  # less is rounding
 MAX_PENDING_ROWS = 16_384  # bounds a review's work at high sample rates
 _LOOK_ROWS = 2048  # how far ahead the next review is sought in a large block
@@ -42,14 +45,14 @@ class LiveFusion:
         from vqf import BasicVQF
 
         self._navigator = navigator
-        self._filter = BasicVQF(1.0, tauAcc=1e9)  # its step is a sample, and it averages gravity until that is timed
+        self._filter = BasicVQF(1.0, tauAcc=1e9)  # time is in samples; the first review sets the true time constant
         self._start: Start | None = None  # of the pending samples
         self._pending: list[tuple[Samples, Floats]] = []  # with their attitudes
         self._first_s = self._last_s = self._reviewed_s = self._path_rad = 0.0
         self._last_rate: components.Vector = ()
-        self._due, self._due_per_s, self._due_per_rad = 0.0, 1 / MIN_WAIT_S, 1 / FIRST_PATH_RAD  # a review is, at 1
+        self._due, self._due_per_s, self._due_per_rad = 0.0, 1 / MIN_WAIT_S, 1 / FIRST_PATH_RAD  # a review is due at 1
         self._attitudes = np.zeros((4, 0))  # VQF's, at the end of each of the calibrator's intervals
-        self._drifts_rad = np.zeros(1)  # at the same
+        self._drifts_rad = np.zeros(1)  # at the same times
         self._north_rad = self._drift_rad = 0.0
         self._take_corrections()
 
@@ -143,7 +146,7 @@ class LiveFusion:
             self._attitudes, self._drifts_rad = self._attitudes[:, old:], self._drifts_rad[old:]
 
     def _start_again(self) -> None:
-        """From the course, since VQF has followed a rotation that never was."""
+        """Restart VQF from the course, since it has taken the bias for a rotation."""
         self._attitudes = self._navigator.course.attitudes
         self._drifts_rad, self._north_rad, self._drift_rad = np.zeros(self._attitudes.shape[1]), 0.0, 0.0
         self._filter.resetState()
@@ -155,7 +158,7 @@ class LiveFusion:
         self._bias, self._factor = values[BIAS].tolist(), (1 + values[GAIN]).tolist()
 
     def _steer(self) -> None:
-        """What VQF's heading has drifted since the anchor counts as turns. The rest of the way is to north."""
+        """What VQF's heading has drifted since the anchor counts as turns. The remainder only moves north."""
         course = self._navigator.course
         offsets_rad = np.unwrap(yaw_between(self._attitudes, course.attitudes))
         self._drifts_rad = offsets_rad + (self._drifts_rad[course.anchor] - offsets_rad[course.anchor])

@@ -16,7 +16,7 @@ from imu_service.core.fusion.ledger import Ledger
 # The rows that a fusion gives for its samples. The last two are turns about +z, in rad, that are still to be put on.
 QUATERNION, NORTH, DRIFT, FUSED_HEIGHT = slice(0, 4), 4, 5, 6
 
-MAX_UNSETTLED_RAD = math.tau / 10  # that hangs on which steady rate is rest
+MAX_UNSETTLED_RAD = math.tau / 10  # the count is doubted if more than this depends on which steady rate is rest
 # The count is doubted from half a turn, as a standard deviation. Among many turns, as a skater's, from a whole one.
 COUNT_ERROR_RAD, COUNT_SHARE = (math.tau / 2, math.tau), 0.03
 

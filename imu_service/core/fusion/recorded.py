@@ -1,7 +1,7 @@
 """An attitude for each sample of a recording, from the samples on both sides of it.
 
-The calibrator and the course see a long stretch at once. Stretches overlap, so that no sample but the first and the
-last is near an end of its own, and memory does not grow with the recording.
+The calibrator and the course see a long stretch at once. Stretches overlap, so that only the recording's own
+ends lack samples on one side, and memory does not grow with the recording.
 """
 
 from __future__ import annotations
@@ -37,7 +37,7 @@ class RecordedFusion:
         self._attitudes = np.zeros((4, 0))  # of those in intervals, in the gyro frame
         self._start: Start | None = None
         self._rows = 0  # in an interval
-        self._given = 0  # of the samples
+        self._given = 0  # how many of `_samples` have been passed on
 
     def feed(self, samples: Samples) -> Iterator[Floats]:
         while samples.shape[1]:

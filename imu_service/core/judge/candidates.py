@@ -18,7 +18,7 @@ from imu_drivers.doubts import ANGLE_TOPICS
 from imu_drivers.hints import Axis
 from imu_drivers.readings import Description, Floats
 from imu_service.core.judge.excerpt import ROUNDING, Excerpt
-from imu_service.core.judge.forms import Euler, Form, has_three_axes
+from imu_service.core.judge.forms import AngleLayout, Form, has_three_axes
 from imu_service.core.options import AXES, Options
 
 SHIFTED_LABELS = "zwxy"  # an order that --order can't give
@@ -65,7 +65,7 @@ def candidates(excerpt: Excerpt, options: Options) -> Candidates:
         orders = _orders(source, guessed) if excerpt.kind == "quaternion" else {0: 0.0}
         stated = source.inverse is not None and excerpt.claim_doubt("inverse") is None
         return _of_components(tuple(orders.items()), bool(source.inverse), stated)
-    given = options.euler and Euler.of_flag(options.euler)
+    given = options.euler and AngleLayout.of_flag(options.euler)
     return _of_angles(
         source.euler_sequence,
         (source.euler_signs, source.euler_angles),
@@ -162,12 +162,12 @@ def _of_angles(
     *,
     inverse: bool,
     stated: bool,
-    given: Euler | None,
+    given: AngleLayout | None,
     alone: bool,
 ) -> Candidates:
-    readings = {(Euler(sent), inverse): 0.0}
+    readings = {(AngleLayout(sent), inverse): 0.0}
     if not alone:
-        readings[Euler(sent), not inverse] = WRONG_DIRECTION if stated else UNSTATED_INVERSE
+        readings[AngleLayout(sent), not inverse] = WRONG_DIRECTION if stated else UNSTATED_INVERSE
         for euler, cost in _other_sequences(sent):
             readings.setdefault((euler, inverse), cost + WRONG_ANGLES * stated)
     if given:
@@ -186,7 +186,7 @@ def _of_angles(
     return Candidates(forms, np.array(costs), facts)
 
 
-def _other_sequences(sent: str) -> Iterator[tuple[Euler, float]]:
+def _other_sequences(sent: str) -> Iterator[tuple[AngleLayout, float]]:
     if not has_three_axes(sent) or sent.islower():
         return
     for (sequence, cost), columns, signs in itertools.product(
@@ -196,4 +196,4 @@ def _other_sequences(sent: str) -> Iterator[tuple[Euler, float]]:
         swap = 0.0 if held == sequence else SWAPPED_TILTS if held.index("Z") == sequence.index("Z") else SWAPPED_YAW
         reversals = [axis for axis, sign in zip(held, signs, strict=True) if sign < 0]
         reversal = sum(CLOCKWISE_YAW if axis == "Z" else REVERSED_TILT for axis in reversals)
-        yield Euler(sequence, columns, signs), cost * (sequence != sent) + swap + reversal
+        yield AngleLayout(sequence, columns, signs), cost * (sequence != sent) + swap + reversal

@@ -25,7 +25,7 @@ AXIS_MAPS = np.array(
 SAME_AXES = 0
 
 
-class Euler(NamedTuple):
+class AngleLayout(NamedTuple):
     """Three turns: the axis of each, the column that holds its angle, and its sign."""
 
     sequence: str
@@ -33,7 +33,7 @@ class Euler(NamedTuple):
     signs: tuple[int, ...] = (1, 1, 1)
 
     @classmethod
-    def of_flag(cls, flag: str) -> Euler:
+    def of_flag(cls, flag: str) -> AngleLayout:
         turns, _, names = flag.partition(":")
         signs, axes = zip(*re.findall("(-?)([XYZ])", turns), strict=True)
         sequence = "".join(axes)
@@ -52,7 +52,7 @@ class Euler(NamedTuple):
 class Form(NamedTuple):
     w_column: int = 0  # 0 for wxyz and 3 for xyzw; 1 where w, x, y, z were printed under the labels x, y, z, w
     inverse: bool = False
-    euler: Euler | None = None
+    euler: AngleLayout | None = None
     angle_scale: float = 1.0  # from what the driver took for radians, to radians
 
     def attitude(self, sent: Floats) -> components.Quaternion:
@@ -76,7 +76,7 @@ class Form(NamedTuple):
         renaming = np.zeros((3, 3))
         renaming[["XYZ".index(axis) for axis in sequence], [2, 1, 0]] = signs
         handedness = round(np.linalg.det(renaming))
-        return self._replace(euler=Euler("ZYX", columns, (handedness,) * 3)), renaming * handedness
+        return self._replace(euler=AngleLayout("ZYX", columns, (handedness,) * 3)), renaming * handedness
 
 
 def has_three_axes(sequence: str) -> bool:

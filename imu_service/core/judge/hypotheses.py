@@ -18,7 +18,7 @@ from imu_drivers.readings import Floats
 from imu_service.core.judge.candidates import WRONG_LABELS, candidates, is_guessed, up_costs
 from imu_service.core.judge.excerpt import Excerpt, angle_deg
 from imu_service.core.judge.fits import Fit, Windows
-from imu_service.core.judge.forms import AXIS_MAPS, SAME_AXES, Euler
+from imu_service.core.judge.forms import AXIS_MAPS, SAME_AXES, AngleLayout
 from imu_service.core.options import AXES, Options
 from imu_service.rotation import components
 
@@ -166,7 +166,7 @@ def _given(excerpt: Excerpt, options: Options) -> dict[str, Any]:
     given = {
         "order": options.order,
         "inverse": options.inverse,
-        "euler": options.euler and Euler.of_flag(options.euler).as_flag(*applied),
+        "euler": options.euler and AngleLayout.of_flag(options.euler).as_flag(*applied),
         "angle_unit": options.angle_unit,
         "up": options.world_axes[0],
     }

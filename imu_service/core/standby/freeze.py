@@ -28,7 +28,7 @@ class Repeat:
     def __init__(self, since_s: float) -> None:
         self.since_s = since_s
         self.suspect_s: float | None = None  # samples wait from this one on, until it is known what they are
-        self.missed_deg = np.zeros(3)  # up to the first that waits
+        self.missed_deg = np.zeros(3)  # the gyro's turn up to the first sample that waits
         self._rests: list[tuple[Floats, float]] = []  # what the gyro may read at rest, and how far off that may be
         self._bias_dps, self._is_noisy = np.zeros(3), False
         self._begin_turn(-math.inf)
@@ -76,7 +76,7 @@ class Repeat:
             self.suspect_s, self._suspect_deg = t_s, FROZEN_DEG  # a slow turn has to wait only once more
 
     def _ends_wait_frozen(self, t_s: float) -> bool:
-        """A device may take this long to renew its value."""
+        """Whether the suspect samples have waited for as long as a device may take to renew its value, and it froze."""
         if self.suspect_s is None or t_s <= self.suspect_s + HOLD_S:
             return False
         if self._turned_deg > FROZEN_DEG and self._turning_rows >= MIN_TURNING_ROWS:
@@ -85,7 +85,7 @@ class Repeat:
         return False
 
     def _find_rests(self, past: Block) -> bool:
-        """False while too few samples have come."""
+        """Work out what the gyro may read at rest. False while too few samples have come."""
         first = int(past[T].searchsorted(past.item(T, -1) - BEFORE_S, "right")) - 1
         if first < 0 or not (is_read := np.isfinite(past[GYRO.start, first:])).any():
             return False

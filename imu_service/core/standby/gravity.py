@@ -17,7 +17,7 @@ from imu_service.rotation.components import dot, length
 MAX_STRAY_DEG = 25.0  # a level push that tilts the accelerometer so far also makes it read over
 CALM_G = 0.1  # this much more than 1 g
 SPOT_S, SPOTS = 1.0, 3  # one sample in this time is looked at, and so many in a row must agree
-STILL_G, STILL_DPS = 0.1, 30.0  # between those samples, and in each: a runner also passes through 1 g
+STILL_G, STILL_DPS = 0.1, 30.0  # the most change between those samples, and rate in each. A runner passes 1 g too
 
 ASTRAY = (ATTITUDE_OFF_GRAVITY, ATTITUDE_FROZE_OFF_GRAVITY)
 

@@ -19,7 +19,7 @@ from imu_service.rotation import components
 from imu_service.rotation.components import Quaternion, conjugate, from_rotation_vector, product
 
 CATCH_UP_S = 1.0  # what was missed before the samples were held back is made up for over this time
-MAX_CATCH_UP_RAD = math.radians(30)  # more is no missed motion: the device's last attitude was already wrong
+MAX_CATCH_UP_RAD = math.radians(30)  # a larger gap means that the device's last attitude was already wrong
 
 
 class StandIn:

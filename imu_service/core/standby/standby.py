@@ -26,8 +26,8 @@ from imu_service.rotation.series import FEW_ROWS
 PAST_S, MAX_PAST_ROWS = 4.0, 16_384  # from which a stand-in learns the bias and the tilt
 MAX_PAST_BLOCKS = 128  # small ones, before they are joined and the oldest samples forgotten
 BRIEF_S = 0.1  # many devices send each value a few times, which is not worth a look
-START_S, CALM_SHARE = 0.25, 0.75  # for so long, in so many rows, the accelerometer must be calm to overrule a start
-READY_DEG = 8.0  # from the accelerometer: the device's filter has found gravity
+START_S, CALM_SHARE = 0.25, 0.75  # the accelerometer overrules a start if it is calm in this share of this time
+READY_DEG = 8.0  # this near to the accelerometer, the device's filter has found gravity
 MAX_UNREADY_S = 60.0  # one that takes longer never will, and is passed on to be doubted
 
 _UNREADY, _FROZEN = "unready", "frozen"  # the keys of the two notes
@@ -40,7 +40,7 @@ class Standby:
         self._context, self._log, self._spot_checks = context, context.log, SpotChecks(context.log)
         self._up: Axis = "+z"
         self._has_gravity = self._may_overrule = self._guesses_unit = False
-        self._notes: dict[str, str] = {}  # on the first time that each happened
+        self._notes: dict[str, str] = {}  # warnings, each about the first time that it happened
         self._frozen: list[float] = []  # the attitude at which the segment before ended, if it had frozen
         self._start_segment()
 
@@ -69,7 +69,8 @@ class Standby:
     def follow(self, verdict: Verdict, up: Axis) -> None:
         self._up, self._has_gravity = up, "gravity" in verdict.checked
         self._guesses_unit = "gyro_unit" in verdict.settled and verdict.settled["gyro_unit"].basis == "assumed"
-        # At a live start nothing is checked yet, and the filter that is not ready is what the judge finds at fault.
+        # At a live start nothing is checked yet. An attitude off gravity is then no sign of misreading: it is the very
+        # fault that a stand-in mends.
         is_misread = any(doubt.contradicted and doubt.about != ATTITUDE_UNEXPLAINED.about for doubt in verdict.doubts)
         self._may_overrule = self._has_gravity or (bool(verdict.accel) and verdict.is_young and not is_misread)
         if not self._may_overrule:
@@ -131,7 +132,7 @@ class Standby:
         self._is_calm = self._has_started and not (self._stand_in or self._held.size)
 
     def _check_start(self, block: Block) -> tuple[Block, Block]:
-        """Like the next two, it gives the samples to pass on, and those that are left to look at."""
+        """Gives the samples to pass on, and those still to look at, as `_seek_freeze` and `_replace` do."""
         block, self._held = join(self._held, block), EMPTY
         if block[QUATERNION, 0].tolist() == self._frozen:
             self._attitude = self._frozen

@@ -16,7 +16,7 @@ from imu_service.core.options import Options
 from imu_service.core.timing.arrivals import ArrivalClock
 from imu_service.core.timing.batches import BatchSpreader
 from imu_service.core.timing.clumps import ClumpSpreader
-from imu_service.core.timing.stamps import StampReader
+from imu_service.core.timing.stamps import StampRepair
 from imu_service.rotation.series import counted, row_of
 
 ASSUMED_HZ = 100.0
@@ -24,14 +24,14 @@ ASSUMED_HZ = 100.0
 ClockKind = Literal["device", "fitted", "assumed"]
 
 
-class Clock:
+class SampleClock:
     """Yields blocks whose time rises strictly, and a Break where the device restarted."""
 
     def __init__(self, options: Options, log: Log) -> None:
         self._options, self._log = options, log
         self.kind: ClockKind = "assumed"
         self._setting: tuple[ClockKind, float, bool] | None = None
-        self._stamps: StampReader | None = None
+        self._stamps: StampRepair | None = None
         self._batches: BatchSpreader | None = None
         self._clumps = ClumpSpreader(log)
         self._arrivals: ArrivalClock | None = None
@@ -89,7 +89,7 @@ class Clock:
         self._start_s = 0.0 if self._last_s is None else self._last_s + (away_s or min(tick_s, 1 / ASSUMED_HZ))
         keeps_stamps = readings.description.processed and self._last_s is None and self.kind == "device"
         start_s = None if keeps_stamps else self._start_s
-        self._stamps = StampReader(tick_s, readings.description.wrap_ticks, start_s, self._log) if reads_ticks else None
+        self._stamps = StampRepair(tick_s, readings.description.wrap_ticks, start_s, self._log) if reads_ticks else None
         processed, has_attitude = readings.description.processed, readings.has_attitude
         self._batches = BatchSpreader() if self.kind == "device" and has_attitude and not processed else None
         self._clumps = ClumpSpreader(self._log, processed, has_attitude)

@@ -17,7 +17,6 @@ from numpy.typing import NDArray
 from imu_drivers import doubts
 from imu_drivers.readings import Floats
 from imu_service.core.block import EMPTY, Block, Break, Log, T, join, size
-from imu_service.core.timing.repeats import RecentRows
 from imu_service.rotation.series import FEW_ROWS
 
 FALLBACK_STEP_S = 0.01  # across a fault that comes before any sound step
@@ -31,8 +30,10 @@ MIN_RESTART_S = 2.0  # a shorter way back is a correction of the clock
 USUAL_STEP_COUNT = 9  # the usual step is the median of so many, which a few lost rows do not move
 LOOK_AHEAD = 3  # wrong stamps in a row that are told from a change of the clock
 
+MAX_REPEATED_ROWS = 2048  # a buffer that is sent again holds a few seconds
 
-class StampReader:
+
+class StampRepair:
     """Writes seconds into row T. A stamp that leaps waits for the next few, which tell what happened."""
 
     def __init__(self, tick_s: float, wrap_ticks: tuple[int, ...], start_s: float | None, log: Log) -> None:
@@ -231,3 +232,31 @@ class StampReader:
     def _rebase(self, tick: Any, step_s: float) -> None:
         self._origin, self._last_tick = (tick, self._recent_s[-1] + step_s), tick
         self._recent_rows.clear()
+
+
+class RecentRows:
+    """Knows a row that has come before, as when a link or a logger sends part of its buffer again."""
+
+    def __init__(self) -> None:
+        self._pieces: deque[tuple[NDArray[Any], Floats]] = deque()
+        self._rows = 0
+
+    def add(self, ticks: NDArray[Any], values: Floats) -> None:
+        self._pieces.append((ticks[-MAX_REPEATED_ROWS:].copy(), values[:, -MAX_REPEATED_ROWS:].copy()))
+        self._rows += len(self._pieces[-1][0])
+        while self._rows - len(self._pieces[0][0]) >= MAX_REPEATED_ROWS:
+            self._rows -= len(self._pieces.popleft()[0])
+
+    def holds(self, tick: Any, values: Floats) -> bool:
+        if not self._pieces:
+            return False
+        if len(self._pieces) > 1:
+            ticks, columns = zip(*self._pieces, strict=True)
+            self.clear()
+            self.add(np.concatenate(ticks), np.concatenate(columns, axis=1))
+        known_ticks, known_values = self._pieces[0]
+        return bool((known_values[:, known_ticks == tick] == values[:, None]).all(axis=0).any())
+
+    def clear(self) -> None:
+        self._pieces.clear()
+        self._rows = 0

@@ -3,7 +3,7 @@
 There is always one run, from its origin to its tip. Each keyframe in turn either extends it (it lies in the cone about
 the run's axis), is skipped (a wobble, which may come back into the cone), or ends it (it is out of reach). A run also
 ends when no progress comes in time. The next run begins at the tip. As a run grows it passes through the states of
-`State`, which docs/maths.md draws. Every decision depends on the samples alone, never on how they were cut into blocks.
+`_Phase`, which docs/maths.md draws. Every decision depends on the samples alone, not on how they were cut into blocks.
 """
 
 from __future__ import annotations
@@ -51,7 +51,7 @@ MIN_BULK_KEYFRAMES = 4  # for fewer, NumPy costs more than it saves
 MAX_UNMEASURED_KEYFRAMES = 64  # so that the peak is taken before the keyframes are dropped
 
 
-class State(Enum):
+class _Phase(Enum):
     RESTING = auto()  # after a stop: the run has no chord yet
     CANDIDATE = auto()  # it grows, but is too short or too slow for a spin
     SETTLED = auto()  # its start is fixed, and it lacks only --min-degrees
@@ -75,7 +75,7 @@ class Run:
     inner_index: int  # the tip before this one
     foremost: Keyframe  # the tip, or a skipped keyframe that got further along the axis
     review_deg: float  # the length at which its state may change
-    state: State = State.CANDIDATE
+    state: _Phase = _Phase.CANDIDATE
     spin: BodySpin | None = None  # once it is settled
 
     @property
@@ -137,7 +137,7 @@ class BodySpinFinder:
     def _visit(self, keyframe: Keyframe) -> Report | None:
         rules, run, index = self._rules, self._run, self.next
         step, axis, skipped = chord(run.tip, keyframe), chord(run.origin, run.tip), index - run.tip_index - 1
-        if run.state is State.RESTING and math.hypot(*step) < LEFTOVER_DEG:
+        if run.state is _Phase.RESTING and math.hypot(*step) < LEFTOVER_DEG:
             self._run, self.next = self._new_run(keyframe, index, index), index + 1
             return None
         # A short run's axis may lie at the edge of a wobble, so after a detour the axis that it would then have counts.
@@ -159,8 +159,8 @@ class BodySpinFinder:
         rules, run = self._rules, self._run
         if run.spin and not rules.is_fast_enough(run.tip, keyframe) and not rules.is_fast_enough(run.origin, keyframe):
             return self._stop()
-        if run.state is State.RESTING:
-            run.state = State.CANDIDATE
+        if run.state is _Phase.RESTING:
+            run.state = _Phase.CANDIDATE
         run.inner_index, run.tip_index, run.tip, run.foremost = run.tip_index, self.next, keyframe, keyframe
         self.next += 1
         return self._review() if chord_deg(run.origin, keyframe) >= run.review_deg else None
@@ -207,7 +207,7 @@ class BodySpinFinder:
         report = self._end_run(min(self._samples.index_after(run.foremost[T] + self._patience_s()), unseen), True)
         self._run = self._new_run(run.tip, run.tip_index, self.next - 1)
         if self._run.is_empty:
-            self._run.state = State.RESTING
+            self._run.state = _Phase.RESTING
         return Report(report.started, report.ended, stopped=self._run.is_empty or report.ended is not None)
 
     def _review(self) -> Report | None:
@@ -220,10 +220,10 @@ class BodySpinFinder:
             if not self._is_spin(spin, run.tip, rules.settle_deg - SETTLE_SLACK_DEG):
                 run.review_deg = chord_deg(run.origin, run.tip) + rules.settle_deg - chord_deg(spin.start, run.tip)
                 return None
-            run.state, run.spin, run.origin, run.review_deg = State.SETTLED, spin, spin.start, rules.min_degrees
+            run.state, run.spin, run.origin, run.review_deg = _Phase.SETTLED, spin, spin.start, rules.min_degrees
         if chord_deg(run.origin, run.tip) < rules.min_degrees:
             return None
-        run.state, run.review_deg, run.spin.reached = State.SPINNING, math.inf, self.reached()
+        run.state, run.review_deg, run.spin.reached = _Phase.SPINNING, math.inf, self.reached()
         return Report(started=run.spin)
 
     def _with_settled_start(self) -> BodySpin:
@@ -248,9 +248,9 @@ class BodySpinFinder:
             return Report()
         end = self._edges.end(spin, run.inner_index, run.tip_index, stop_sample - 1, stopped)
         long_enough = chord_deg(spin.start, end) >= self._rules.min_degrees
-        if run.state is not State.SPINNING and not (long_enough and (run.spin or self._is_spin(spin, end, 0))):
+        if run.state is not _Phase.SPINNING and not (long_enough and (run.spin or self._is_spin(spin, end, 0))):
             return Report()
         spin.end = spin.reached = end if long_enough else spin.reached  # no less than was announced
         self._free_sample = int(spin.end[SAMPLE])
         spin.peak.measure(self._keyframes, run.tip_index)
-        return Report(started=None if run.state is State.SPINNING else spin, ended=spin)
+        return Report(started=None if run.state is _Phase.SPINNING else spin, ended=spin)

@@ -7,8 +7,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from imu_service.core.events.buffer import QUATERNION
-from imu_service.core.events.keyframes import PATH, Keyframe, chord, world_chord
-from imu_service.core.events.peak import Peak
+from imu_service.core.events.keyframes import PATH, Keyframe, Peak, chord, world_chord
 from imu_service.rotation import components
 
 

@@ -23,10 +23,10 @@ from imu_service.core.events.keyframes import (
     WORLD_SUM,
     Keyframe,
     Keyframes,
+    Peak,
     as_keyframe,
     chord,
 )
-from imu_service.core.events.peak import Peak
 from imu_service.core.events.spins.measures import Figures
 from imu_service.core.events.spins.rules import MAX_SKIPPED_KEYFRAMES, SpinRules
 from imu_service.core.events.twist import AxisPair, closest_axes, matrices, twist_and_swing, twist_between_deg

@@ -8,8 +8,7 @@ from collections.abc import Iterator
 from imu_drivers.hints import Axis
 from imu_drivers.readings import Floats
 from imu_service.core.events.buffer import SUM, T, flags_between, unix_of
-from imu_service.core.events.keyframes import Keyframes
-from imu_service.core.events.peak import Peak
+from imu_service.core.events.keyframes import Keyframes, Peak
 from imu_service.core.events.spins.rules import ROUNDING
 from imu_service.core.events.trick import Trick
 from imu_service.core.events.tricks.axes import Size, size_about_fixed_axis, size_of
