@@ -64,8 +64,9 @@ def _list_bluetooth(as_json: bool) -> None:
 
 
 def _print_table(rows: list[tuple[str | None, ...]]) -> None:
-    """Columns that are empty for every port are left out."""
-    columns = [[printable(cell or "-") for cell in column] for column in zip(*rows, strict=True) if any(column[1:])]
-    padded = [[cell.ljust(max(map(len, column))) for cell in column] for column in columns]
-    for row in zip(*padded, strict=True):
-        print("  ".join(row).rstrip())
+    """The first row holds the headings."""
+    from imu_service.analysis.text_table import table_lines
+
+    columns = [[cell or "-" for cell in column] for column in zip(*rows, strict=True) if any(column[1:])]
+    headings, *cells = zip(*columns, strict=True)
+    print(*table_lines(headings, cells, to_the_left=headings), sep="\n")

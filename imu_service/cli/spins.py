@@ -79,8 +79,8 @@ def _export(events: Iterable[Json], kind: str, path: Path) -> None:
 
 def _list(events: Iterator[Json], kind: str, folder: Path) -> None:
     from imu_drivers.doubts import is_plain_default
-    from imu_service.analysis.event_words import FIGURE_HEADINGS, explain_flags, figure_cells
-    from imu_service.analysis.text_summary import table_lines
+    from imu_service.analysis.event_words import FIGURE_HEADINGS, WORD_HEADINGS, explain_flags, figure_cells
+    from imu_service.analysis.text_table import table_lines
     from imu_service.analysis.wording import DOUBT_MARK, marker_of, utc_time
     from imu_service.live.store import read_labels
 
@@ -101,7 +101,9 @@ def _list(events: Iterator[Json], kind: str, folder: Path) -> None:
     labels, pages = read_labels(folder), 0
     while page := list(islice(events, PAGE_ROWS)):
         rows, doubts = [_row(event, kind) for event in page], list(map(doubts_of, page))
-        lines = list(table_lines(("#", "Start (UTC)", "Sensor", *FIGURE_HEADINGS), list(map(cells, rows, doubts))))
+        lines = table_lines(
+            ("#", "Start (UTC)", "Sensor", *FIGURE_HEADINGS), list(map(cells, rows, doubts)), WORD_HEADINGS
+        )
         reasons = dict.fromkeys(f"{DOUBT_MARK} {doubt.message}" for each in doubts for doubt in each)
         if notes := [*explain_flags(rows), *reasons]:
             lines += ["", *notes]

@@ -8,7 +8,7 @@ import pytest
 
 from imu_service.analysis.report.chapter import Chapter
 from imu_service.analysis.report.page import STYLE, render_report
-from imu_service.analysis.report.plot import HEIGHT, WIDTH, figures
+from imu_service.analysis.report.plot import HEIGHT, WIDTH, plots_of
 from imu_service.analysis.report.trace import MAX_SLOTS, Tracer
 from imu_service.analysis.summarize import summarize
 from imu_service.analysis.wording import marker_of
@@ -27,8 +27,8 @@ def envelope_of(states, block_rows=10_000):
 
 def drawn(states, series, **kwargs):
     """The lines of one curve, as fractions of the plot's width and height."""
-    plots = figures(envelope_of(states, **kwargs), {}, MAX_SLOTS, marker_of(set()))
-    path = re.search(f'class="curve {series}" d="([^"]*)"', plots)[1]
+    plots = plots_of(envelope_of(states, **kwargs), {}, MAX_SLOTS, marker_of(set()))
+    path = next(figure.curves[series] for figure in plots.figures if series in figure.curves)
     lines = [np.array(re.findall(r"-?\d+", line), int).reshape(-1, 2) for line in path.split("M")[1:]]
     return [(np.cumsum(line, axis=0) - [0, HEIGHT]) / [WIDTH, -HEIGHT] for line in lines]
 

@@ -7,14 +7,12 @@ from dataclasses import dataclass, fields
 
 from imu_service.analysis import event_words, wording
 from imu_service.analysis.envelope import Envelope
-from imu_service.analysis.report import markup
-from imu_service.analysis.report.plot import figures
+from imu_service.analysis.report.plot import plots_of
 from imu_service.analysis.span import WHOLE, Span
 from imu_service.analysis.summary import Summary
 from imu_service.core.events.rows import Row
 from imu_service.core.options import Options, flag_name
 
-MAX_MESSAGES = 20  # warnings, and doubts, for each sensor
 ROUNDS_TO_A_SECOND_S = 0.999  # a gap this long would print as 1e+03 ms
 
 _EVENT_OPTIONS = ("min_degrees", "min_rate", "axis_tolerance", "max_pause", "trick_rate", "max_trick")
@@ -28,7 +26,8 @@ class Chapter:
     span: Span = WHOLE
 
 
-def render_chapter(chapter: Chapter, slots: int, most_rows: int) -> str:
+def contents_of(chapter: Chapter, slots: int, most_rows: int) -> dict[str, object]:
+    """For templates/report.html."""
     summary, envelope = chapter.summary, chapter.envelope
     rows = event_words.numbered_rows(summary)
     about = [
@@ -36,20 +35,24 @@ def render_chapter(chapter: Chapter, slots: int, most_rows: int) -> str:
         None if chapter.span.is_whole else f"the part {chapter.span.describe()}",
         f"attitude {wording.describe_origin(fused=True)}" if summary.fused else None,
     ]
-    doubts = [doubt.message for doubt in wording.shown_doubts(summary)]
-    return (
-        markup.note(" · ".join(filter(None, about)))
-        + _tiles(summary, envelope)
-        + markup.bullets("doubts", doubts, MAX_MESSAGES)
-        + markup.bullets("warnings", summary.warnings, MAX_MESSAGES)
-        + (f"<h3>Over time</h3>{figures(envelope, rows, slots, wording.marker(summary))}" if envelope else "")
-        + f'<h3>Spins and tricks</h3>{_events(summary, rows, most_rows)}<div class="columns">'
-        + f"<div><h3>Data quality</h3>{_quality(summary, rows, envelope)}</div>"
-        + f"<div><h3>How it was read</h3>{_reading(summary, chapter.options)}</div></div>\n"
-    )
+    shown = _largest(rows, most_rows)
+    notes = event_words.explain_flags(shown.values())
+    if len(shown) < len(rows):
+        notes.insert(0, f"These are the {len(shown):,} largest of {len(rows):,}; --spins and --tricks write them all.")
+    return {
+        "about": " · ".join(filter(None, about)),
+        "tiles": _tiles(summary, envelope),
+        "doubts": [doubt.message for doubt in wording.shown_doubts(summary)],
+        "warnings": summary.warnings,
+        "plots": plots_of(envelope, rows, slots, wording.marker(summary)) if envelope else None,
+        "event_cells": list(event_words.table_cells(shown, summary)),
+        "event_notes": notes,
+        "quality": _quality(summary, rows, envelope),
+        "reading": _reading(summary, chapter.options),
+    }
 
 
-def _tiles(summary: Summary, envelope: Envelope | None) -> str:
+def _tiles(summary: Summary, envelope: Envelope | None) -> dict[str, tuple[str, str]]:
     mark = wording.marker(summary)
     turns, sense = wording.describe_turns(summary.turns)
     tiles = {"Net turns": (mark(turns, "vertical", "degrees"), sense)}
@@ -63,27 +66,16 @@ def _tiles(summary: Summary, envelope: Envelope | None) -> str:
     if envelope:
         tiles["Highest rate"] = (mark(f"{envelope.extremes('rate')[1]:,.0f}°/s", "time", "degrees"), "momentary")
     tiles["Length"] = (mark(wording.describe_duration(summary.duration_s), "time"), wording.describe_samples(summary))
-    cells = (
-        f'<div class="{"doubted" * big.endswith(wording.DOUBT_MARK)}"><dt>{name}</dt>'
-        f"<dd>{big}<small>{markup.text(small)}</small></dd></div>"
-        for name, (big, small) in tiles.items()
-    )
-    return f'<dl class="tiles">{"".join(cells)}</dl>'
+    return tiles
 
 
-def _events(summary: Summary, rows: dict[int, Row], most_rows: int) -> str:
-    if not rows:
-        return "<p>None was found.</p>"
-    largest = sorted(rows, key=lambda number: -rows[number].subject.degrees)[: max(most_rows, 1)]
-    shown = {number: rows[number] for number in sorted(largest)}
-    notes = event_words.explain_flags(shown.values())
-    if len(shown) < len(rows):
-        notes.insert(0, f"These are the {len(shown):,} largest of {len(rows):,}; --spins and --tricks write them all.")
-    cells = [list(map(markup.text, row)) for row in event_words.table_cells(shown, summary)]
-    return f'<div class="events">{markup.table(event_words.HEADINGS, cells)}</div>' + "".join(map(markup.note, notes))
+def _largest(rows: dict[int, Row], most: int) -> dict[int, Row]:
+    """In their own order."""
+    numbers = sorted(rows, key=lambda number: -rows[number].subject.degrees)[: max(most, 1)]
+    return {number: rows[number] for number in sorted(numbers)}
 
 
-def _quality(summary: Summary, rows: dict[int, Row], envelope: Envelope | None) -> str:
+def _quality(summary: Summary, rows: dict[int, Row], envelope: Envelope | None) -> dict[str, str]:
     flagged = sum(bool(row.flags) for row in rows.values())
     facts = {
         "Checked": wording.describe_checked(summary.checked),
@@ -97,28 +89,26 @@ def _quality(summary: Summary, rows: dict[int, Row], envelope: Envelope | None) 
         gap = f"{step_s * 1000:.3g} ms" if step_s < ROUNDS_TO_A_SECOND_S else wording.describe_duration(step_s)
         facts["Longest gap"] = gap
         facts["Norm"] = "{:,.4f} to {:,.4f}, before renormalizing".format(*envelope.extremes("norm"))
-    return markup.facts(facts)
+    return facts
 
 
-def _reading(summary: Summary, options: Options) -> str:
+def _reading(summary: Summary, options: Options) -> dict[str, str]:
     options = options.over(summary.provenance.thresholds)
     given = (
         _as_flag(option.name, value)
         for option in fields(options)
         if (value := getattr(options, option.name)) != option.default and option.name not in _EVENT_OPTIONS
     )
-    return markup.facts(
-        {
-            "Attitude": wording.describe_attitude(summary),
-            "Frame": wording.describe_frame(summary),
-            "Clock": wording.describe_clock(summary),
-            "A spin is": f"{options.min_degrees:g}° or more, at {options.min_rate:g}°/s or more, about an axis "
-            f"that stays within {options.axis_tolerance:g}°, with no stop over {options.max_pause:g} s",
-            "A trick is": f"a burst of that size that peaks at {options.trick_rate:g}°/s or more, "
-            f"and lasts at most {options.max_trick:g} s",
-            "Options": " ".join(given) or "none",
-        }
-    )
+    return {
+        "Attitude": wording.describe_attitude(summary),
+        "Frame": wording.describe_frame(summary),
+        "Clock": wording.describe_clock(summary),
+        "A spin is": f"{options.min_degrees:g}° or more, at {options.min_rate:g}°/s or more, about an axis "
+        f"that stays within {options.axis_tolerance:g}°, with no stop over {options.max_pause:g} s",
+        "A trick is": f"a burst of that size that peaks at {options.trick_rate:g}°/s or more, "
+        f"and lasts at most {options.max_trick:g} s",
+        "Options": " ".join(given) or "none",
+    }
 
 
 def _as_flag(option: str, value: object) -> str:

@@ -1,10 +1,10 @@
-"""The report's plots, as inline SVG. Only the curves are stretched to the page's width, so labels stay readable."""
+"""The report's plots, as the axes and SVG paths that templates/plots.html draws."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
@@ -62,7 +62,26 @@ class _Axis:
         return (value - self.low) / (self.high - self.low)
 
 
-def figures(envelope: Envelope, rows: Mapping[int, Row], slots: int, mark: Marker) -> str:
+@dataclass(frozen=True)
+class _Figure:
+    panel: Panel
+    title: str  # with its mark of doubt
+    value: _Axis
+    curves: dict[str, str]  # paths, by the name in the panel's legend
+
+
+@dataclass(frozen=True)
+class Plots:
+    figures: list[_Figure]
+    time: _Axis
+    time_unit: str
+    backdrop: dict[str, str]  # paths of the spins, tricks and breaks
+    row_numbers: dict[int, float]  # where each stands, as a fraction of the width
+    width: int = WIDTH
+    height: int = HEIGHT
+
+
+def plots_of(envelope: Envelope, rows: Mapping[int, Row], slots: int, mark: Marker) -> Plots:
     """Every panel of one sensor, with at most about `slots` steps along its time axis. The rows are the table's."""
     envelope = envelope.fitted(slots)
     time = _time_axis(float(envelope.start_t.min()), float(envelope.end_t.max()))
@@ -71,36 +90,20 @@ def figures(envelope: Envelope, rows: Mapping[int, Row], slots: int, mark: Marke
         "trick": _shading([row.subject for row in rows.values() if row.trick], time, slots),
         "break": _break_marks(envelope, time),
     }
-    backdrop = "".join(f'<path class="{name}" d="{path}"/>' for name, path in layers.items() if path)
-    keys = "".join(f'<span class="key {name}">{name}</span>' for name, path in layers.items() if path)
-    numbers = "".join(_row_numbers(rows, time))
-    panels = (replace(panel, title=mark(panel.title, *panel.rests_on)) for panel in PANELS)
-    return "".join(_figure(panel, envelope, time, backdrop, keys, numbers) for panel in panels)
+    return Plots(
+        [_figure(panel, envelope, time, mark) for panel in PANELS],
+        time,
+        "s" if time.high < CLOCK_FROM_S else "h:min:s",
+        {name: path for name, path in layers.items() if path},
+        _row_numbers(rows, time),
+    )
 
 
-def _figure(panel: Panel, envelope: Envelope, time: _Axis, backdrop: str, keys: str, numbers: str) -> str:
+def _figure(panel: Panel, envelope: Envelope, time: _Axis, mark: Marker) -> _Figure:
     extremes = [value for name in panel.legend for value in envelope.extremes(name)]
     value = _value_axis(panel, min(extremes), max(extremes))
-    curves = "".join(
-        f'<path class="curve {name}" d="{_path(_lines(envelope, name), time, value)}"/>' for name in panel.legend
-    )
-    legend = "".join(f'<span class="key {name}">{label}</span>' for name, label in panel.legend.items())
-    time_unit = "s" if time.high < CLOCK_FROM_S else "h:min:s"
-    return (
-        f"<figure><figcaption><span><b>{panel.title}</b> ({panel.unit})</span><span>{legend}{keys}</span></figcaption>"
-        f'<div class="plot"><svg role="img" aria-label="{panel.title} over time">{"".join(_grid(time, value))}'
-        f'<svg viewBox="0 0 {WIDTH} {HEIGHT}" preserveAspectRatio="none">{backdrop}{curves}</svg>{numbers}'
-        f'<text class="x" x="50%" y="100%" dy="32">time ({time_unit})</text></svg></div></figure>\n'
-    )
-
-
-def _grid(time: _Axis, value: _Axis) -> Iterator[str]:
-    for tick, label in value.labels.items():
-        y = f"{1 - value.fraction(tick):.2%}"
-        yield f'<line x2="100%" y1="{y}" y2="{y}"/><text class="y" x="-6" y="{y}" dy="4">{label}</text>'
-    for tick, label in time.labels.items():
-        x = f"{time.fraction(tick):.2%}"
-        yield f'<line x1="{x}" x2="{x}" y2="100%"/><text class="x" x="{x}" y="100%" dy="16">{label}</text>'
+    curves = {name: _path(_lines(envelope, name), time, value) for name in panel.legend}
+    return _Figure(panel, mark(panel.title, *panel.rests_on), value, curves)
 
 
 def _time_axis(start_t: float, end_t: float) -> _Axis:
@@ -194,12 +197,12 @@ def _break_marks(envelope: Envelope, time: _Axis) -> str:
     return "".join(f"M{x} 0v{HEIGHT}" for x in sorted(places))
 
 
-def _row_numbers(rows: Mapping[int, Row], time: _Axis) -> Iterator[str]:
+def _row_numbers(rows: Mapping[int, Row], time: _Axis) -> dict[int, float]:
     """Above the bands, as many as fit: tricks before spins, and the largest first."""
-    taken: list[float] = []
+    taken: dict[int, float] = {}
     gap = LABEL_GAP * max(1, len(str(len(rows))) / 2)
     for number, row in sorted(rows.items(), key=lambda item: (not item[1].trick, -item[1].subject.degrees)):
         x = time.fraction(row.subject.start_t + row.subject.duration_s / 2)
-        if all(abs(x - other) >= gap for other in taken):
-            taken.append(x)
-            yield f'<text class="number" x="{x:.2%}" y="-4">{number}</text>'
+        if all(abs(x - other) >= gap for other in taken.values()):
+            taken[number] = x
+    return taken
