@@ -98,7 +98,7 @@ class Tracker:
         self._context = context = Context(options, sensor, key_prefix)
         self._updates = UpdateBuilder(context)
         self._judge = Judge(options, hindsight)
-        self._look_ahead = LookAhead(self._judge, look_ahead)
+        self._look_ahead = _LookAhead(self._judge, look_ahead)
         self._intake = Intake(options)
         self._clock = SampleClock(options, context.log)
         self._fuser = FusionStage(context, remembered, look_ahead)
@@ -184,19 +184,20 @@ class Tracker:
         if self._context.has_source and (verdict := tracker._judge.verdict):
             tracker._adopt(self._context.source, verdict)
             tracker.zero_turns()
-            if not verdict.overturns(
-                self._context.verdict
-            ):  # the caller adds the count so far, which may yet be overturned
+            # The caller adds the count so far. A later verdict may still overturn it, so the recount must know it.
+            if not verdict.overturns(self._context.verdict):
                 tracker._recount.go_on_from(self._recount, self._measurer.turns.count)
         return tracker
 
     def zero_turns(self) -> None:
+        """Count turns from the latest attitude."""
         self._measurer.turns.count_from(0.0)
         self._fuser.fusion.count_from_here()
         self._recount.zero(self._judge.rows_seen)
 
     @property
     def hindsight(self) -> Hindsight:
+        """The verdicts on all that was fed, for a second pass through a recording."""
         return self._judge.hindsight
 
     @property
@@ -211,11 +212,8 @@ class Tracker:
     @property
     def corrections(self) -> Corrections:
         """What is applied to raw readings before they are fused."""
-        return (
-            NO_CORRECTIONS
-            if self._context.verdict.form and self._context.has_source
-            else self._fuser.fusion.corrections
-        )
+        applies_none = self._context.has_source and not self._context.is_raw
+        return NO_CORRECTIONS if applies_none else self._fuser.fusion.corrections
 
     @property
     def lasting_corrections(self) -> Corrections:
@@ -256,6 +254,7 @@ class Tracker:
 
     @property
     def rejected(self) -> dict[str, int]:
+        """How many samples were skipped, by reason."""
         return dict(self._context.log.rejected)
 
     @property
@@ -269,6 +268,7 @@ class Tracker:
 
     @property
     def doubts(self) -> list[Doubt]:
+        """Which numbers may be wrong, and what settles each."""
         rejection = rejection_doubt(self._context.log.rejected, self.samples)
         of_stages = [
             *self._context.log.doubts.copy().values(),
@@ -384,7 +384,7 @@ class Tracker:
             self._fuser.fusion.count_from_here()
 
 
-class LookAhead:
+class _LookAhead:
     """Holds a recording's start back until the judge has seen enough of it."""
 
     def __init__(self, judge: Judge, is_on: bool) -> None:

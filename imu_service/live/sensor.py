@@ -35,7 +35,7 @@ from imu_service.live.recorder import Recorder, Recordings
 from imu_service.live.sensor_info import PlaybackInfo, RecordingInfo, SensorInfo, Status, news_in
 from imu_service.live.settings import ServiceSettings
 from imu_service.live.sources.spec import Kind
-from imu_service.live.tracking import Step, Tracking
+from imu_service.live.timeline import Step, Timeline
 
 # NumPy lets go of the GIL many times in each block. Live sensors take turns, so that the event loop competes with one.
 _TURN = threading.Lock()
@@ -88,7 +88,7 @@ class LocalSensor(Sensor):
         self.keeper = Keeper(
             hub.store, name, options, source_facts(kind, source), settings.keep_turns, kind not in ("file", "sim")
         )
-        self._tracking = Tracking(self.options, name, remembered=self.keeper.corrections)
+        self._timeline = Timeline(self.options, name, remembered=self.keeper.corrections)
         self._history = self._next_history = History(self._history_s)  # they differ from a rewind to the next state
         self._summary: Summary | None = None  # of a recording, in place of what the tracking knows of a device
         self._spin: Spin | None = None
@@ -112,7 +112,7 @@ class LocalSensor(Sensor):
 
     @property
     def learnt_corrections(self) -> Corrections:
-        return self._tracking.tracker.lasting_corrections
+        return self._timeline.tracker.lasting_corrections
 
     @property
     def link(self) -> LinkState:
@@ -131,16 +131,16 @@ class LocalSensor(Sensor):
         with self.lock:
             if self.keeper.meet(facts):
                 self.guide = self.guide and Guide()
-                self.publish(self._tracking.change_options(self.options, False, self.keeper.corrections))
+                self.publish(self._timeline.change_options(self.options, False, self.keeper.corrections))
 
     def feed(self, readings: Readings, arrival_s: float | None) -> int:
         """Track and publish live readings. Gives the number of new states. A simulation's have no time of arrival."""
         unix_s = None if arrival_s is None else time.time() - (time.monotonic() - arrival_s)
         with self.lock:
             with _TURN:
-                step = self._tracking.feed(readings, arrival_s, unix_s)
+                step = self._timeline.feed(readings, arrival_s, unix_s)
             self.publish(step)
-            self.hz = self._tracking.tracker.hz
+            self.hz = self._timeline.tracker.hz
         return len(step.states)
 
     def play(self, step: Step, origin: Origin, provenance: Provenance) -> None:
@@ -157,14 +157,14 @@ class LocalSensor(Sensor):
             if step.lost_count:
                 self.keeper.lose_count()
             if step.states:
-                for states, origin in self._tracking.by_origin(step.states):
+                for states, origin in step.by_origin:
                     self._keep(states, origin)
                     self._hub.publish_states(self._set_latest(states, time.monotonic()))
             elif spin_changed:
                 self._refresh_latest()
             if step.doubtful_before_t is not None:
                 self.guide = self.guide and Guide()
-                self._hub.flag_doubtful(self._tracking.key_prefix, step.doubtful_before_t)
+                self._hub.flag_doubtful(self._timeline.key_prefix, step.doubtful_before_t)
             for event_type, subject in step.events:
                 tare = self.keeper.tare_at(subject.start_t)  # type: ignore[attr-defined]
                 self._hub.publish_event(Event(event_type, tare.spin(subject)))  # type: ignore[type-var]
@@ -172,7 +172,7 @@ class LocalSensor(Sensor):
     def interrupt(self) -> None:
         """A break in the stream: an open spin ends as cut."""
         with self.lock:
-            self.publish(self._tracking.finish())
+            self.publish(self._timeline.finish())
 
     def rewind(self, summary: Summary, passed: Iterable[States]) -> None:
         """Play a recording from another place. From the next state on, the history is what was `passed` before it."""
@@ -185,7 +185,7 @@ class LocalSensor(Sensor):
     def start_over(self) -> None:
         """After a fault of our own in the tracking. The turns go on."""
         with self.lock:
-            self._tracking = Tracking(self.options, self.name, self.last_states, None, self.keeper.corrections)
+            self._timeline = Timeline(self.options, self.name, self.keeper.corrections, after=self.last_states)
             self._next_history = History(self._history_s)
             self.keeper.carry_turns()
 
@@ -211,7 +211,7 @@ class LocalSensor(Sensor):
 
     def describe(self) -> Json:
         with self.lock:
-            tracker, link, keeper = self._summary or self._tracking.tracker, self.link, self.keeper
+            tracker, link, keeper = self._summary or self._timeline.tracker, self.link, self.keeper
             convention = replace(tracker.convention, north=self.tare.north(tracker.convention.north))
             recording = self.recorder.describe() if self.recorder else None
             return SensorInfo(
@@ -232,7 +232,7 @@ class LocalSensor(Sensor):
                 north_kind=tracker.north_kind,
                 clock=tracker.clock,
                 samples=self._samples,
-                rejected=(self._summary or self._tracking).rejected,
+                rejected=(self._summary or self._timeline).rejected,
                 reconnects=max(0, link.connections - 1),
                 warnings=list(map(printable, [*tracker.warnings, *keeper.warnings])),
                 fused=tracker.fused,
@@ -279,19 +279,19 @@ class LocalSensor(Sensor):
         with self._hub.store.keeping, self.lock:
             self.keeper.set_tare(kind, self.last_states)
             if kind:
-                self._tracking.measure_turns_from_here()
+                self._timeline.measure_turns_from_here()
             self._show_new_zero()
 
     def set_turns(self, turns: float, cause: Cause = "set") -> None:
         with self._hub.store.keeping, self.lock:
             self.keeper.set_turns(turns, cause)
-            self._tracking.measure_turns_from_here()
+            self._timeline.measure_turns_from_here()
             self._show_new_zero()
 
     def findings(self) -> Findings:
         """Of the calibration so far. The work is done outside the lock, so that no state waits for it."""
         with self.lock:
-            samples, doubts = (self.guide or Guide()).samples(), self._tracking.tracker.doubts
+            samples, doubts = (self.guide or Guide()).samples(), self._timeline.tracker.doubts
         return findings(samples, doubts)
 
     def keep_corrections(self, found: Corrections | None) -> None:
@@ -300,7 +300,7 @@ class LocalSensor(Sensor):
             self.keeper.set_corrections(found.over(self.keeper.corrections) if found else NO_CORRECTIONS)
             self.guide = None
             if self.keeper.keeps_corrections:
-                self.publish(self._tracking.change_options(self.options, remembered=self.keeper.corrections))
+                self.publish(self._timeline.change_options(self.options, remembered=self.keeper.corrections))
 
     def start_recording(self, recordings: Recordings) -> None:
         with self.lock:
@@ -314,10 +314,10 @@ class LocalSensor(Sensor):
 
     def _follow_options(self) -> None:
         with self.lock:
-            if vars(self._tracking.options) != vars(self.options):  # a default that is spelled out is no change
-                before, remembered = self._tracking.tracker, self.learnt_corrections.over(self.keeper.corrections)
-                self.publish(self._tracking.change_options(self.options, remembered=remembered))
-                self._follow_reading(before, self._tracking.tracker)
+            if vars(self._timeline.options) != vars(self.options):  # a default that is spelled out is no change
+                before, remembered = self._timeline.tracker, self.learnt_corrections.over(self.keeper.corrections)
+                self.publish(self._timeline.change_options(self.options, remembered=remembered))
+                self._follow_reading(before, self._timeline.tracker)
 
     def _follow_reading(self, before: Tracker, now: Tracker) -> None:
         """If a new setting reads the source in another way, the events and turns so far are flagged or corrected."""
@@ -325,7 +325,7 @@ class LocalSensor(Sensor):
         changed = {name for name in earlier.keys() & settled.keys() if earlier[name].value != settled[name].value}
         if (changed := changed - {"north"}) and self.last_states:
             if any(doubt.about in changed for doubt in before.doubts):
-                self._hub.flag_doubtful(self._tracking.key_prefix, math.inf)
+                self._hub.flag_doubtful(self._timeline.key_prefix, math.inf)
             if changed == {"up"} and not now.fused and str(earlier["up"].value)[1] == str(settled["up"].value)[1]:
                 self.keeper.reverse_count()
             elif now.fused or changed - _NOT_OF_THE_ATTITUDE:
@@ -336,14 +336,14 @@ class LocalSensor(Sensor):
         """When the data contradicts how it is read, the events so far were misread too, and are flagged."""
         contradicted = {doubt["about"] for doubt in doubts if doubt["contradicted"] and "degrees" in doubt["affects"]}
         if contradicted - self._contradicted:
-            self._hub.flag_doubtful(self._tracking.tracker_key_prefix, math.inf)
+            self._hub.flag_doubtful(self._timeline.tracker_key_prefix, math.inf)
         self._contradicted = contradicted
 
     def _pass_doubts_back(self, doubts: list[Json]) -> None:
         """Add a new doubt about how the source is read to the stored events, which were read in the same way."""
         guesses = {doubt["about"]: doubt for doubt in doubts if doubt["flag"] or doubt["contradicted"]}
         for about in guesses.keys() - self._doubted:
-            self._hub.add_doubt(self._tracking.tracker_key_prefix, guesses[about])
+            self._hub.add_doubt(self._timeline.tracker_key_prefix, guesses[about])
         self._doubted = set(guesses)
 
     def _keep(self, states: States, origin: Origin, provenance: Provenance | None = None) -> None:
@@ -352,9 +352,9 @@ class LocalSensor(Sensor):
         self._history, self.last_states = self._next_history, states
         self._samples += len(states)
         if self.guide:
-            self.guide.add(states, self._tracking.tracker.mount)
+            self.guide.add(states, self._timeline.tracker.mount)
         if self.recorder:
-            self.recorder.add(states, provenance or provenance_of(self._tracking.tracker))
+            self.recorder.add(states, provenance or provenance_of(self._timeline.tracker))
 
     def _show_new_zero(self) -> None:
         self._refresh_latest()

@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 
 from imu_service.core.options import Options
 from imu_service.core.tracker import Tracker
-from imu_service.live.tracking import Tracking
+from imu_service.live.timeline import Timeline
 from tests.support.handling import eased, take
 from tests.support.instruments import Track, times
 from tests.support.judging import GUESSED_ANGLES, NO_UNITS, UNNAMED, judged
@@ -62,13 +62,13 @@ def test_a_count_that_cannot_be_known_is_lost_and_starts_at_zero():
 
 def test_a_count_is_kept_from_the_last_zero_and_through_new_options():
     readings = take(50, [(3, 8, 720), (12, 18, 1080), (22, 26, 360)], [35]).readings(INVERSE)
-    tracking = Tracking(Options(), "imu0")
-    zero = tracking.feed(readings[:1000]).states.turns[-1]
-    tracking.measure_turns_from_here()
-    tracking.feed(readings[1000:2000])
-    tracking.change_options(Options(min_degrees=90))
-    assert tracking.feed(readings[2000:3000]).states.turns[-1] - zero == pytest.approx(-4, abs=0.02)
-    step = tracking.feed(readings[3000:])
+    timeline = Timeline(Options(), "imu0")
+    zero = timeline.feed(readings[:1000]).states.turns[-1]
+    timeline.measure_turns_from_here()
+    timeline.feed(readings[1000:2000])
+    timeline.change_options(Options(min_degrees=90))
+    assert timeline.feed(readings[2000:3000]).states.turns[-1] - zero == pytest.approx(-4, abs=0.02)
+    step = timeline.feed(readings[3000:])
     assert (step.states.turns[-1] - zero, step.lost_count) == (pytest.approx(4, abs=0.02), False)
 
 

@@ -13,6 +13,7 @@ from imu_drivers.readings import Description
 from imu_service import Tracker
 from imu_service.core.judge import judge
 from imu_service.core.options import Options
+from tests.live.test_kept import rig
 from tests.support.instruments import Track, as_sent, times, tumbling, turning
 from tests.support.judging import NO_UNITS, UNNAMED, judged, off_deg
 from tests.support.notices import notices
@@ -82,6 +83,17 @@ def test_evidence_that_overturns_a_guess_starts_a_segment_and_then_live_is_like_
     assert live.states.segment[-1] == live.tracker.overturns == sum(update.overturned for update in live.updates) > 0
     assert ("overturned" in live.tracker.warnings[0], notices(file.tracker)) == (True, [])
     assert live.states.turns[-1] == pytest.approx((400 + 720) / 360, abs=0.05)
+
+
+def test_the_same_samples_give_the_same_states_at_any_place_in_a_service(tmp_path):
+    with rig(tmp_path) as first:
+        sensors = [first.sensor, *(first.service.add_sensor(f"imu{n}", "serial", f"port{n}") for n in (1, 2, 3))]
+        for sensor in sensors:
+            sensor.feed(COUNTS, 1.0)
+        states = [sensor.untared_history(0, 100) for sensor in sensors]
+    assert states[0].segment[-1] > 0  # a review has overturned the first guess
+    for other in states[1:]:
+        np.testing.assert_array_equal(other.turns, states[0].turns)
 
 
 def test_evidence_that_confirms_a_guess_makes_no_break():

@@ -9,7 +9,7 @@ from imu_service.core.options import Options
 from imu_service.live.service import Service
 from imu_service.live.settings import ServiceSettings, parse_alert_rule
 from imu_service.live.store import Query
-from imu_service.live.tracking import Tracking
+from imu_service.live.timeline import Timeline
 from tests.live.test_kept import Rig
 from tests.support.cli import until
 from tests.support.server import serve
@@ -65,9 +65,9 @@ def changes(rig):
 
 def overturn(rig, monkeypatch):
     """In one block: the count passes the threshold, and is lost."""
-    feed = Tracking.feed
+    feed = Timeline.feed
     with monkeypatch.context() as patch:
-        patch.setattr(Tracking, "feed", lambda *arguments: feed(*arguments)._replace(lost_count=True))
+        patch.setattr(Timeline, "feed", lambda *arguments: feed(*arguments)._replace(lost_count=True))
         rig.turn(-1440)
 
 

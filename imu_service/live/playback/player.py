@@ -25,7 +25,7 @@ from imu_service.live.playback.tape import Piece, Tape
 from imu_service.live.sensor import LocalSensor
 from imu_service.live.service import Service, explain
 from imu_service.live.store import StoreError
-from imu_service.live.tracking import Step
+from imu_service.live.timeline import Step
 from imu_service.live.trust import with_trust
 
 MIN_WAIT_S = 0.005  # states that are due closer together than this go out together

@@ -1,11 +1,15 @@
-"""A Tracker whose numbering goes on when it is replaced, and whose count of turns outlasts a tare or new options."""
+"""Joins the Trackers of one live sensor into one run of states.
+
+New settings, or another device on the port, take a new Tracker, which counts time, turns, `seq` and `segment` from 0.
+Clients must see these go on, so the counts so far are added here.
+"""
 
 from __future__ import annotations
 
 import itertools
 import math
 import secrets
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -22,7 +26,6 @@ from imu_service.core.update import Update
 from imu_service.live.trust import with_trust
 
 MIN_BREAK_S = 0.001  # `t` rises strictly
-MAX_ORIGINS = 1024  # far more than the breaks among states that are tracked and not yet published
 
 
 class Step(NamedTuple):
@@ -33,23 +36,20 @@ class Step(NamedTuple):
     spin: Spin | None  # under way at the last state
     doubtful_before_t: float | None = None  # a guess was overturned here
     lost_count: bool = False  # and the turns so far mean nothing under the new reading
+    by_origin: Sequence[tuple[States, Origin]] = ()  # the same states, in runs that count from one origin
 
 
-def new_key_prefix() -> str:
+def _new_key_prefix() -> str:
     return f"{secrets.token_hex(8)}-"
 
 
-class Tracking:
+class Timeline:
     def __init__(
-        self,
-        options: Options,
-        sensor: str,
-        after: States | None = None,
-        key_prefix: str | None = None,
-        remembered: Corrections = NO_CORRECTIONS,
+        self, options: Options, sensor: str, remembered: Corrections = NO_CORRECTIONS, after: States | None = None
     ) -> None:
         """`seq` and `segment` start above those of `after`."""
-        self.options, self.key_prefix = options, key_prefix or new_key_prefix()
+        self.options = options
+        self.key_prefix = _new_key_prefix()  # of all events from the present device
         self.tracker_key_prefix = self.key_prefix  # of the events under the present options
         self.tracker = Tracker.of(options, sensor, key_prefix=self.key_prefix, remembered=remembered)
         self._sensor, self._changes = sensor, itertools.count(1)
@@ -59,7 +59,7 @@ class Tracking:
         self._first_t: float | None = 0.0  # None until the first readings after a change of options
         self._turns_at_zero = 0.0
         self._earlier_rejected: Counter[str] = Counter()
-        self._origins = deque([(0, DEVICE)], MAX_ORIGINS)  # each with the `seq` of its first state
+        self._origin = DEVICE  # of the latest state
         self._number_after(after)
 
     @property
@@ -87,22 +87,12 @@ class Tracking:
             self.tracker_key_prefix = f"{self.key_prefix}{next(self._changes)}-"
             self.tracker = self.tracker.with_options(options, self.tracker_key_prefix, remembered)
         else:
-            self.key_prefix = self.tracker_key_prefix = new_key_prefix()
+            self.key_prefix = self.tracker_key_prefix = _new_key_prefix()
             self.tracker = Tracker.of(options, self._sensor, key_prefix=self.key_prefix, remembered=remembered)
         if self._last:
             self._number_after(self._last)
             self._first_t, self._turns_at_zero = None, self._last.turns.item(-1)
         return step
-
-    def by_origin(self, states: States) -> list[tuple[States, Origin]]:
-        """Recent states of this tracking, in runs that count from one origin."""
-        runs: list[tuple[States, Origin]] = []
-        for first_seq, origin in reversed(self._origins):
-            if (row := first_seq - states.seq.item(0)) <= 0:
-                return [(states, origin), *runs]
-            if row < len(states):
-                states, runs = states[:row], [(states[row:], origin), *runs]
-        return [(states, self._origins[0][1]), *runs]
 
     def measure_turns_from_here(self) -> None:
         """Take the twist from the latest attitude, and add it to the count so far."""
@@ -120,8 +110,6 @@ class Tracking:
 
     def _step(self, update: Update) -> Step:
         states, doubtful_before_t = update.states, None
-        for seq, origin in update.origins:
-            self._origins.append((seq + self._first_seq, origin))
         if self._first_seq:
             states = replace(states, seq=states.seq + self._first_seq, segment=states.segment + self._first_segment)
         if self._first_t:
@@ -136,7 +124,17 @@ class Tracking:
         if first_t := self._first_t:
             events = [Event(event_type, _later(subject, first_t)) for event_type, subject in events]
             spin = spin and _later(spin, first_t)
-        return Step(states, with_trust(events, self.tracker), spin, doubtful_before_t, update.lost_count)
+        runs = self._by_origin(states, update.origins)
+        return Step(states, with_trust(events, self.tracker), spin, doubtful_before_t, update.lost_count, runs)
+
+    def _by_origin(self, states: States, new_origins: list[tuple[int, Origin]]) -> list[tuple[States, Origin]]:
+        runs = []
+        for seq, origin in new_origins:
+            if rows := seq + self._first_seq - states.seq.item(0):
+                runs.append((states[:rows], self._origin))
+                states = states[rows:]
+            self._origin = origin
+        return [*runs, (states, self._origin)] if states else runs
 
 
 def _later(event: Any, by_s: float) -> Any:
