@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 from imu_drivers.hints import Hints
 from imu_drivers.protocols import vectornav
-from imu_drivers.protocols.base import Protocol, Truth
+from imu_drivers.protocols.base import Truth, WireProtocol
 from imu_drivers.protocols.registry import PROTOCOL_NAMES, load_protocol
+from imu_service.simulation.device import truths
 from imu_service.simulation.sensor import sample_blocks
-from imu_service.simulation.settings import Settings
-from imu_service.simulation.wire import truths
+from imu_service.simulation.settings import Simulation
 
 LINE_BYTES_PER_S = 92_160
 READ_BYTES = 4096
@@ -32,16 +32,16 @@ class Row(NamedTuple):
     flood_times_line: float  # on the worst repeat of a frame's first bytes
 
 
-def _motion(protocol: Protocol) -> list[Truth]:
+def _motion(protocol: WireProtocol) -> list[Truth]:
     samples: list[Truth] = []
-    for block in sample_blocks(Settings.parse("demo", hz=100)):
+    for block in sample_blocks(Simulation.parse("demo", hz=100)):
         samples += truths(block, protocol.description)
         if len(samples) >= SAMPLES:
             break
     return samples[:SAMPLES]
 
 
-def _encoded(protocol: Protocol) -> list[bytes]:
+def _encoded(protocol: WireProtocol) -> list[bytes]:
     device, host = protocol.encoder(), protocol.decoder(Hints())
     messages = []
     for truth in _motion(protocol):
@@ -72,7 +72,7 @@ _OTHER_FORMS: dict[str, tuple[str, Callable[[Truth], bytes]]] = {
 }
 
 
-def _streams() -> Iterator[tuple[str, Protocol, list[bytes]]]:
+def _streams() -> Iterator[tuple[str, WireProtocol, list[bytes]]]:
     for name in PROTOCOL_NAMES:
         protocol = load_protocol(name)
         yield name, protocol, _encoded(protocol)
@@ -81,7 +81,7 @@ def _streams() -> Iterator[tuple[str, Protocol, list[bytes]]]:
             yield f"{name} {form}", protocol, [encode(truth) for truth in _motion(protocol)]
 
 
-def _cpu_s(protocol: Protocol, pieces: list[bytes], repeats: int, samples: int = 0) -> float:
+def _cpu_s(protocol: WireProtocol, pieces: list[bytes], repeats: int, samples: int = 0) -> float:
     best_s = float("inf")
     for _ in range(repeats):
         decoder = protocol.decoder(Hints())
@@ -93,7 +93,7 @@ def _cpu_s(protocol: Protocol, pieces: list[bytes], repeats: int, samples: int =
     return max(best_s, 1e-6)
 
 
-def _times_line(protocol: Protocol, data: bytes, repeats: int, samples: int = 0) -> float:
+def _times_line(protocol: WireProtocol, data: bytes, repeats: int, samples: int = 0) -> float:
     reads = [data[start : start + READ_BYTES] for start in range(0, len(data), READ_BYTES)]
     return len(data) / LINE_BYTES_PER_S / _cpu_s(protocol, reads, repeats, samples)
 

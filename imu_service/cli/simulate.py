@@ -15,7 +15,7 @@ from imu_service.cli.parser import Parser
 from imu_service.cli.progress import tell, warn
 from imu_service.cli.stop_signals import on_stop_signals
 from imu_service.core.options import OptionError, flag_name
-from imu_service.simulation.settings import OPTIONS, SCENARIOS, Settings
+from imu_service.simulation.settings import OPTIONS, SCENARIOS, Simulation
 
 DEFAULT_FILE_S = 60.0
 MAX_DURATION_S = 10_000_000  # four months: anything longer is a slip of the finger
@@ -42,7 +42,7 @@ def add_arguments(parser: Parser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    settings = Settings.parse(args.scenario.removeprefix("sim:"), **{name: getattr(args, name) for name in OPTIONS})
+    settings = Simulation.parse(args.scenario.removeprefix("sim:"), **{name: getattr(args, name) for name in OPTIONS})
     if args.pty == (args.out is not None):
         raise OptionError("choose one: --out FILE (- for stdout) to write CSV, or --pty for a virtual serial device")
     if args.out and (args.protocol or args.link):
@@ -59,7 +59,7 @@ def _interrupt(signal_number: int) -> None:
     raise KeyboardInterrupt
 
 
-def _write(settings: Settings, path: Path, duration_s: float) -> None:
+def _write(settings: Simulation, path: Path, duration_s: float) -> None:
     from imu_service.export.output_file import whole_file
     from imu_service.simulation.table import csv_chunks
 
@@ -79,7 +79,7 @@ def _write(settings: Settings, path: Path, duration_s: float) -> None:
     tell(f"Wrote {duration_s:g} s of simulated {settings.scenario} to {path}")
 
 
-def _play(settings: Settings, protocol: str, link: Path | None, duration_s: float | None) -> None:
+def _play(settings: Simulation, protocol: str, link: Path | None, duration_s: float | None) -> None:
     from imu_service.simulation.device import VirtualDevice
 
     with contextlib.suppress(KeyboardInterrupt), VirtualDevice(protocol, settings, link) as device:

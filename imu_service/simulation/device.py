@@ -8,13 +8,17 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Self
 
-from imu_drivers.protocols.base import Encoder, Protocol, Truth
+import numpy as np
+
+from imu_drivers.protocols.base import Encoder, Truth, WireProtocol
 from imu_drivers.protocols.registry import PROTOCOL_NAMES, load_protocol
+from imu_drivers.readings import Description, Floats
+from imu_service import rotation
 from imu_service.core.options import OptionError
-from imu_service.simulation.sensor import sample_blocks
-from imu_service.simulation.settings import Settings
+from imu_service.core.states import AXIS_VECTORS
+from imu_service.simulation.sensor import Samples, sample_blocks
+from imu_service.simulation.settings import Simulation
 from imu_service.simulation.terminal import PseudoTerminal
-from imu_service.simulation.wire import truths
 
 LONGEST_WAIT_S = 0.05  # so that unplugging is prompt at any sample rate
 
@@ -25,7 +29,7 @@ class VirtualDevice:
     path: str  # the link, or else the port, which may come back under another name
 
     def __init__(
-        self, protocol: str, scenario: str | Settings = "demo", link: Path | None = None, hz: float | None = None
+        self, protocol: str, scenario: str | Simulation = "demo", link: Path | None = None, hz: float | None = None
     ) -> None:
         if protocol not in PROTOCOL_NAMES:
             raise OptionError(f"--protocol takes one of {', '.join(PROTOCOL_NAMES)}, not {protocol!r}")
@@ -51,7 +55,7 @@ class VirtualDevice:
         if self._thread is None:
             self._unplugged.clear()
             for _ in self._due():
-                pass  # these fell while it was away
+                pass  # skip the samples from while it was unplugged
             self._connect()
 
     def unplug(self) -> None:
@@ -101,14 +105,32 @@ class VirtualDevice:
         return time.monotonic() - self._started_s
 
 
-def _at_fitting_rate(protocol: Protocol, scenario: str | Settings, hz: float | None) -> Settings:
-    settings = Settings.parse(scenario, hz=hz) if isinstance(scenario, str) else scenario
+def _at_fitting_rate(protocol: WireProtocol, scenario: str | Simulation, hz: float | None) -> Simulation:
+    settings = Simulation.parse(scenario, hz=hz) if isinstance(scenario, str) else scenario
     fixed_hz = protocol.description.hz
     if fixed_hz and fixed_hz != settings.sample_hz:
         raise OptionError(f"a {protocol.name} device always sends {fixed_hz:g} samples a second: use --hz {fixed_hz:g}")
     return settings
 
 
-def _timetable(protocol: Protocol, settings: Settings) -> Iterator[tuple[float, Truth]]:
+def _timetable(protocol: WireProtocol, settings: Simulation) -> Iterator[tuple[float, Truth]]:
     for block in sample_blocks(settings):
         yield from zip(block.arrival_t.tolist(), truths(block, protocol.description), strict=True)
+
+
+def truths(block: Samples, description: Description) -> Iterator[Truth]:
+    """The samples in a protocol's own world. The body's axes stay, so rates and spins are the same in all."""
+    q = rotation.product(_from_enu(description), block.quaternion)
+    if description.inverse:
+        q = rotation.conjugate(q)
+    # A zero quaternion is a glitch. A device that sends angles has it as zero angles.
+    euler = rotation.to_euler(description.euler_sequence, np.where(q.any(axis=1, keepdims=True), q, [1, 0, 0, 0]))
+    vectors = (map(tuple, column.tolist()) for column in (q, euler, block.gyro_dps, block.accel_g))
+    return map(Truth, block.number.tolist(), block.t.tolist(), *vectors)
+
+
+def _from_enu(description: Description) -> Floats:
+    up = description.up or "+z"
+    north = description.north or ("+y" if up == "+z" else "+x" if up == "-z" else "+z")  # any level axis will do
+    northward, upward = AXIS_VECTORS[north], AXIS_VECTORS[up]
+    return rotation.from_matrix(np.column_stack([np.cross(northward, upward), northward, upward]))

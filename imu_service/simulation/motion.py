@@ -17,14 +17,14 @@ from imu_drivers.readings import Floats
 from imu_service.rotation import components
 
 Vector = tuple[float, float, float]
-Profile = Callable[[Floats], tuple[Floats, Floats]]  # from the time into the move, to the angle and its rate
+AngleOverTime = Callable[[Floats], tuple[Floats, Floats]]  # from the time into the move, to the angle and its rate
 
 X, Y, Z = (1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0)
 
 
 class Turn(NamedTuple):
     axis: Vector  # unit, in the frame that the turns before it leave
-    profile: Profile
+    profile: AngleOverTime
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,7 @@ def chained(moves: Iterable[Move]) -> Iterator[Leg]:
             start = end / math.hypot(*end)
 
 
-class Motion:
+class MovePlayer:
     """Plays endless moves forwards, and keeps only the current one."""
 
     def __init__(self, moves: Iterable[Move]) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from imu_drivers.readings import Floats
 from imu_drivers.units import G_PER_M_S2
-from imu_service.simulation.motion import Move, Profile, Turn, Vector, X, Y, Z
+from imu_service.simulation.motion import AngleOverTime, Move, Turn, Vector, X, Y, Z
 
 RAMP_SHARE = 0.25  # of a turn's time goes on speeding up, and as much on slowing down
 WOBBLE_TILT = math.radians(5)  # between a disc's own axis and the axis that it circles
@@ -75,7 +75,7 @@ def helix(rate_dps: float) -> Move:
     return Move(math.inf, turns, is_spin=True, accel_g=(0.0, HELIX_RADIUS_M * rate**2 * G_PER_M_S2, 0.0))
 
 
-def _steady(rate: float, start: float = 0.0) -> Profile:
+def _steady(rate: float, start: float = 0.0) -> AngleOverTime:
     return lambda t: (start + rate * t, np.full(len(t), rate))
 
 
@@ -83,7 +83,7 @@ def _eased_duration_s(degrees: float, peak_dps: float) -> float:
     return abs(degrees) / peak_dps / (1 - RAMP_SHARE)
 
 
-def _eased(angle: float, duration_s: float) -> Profile:
+def _eased(angle: float, duration_s: float) -> AngleOverTime:
     """The rate rises as a raised cosine, holds, and falls again: one ramp, less the same ramp begun later."""
     ramp_s = RAMP_SHARE * duration_s
     peak = angle / (duration_s - ramp_s)
@@ -98,13 +98,13 @@ def _eased(angle: float, duration_s: float) -> Profile:
     return profile
 
 
-def _leaning(angle: float, duration_s: float) -> Profile:
+def _leaning(angle: float, duration_s: float) -> AngleOverTime:
     """Out to the angle and back."""
     pace = math.tau / duration_s
     return lambda t: (angle * (1 - np.cos(pace * t)) / 2, angle * pace * np.sin(pace * t) / 2)
 
 
-def _swinging(amplitude: float, cycles: int, duration_s: float) -> Profile:
+def _swinging(amplitude: float, cycles: int, duration_s: float) -> AngleOverTime:
     """A sine wave that fades in and out."""
     pace = math.tau / duration_s
 

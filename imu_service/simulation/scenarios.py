@@ -9,13 +9,13 @@ from random import Random
 
 from imu_service.simulation import moves
 from imu_service.simulation.motion import Move, Vector, X, Y, Z
-from imu_service.simulation.settings import SCENARIOS, Settings
+from imu_service.simulation.settings import SCENARIOS, Simulation
 
 PAUSE_S = 0.8  # well over the longest stop inside a spin, so that the true spins are beyond dispute
 CURVE_DPS = 50.0  # a skater at 4 m/s on a circle of 4.6 m
 
 
-def scenario_moves(settings: Settings) -> Iterable[Move]:
+def scenario_moves(settings: Simulation) -> Iterable[Move]:
     # Python, unlike NumPy, promises the same `random()` for a seed in every version. `uniform` only scales it.
     random = Random(settings.seed)
     rate_dps = settings.rate or SCENARIOS[settings.scenario].rate_dps or 0.0

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from imu_drivers.readings import Floats
 from imu_service import rotation
-from imu_service.simulation.motion import Motion
+from imu_service.simulation.motion import MovePlayer
 from imu_service.simulation.scenarios import scenario_moves
-from imu_service.simulation.settings import Settings
+from imu_service.simulation.settings import Simulation
 
 GLITCH_ANGLES = np.radians([60, 175])
 
@@ -27,12 +27,12 @@ class Samples(NamedTuple):
     accel_g: Floats
 
 
-def sample_blocks(settings: Settings, duration_s: float | None = None, rows: int | None = None) -> Iterator[Samples]:
+def sample_blocks(settings: Simulation, duration_s: float | None = None, rows: int | None = None) -> Iterator[Samples]:
     """Blocks of up to `rows` samples, or of a second. The samples do not depend on the size of the blocks."""
     hz = settings.sample_hz
     rows = rows or round(hz)
     total = None if duration_s is None else settings.sample_count(duration_s)
-    motion, faults = Motion(scenario_moves(settings)), _Faults(settings)
+    motion, faults = MovePlayer(scenario_moves(settings)), _Faults(settings)
     for first in itertools.count(0, rows) if total is None else range(0, total, rows):
         number = np.arange(first, first + rows if total is None else min(first + rows, total))
         measurement = number // settings.hold
@@ -45,7 +45,7 @@ def sample_blocks(settings: Settings, duration_s: float | None = None, rows: int
 
 
 class _Faults:
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Simulation) -> None:
         self._settings = settings
         # A stream for each purpose, so that neither another fault nor the size of a block shifts the draws.
         self._noise, self._signs, self._glitches, self._axes, self._losses = np.random.default_rng(settings.seed).spawn(
@@ -72,7 +72,7 @@ class _Faults:
         return q if settings.decimals is None else q.round(settings.decimals)
 
     def arrives(self, number: NDArray[np.int64]) -> NDArray[np.bool_]:
-        """The first sample always does, so that a reader's times start where the truth's do."""
+        """Which samples arrive. The first always does, so that a reader's times start where the truth's do."""
         return np.asarray((self._losses.random(len(number)) >= self._settings.lost) | (number == 0))
 
     def arrival_t(self, t: Floats) -> Floats:

@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, fields
 from typing import Any, NamedTuple
 
-from imu_drivers.option import number, whole_number
+from imu_drivers.option import number, option, whole_number
 from imu_service.core.options import OptionError
 
 DEFAULT_HZ = 100.0
@@ -31,28 +30,24 @@ SCENARIOS = {
 }
 
 
-def _option(default: float | None, parse: Callable[[Any], Any], metavar: str, help: str) -> Any:
-    return field(default=default, metadata={"parse": parse, "metavar": metavar, "help": help})
-
-
 @dataclass(frozen=True)
-class Settings:
+class Simulation:
     """Build it with `parse`, which checks the values."""
 
     scenario: str
-    seed: int = _option(0, whole_number(0, 2**32 - 1), "N", "picks the random moves and faults (0)")
-    hz: float | None = _option(None, number(1, MAX_HZ), "HZ", f"samples a second ({DEFAULT_HZ:g})")
-    rate: float | None = _option(None, number(0.1, 20_000), "DPS", "the top angular speed, for scenarios that have one")
-    noise: float = _option(0.0, number(0, 30), "DEG", "the attitude's standard error about each axis")
-    sign_flips: float = _option(0.0, number(0, 1), "SHARE", "the share of quaternions sent as -q")
-    glitches: float = _option(0.0, number(0, 1), "SHARE", "the share of quaternions that are zero or far off")
-    lost: float = _option(0.0, number(0, 0.99), "SHARE", "the share of samples that never arrive")
-    hold: int = _option(1, whole_number(1, 1000), "N", "send each measurement N times")
-    decimals: int | None = _option(None, whole_number(1, 6), "N", "round the quaternion to N decimals")
-    bursts: float = _option(0.0, number(0, 10), "S", "samples arrive, and are stamped, together every S seconds")
+    seed: int = option(whole_number(0, 2**32 - 1), "N", "picks the random moves and faults (0)", default=0)
+    hz: float | None = option(number(1, MAX_HZ), "HZ", f"samples a second ({DEFAULT_HZ:g})")
+    rate: float | None = option(number(0.1, 20_000), "DPS", "the top angular speed, for scenarios that have one")
+    noise: float = option(number(0, 30), "DEG", "the attitude's standard error about each axis", default=0.0)
+    sign_flips: float = option(number(0, 1), "SHARE", "the share of quaternions sent as -q", default=0.0)
+    glitches: float = option(number(0, 1), "SHARE", "the share of quaternions that are zero or far off", default=0.0)
+    lost: float = option(number(0, 0.99), "SHARE", "the share of samples that never arrive", default=0.0)
+    hold: int = option(whole_number(1, 1000), "N", "send each measurement N times", default=1)
+    decimals: int | None = option(whole_number(1, 6), "N", "round the quaternion to N decimals")
+    bursts: float = option(number(0, 10), "S", "samples arrive, and are stamped, together every S seconds", default=0.0)
 
     @classmethod
-    def parse(cls, text: str, **overrides: Any) -> Settings:
+    def parse(cls, text: str, **overrides: Any) -> Simulation:
         """Read `NAME` or `NAME?option=value&option=value`. An override outranks the text, unless it is None."""
         name, _, query = text.partition("?")
         if name not in SCENARIOS:
@@ -72,7 +67,7 @@ class Settings:
         return max(1, round(duration_s * self.sample_hz))
 
 
-OPTIONS = {option.name: option.metadata for option in fields(Settings) if option.metadata}
+OPTIONS = {each.name: each.metadata for each in fields(Simulation) if each.metadata}
 
 
 def _checked(name: str, value: Any) -> Any:

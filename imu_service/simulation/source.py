@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 from imu_drivers.readings import Description, Readings
 from imu_service.simulation.sensor import sample_blocks
-from imu_service.simulation.settings import Settings
+from imu_service.simulation.settings import Simulation
 
 # With no range stated, a steady 2000°/s would pass for a gyro at its limit.
 DESCRIPTION = Description(
@@ -17,7 +17,7 @@ DESCRIPTION = Description(
 
 def simulated_readings(scenario: str, duration_s: float | None = None, hz: float | None = None) -> Iterator[Readings]:
     """Unpaced blocks of about a second, endless without a duration. A bad scenario raises OptionError at once."""
-    settings = Settings.parse(scenario, hz=hz)
+    settings = Simulation.parse(scenario, hz=hz)
     return (
         Readings(
             DESCRIPTION, ticks=block.arrival_t, quaternion=block.quaternion, gyro=block.gyro_dps, accel=block.accel_g

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from imu_service.simulation.sensor import sample_blocks
-from imu_service.simulation.settings import Settings
+from imu_service.simulation.settings import Simulation
 
 COLUMNS = [
     *("time_s", "qw", "qx", "qy", "qz"),
@@ -21,7 +21,7 @@ DECIMALS = 6  # a microsecond, and about 0.0001° of attitude
 BLOCK_ROWS = 50_000
 
 
-def csv_chunks(settings: Settings, duration_s: float) -> Iterator[bytes]:
+def csv_chunks(settings: Simulation, duration_s: float) -> Iterator[bytes]:
     for index, block in enumerate(sample_blocks(settings, duration_s, BLOCK_ROWS)):
         values = np.column_stack([block.arrival_t, block.quaternion, block.gyro_dps, block.accel_g])
         table = pl.from_numpy(values.round(DECIMALS) + 0.0, COLUMNS, orient="row")  # adding 0 turns -0 into 0

@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike
 from imu_drivers.readings import Floats
 from imu_service import rotation
 from imu_service.core.options import Options
-from imu_service.simulation.motion import Kinematics, Leg, Motion, chained
+from imu_service.simulation.motion import Kinematics, Leg, MovePlayer, chained
 from imu_service.simulation.scenarios import scenario_moves
-from imu_service.simulation.settings import Settings
+from imu_service.simulation.settings import Simulation
 
 _QUADRATURE_POINTS = 4001  # a spin's rate is smooth, so these give its degrees to a part in a million
 
@@ -40,12 +40,12 @@ class TrueTrick:
 
 def true_motion(scenario: str, t: ArrayLike) -> Kinematics:
     """Attitude, body rate and acceleration at these times, which rise from 0 or later."""
-    return Motion(scenario_moves(Settings.parse(scenario))).advance(np.asarray(t, dtype=np.float64))
+    return MovePlayer(scenario_moves(Simulation.parse(scenario))).advance(np.asarray(t, dtype=np.float64))
 
 
 def true_spins(scenario: str, duration_s: float, hz: float | None = None) -> list[TrueSpin]:
     """The spins up to the last sample of a run, by the default thresholds."""
-    settings, least = Settings.parse(scenario, hz=hz), Options()
+    settings, least = Simulation.parse(scenario, hz=hz), Options()
     last_t = (settings.sample_count(duration_s) - 1) / settings.sample_hz
     legs = itertools.takewhile(lambda leg: leg.start_t < last_t, chained(scenario_moves(settings)))
     spins = (_measured(leg, min(leg.end_t, last_t)) for leg in legs if leg.move.is_spin)
@@ -54,7 +54,7 @@ def true_spins(scenario: str, duration_s: float, hz: float | None = None) -> lis
 
 def true_tricks(scenario: str, duration_s: float) -> list[TrueTrick]:
     """The named jumps and somersaults that end within a run. Short, fast spins are tricks too, and are not listed."""
-    legs = itertools.takewhile(lambda leg: leg.end_t < duration_s, chained(scenario_moves(Settings.parse(scenario))))
+    legs = itertools.takewhile(lambda leg: leg.end_t < duration_s, chained(scenario_moves(Simulation.parse(scenario))))
     return [TrueTrick(leg.start_t, leg.end_t, *leg.move.trick_deg) for leg in legs if leg.move.trick_deg]
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from fuzzing.target import Target
 from imu_drivers.hints import Hints
 from imu_drivers.protocols import mavlink, nmea, witmotion
-from imu_drivers.protocols.base import Protocol, Truth
+from imu_drivers.protocols.base import Truth, WireProtocol
 from imu_drivers.protocols.detection import Detector
 from imu_drivers.protocols.registry import PROTOCOL_NAMES, load_protocol
 from imu_drivers.readings import Readings
@@ -74,7 +74,7 @@ def _content(blocks: list[Readings]) -> object:
     return rows, sum((Counter(block.rejected) for block in blocks), Counter[str]())
 
 
-def _decode(protocol: Protocol, data: bytes, piece: int) -> object:
+def _decode(protocol: WireProtocol, data: bytes, piece: int) -> object:
     decoder, blocks = protocol.decoder(Hints()), []
     for start in range(0, len(data), piece):
         blocks += decoder.feed(data[start : start + piece])
@@ -82,7 +82,7 @@ def _decode(protocol: Protocol, data: bytes, piece: int) -> object:
     return _content(blocks + decoder.flush()), decoder.frames
 
 
-def fuzz_decoder(protocol: Protocol, data: bytes) -> None:
+def fuzz_decoder(protocol: WireProtocol, data: bytes) -> None:
     if seal := SEALS.get(protocol.name):
         data += b"".join(map(seal, PAYLOAD.findall(data)))
     if _decode(protocol, data, len(data) + 1) != _decode(protocol, data, 1 + len(data) % 23):
@@ -95,7 +95,7 @@ def fuzz_detector(data: bytes) -> None:
         detector.finish()
 
 
-def _seeds(protocol: Protocol) -> list[bytes]:
+def _seeds(protocol: WireProtocol) -> list[bytes]:
     device, host = protocol.encoder(), protocol.decoder(Hints())
     messages = []
     for truth in TRUTHS:

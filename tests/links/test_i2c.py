@@ -22,7 +22,6 @@ from imu_drivers.readings import Readings
 from imu_drivers.transports.connect import open_link
 from imu_drivers.transports.i2c import bus as i2c_bus
 from imu_drivers.transports.i2c import link as i2c_link
-from imu_drivers.transports.i2c import stream
 from imu_drivers.transports.i2c.bit_flips import BitFlipFilter
 from imu_drivers.transports.i2c.chip import Sample
 from imu_drivers.transports.i2c.register_chips import BNO055
@@ -257,7 +256,7 @@ def test_sources_on_one_bus_share_out_its_chips(buses):
 
 
 def test_a_slow_bus_is_told_of(buses, listen, monkeypatch):
-    monkeypatch.setattr(stream, "REVIEW_S", 0.3)
+    monkeypatch.setattr(i2c_link, "REVIEW_S", 0.3)
     buses.spoil = lambda data: time.sleep(0.01) or data
     listener = listen(f"i2c:{buses.add({0x68: Mpu(Motion())})}")
     listener.until(lambda: "i2c_arm_baudrate=400000" in (listener.state.advice or ""))

@@ -1,5 +1,4 @@
-from imu_drivers.transports.link import Arrival, LinkState
-from imu_drivers.transports.queued_link import FELL_BEHIND, QueuedLink
+from imu_drivers.transports.link import FELL_BEHIND, Arrival, LinkState, QueuedLink
 
 
 class ByteLink(QueuedLink):

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from imu_drivers.hints import Hints
-from imu_drivers.tables.text.decoder import TextDecoder
+from imu_drivers.protocols.text import TextDecoder
 from imu_drivers.tables.text.lines import MAX_LINE_BYTES
 from tests.support.text import decode_text
 

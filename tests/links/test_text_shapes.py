@@ -12,7 +12,7 @@ from scipy.spatial.transform import Rotation
 
 from imu_drivers.formats.registry import open_recording
 from imu_drivers.hints import Hints
-from imu_drivers.tables.text.decoder import TextDecoder
+from imu_drivers.protocols.text import TextDecoder
 from tests.support.decoding import Decoded, degrees_between, tumble
 from tests.support.text import decode_text
 

@@ -99,7 +99,7 @@ def test_either_attitude_or_instruments_will_do(saved, build):
 
 
 def test_nothing_is_interpolated_across_a_silence():
-    stream = flight_log.Stream(np.array([0, 100_000, 2_000_000]), np.array([[0.0], [1], [5]]))
+    stream = flight_log.TimeSeries(np.array([0, 100_000, 2_000_000]), np.array([[0.0], [1], [5]]))
     values = stream.at(np.array([-900_000, 50_000, 100_000, 1_000_000, 2_000_000, 3_000_000]))
     np.testing.assert_array_equal(values[:, 0], [np.nan, 0.5, 1, np.nan, 5, np.nan])
 

@@ -11,7 +11,7 @@ from scipy.spatial.transform import Rotation
 
 from imu_service.core.options import OptionError
 from imu_service.simulation.sensor import sample_blocks
-from imu_service.simulation.settings import Settings
+from imu_service.simulation.settings import Simulation
 from imu_service.simulation.source import simulated_readings
 from imu_service.simulation.truth import true_motion
 
@@ -79,7 +79,7 @@ def test_bursts():
 
 @pytest.mark.parametrize("rows", [1, 7, 5000])
 def test_the_size_of_the_blocks_changes_nothing(rows):
-    settings = Settings.parse("demo?seed=4,noise=1,sign_flips=.5,glitches=.1,lost=.3,hold=3,decimals=4,bursts=.016")
+    settings = Simulation.parse("demo?seed=4,noise=1,sign_flips=.5,glitches=.1,lost=.3,hold=3,decimals=4,bursts=.016")
     expected, actual = (zip(*sample_blocks(settings, 4, size), strict=True) for size in (None, rows))
     for a, b in zip(actual, expected, strict=True):
         assert_allclose(np.concatenate(a), np.concatenate(b), atol=1e-12)

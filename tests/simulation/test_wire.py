@@ -5,11 +5,11 @@ from scipy.spatial.transform import Rotation
 
 from imu_drivers.readings import Description
 from imu_service.core.options import AXES
+from imu_service.simulation.device import truths
 from imu_service.simulation.sensor import sample_blocks
-from imu_service.simulation.settings import Settings
-from imu_service.simulation.wire import truths
+from imu_service.simulation.settings import Simulation
 
-(BLOCK,) = sample_blocks(Settings.parse("tumble?hz=7"), 10, rows=70)
+(BLOCK,) = sample_blocks(Simulation.parse("tumble?hz=7"), 10, rows=70)
 ENU = Rotation.from_quat(BLOCK.quaternion, scalar_first=True)
 WORLDS = [(up, north) for up in AXES for north in (None, *AXES) if not north or north[1] != up[1]]
 
@@ -40,5 +40,5 @@ def test_the_angles_tell_the_same_attitude(sequence):
 
 
 def test_a_zero_glitch_has_zero_angles():
-    (block,) = sample_blocks(Settings.parse("tumble?glitches=1"), 1)
+    (block,) = sample_blocks(Simulation.parse("tumble?glitches=1"), 1)
     assert {s.euler_rad for s in truths(block, Description()) if not any(s.quaternion)} == {(0, 0, 0)}

@@ -1,7 +1,7 @@
 """The text protocol's decoder, with flags."""
 
 from imu_drivers.hints import Hints
-from imu_drivers.tables.text.decoder import TextDecoder
+from imu_drivers.protocols.text import TextDecoder
 from tests.support.decoding import Decoded
 from tests.support.tables import doubts_of
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from imu_drivers.errors import InputError
-from imu_drivers.formats.tables import text_file
+from imu_drivers.formats.table_files import text_file
 from tests.support.tables import GYRO_DPS, ROWS, Q, T, assert_truth, read, read_all, rows_of, table, write
 
 HEADER = "Time (ms),Gyro X (°/s),Gyro Y (°/s),Gyro Z (°/s),qw,qx,qy,qz"

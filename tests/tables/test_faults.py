@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 
 from imu_drivers.errors import InputError
 from imu_drivers.formats.registry import open_frame, open_recording
-from imu_drivers.formats.tables import bulk, opening, text_file
+from imu_drivers.formats.table_files import bulk, opening, text_file
 from imu_drivers.hints import Hints
 from tests.support.decoding import Decoded
 from tests.support.tables import (

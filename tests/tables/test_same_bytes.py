@@ -17,7 +17,7 @@ import pytest
 
 from imu_drivers.errors import InputError
 from imu_drivers.formats.registry import open_recording
-from imu_drivers.tables.text.decoder import TextDecoder
+from imu_drivers.protocols.text import TextDecoder
 from imu_service.core.options import Options
 from imu_service.core.tracker import Tracker
 from tests.links import test_text_shapes as shapes

@@ -1,11 +1,13 @@
-"""ArduPilot's DataFlash logs (.bin). Each log describes its own records, in records of the type FMT."""
+"""ArduPilot's logs: binary (DataFlash, .bin), or as text from Mission Planner. FMT records describe the others."""
 
 from __future__ import annotations
 
 import mmap
 import struct
-from collections.abc import Mapping
+from array import array
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -13,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from imu_drivers.errors import ContentError
-from imu_drivers.formats.flight_log import FlightLog, Stream
+from imu_drivers.formats.flight_log import FlightLog, TimeSeries
 from imu_drivers.formats.recording import Recording
 from imu_drivers.hints import Hints
 
@@ -32,22 +34,24 @@ WANTED = {"ANG", "ATT", "AHR2", "IMU"}
 MAX_ATTITUDE_MISFIT_DEG = 10.0  # between ANG and ATT; a tailsitter's ANG is that of a frame turned by 90°
 MAX_FAST_STEP_US = 50_000  # ANG comes at 50 to 1,000 Hz, while the controller runs
 
+MAX_LINE_BYTES = 4096  # a record has at most 255 bytes, so a longer line is damage
+_NAMES_START = 5  # in an FMT line: after FMT, and the type, length, name and letters of the record that it describes
 _ANGLES = ("Yaw", "Pitch", "Roll")
 
 
-class Records(Protocol):
-    def stream(self, fields: tuple[str, ...]) -> Stream | None: ...
+class LoggedType(Protocol):
+    def stream(self, fields: tuple[str, ...]) -> TimeSeries | None: ...
 
 
 @dataclass
-class _Table:
+class _BinaryType:
     """The records of one type."""
 
     letters: dict[str, str]  # by field
     dtype: np.dtype[Any]
     content: bytearray = field(default_factory=bytearray)
 
-    def stream(self, fields: tuple[str, ...]) -> Stream | None:
+    def stream(self, fields: tuple[str, ...]) -> TimeSeries | None:
         records: NDArray[Any] = np.frombuffer(self.content, self.dtype)
         with np.errstate(invalid="ignore"):  # damaged bytes may be signalling NaNs
             columns = {
@@ -55,26 +59,26 @@ class _Table:
                 for name, letter in self.letters.items()
                 if name in (*CLOCKS, "I", *fields) and self.dtype[name].kind != "S"
             }
-            return stream_of(columns, fields)
+            return _stream_of(columns, fields)
 
 
 def read(path: Path, hints: Hints) -> Recording:
     with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as log:
-        tables, damaged = _scan(log)
-    return flight_log(tables, damaged).recording("ardupilot")
+        tables, damaged = _scan_binary(log) if log[: len(_SYNC)] == _SYNC else _scan_text(path)
+    return _flight_log(tables, damaged).recording("ardupilot")
 
 
-def stream_of(columns: Mapping[str, NDArray[Any]], fields: tuple[str, ...]) -> Stream | None:
+def _stream_of(columns: Mapping[str, NDArray[Any]], fields: tuple[str, ...]) -> TimeSeries | None:
     clock = next((name for name in CLOCKS if name in columns), None)
     if clock is None or not len(columns[clock]) or any(name not in columns for name in fields):
         return None
     rows = columns["I"] == columns["I"][0] if "I" in columns else slice(None)  # several IMUs share the type
     values = np.stack([columns[name][rows].astype(np.float64) for name in fields], axis=1)
-    return Stream(columns[clock][rows].astype(np.int64) * CLOCKS[clock], values) if len(values) else None
+    return TimeSeries(columns[clock][rows].astype(np.int64) * CLOCKS[clock], values) if len(values) else None
 
 
-def flight_log(tables: Mapping[str, Records], damaged: bool) -> FlightLog:
-    def stream(name: str, fields: tuple[str, ...]) -> Stream | None:
+def _flight_log(tables: Mapping[str, LoggedType], damaged: bool) -> FlightLog:
+    def stream(name: str, fields: tuple[str, ...]) -> TimeSeries | None:
         return tables[name].stream(fields) if name in tables else None
 
     angles = _fastest(stream("ANG", _ANGLES), stream("ATT", _ANGLES) or stream("AHR2", _ANGLES))
@@ -88,7 +92,7 @@ def flight_log(tables: Mapping[str, Records], damaged: bool) -> FlightLog:
     return FlightLog({column: found for column, found in streams.items() if found}, damaged)
 
 
-def _fastest(fast: Stream | None, slow: Stream | None) -> Stream | None:
+def _fastest(fast: TimeSeries | None, slow: TimeSeries | None) -> TimeSeries | None:
     """Copter 4.6 and later log ATT at 10 Hz, and ANG at the controller's rate. ATT fills in where ANG is silent."""
     if not fast or not slow:
         return fast or slow
@@ -100,20 +104,20 @@ def _fastest(fast: Stream | None, slow: Stream | None) -> Stream | None:
         return slow
     time_us = np.concatenate((fast.time_us, slow.time_us[~covered]))
     order = np.argsort(time_us, kind="stable")
-    return Stream(time_us[order], np.concatenate((fast.values, slow.values[~covered]))[order])
+    return TimeSeries(time_us[order], np.concatenate((fast.values, slow.values[~covered]))[order])
 
 
-def _scan(log: mmap.mmap) -> tuple[dict[str, _Table], bool]:
+def _scan_binary(log: mmap.mmap) -> tuple[Mapping[str, LoggedType], bool]:
     """The wanted records, and whether there was damage."""
     lengths = {_FMT_TYPE: _FMT.size}
-    by_type: dict[int, _Table] = {}
-    by_name: dict[str, _Table] = {}
+    by_type: dict[int, _BinaryType] = {}
+    by_name: dict[str, _BinaryType] = {}
     start, good_end, size, damaged = 0, 0, len(log), False
     while 0 <= start < size - 2:
         kind = log[start + 2]
         end = start + lengths.get(kind, 0)
         following = log.find(_SYNC, end, end + _FILLER_BYTES)
-        # Records have no checksum. One that lost bytes shows by what comes between it and the next.
+        # Records have no checksum, so one is trusted only if the next record, or filler, follows right after it.
         if not start < end <= size or (following != end and not _is_filler(log, end, following)):
             start = log.find(_SYNC, start + 1)
             continue
@@ -138,10 +142,56 @@ def _is_filler(log: mmap.mmap, start: int, end: int) -> bool:
     return not data.strip(b"\x00") or not data.strip(b"\xff") or data == _SYNC[:1]
 
 
-def _table(letters: str, fields: list[str], length: int) -> _Table | None:
+def _table(letters: str, fields: list[str], length: int) -> _BinaryType | None:
     try:
         by_field = dict(zip(fields, letters, strict=True))
         dtype = np.dtype([(" head", "V3"), *((name, _DTYPES[letter]) for name, letter in by_field.items())])
     except (KeyError, ValueError):
         return None
-    return _Table(by_field, dtype) if dtype.itemsize == length else None
+    return _BinaryType(by_field, dtype) if dtype.itemsize == length else None
+
+
+@dataclass
+class _TextType:
+    """The lines of one type, whose values are already in their units."""
+
+    names: list[str]
+    numbers: array[float] = field(default_factory=lambda: array("d"))
+
+    def add(self, cells: list[bytes]) -> bool:
+        try:
+            row = list(map(float, cells))
+        except ValueError:
+            return False
+        if is_whole := len(row) == len(self.names):
+            self.numbers.extend(row)
+        return is_whole
+
+    def stream(self, fields: tuple[str, ...]) -> TimeSeries | None:
+        rows = np.frombuffer(self.numbers).reshape(-1, len(self.names))
+        for clock in CLOCKS.keys() & self.names:
+            rows = rows[abs(rows[:, self.names.index(clock)]) < 2**53]  # NaN too is no time
+        return _stream_of(dict(zip(self.names, rows.T, strict=True)), fields)
+
+
+def _scan_text(path: Path) -> tuple[Mapping[str, LoggedType], bool]:
+    """The wanted lines, and whether there was damage. FMT lines name the columns of the other types."""
+    tables: dict[str, _TextType] = {}
+    bad_lines = 0
+    for kind, cells in _lines(path):
+        if kind == "FMT" and len(cells) >= _NAMES_START:
+            name, _, *names = (cell.strip().decode("latin-1") for cell in cells[2:])
+            if name in WANTED:
+                tables.setdefault(name, _TextType(names))
+        elif kind in tables:
+            bad_lines += not tables[kind].add(cells)
+    # A log normally ends in mid-line, when the power goes.
+    return tables, bad_lines > 1
+
+
+def _lines(path: Path) -> Iterator[tuple[str, list[bytes]]]:
+    with path.open("rb") as file:
+        for line in iter(partial(file.readline, MAX_LINE_BYTES), b""):
+            start, _, rest = line.partition(b",")
+            if (kind := start.decode("utf-8-sig", "replace")) == "FMT" or kind in WANTED:
+                yield kind, rest.split(b",")

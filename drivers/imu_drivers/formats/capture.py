@@ -6,7 +6,7 @@ from collections.abc import Generator, Iterable
 
 from imu_drivers.errors import InputError
 from imu_drivers.hints import Hints
-from imu_drivers.protocols.base import Decoder, Protocol
+from imu_drivers.protocols.base import Decoder, WireProtocol
 from imu_drivers.protocols.detection import Detector
 from imu_drivers.protocols.registry import PROTOCOL_NAMES, load_protocol
 from imu_drivers.readings import Readings
@@ -15,7 +15,7 @@ HEAD_BYTES = 64 * 1024  # the protocol must show within these
 CHUNK_BYTES = 512 * 1024  # decoded at a time, so that memory stays flat
 
 
-def detect(head: bytes, hints: Hints) -> tuple[Protocol | None, bool]:
+def detect(head: bytes, hints: Hints) -> tuple[WireProtocol | None, bool]:
     """The protocol whose frames a file's first bytes hold, and whether they give samples. Text is not tried."""
     detector = Detector([load_protocol(name) for name in PROTOCOL_NAMES if name != "text"], hints)
     if detection := detector.feed(head[:HEAD_BYTES]) or detector.finish():

@@ -20,7 +20,7 @@ _NORTH_EAST_DOWN = Description(up="-z", north="+x", inverse=False, **_COMMON)  #
 _RAW = Description(**_COMMON)  # type: ignore[arg-type]
 
 
-class Stream(NamedTuple):
+class TimeSeries(NamedTuple):
     time_us: NDArray[np.int64]
     values: Floats
 
@@ -39,7 +39,7 @@ class Stream(NamedTuple):
 class FlightLog:
     """Streams by the name of their column in Readings. The first sets the times: the attitude, or else the gyro."""
 
-    streams: Mapping[str, Stream]
+    streams: Mapping[str, TimeSeries]
     damaged: bool = False
     _done: float = field(default=0.0, init=False)
 

@@ -12,12 +12,12 @@ from imu_drivers.errors import import_extra
 ZSTD_PIECE_BYTES = 1024
 
 
-class DamagedError(Exception):
+class UnpackingError(Exception):
     pass
 
 
 class CutOffError(Exception):
-    """All that the bytes hold has been given."""
+    """The packed bytes end too early. All that could be unpacked has been yielded."""
 
 
 Unpacker = Callable[[Iterable[bytes], int], Iterator[tuple[bytes, int]]]  # pieces, and the packed bytes that each took
@@ -39,7 +39,7 @@ def _gunzipped(stored: Iterable[bytes], size: int) -> Iterator[tuple[bytes, int]
             try:
                 chunk = inflater.decompress(packed, size)
             except zlib.error:
-                raise DamagedError from None
+                raise UnpackingError from None
             left = inflater.unused_data if inflater.eof else inflater.unconsumed_tail
             yield chunk, len(packed) - len(left)
             packed = left
@@ -59,7 +59,7 @@ def _unzstd(stored: Iterable[bytes], size: int) -> Iterator[tuple[bytes, int]]:
             try:
                 unpacked += frame.decompress(piece)
             except zstandard.ZstdError:
-                raise DamagedError from None
+                raise UnpackingError from None
             start += len(piece) - len(frame.unused_data)
             if len(unpacked) >= size or start == len(packed):
                 yield bytes(unpacked), start - given

@@ -19,11 +19,11 @@ from imu_drivers.formats.members import BAG_INDEX, chained, choose
 from imu_drivers.formats.recording import Recording
 from imu_drivers.formats.signatures import log_reader, why_unread
 from imu_drivers.formats.source import Pipe, Source
-from imu_drivers.formats.tables.json_document import is_json_document
-from imu_drivers.formats.tables.opening import open_text, recording_of
-from imu_drivers.formats.tables.stacked import stacked_streams
-from imu_drivers.formats.tables.text import Text
-from imu_drivers.formats.tables.text_file import TextFile
+from imu_drivers.formats.table_files.json_document import is_json_document
+from imu_drivers.formats.table_files.opening import open_text, recording_of
+from imu_drivers.formats.table_files.stacked import stacked_streams
+from imu_drivers.formats.table_files.text import Text
+from imu_drivers.formats.table_files.text_file import TextFile
 from imu_drivers.hints import Hints
 from imu_drivers.readings import Readings
 from imu_drivers.tables.columns.interpreter import layout_of
@@ -35,7 +35,7 @@ from imu_drivers.tables.text.lines import MAX_LINE_BYTES
 if TYPE_CHECKING:
     import polars as pl
 
-    from imu_drivers.formats.tables.frames import FrameTable
+    from imu_drivers.formats.table_files.frames import FrameTable
 
 HOPELESS_ROWS = 200  # of a pipe, before a table with no attitude is refused
 
@@ -59,7 +59,7 @@ def open_recording(path: Path, hints: Hints, label: str | None = None, share: tu
 
 def open_frame(frame: pl.DataFrame, hints: Hints, label: str = "the frame") -> Recording:
     """A table in memory. Raises InputError, now or while the blocks are read."""
-    from imu_drivers.formats.tables.frames import FrameTable
+    from imu_drivers.formats.table_files.frames import FrameTable
 
     source = Source.of_bytes(label, b"")
     with _naming(source):
@@ -120,7 +120,7 @@ class _Opener:
         if head.startswith(_ZIP_MAGIC):
             return self._members(source.label, zip_members(source, self._on_disk(source)))
         if head.startswith(_PARQUET_MAGIC):
-            from imu_drivers.formats.tables.frames import open_parquet
+            from imu_drivers.formats.table_files.frames import open_parquet
 
             return _frame_recording(source, open_parquet(source, self._on_disk(source)), self._hints)
         if reader := log_reader(head):
@@ -253,7 +253,7 @@ class _Opener:
             if (found := open_text(member, self._hints).found) and found.refusal:
                 raise found.refusal
         if found and found.layout:
-            return found.layout.tracks[0].rank
+            return found.layout.sensors[0].rank
         return 0 if detect(member.head, self._hints)[1] else None
 
 

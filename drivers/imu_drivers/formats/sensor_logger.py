@@ -10,8 +10,8 @@ from pathlib import Path, PurePosixPath
 
 from imu_drivers.formats.archives import Members, as_neighbours
 from imu_drivers.formats.source import Source
-from imu_drivers.formats.tables.json_document import array_lines
-from imu_drivers.formats.tables.text import Text
+from imu_drivers.formats.table_files.json_document import array_lines
+from imu_drivers.formats.table_files.text import Text
 
 _USED = (
     *("Orientation", "WristMotion", "Headphone"),

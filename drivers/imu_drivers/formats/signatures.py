@@ -11,7 +11,7 @@ _READERS = {
     rb"#ROSBAG|\x89MCAP|SQLite format 3": "ros",
     rb"ULog(?!Enc)": "ulog",
     rb"\xa3\x95\x80": "ardupilot",
-    rb"(?:\xef\xbb\xbf|(?:.*\n){0,20})FMT, ?\d+, ?\d+, ?\w+, ?\w+, ?[A-Z]\w+,": "ardupilot_text",
+    rb"(?:\xef\xbb\xbf|(?:.*\n){0,20})FMT, ?\d+, ?\d+, ?\w+, ?\w+, ?[A-Z]\w+,": "ardupilot",
     rb'\{"ping": ?\{[^\n]*"interface"': "ximu3_card",
 }
 _NOT_READ = {

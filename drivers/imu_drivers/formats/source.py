@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import IO
 
 from imu_drivers.errors import InputError, printable
-from imu_drivers.formats.packing import CutOffError, DamagedError, Unpacker, packing_of
+from imu_drivers.formats.packing import CutOffError, Unpacker, UnpackingError, packing_of
 
 HEAD_BYTES = 1 << 18  # a layout is worked out from this much: room for a long preamble and many wide rows
 CHUNK_BYTES = 1 << 22  # large enough that the cost of a call vanishes, small enough that memory stays flat
@@ -107,7 +107,7 @@ class Source:
                 self.check_unpacked(unpacked_bytes, packed_bytes)
                 if chunk:
                     yield chunk
-        except DamagedError:
+        except UnpackingError:
             raise self.error(f"is a damaged {packing} file: copy or pack it again") from None
         except CutOffError:
             self.warnings.append(f"the {packing} file is cut off: it was read as far as it goes")

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from imu_drivers.errors import ContentError, import_extra
-from imu_drivers.formats.flight_log import FlightLog, Stream
+from imu_drivers.formats.flight_log import FlightLog, TimeSeries
 from imu_drivers.formats.recording import Recording
 from imu_drivers.hints import Hints
 
@@ -46,7 +46,7 @@ def read(path: Path, hints: Hints) -> Recording:
             if column not in streams and all(name in data for name in ("timestamp", *names)):
                 with np.errstate(invalid="ignore"):  # damaged bytes may be signalling NaNs
                     values = np.stack([data[name] for name in names], axis=1).astype(np.float64)
-                streams[column] = Stream(_sample_times_us(data), values)
+                streams[column] = TimeSeries(_sample_times_us(data), values)
     if not streams.keys() & {"quaternion", "gyro"}:
         raise ContentError("has no vehicle_attitude and no gyro: it is cut short, or SDLOG_PROFILE leaves them out")
     return FlightLog(streams, bool(log.file_corruption)).recording("ulog")

@@ -39,7 +39,7 @@ class _Extent:
                 raise expat.ExpatError from None
 
     def _start_root(self, name: str, attributes: dict[str, str]) -> None:
-        """Any other part may be used as a sheet, whatever it calls itself."""
+        """The part with shared texts is measured as such. Any other may be a sheet, whatever its name."""
         if name.rpartition(":")[2] == "sst":
             self._parser.StartElementHandler = self._start_text
             self._parser.CharacterDataHandler = self._add_text
@@ -107,7 +107,7 @@ def _check_size(source: Source, archive: zipfile.ZipFile) -> None:
     for entry in archive.infolist():
         with archive.open(entry) as part:
             extents.append(extent := _Extent(part))
-        empty_cells += max(0, extent.rows * extent.columns - 2 * extent.filled_cells)  # a sparse table is no stray
+        empty_cells += max(0, extent.rows * extent.columns - 2 * extent.filled_cells)  # a table may be half empty
         if empty_cells > MAX_EMPTY_CELLS:
             raise source.error(
                 f"has a stray cell far from its table, at {extent.farthest}: delete it, or save the table as CSV"

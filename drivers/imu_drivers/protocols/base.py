@@ -1,14 +1,46 @@
-"""What every wire protocol offers."""
+"""What every wire protocol offers, and the sample rates that a device can be set to."""
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 
 from imu_drivers.hints import Hints
-from imu_drivers.protocols.rates import NOT_SETTABLE, Rates
 from imu_drivers.readings import Description, Readings
+
+
+@dataclass(frozen=True)
+class Rates:
+    """The rates that a device offers: `steps`, or anything in `span`. With neither, we can't set its rate.
+
+    For such a device --hz asks for a rate, and does not replace its clock.
+    """
+
+    steps: tuple[int, ...] = ()
+    span: tuple[int, int] | None = None
+
+    def nearest(self, wanted_hz: float | None) -> float | None:
+        """What to ask the device for. None leaves it at its usual rate."""
+        if wanted_hz is None:
+            return None
+        if self.span:
+            return min(max(wanted_hz, self.span[0]), self.span[1])
+        return min(self.steps, key=lambda hz: abs(math.log(hz / wanted_hz)), default=None)
+
+    def advice(self, wanted_hz: float | None) -> str | None:
+        """What to tell the user if the device can't run at the wanted rate."""
+        if (hz := self.nearest(wanted_hz)) == wanted_hz:
+            return None
+        if hz is None:
+            return f"--hz {wanted_hz:g} is not used, as this device sets its own pace: see its maker's software"
+        offered = "{} to {}".format(*self.span) if self.span else " or ".join(str(self.steps)[1:-1].rsplit(", ", 1))
+        return f"this device has no --hz {wanted_hz:g}, so it was set to {hz:g}: it takes {offered}"
+
+
+NOT_SETTABLE = Rates()
+
 
 # Windows' clock ticks every 15.6 ms. A poll that is later than this is lost, and is not made up for.
 MAX_POLL_DELAY_S = 0.016
@@ -65,7 +97,7 @@ class Encoder(ABC):
 
 
 @dataclass(frozen=True)
-class Protocol:
+class WireProtocol:
     """A registry entry. Each protocol's module has one, named PROTOCOL."""
 
     name: str

@@ -16,13 +16,13 @@ Values = Sequence[float]
 Form = Literal["quaternion", "euler_rad", "matrix"]
 
 RAW_PATIENCE = 100  # gyro samples with no attitude among them, after which the device is taken to send none
-TAKEOVER_LEAD = 8  # samples of another output, beyond its patience, that show the followed one to be gone or slow
+TAKEOVER_LEAD = 8  # so many more samples than its patience, with none of the followed output, and it takes over
 MAX_HELD_SAMPLES = 256  # ends the opening, however many outputs take turns in it
 
 _MISSING = {"gyro": (np.nan,) * 3, "accel": (np.nan,) * 3, "mag": (np.nan,) * 3, "unix": np.nan}
 
 
-class Output(NamedTuple):
+class DeviceOutput(NamedTuple):
     """One way in which a device reports its attitude, or its raw sensors."""
 
     name: str
@@ -34,21 +34,21 @@ class Output(NamedTuple):
     origin: str | None = None  # where outputs are different instruments' work: a change of output is then a break
 
 
-def raw_output(name: str, description: Description, patience: int = RAW_PATIENCE) -> Output:
+def raw_output(name: str, description: Description, patience: int = RAW_PATIENCE) -> DeviceOutput:
     """Raw sensors have the device's units and clock, but no world: that is left to fusion."""
     worldless = replace(description, order="wxyz", up=None, north=None, north_kind=None, inverse=None)
-    return Output(name, worldless, None, patience=patience)
+    return DeviceOutput(name, worldless, None, patience=patience)
 
 
-_Stream = tuple[Output, bool]  # and whether its samples have ticks
+_Stream = tuple[DeviceOutput, bool]  # and whether its samples have ticks
 _Row = tuple[float | None, Values | None, Values | None, Values | None, Values | None, float | None]
 
 
 class BlockBuilder:
-    """Follows the best output of a device. What it yields depends only on the order of the samples."""
+    """Follows the best output of a device, chosen from its first samples (the opening). Timing plays no part."""
 
     def __init__(self, description: Description) -> None:
-        self.followed: Output | None = None
+        self.followed: DeviceOutput | None = None
         self._description = description  # for blocks that come before any sample
         self._stream: _Stream | None = None
         self._opening: dict[_Stream, list[_Row]] = {}
@@ -73,8 +73,10 @@ class BlockBuilder:
         self._accel = accel or self._accel
         self._mag = mag or self._mag
 
-    def add(self, output: Output, ticks: float | None, attitude: Values | None, unix: float | None = None) -> None:
-        """Offer a sample, made of these values and the noted ones. A raw output has no attitude."""
+    def add(
+        self, output: DeviceOutput, ticks: float | None, attitude: Values | None, unix: float | None = None
+    ) -> None:
+        """Offer a sample, with the values given to `note`. It is kept only if its output is the one being followed."""
         if attitude is not None:
             self._sends_attitude = True
         elif self._sends_attitude:
@@ -93,7 +95,7 @@ class BlockBuilder:
         if stream == self._stream:
             self._gyro = self._accel = self._mag = None
 
-    def refuse(self, output: Output) -> None:
+    def refuse(self, output: DeviceOutput) -> None:
         """The device sent this attitude, and marked it as unusable."""
         self._sends_attitude = True
         if self.followed in (None, output):
@@ -167,7 +169,10 @@ class BlockBuilder:
         self._description = replace(described, claims=described.claims + self._claims) if self._claims else described
 
     def _widen(self, rows: list[_Row]) -> None:
-        """Add the columns that these rows bring. They stay from here on, so that no block's shape is up to chance."""
+        """Add the columns that these rows bring.
+
+        They stay, so that a block's columns don't depend on where it is cut.
+        """
         self._close_block()
         self._present += [column for column in self._absent if any(row[column[0]] is not None for row in rows)]
         self._absent = [column for column in self._absent if column not in self._present]

@@ -8,10 +8,9 @@ import struct
 from functools import cache
 
 from imu_drivers.hints import Hints
-from imu_drivers.protocols.base import Encoder, Protocol, Truth, next_poll_s
-from imu_drivers.protocols.blocks import Output, Values
+from imu_drivers.protocols.base import Encoder, Rates, Truth, WireProtocol, next_poll_s
+from imu_drivers.protocols.blocks import DeviceOutput, Values
 from imu_drivers.protocols.framing import BadFrameError, FramedDecoder, to_int16
-from imu_drivers.protocols.rates import Rates
 from imu_drivers.readings import Description
 from imu_drivers.units import G_PER_M_S2
 
@@ -44,7 +43,7 @@ DESCRIPTION = Description(
     accel_to_g=1 / _COUNTS_PER_G,
     gyro_range_dps=2000,
 )
-_OUTPUT = Output("quaternion", DESCRIPTION, "quaternion", 1 / _COUNTS_PER_UNIT)
+_OUTPUT = DeviceOutput("quaternion", DESCRIPTION, "quaternion", 1 / _COUNTS_PER_UNIT)
 
 
 def _write(register: int, value: int) -> bytes:
@@ -169,7 +168,10 @@ class Bno055Decoder(FramedDecoder):
 
 
 def _check_length(counts: Values, expected: float, slack: float) -> None:
-    """What stands in for a checksum. Zero is what the chip sends until its fusion runs."""
+    """Replies have no checksum, so a vector's known length is checked.
+
+    Zero is what the chip sends until its fusion runs.
+    """
     length = math.hypot(*counts)
     if length and abs(length / expected - 1) > slack:
         raise BadFrameError("malformed")
@@ -224,7 +226,7 @@ class Bno055Encoder(Encoder):
         return bytes([_DATA, count]) + self._registers[register : register + count]
 
 
-PROTOCOL = Protocol(
+PROTOCOL = WireProtocol(
     name="bno055",
     decoder=Bno055Decoder,
     encoder=Bno055Encoder,

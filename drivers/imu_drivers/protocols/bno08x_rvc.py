@@ -6,8 +6,8 @@ import math
 import re
 import struct
 
-from imu_drivers.protocols.base import Encoder, Protocol, Truth
-from imu_drivers.protocols.blocks import Output
+from imu_drivers.protocols.base import Encoder, Truth, WireProtocol
+from imu_drivers.protocols.blocks import DeviceOutput
 from imu_drivers.protocols.framing import BadFrameError, FramedDecoder, to_int16
 from imu_drivers.readings import Description
 
@@ -20,7 +20,7 @@ _RAD_PER_COUNT = math.radians(0.01)
 DESCRIPTION = Description(
     up="+z", inverse=False, euler_sequence="ZXY", tick_s=_PERIOD_S, wrap_ticks=(256,), hz=100, accel_to_g=1e-3
 )
-_OUTPUT = Output("angles", DESCRIPTION, "euler_rad", _RAD_PER_COUNT)
+_OUTPUT = DeviceOutput("angles", DESCRIPTION, "euler_rad", _RAD_PER_COUNT)
 
 
 class RvcDecoder(FramedDecoder):
@@ -49,7 +49,7 @@ class RvcEncoder(Encoder):
         return _START + body + bytes([sum(body) & 0xFF])
 
 
-PROTOCOL = Protocol(
+PROTOCOL = WireProtocol(
     name="bno08x-rvc",
     decoder=RvcDecoder,
     encoder=RvcEncoder,

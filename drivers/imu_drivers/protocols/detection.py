@@ -8,18 +8,18 @@ from typing import NamedTuple
 
 from imu_drivers.errors import InputError
 from imu_drivers.hints import Hints
-from imu_drivers.protocols.base import Decoder, Protocol
+from imu_drivers.protocols.base import Decoder, WireProtocol
 from imu_drivers.readings import Readings
 
 PIECE_BYTES = 256  # evidence is weighed after each piece of this size, however the bytes arrive
 BYTES_PER_FRAME_BYTE = 4  # frames must make up a quarter of a stream; those that chance makes in noise are far rarer
-MIN_CREDIT_BYTES = 64  # what even the shortest frame excuses, such as the acknowledgements of a set-up
+MIN_CREDIT_BYTES = 64  # the other bytes that even the shortest frame makes up for, such as a set-up's answers
 MAX_CREDIT_BYTES = 512  # the noise that ends a run of frames, however long the run was
 MAX_BACKLOG_BLOCKS = 2048  # of one protocol's readings, while none is chosen
 
 
-class Detection(NamedTuple):
-    protocol: Protocol
+class DetectedProtocol(NamedTuple):
+    protocol: WireProtocol
     decoder: Decoder  # it has had every byte so far, and goes on from there
     readings: list[Readings]  # all that it has decoded
 
@@ -27,7 +27,7 @@ class Detection(NamedTuple):
 class Candidate:
     """One protocol's reading of the stream. Its evidence is a run of frames with little else between them."""
 
-    def __init__(self, protocol: Protocol, hints: Hints) -> None:
+    def __init__(self, protocol: WireProtocol, hints: Hints) -> None:
         self.protocol = protocol
         self.decoder = protocol.decoder(hints)
         self.backlog: deque[Readings] = deque(maxlen=MAX_BACKLOG_BLOCKS)
@@ -63,13 +63,13 @@ class Candidate:
 class Detector:
     """Checksummed protocols outrank other binary ones, and those outrank text."""
 
-    def __init__(self, protocols: Iterable[Protocol], hints: Hints) -> None:
+    def __init__(self, protocols: Iterable[WireProtocol], hints: Hints) -> None:
         self.candidates = [Candidate(protocol, hints) for protocol in protocols]
         self.missing_extra: str | None = None  # how to install a protocol whose frames were heard
         self._fed_bytes = 0
 
-    def feed(self, data: bytes) -> Detection | None:
-        """Once this returns a Detection, feed its decoder instead."""
+    def feed(self, data: bytes) -> DetectedProtocol | None:
+        """Once this returns a DetectedProtocol, feed its decoder instead."""
         self._fed_bytes += len(data)
         for start in range(0, len(data), PIECE_BYTES):
             piece = data[start : start + PIECE_BYTES]
@@ -77,17 +77,17 @@ class Detector:
                 self._weigh(candidate, piece)
             if (winner := self._winner()) and not self._has_rival(winner):
                 rest = winner.decoder.feed(data[start + PIECE_BYTES :])
-                return Detection(winner.protocol, winner.decoder, [*winner.backlog, *rest])
+                return DetectedProtocol(winner.protocol, winner.decoder, [*winner.backlog, *rest])
         return None
 
-    def finish(self) -> Detection | None:
+    def finish(self) -> DetectedProtocol | None:
         """The best that the bytes allow, now that there will be no more."""
         for candidate in list(self.candidates):
             self._weigh(candidate, None)
-        # Too few frames for proof will do where they are nearly all that there is.
+        # A stream that is too short for proof is accepted if its frames make up nearly all of it.
         whole = (one for one in self.candidates if one.has_samples and one.run_bytes > 0.9 * self._fed_bytes)
         winner = self._winner() or max(whole, key=lambda candidate: candidate.rank, default=None)
-        return Detection(winner.protocol, winner.decoder, list(winner.backlog)) if winner else None
+        return DetectedProtocol(winner.protocol, winner.decoder, list(winner.backlog)) if winner else None
 
     @property
     def leader(self) -> Candidate | None:
@@ -110,5 +110,5 @@ class Detector:
         return max(proven, key=lambda candidate: (candidate.rank, candidate.run_bytes), default=None)
 
     def _has_rival(self, winner: Candidate) -> bool:
-        """A higher protocol that explains most of the same bytes gets the time to prove itself."""
+        """Whether a protocol of higher rank explains most of the same bytes. Then the choice waits for more of them."""
         return any(one.rank > winner.rank and 2 * one.run_bytes > winner.run_bytes for one in self.candidates)

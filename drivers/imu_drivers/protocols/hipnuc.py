@@ -8,8 +8,8 @@ from binascii import crc_hqx
 from collections.abc import Callable
 from typing import NamedTuple
 
-from imu_drivers.protocols.base import Encoder, Protocol, Truth
-from imu_drivers.protocols.blocks import Output, Values, raw_output
+from imu_drivers.protocols.base import Encoder, Truth, WireProtocol
+from imu_drivers.protocols.blocks import DeviceOutput, Values, raw_output
 from imu_drivers.protocols.framing import BadFrameError, FramedDecoder, scaled
 from imu_drivers.readings import Description
 from imu_drivers.units import DEGREES_PER_RADIAN, G_PER_M_S2
@@ -101,13 +101,15 @@ def _times(values: Values | None, factor: float) -> Values | None:
 
 class _Packet(NamedTuple):
     read: Callable[[bytes], _Sample]
-    attitude: Output
-    sensors: Output
+    attitude: DeviceOutput
+    sensors: DeviceOutput
 
 
 def _packet(name: str, read: Callable[[bytes], _Sample], rank: int) -> _Packet:
     """Several packets can be on at once and repeat one attitude, so each waits a round for the others."""
-    return _Packet(read, Output(name, DESCRIPTION, "quaternion", rank=rank, patience=1), raw_output(name, DESCRIPTION))
+    return _Packet(
+        read, DeviceOutput(name, DESCRIPTION, "quaternion", rank=rank, patience=1), raw_output(name, DESCRIPTION)
+    )
 
 
 _PACKETS = {
@@ -159,7 +161,7 @@ class HipnucEncoder(Encoder):
         return head + _crc(head, payload).to_bytes(2, "little") + payload
 
 
-PROTOCOL = Protocol(
+PROTOCOL = WireProtocol(
     name="hipnuc",
     decoder=HipnucDecoder,
     encoder=HipnucEncoder,

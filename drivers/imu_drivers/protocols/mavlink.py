@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 from imu_drivers.errors import import_extra
 from imu_drivers.hints import Hints
-from imu_drivers.protocols.base import Encoder, Protocol, Truth
-from imu_drivers.protocols.blocks import Output, raw_output
+from imu_drivers.protocols.base import Encoder, Truth, WireProtocol
+from imu_drivers.protocols.blocks import DeviceOutput, raw_output
 from imu_drivers.protocols.framing import BadFrameError, FramedDecoder, scaled
 from imu_drivers.readings import Description
 from imu_drivers.units import DEGREES_PER_RADIAN, G_PER_M_S2
@@ -81,15 +81,15 @@ def _header(buffer: bytes, start: int) -> tuple[int, int]:
 
 
 @lru_cache(maxsize=64)
-def _output(message_id: int, sender: tuple[int, int]) -> Output:
+def _output(message_id: int, sender: tuple[int, int]) -> DeviceOutput:
     """A gimbal or camera may report its own attitude, so the autopilot's is awaited and preferred."""
     name = f"message {message_id} from {sender}"
     if message_id not in (_ATTITUDE, _ATTITUDE_QUATERNION):
         return raw_output(name, DESCRIPTION)
     rank, patience = (2, 1) if sender[1] == _AUTOPILOT_COMPONENT else (0, 25)
     if message_id == _ATTITUDE:
-        return Output(name, DESCRIPTION, "euler_rad", rank=rank, patience=patience)
-    return Output(name, DESCRIPTION, "quaternion", rank=rank + 1, patience=patience)
+        return DeviceOutput(name, DESCRIPTION, "euler_rad", rank=rank, patience=patience)
+    return DeviceOutput(name, DESCRIPTION, "quaternion", rank=rank + 1, patience=patience)
 
 
 class MavlinkDecoder(FramedDecoder):
@@ -154,7 +154,7 @@ class MavlinkDecoder(FramedDecoder):
         elif message.autopilot != _NO_AUTOPILOT:
             self._heartbeat = message
 
-    def _read_attitude(self, output: Output, message: Any) -> None:
+    def _read_attitude(self, output: DeviceOutput, message: Any) -> None:
         self._attitude_came = True
         if output.form == "quaternion":
             attitude = [message.q1, message.q2, message.q3, message.q4]
@@ -165,7 +165,7 @@ class MavlinkDecoder(FramedDecoder):
         if self.blocks.followed == output:
             self._sender = _sender(message)
 
-    def _read_sensors(self, output: Output, message_id: int, message: Any) -> None:
+    def _read_sensors(self, output: DeviceOutput, message_id: int, message: Any) -> None:
         gyro = [message.xgyro, message.ygyro, message.zgyro]
         accel = [message.xacc, message.yacc, message.zacc]
         mag = [message.xmag, message.ymag, message.zmag]
@@ -191,7 +191,7 @@ class MavlinkDecoder(FramedDecoder):
         return _pack(self._codec, self._request(), is_v1)
 
     def _request(self) -> Any:
-        """Three ways to ask in turn, for ever older autopilots. None outlasts a restart."""
+        """Tries three requests in turn, since older autopilots ignore the newer ones. None outlasts a restart."""
         mavlink, target = _dialect(), _sender(self._heartbeat)
         if self._requests % 3 == 0:
             return self._codec.request_data_stream_encode(*target, mavlink.MAV_DATA_STREAM_EXTRA1, REQUESTED_HZ, 1)
@@ -236,7 +236,7 @@ class MavlinkEncoder(Encoder):
         return b"".join(_pack(codec, message) for message in messages)
 
 
-PROTOCOL = Protocol(
+PROTOCOL = WireProtocol(
     name="mavlink",
     decoder=MavlinkDecoder,
     encoder=MavlinkEncoder,

@@ -6,8 +6,8 @@ import re
 import struct
 from itertools import accumulate
 
-from imu_drivers.protocols.base import Encoder, Protocol, Truth
-from imu_drivers.protocols.blocks import Output, Values, raw_output
+from imu_drivers.protocols.base import Encoder, Truth, WireProtocol
+from imu_drivers.protocols.blocks import DeviceOutput, Values, raw_output
 from imu_drivers.protocols.framing import BadFrameError, FramedDecoder, scaled
 from imu_drivers.readings import Description
 from imu_drivers.units import DEGREES_PER_RADIAN, G_PER_M_S2
@@ -28,12 +28,12 @@ DESCRIPTION = Description(
 )
 # The sets hold two separate estimates. The filter's is the better one, and often comes at a lower rate.
 _OUTPUTS = {
-    (_FILTER_SET, "quaternion"): Output("filter quaternion", DESCRIPTION, "quaternion", rank=5),
-    (_FILTER_SET, "matrix"): Output("filter matrix", DESCRIPTION, "matrix", rank=4),
-    (_FILTER_SET, "angles"): Output("filter angles", DESCRIPTION, "euler_rad", rank=3),
-    (_SENSOR_SET, "quaternion"): Output("sensor quaternion", DESCRIPTION, "quaternion", rank=2, patience=10),
-    (_SENSOR_SET, "matrix"): Output("sensor matrix", DESCRIPTION, "matrix", rank=1, patience=10),
-    (_SENSOR_SET, "angles"): Output("sensor angles", DESCRIPTION, "euler_rad", patience=10),
+    (_FILTER_SET, "quaternion"): DeviceOutput("filter quaternion", DESCRIPTION, "quaternion", rank=5),
+    (_FILTER_SET, "matrix"): DeviceOutput("filter matrix", DESCRIPTION, "matrix", rank=4),
+    (_FILTER_SET, "angles"): DeviceOutput("filter angles", DESCRIPTION, "euler_rad", rank=3),
+    (_SENSOR_SET, "quaternion"): DeviceOutput("sensor quaternion", DESCRIPTION, "quaternion", rank=2, patience=10),
+    (_SENSOR_SET, "matrix"): DeviceOutput("sensor matrix", DESCRIPTION, "matrix", rank=1, patience=10),
+    (_SENSOR_SET, "angles"): DeviceOutput("sensor angles", DESCRIPTION, "euler_rad", patience=10),
 }
 _FROM_SENSORS = raw_output("sensors", DESCRIPTION)
 
@@ -149,7 +149,7 @@ class MipEncoder(Encoder):
         return sensors + packet(_FILTER_SET, {0xD5: time, 0x03: struct.pack(">4fH", *truth.quaternion, 1)})
 
 
-PROTOCOL = Protocol(
+PROTOCOL = WireProtocol(
     name="mip",
     decoder=MipDecoder,
     encoder=MipEncoder,

@@ -5,8 +5,8 @@ from __future__ import annotations
 import re
 import struct
 
-from imu_drivers.protocols.base import Encoder, Protocol, Truth
-from imu_drivers.protocols.blocks import Output
+from imu_drivers.protocols.base import Encoder, Truth, WireProtocol
+from imu_drivers.protocols.blocks import DeviceOutput
 from imu_drivers.protocols.framing import BadFrameError, FramedDecoder, to_int16
 from imu_drivers.readings import Description
 
@@ -15,7 +15,7 @@ _START, _END = b"$\x02", b"\r\n"
 _COUNTS_PER_UNIT = 16384
 
 DESCRIPTION = Description(up="+z", inverse=False, wrap_ticks=(256,))
-_OUTPUT = Output("quaternion", DESCRIPTION, "quaternion", 1 / _COUNTS_PER_UNIT)
+_OUTPUT = DeviceOutput("quaternion", DESCRIPTION, "quaternion", 1 / _COUNTS_PER_UNIT)
 
 
 class TeapotDecoder(FramedDecoder):
@@ -39,7 +39,7 @@ class TeapotEncoder(Encoder):
         return _PACKET.pack(_START, *to_int16(truth.quaternion, _COUNTS_PER_UNIT), 0, truth.index % 256, _END)
 
 
-PROTOCOL = Protocol(
+PROTOCOL = WireProtocol(
     name="teapot",
     decoder=TeapotDecoder,
     encoder=TeapotEncoder,

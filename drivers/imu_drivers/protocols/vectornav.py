@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 from imu_drivers import doubts
 from imu_drivers.hints import Hints
-from imu_drivers.protocols.base import Encoder, Protocol, Truth, next_poll_s
-from imu_drivers.protocols.blocks import Form, Output, Values, raw_output
+from imu_drivers.protocols.base import Encoder, Truth, WireProtocol, next_poll_s
+from imu_drivers.protocols.blocks import DeviceOutput, Form, Values, raw_output
 from imu_drivers.protocols.framing import BadFrameError, FramedDecoder, scaled
 from imu_drivers.protocols.nmea.sentences import sentence, sentence_end
 from imu_drivers.readings import Description
@@ -105,16 +105,16 @@ _BINARY_LAYOUTS = {
 class _Packet(NamedTuple):
     size: int
     offsets: Mapping[str, int]
-    output: Output | None
+    output: DeviceOutput | None
 
 
-def _output(name: str, fields: Mapping[str, int], rank: int) -> Output | None:
+def _output(name: str, fields: Mapping[str, int], rank: int) -> DeviceOutput | None:
     """Up to three binary packets and a sentence can repeat one attitude, so each waits a round for the others."""
     form = next((form for form in _FORMS if form in fields), None)
     if form is None:
         return raw_output(name, DESCRIPTION) if "gyro" in fields else None
     description = DESCRIPTION if form == "quaternion" else _WITHOUT_QUATERNION
-    return Output(name, description, form, math.radians(1) if form == "euler_rad" else 1, rank, patience=1)
+    return DeviceOutput(name, description, form, math.radians(1) if form == "euler_rad" else 1, rank, patience=1)
 
 
 _SENTENCE_OUTPUTS = {name: _output(name.decode(), fields, rank=0) for name, fields in _SENTENCES.items()}
@@ -191,7 +191,7 @@ class VectorNavDecoder(FramedDecoder):
             self._answers_polls |= polled
             self._streams |= not polled
 
-    def _offer(self, output: Output | None, fields: Mapping[str, Values]) -> None:
+    def _offer(self, output: DeviceOutput | None, fields: Mapping[str, Values]) -> None:
         self.blocks.note(fields.get("gyro"), fields.get("accel"), fields.get("mag"))
         if "ins_status" in fields and not int(fields["ins_status"][0]) & _INS_MODE_BITS:
             self.blocks.doubt(_NOT_TRACKING)
@@ -241,7 +241,7 @@ class VectorNavEncoder(Encoder):
         return bytes([_BINARY_START]) + body + crc_hqx(body, 0).to_bytes(2)
 
 
-PROTOCOL = Protocol(
+PROTOCOL = WireProtocol(
     name="vectornav",
     decoder=VectorNavDecoder,
     encoder=VectorNavEncoder,

@@ -7,8 +7,8 @@ import re
 import struct
 
 from imu_drivers.hints import Hints
-from imu_drivers.protocols.base import Encoder, Protocol, Truth
-from imu_drivers.protocols.blocks import Output, raw_output
+from imu_drivers.protocols.base import Encoder, Truth, WireProtocol
+from imu_drivers.protocols.blocks import DeviceOutput, raw_output
 from imu_drivers.protocols.framing import BadFrameError, FramedDecoder, to_int16
 from imu_drivers.readings import Description
 
@@ -31,9 +31,9 @@ DESCRIPTION = Description(
     gyro_range_dps=2000,
 )
 # One whole cycle shows which frames are enabled.
-_FROM_QUATERNION = Output("quaternion", DESCRIPTION, "quaternion", 1 / 32768, rank=1, patience=1)
-_FROM_ANGLES = Output("angles", DESCRIPTION, "euler_rad", _RAD_PER_COUNT, patience=1)
-_FROM_COMBINED = Output("combined", DESCRIPTION, "euler_rad", _RAD_PER_COUNT)
+_FROM_QUATERNION = DeviceOutput("quaternion", DESCRIPTION, "quaternion", 1 / 32768, rank=1, patience=1)
+_FROM_ANGLES = DeviceOutput("angles", DESCRIPTION, "euler_rad", _RAD_PER_COUNT, patience=1)
+_FROM_COMBINED = DeviceOutput("combined", DESCRIPTION, "euler_rad", _RAD_PER_COUNT)
 _FROM_SENSORS = raw_output("sensors", DESCRIPTION, patience=5)
 
 _VECTOR = struct.Struct("<2x3h")
@@ -129,7 +129,7 @@ class WitMotionEncoder(Encoder):
         return short_frame(_TIME, clock) + b"".join(frames)
 
 
-PROTOCOL = Protocol(
+PROTOCOL = WireProtocol(
     name="witmotion",
     decoder=WitMotionDecoder,
     encoder=WitMotionEncoder,

@@ -9,14 +9,14 @@ from dataclasses import replace
 
 from imu_drivers import doubts
 from imu_drivers.hints import FRAMES, Hints
-from imu_drivers.protocols.base import Encoder, Protocol, Truth
-from imu_drivers.protocols.blocks import Output, Values, raw_output
+from imu_drivers.protocols.base import Encoder, Truth, WireProtocol
+from imu_drivers.protocols.blocks import DeviceOutput, Values, raw_output
 from imu_drivers.protocols.framing import BadFrameError, FramedDecoder
 from imu_drivers.readings import Description
 
 MAX_LINE = 256  # a matrix in ASCII takes about 100 bytes, and no message that we read is longer
 MAX_TIME_US = 2**52  # past the year 2100 as Unix time. With no checksum, this tells a message from noise
-MAX_VALUE = 1e6  # and so does this: far beyond any sensor's range
+MAX_VALUE = 1e6  # far beyond any sensor's range, so a larger value is noise too
 
 DESCRIPTION = Description(up="+z", north="+x", inverse=False, tick_s=1e-6, gyro_to_dps=1, accel_to_g=1)
 _FROM_SENSORS = raw_output("sensors", DESCRIPTION)
@@ -48,9 +48,9 @@ class Ximu3Decoder(FramedDecoder):
     def __init__(self, hints: Hints) -> None:
         super().__init__(hints)
         description = _described(hints)
-        self._from_quaternion = Output("quaternion", description, "quaternion")
-        self._from_angles = Output("angles", description, "euler_rad", math.radians(1))
-        self._from_matrix = Output("matrix", description, "matrix")
+        self._from_quaternion = DeviceOutput("quaternion", description, "quaternion")
+        self._from_angles = DeviceOutput("angles", description, "euler_rad", math.radians(1))
+        self._from_matrix = DeviceOutput("matrix", description, "matrix")
 
     def measure(self, buffer: bytes, start: int) -> int:
         kind = buffer[start]
@@ -104,7 +104,7 @@ def _numbers(frame: bytes) -> Values:
     if frame[0] in _LINES:
         return [float(cell) for cell in frame[2:].split(b",")]
     message = frame.replace(b"\xdb\xdc", b"\n").replace(b"\xdb\xdd", b"\xdb")
-    if len(message) != len(frame) - frame.count(b"\xdb"):  # an escape that is none
+    if len(message) != len(frame) - frame.count(b"\xdb"):  # an invalid escape sequence
         raise BadFrameError("malformed")
     return _MESSAGES[frame[0]][len(message)].unpack(message)
 
@@ -121,7 +121,7 @@ class Ximu3Encoder(Encoder):
         return inertial + binary_message("Q", time_us, truth.quaternion)
 
 
-PROTOCOL = Protocol(
+PROTOCOL = WireProtocol(
     name="ximu3",
     decoder=Ximu3Decoder,
     encoder=Ximu3Encoder,

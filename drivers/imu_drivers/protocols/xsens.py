@@ -13,8 +13,8 @@ from functools import cache
 
 from imu_drivers import doubts
 from imu_drivers.hints import Axis, Hints
-from imu_drivers.protocols.base import Encoder, Protocol, Truth
-from imu_drivers.protocols.blocks import Form, Output, Values, raw_output
+from imu_drivers.protocols.base import Encoder, Truth, WireProtocol
+from imu_drivers.protocols.blocks import DeviceOutput, Form, Values, raw_output
 from imu_drivers.protocols.framing import BadFrameError, FramedDecoder, scaled
 from imu_drivers.readings import Description
 from imu_drivers.units import DEGREES_PER_RADIAN, G_PER_M_S2
@@ -75,14 +75,14 @@ _LAYOUTS: dict[int, tuple[struct.Struct, _Convert]] = {
 
 
 @cache
-def _output(quantity: int, world: int, has_time: bool) -> Output:
+def _output(quantity: int, world: int, has_time: bool) -> DeviceOutput:
     up, north = _WORLDS[world]
     description = replace(DESCRIPTION, up=up, north=north)
     if not has_time:
         description = replace(description, tick_s=None, wrap_ticks=())
     if quantity == _GYRO:
         return raw_output("sensors", description)
-    return Output(_FORMS[quantity], description, _FORMS[quantity], math.radians(1) if quantity == _ANGLES else 1)
+    return DeviceOutput(_FORMS[quantity], description, _FORMS[quantity], math.radians(1) if quantity == _ANGLES else 1)
 
 
 class _Sensor:
@@ -218,7 +218,7 @@ class XsensEncoder(Encoder):
         return message(_MT_DATA2, {data_id: _LAYOUTS[data_id][0].pack(*values) for data_id, values in fields.items()})
 
 
-PROTOCOL = Protocol(
+PROTOCOL = WireProtocol(
     name="xsens",
     decoder=XsensDecoder,
     encoder=XsensEncoder,

@@ -1,1 +1,1 @@
-"""Serial ports and sockets: open, read, reconnect."""
+"""Live devices on serial ports, sockets, Bluetooth LE and I2C: open, read, reconnect."""

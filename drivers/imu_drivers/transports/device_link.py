@@ -8,11 +8,11 @@ from dataclasses import replace
 
 from imu_drivers.errors import printable
 from imu_drivers.hints import Hints
-from imu_drivers.protocols.base import Decoder, Protocol
-from imu_drivers.protocols.detection import Detection
+from imu_drivers.protocols.base import Decoder, WireProtocol
+from imu_drivers.protocols.detection import DetectedProtocol
 from imu_drivers.protocols.registry import all_protocols, load_protocol
+from imu_drivers.protocols.text import TextDecoder
 from imu_drivers.readings import Description, Readings
-from imu_drivers.tables.text.decoder import TextDecoder
 from imu_drivers.transports.channel import Channel, ChannelError
 from imu_drivers.transports.link import Arrival, LinkState
 from imu_drivers.transports.search import LISTEN_S, Search
@@ -32,17 +32,17 @@ class DeviceLink:
         self.unread: Arrival | None = None  # the next read returns it
         self._channel, self._hints, self._may_probe = channel, hints, may_probe
         self._protocols = [load_protocol(hints.protocol)] if hints.protocol else all_protocols()
-        self._protocol: Protocol | None = self._protocols[0] if hints.protocol else None  # given, or last found
+        self._protocol: WireProtocol | None = self._protocols[0] if hints.protocol else None  # given, or last found
         self._baud: int | None = None  # of the last stream
         # An open channel has one of these two.
         self._search: Search | None = None
         self._decoder: Decoder | None = None
         self._loss: ChannelError | None = None  # told on the read after the last samples
-        self._trouble = ""  # the kind that `state.message` tells of, so that its wording holds still
+        self._trouble = ""  # the kind of trouble in `state.message`, which is only rewritten when the kind changes
         self._open_s = self._sent_s = self._heard_s = self._frame_s = self._sample_s = 0.0
         self._resumed_s = 0.0  # when bytes came again after a silence
         self._undecoded_bytes = 0
-        self._heading: list[str] = []  # it outlasts hints under which nothing can be read
+        self._heading: list[str] = []  # the text's header, kept even while wrong hints make it unreadable
         self._is_mid_line = False  # a new decoder has missed the start of this line
         self._described = Description(), Description()  # by the decoder, and as it is passed on
 
@@ -59,7 +59,10 @@ class DeviceLink:
                 return None
 
     def reinterpret(self, hints: Hints) -> None:
-        """Lines that can be read go on under their header. Else it is opened again, and many boards repeat theirs."""
+        """A text stream goes on under its known header.
+
+        Any other is reopened, which makes many boards repeat theirs.
+        """
         self._hints = hints
         if isinstance(self._decoder, TextDecoder):
             self._heading = self._decoder.stream.heading if self._decoder.stream else self._heading
@@ -161,7 +164,7 @@ class DeviceLink:
                 self._complain("", None)
         return readings
 
-    def _adopt(self, detection: Detection | None) -> list[Readings]:
+    def _adopt(self, detection: DetectedProtocol | None) -> list[Readings]:
         if not detection or not self._search:
             return []
         self._protocol, self._decoder, readings = detection
@@ -171,7 +174,10 @@ class DeviceLink:
         return readings
 
     def _timed(self, readings: list[Readings]) -> list[Readings]:
-        """A decoder can't tell a device from a capture of it, which may need --hz for a clock."""
+        """Marks a live device as timing itself.
+
+        Its decoder can't, since it also reads captures, where --hz is the clock.
+        """
         if self._protocol and self._protocol.rates:
             for block in readings:
                 if block.description is not self._described[0]:
@@ -218,7 +224,7 @@ class DeviceLink:
         return f"{cause}: {', or '.join(remedies)}"
 
 
-def _no_attitude(source: str, protocol: Protocol, decoder: Decoder) -> str:
+def _no_attitude(source: str, protocol: WireProtocol, decoder: Decoder) -> str:
     what = f"valid {protocol.name} frames"
     if isinstance(decoder, TextDecoder):
         if decoder.refusal:

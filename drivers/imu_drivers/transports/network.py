@@ -133,7 +133,7 @@ class UdpChannel(SocketChannel):
 
 
 class _LineEnds:
-    """Apps send one line to a datagram, often with no line end. A serial bridge cuts lines anywhere, but ends them."""
+    """Adds the line end that apps leave out of a datagram. A serial bridge, which sends its own, is left alone."""
 
     def __init__(self) -> None:
         self._is_stream = False

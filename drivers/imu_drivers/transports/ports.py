@@ -107,7 +107,7 @@ class UsbIdentity:
 
     @property
     def serial(self) -> str:
-        """Without a serial number, it still tells one make of adapter from another."""
+        """The device's USB id and serial number. The id alone still tells one make of adapter from another."""
         return printable(":".join(filter(None, ("usb", self.port.usb_id, self.port.serial_number))))
 
     def find(self, ports: Sequence[PortInfo]) -> PortInfo | None:

@@ -6,8 +6,8 @@ import math
 from collections.abc import Sequence
 
 from imu_drivers.hints import Hints
-from imu_drivers.protocols.base import Protocol
-from imu_drivers.protocols.detection import Candidate, Detection, Detector
+from imu_drivers.protocols.base import WireProtocol
+from imu_drivers.protocols.detection import Candidate, DetectedProtocol, Detector
 from imu_drivers.transports.channel import Channel
 
 LISTEN_S = 1.0  # before any probe; also lets an Arduino's bootloader time out undisturbed
@@ -15,10 +15,10 @@ PROBE_GAP_S = 0.05  # between two probes, so that a device sees its own alone
 FIRST_RATE_S = 4.0  # a board that resets when its port is opened starts within this
 OTHER_RATE_S = 0.55  # on the first pass; later ones stay longer, for devices that send seldom
 MAX_SLOWDOWN = 4
-FRAME_GAP_S = 1.5  # one frame keeps the rate this long: MAVLink's heartbeats are a second apart
-NOISE_S = 0.3  # of noise, of at least MIN_NOISE_BYTES, and the rate is wrong
+FRAME_GAP_S = 1.5  # after a frame, stay at this baud rate for so long: MAVLink's heartbeats are a second apart
+NOISE_S = 0.3  # noise for this long, and of at least MIN_NOISE_BYTES, means a wrong baud rate
 MIN_NOISE_BYTES = 256
-MAX_NOISE_BYTES = 4096  # the rate is wrong, however quickly they came
+MAX_NOISE_BYTES = 4096  # so much noise means a wrong baud rate, however quickly it came
 MIN_LONE_FRAME_BYTES = 12  # a wrong rate never makes so many bytes of clean text
 
 
@@ -35,7 +35,7 @@ class _Stay:
         self.speaker: Candidate | None = None  # a binary protocol that was recognised: it may poll, or start the stream
         self._frames = 0
 
-    def hear(self, data: bytes, now_s: float) -> Detection | None:
+    def hear(self, data: bytes, now_s: float) -> DetectedProtocol | None:
         self.heard_bytes += len(data)
         self.first_byte_s, self.last_byte_s = min(self.first_byte_s, now_s), now_s
         detection = self.detector.feed(data)
@@ -48,7 +48,7 @@ class _Stay:
 
     @property
     def recognised(self) -> Candidate | None:
-        """A single line will do, such as "No BNO055 detected", if little else was heard."""
+        """The protocol that is heard. One line, such as "No BNO055 detected", is enough if little else came."""
         leader = self.leader
         is_all = leader and leader.run_bytes >= max(MIN_LONE_FRAME_BYTES, 0.8 * self.heard_bytes)
         return leader if leader and (leader.is_recognised or is_all) else None
@@ -68,12 +68,12 @@ class Search:
     def __init__(
         self,
         channel: Channel,
-        protocols: Sequence[Protocol],
+        protocols: Sequence[WireProtocol],
         hints: Hints,
         now_s: float,
         *,
         may_probe: bool,
-        expected: Protocol | None = None,
+        expected: WireProtocol | None = None,
         first_baud: int | None = None,
     ) -> None:
         self._channel, self._protocols, self._hints = channel, protocols, hints
@@ -94,7 +94,7 @@ class Search:
 
     @property
     def has_tried_every_rate(self) -> bool:
-        """Since the first byte came."""
+        """Whether every baud rate has been tried since the first byte came."""
         return len(self._bauds) < 2 or self._hops - self._silent_hops >= len(self._bauds)
 
     def barren(self, now_s: float) -> Candidate | None:
@@ -105,7 +105,7 @@ class Search:
     def detector(self) -> Detector:
         return self._stay.detector
 
-    def hear(self, data: bytes, now_s: float) -> Detection | None:
+    def hear(self, data: bytes, now_s: float) -> DetectedProtocol | None:
         self.heard_bytes += len(data)
         self._heard_s = now_s
         return self._stay.hear(data, now_s)

@@ -62,7 +62,7 @@ class SerialChannel(Channel):
             self._selector = watch(self._port.fileno())
 
     def _locate(self) -> str:
-        """A link that the user named leads the way. A plain name may by now be another device's."""
+        """The port to open. A symbolic link is trusted; a plain name may by now belong to another device."""
         if not self.identity or os.path.islink(self._named):  # noqa: PTH114 (Path raises where access is denied)
             return self._named
         ports = list_ports()
@@ -76,7 +76,10 @@ class SerialChannel(Channel):
         return self._named
 
     def _keep_others_out(self, wanted: bool) -> None:
-        """pyserial's lock binds only programs that ask for it. A pseudo-terminal would stay barred after a crash."""
+        """Locks the port for all programs, unlike pyserial's lock.
+
+        Not a pseudo-terminal: a crash would leave it locked.
+        """
         if sys.platform != "win32" and not _PSEUDO_TERMINAL.fullmatch(os.path.realpath(self.name)):
             with contextlib.suppress(OSError):
                 fcntl.ioctl(self._port.fileno(), termios.TIOCEXCL if wanted else termios.TIOCNXCL)

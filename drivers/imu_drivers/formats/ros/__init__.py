@@ -9,9 +9,9 @@ from imu_drivers.errors import ContentError
 from imu_drivers.formats.recording import Recording
 from imu_drivers.formats.ros.bag import Bag
 from imu_drivers.formats.ros.container import Container
-from imu_drivers.formats.ros.db3 import Database
+from imu_drivers.formats.ros.db3 import Db3
 from imu_drivers.formats.ros.mcap_file import Mcap
-from imu_drivers.formats.ros.sensors import Sensors
+from imu_drivers.formats.ros.sensors import ImuCollector
 from imu_drivers.hints import Hints
 from imu_drivers.readings import Readings
 
@@ -21,12 +21,12 @@ _TOPICS_SHOWN = 6
 def read(path: Path, hints: Hints) -> Recording:
     with path.open("rb") as file:
         magic = file.read(5)
-    container = (Bag if magic == b"#ROSB" else Mcap if magic == b"\x89MCAP" else Database)(path)
+    container = (Bag if magic == b"#ROSB" else Mcap if magic == b"\x89MCAP" else Db3)(path)
     return Recording(container.format, _blocks(container), lambda: container.progress)
 
 
 def _blocks(container: Container) -> Generator[Readings, None, None]:
-    sensors = Sensors()
+    sensors = ImuCollector()
     for message in container.messages():
         if sensors.add(message):
             yield from sensors.take()

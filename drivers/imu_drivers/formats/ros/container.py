@@ -30,13 +30,13 @@ class Container(ABC):
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self.topics: list[Topic] = []  # those met so far
+        self.topics: list[Topic] = []  # the topics found so far
         self.progress: float | None = None
-        self.damage: str | None = None  # a warning, once some has been met
+        self.damage: str | None = None  # a warning for the user, once damage has been found
 
     @abstractmethod
     def messages(self) -> Iterator[Message]:
-        """Those of the topics that hold an Imu, in the order in which they were written. No index is needed."""
+        """The messages of the topics that hold an Imu, in the order in which they were written. No index is needed."""
 
     def _register(self, topic: Topic) -> Topic:
         if len(self.topics) >= MAX_TOPICS:

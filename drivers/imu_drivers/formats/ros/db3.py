@@ -14,7 +14,7 @@ from imu_drivers.sqlite_uri import sqlite_uri
 _ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"  # rosbag2 can compress each message; CDR never starts like this
 
 
-class Database(Container):
+class Db3(Container):
     format = "rosbag2"
 
     def messages(self) -> Iterator[Message]:

@@ -39,7 +39,7 @@ class _Notes:
     mag: tuple[int, bytes] = (-1, _NO_MAG)  # its time of recording, and three doubles
 
 
-class Sensors:
+class ImuCollector:
     def __init__(self) -> None:
         self.topic_names: set[str] = set()
         self._sensors: dict[str, _Sensor] = {}
@@ -51,7 +51,7 @@ class Sensors:
         return len(self._sensors)
 
     def add(self, message: Message) -> bool:
-        """True once there is a block's worth to take."""
+        """Returns True when it is time to call `take`."""
         topic = message.topic
         if topic.note:
             return self._take_note(topic.exported.get("sensor", ""), message)
@@ -96,7 +96,7 @@ class Sensors:
 
 
 class _Sensor:
-    """What it holds and which clock it follows are decided on its first block, and kept."""
+    """One Imu of a topic. Its first block decides whether it is raw and which clock it follows."""
 
     def __init__(self, name: str, topic: Topic, notes: _Notes) -> None:
         self._name, self._notes = name, notes

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from imu_drivers.protocols.base import Encoder, Protocol, Truth
+from imu_drivers.protocols.base import Encoder, Truth, WireProtocol
 from imu_drivers.protocols.nmea.decoder import DESCRIPTION, S_PER_DAY, NmeaDecoder
 from imu_drivers.protocols.nmea.sentences import sentence as sentence
 from imu_drivers.protocols.nmea.sentences import sentence_end as sentence_end
@@ -18,7 +18,7 @@ class NmeaEncoder(Encoder):
         return sentence(f"PASHR,{time},{yaw % 360:06.2f},T,{roll:+.2f},{pitch:+.2f},,,,,1,1")
 
 
-PROTOCOL = Protocol(
+PROTOCOL = WireProtocol(
     name="nmea",
     decoder=NmeaDecoder,
     encoder=NmeaEncoder,

@@ -10,7 +10,7 @@ from operator import xor
 
 from imu_drivers import doubts, units
 from imu_drivers.hints import Hints
-from imu_drivers.protocols.blocks import Output
+from imu_drivers.protocols.blocks import DeviceOutput
 from imu_drivers.protocols.framing import BadFrameError, FramedDecoder
 from imu_drivers.protocols.nmea import sentences
 from imu_drivers.protocols.nmea.prefix import MAX_PREFIX, Prefix, PrefixReader
@@ -45,7 +45,7 @@ def _description(name: str, unknown: tuple[str, ...], has_transducer: bool) -> D
 
 @dataclass
 class _Transducer:
-    """Its time is counted in heading sentences, since the stream may have no other."""
+    """The latest pitch or roll from XDR. Its age counts in heading sentences, since there may be no clock."""
 
     degrees: float
     heard_at: int
@@ -96,7 +96,7 @@ class NmeaDecoder(FramedDecoder):
                 self._read_cells(talker, name, cells, self._prefixes.read(prefix), is_checked=bool(checked))
             except (ValueError, IndexError):
                 raise BadFrameError("malformed") from None
-        self.frame_bytes += len(prefix)  # or the lines would weigh more as text
+        self.frame_bytes += len(prefix)  # else the text protocol would explain more bytes, and win
         return name in HEADINGS
 
     def _read_cells(self, talker_name: str, name: str, cells: list[str], prefix: Prefix, is_checked: bool) -> None:
@@ -128,7 +128,7 @@ class NmeaDecoder(FramedDecoder):
         unknown = tuple(angle for angle in _ANGLES if angle not in tilt)
         rank = -list(HEADINGS).index(name) - len(HEADINGS) * len(unknown)  # more tilt beats a better sentence
         description = _description(name, unknown, len(tilt) > len(own))
-        output = Output(name, description, "euler_rad", math.radians(1), rank, PATIENCE, talker_name)
+        output = DeviceOutput(name, description, "euler_rad", math.radians(1), rank, PATIENCE, talker_name)
         if (heading := sentences.heading_deg(fields, cells)) is None:
             self.blocks.refuse(output)
             return
@@ -161,7 +161,7 @@ def _address(line: bytes) -> tuple[str, str]:
 
 
 def _looks_whole(name: str, cells: list[str]) -> bool:
-    """What stands in for a checksum, which older devices and PRDID do without."""
+    """A check of the cells, for sentences with no checksum: those of older devices, and PRDID."""
     if name not in HEADINGS:
         return True  # each of XDR's values has its name after it
     fields = HEADINGS[name]

@@ -6,7 +6,7 @@ import re
 from typing import NamedTuple
 
 from imu_drivers.tables.columns.cells import NO_INTEGER
-from imu_drivers.tables.columns.stamps import StampReader
+from imu_drivers.tables.columns.stamps import DateTimeReader
 
 MAX_PREFIX = 96  # bytes; NMEA's own tag block may have 80
 _EPOCH_S = (1e9, 4e9)  # the years 2001 to 2096. A number that is not in there, in any unit, counts from elsewhere
@@ -29,7 +29,7 @@ class PrefixReader:
     def __init__(self, tick_s: float | None) -> None:
         """`tick_s` is the unit of a bare number, if the user gave it."""
         self._tick_s = tick_s
-        self._stamps = StampReader()
+        self._stamps = DateTimeReader()
 
     def read(self, text: str) -> Prefix:
         if not text:

@@ -11,8 +11,8 @@ import numpy as np
 from imu_drivers import doubts, units
 from imu_drivers.doubts import Claim
 from imu_drivers.hints import Hints
-from imu_drivers.tables.columns.known import Angles, Known
-from imu_drivers.tables.columns.layout import Track
+from imu_drivers.tables.columns.known import Angles, KnownLayout
+from imu_drivers.tables.columns.layout import SensorColumns
 from imu_drivers.tables.columns.names import Group
 from imu_drivers.tables.columns.table import Table
 from imu_drivers.tables.columns.values import Run, are_bno055_registers
@@ -41,8 +41,10 @@ _BY_AXIS = Angles(claim=_read_as("roll about x, pitch about y and yaw about z, a
 _PLAIN = Angles(claim=Claim("euler", "guessed"))  # the usual meaning of these names: doubted only if contradicted
 
 
-def add_angles(track: Track, group: Group, table: Table, known: Known, hints: Hints, is_given: bool) -> None:
-    """`is_given`: by --columns, which leaves only the unit open."""
+def add_angles(
+    sensor: SensorColumns, group: Group, table: Table, known: KnownLayout, hints: Hints, is_given: bool
+) -> None:
+    """Adds the angles to a sensor. `is_given` means that --columns named them, which leaves only their unit open."""
     columns, angles = _convention(group, table)
     as_named = columns if group.components[0] == "0" else group.columns[::-1]
     if is_given or hints.euler or known.angles:
@@ -50,16 +52,16 @@ def add_angles(track: Track, group: Group, table: Table, known: Known, hints: Hi
         angles = _PLAIN if hints.euler or not known.angles else known.angles
         angles = _PLAIN if is_given and (angles.claim or angles.convert or -1 in angles.signs) else angles
     elif angles is _PLAIN and re.search("heading|hdg|compass", table.names[columns[0]], re.IGNORECASE):
-        track.declare(up="-z")
-        track.claim(doubts.HEADING_LIKE_COMPASS.claim())
+        sensor.declare(up="-z")
+        sensor.claim(doubts.HEADING_LIKE_COMPASS.claim())
     degrees = group.size(units.ANGLE) or (known.angles or angles).degrees_per_unit
     if not degrees:
         are_large = (np.abs(table.numbers(columns)) > _MOST_RADIANS).any()
-        track.claim(Claim("angle_unit", "guessed") if are_large else doubts.DEGREES_GUESSED.claim())
-    track.columns["euler_rad"], track.convert_angles = columns, angles.convert
-    track.declare(euler_sequence=angles.sequence, euler_signs=angles.signs, angle_to_rad=math.radians(degrees or 1.0))
-    track.declare(euler_angles="".join("ypr"[as_named.index(column)] for column in columns))
-    track.claim(angles.claim)
+        sensor.claim(Claim("angle_unit", "guessed") if are_large else doubts.DEGREES_GUESSED.claim())
+    sensor.columns["euler_rad"], sensor.convert_angles = columns, angles.convert
+    sensor.declare(euler_sequence=angles.sequence, euler_signs=angles.signs, angle_to_rad=math.radians(degrees or 1.0))
+    sensor.declare(euler_angles="".join("ypr"[as_named.index(column)] for column in columns))
+    sensor.claim(angles.claim)
 
 
 def _convention(group: Group, table: Table) -> tuple[Run, Angles]:
@@ -91,5 +93,5 @@ def _convention(group: Group, table: Table) -> tuple[Run, Angles]:
 
 
 def _is_bearing(table: Table, column: int) -> bool:
-    """It goes beyond a half turn, and never below zero."""
+    """Whether a column looks like a compass's 0° to 360°: it passes 180, and is never negative."""
     return bool((table.values(column) > 180).any() and not (table.values(column) < 0).any())

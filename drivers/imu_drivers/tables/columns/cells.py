@@ -16,8 +16,8 @@ from imu_drivers.readings import Floats
 
 NO_INTEGER = np.iinfo(np.int64).min  # stands for NaN in a column of integers
 
-Kind = Literal["number", "integer", "text"]  # read as float64, int64 or str objects
-Wanted = Mapping[int, Kind]
+CellType = Literal["number", "integer", "text"]  # read as float64, int64 or str objects
+Wanted = Mapping[int, CellType]
 Row = list[Any]  # its cells are text, or from JSON also numbers; "" is an empty one
 
 _WRAPPING = " \t\r\"'=[](){}"
@@ -30,23 +30,23 @@ _SWAP_MARKS = str.maketrans(",.", ".,")
 
 
 @dataclass(slots=True)
-class Batch:
+class RowBatch:
     """Some rows of the columns that were asked for."""
 
     numbers: Floats  # those of the kind "number", side by side in the order in which they were asked for
     others: dict[int, NDArray[Any]]
     empty: NDArray[np.bool_] | None = None  # which of `numbers` were empty cells, if any were
 
-    def __getitem__(self, rows: slice | NDArray[np.bool_]) -> Batch:
+    def __getitem__(self, rows: slice | NDArray[np.bool_]) -> RowBatch:
         others = {column: cells[rows] for column, cells in self.others.items()}
-        return Batch(self.numbers[rows], others, None if self.empty is None else self.empty[rows])
+        return RowBatch(self.numbers[rows], others, None if self.empty is None else self.empty[rows])
 
 
-def batch_of(rows: Sequence[Row], wanted: Wanted) -> Batch:
+def batch_of(rows: Sequence[Row], wanted: Wanted) -> RowBatch:
     numbered = [column for column, kind in wanted.items() if kind == "number"]
     cells = [row[column] for row in rows for column in numbered]
     shape = len(rows), len(numbered)
-    batch = Batch(numbers_in(cells).reshape(shape), {})
+    batch = RowBatch(numbers_in(cells).reshape(shape), {})
     if "" in cells:
         batch.empty = np.array([cell == "" for cell in cells]).reshape(shape)
     for column, kind in wanted.items():

@@ -22,19 +22,19 @@ from imu_drivers.errors import ContentError
 from imu_drivers.hints import Hints
 from imu_drivers.readings import Floats
 from imu_drivers.tables.columns.names import label_and_unit, labels_of
-from imu_drivers.tables.columns.stamps import StampReader
+from imu_drivers.tables.columns.stamps import DateTimeReader
 from imu_drivers.tables.columns.table import RECEIVED, Table
-from imu_drivers.tables.columns.ticks import Clock, is_readable, is_unix, joined, rises_steadily, usual_step
+from imu_drivers.tables.columns.ticks import TimeColumn, is_readable, is_unix, joined, rises_steadily, usual_step
 from imu_drivers.units import word
 
 if TYPE_CHECKING:
-    from imu_drivers.tables.columns.known import Known
+    from imu_drivers.tables.columns.known import KnownLayout
 
 PLAUSIBLE_HZ = (0.9, 4200.0)  # from a slow logger to the fastest usual gyro
 USUAL_HZ = 50.0  # of two plausible units, the one that gives a rate nearer to this is taken
 
-_SPREADSHEET_DAYS = (36_000, 74_000)  # the same years, as a date that has lost its format
-_MAX_DATED_STEP_S = 5.0  # stamps that look like dates are none if their rows would be further apart
+_SPREADSHEET_DAYS = (36_000, 74_000)  # 1998 to 2102, as a spreadsheet's count of days
+_MAX_DATED_STEP_S = 5.0  # if rows would be further apart than this, large stamps are not taken for Unix time
 _TIME = re.compile(
     r"time|stamp|epoc|elapsed|millis|micros|nanos|second|clock|zeit|tiempo|temps|tempo|tijd|时间|時間|時刻|время|"
     + word("t|ts|tick|ticks|date|unix|utc|secs?|[mun]s|[mun]sec|t[mun]s")
@@ -59,13 +59,13 @@ _ROUNDED_STAMP = re.compile(r"\d(\.\d{1,5})?[eE]\+?\d+")  # as a spreadsheet sho
 class ClockFinder:
     """Judges columns by their names, and by one sensor's rows of the sample."""
 
-    def __init__(self, table: Table, known: Known, hints: Hints, rows: NDArray[np.bool_]) -> None:
+    def __init__(self, table: Table, known: KnownLayout, hints: Hints, rows: NDArray[np.bool_]) -> None:
         self._table, self._known, self._hints, self._rows = table, known, hints, rows
         self._labels = labels_of(table.names)
-        self._samples: dict[Clock, Floats] = {}
+        self._samples: dict[TimeColumn, Floats] = {}
         self.claim: Claim | None = None  # why there is no clock, although there are stamps
 
-    def given(self, column: int) -> Clock:
+    def given(self, column: int) -> TimeColumn:
         clock = self._clock(column)
         if clock is None:
             example = next(filter(None, self._table.texts(column)), "")
@@ -77,12 +77,14 @@ class ClockFinder:
             return clock
         return self._falling(clock) or self._interval(column) or clock
 
-    def find(self, taken: Collection[int], owner: str = "", lead: int = 0) -> tuple[Clock | None, Clock | None]:
+    def find(
+        self, taken: Collection[int], owner: str = "", lead: int = 0
+    ) -> tuple[TimeColumn | None, TimeColumn | None]:
         """The best clock or counter, and a wall clock beside it. `lead` is the first of the sensor's columns."""
         free = [column for column in range(len(self._labels)) if column not in taken]
         intervals = [column for column in free if _INTERVAL.search(self._labels[column])]
         named = [column for column in free if column not in intervals and self._is_named_as_time(column)]
-        # Where each quantity has its own column of that name, it is the one before.
+        # Where several time columns have one name, take the last that stands before this sensor's columns.
         own = {self._labels[column]: column for column in named if column < lead}
         named = [column for column in named if own.get(self._labels[column], column) == column]
         found = [clock for column in named if (clock := self._clock(column)) and not self._is_rounded(clock)]
@@ -105,7 +107,7 @@ class ClockFinder:
             return False
         if (
             _COUNTER.search(label)
-            and self._counts_rows(Clock(column, "number", None))
+            and self._counts_rows(TimeColumn(column, "number", None))
             and not self._stated_tick_s(column)
         ):
             return False
@@ -114,7 +116,7 @@ class ClockFinder:
             return rises_steadily(values) and 2 * len(set(values)) > len(values)
         return bool(_TIME.search(label))
 
-    def _unnamed(self, free: list[int]) -> Clock | None:
+    def _unnamed(self, free: list[int]) -> TimeColumn | None:
         """The first column, or one with no name, if it rises and does more than count the rows."""
         for column in free:
             label = self._labels[column]
@@ -138,8 +140,8 @@ class ClockFinder:
             return clock if is_sure else replace(clock, claim=claim)
         return None
 
-    def _is_measured(self, clock: Clock) -> bool:
-        """An angle or a position rises too, but it comes with two others that are written like it."""
+    def _is_measured(self, clock: TimeColumn) -> bool:
+        """Whether a rising column is a measurement and no clock: it has two neighbours with the same decimals."""
         columns = range(clock.column, min(clock.column + 3, len(self._labels)))
         decimals = [self._table.decimals(column) for column in columns]
         stands = 2 * (np.diff(self._sample(clock)) > 0).sum() < self._rows.sum() - 1
@@ -147,14 +149,14 @@ class ClockFinder:
             return bool(stands and np.ptp(self._sample(clock)) < self._rows.sum())  # a level or a state
         return len(set(decimals)) == 1 and (stands or not self._is_even(clock) or usual_step(self._sample(clock)) > 0.2)
 
-    def _is_even(self, clock: Clock) -> bool:
+    def _is_even(self, clock: TimeColumn) -> bool:
         steps = np.diff(self._sample(clock))
         return bool(np.median(np.abs(steps - np.median(steps))) < np.median(steps) / 2)
 
-    def _counter(self, free: list[int], named: list[int]) -> Clock | None:
+    def _counter(self, free: list[int], named: list[int]) -> TimeColumn | None:
         for column in free:
             if _COUNTER.search(self._labels[column]) or not column or not self._labels[column]:
-                counter = Clock(column, "number", None)
+                counter = TimeColumn(column, "number", None)
                 steps = np.diff(self._sample(counter))
                 if column not in named and rises_steadily(self._sample(counter)) and (steps > 0).mean() > 0.5:
                     return replace(counter, only_orders=not self._counts_rows(counter))
@@ -163,21 +165,21 @@ class ClockFinder:
                 self.given(column)  # refuses time that is written in a way we can't read
         return None
 
-    def _interval(self, column: int) -> Clock | None:
+    def _interval(self, column: int) -> TimeColumn | None:
         steps = self._table.values(column)[self._rows]
         steps = steps[np.isfinite(steps)]
         if not len(steps) or (steps < 0).any() or not np.median(steps):
             return None
-        clock = Clock(column, "number", self._stated_tick_s(column), is_interval=True)
+        clock = TimeColumn(column, "number", self._stated_tick_s(column), is_interval=True)
         return clock if clock.tick_s else self._with_likely_unit(clock, 0, float(np.median(steps)))
 
-    def _falling(self, clock: Clock) -> Clock | None:
+    def _falling(self, clock: TimeColumn) -> TimeColumn | None:
         steps = np.diff(self._sample(clock))
         is_falling = len(steps) > 1 and (steps < 0).sum() > 1 + 10 * (steps > 0).sum()
         return replace(clock, is_falling=True) if is_falling else None
 
-    def _is_rounded(self, clock: Clock) -> bool:
-        """Six digits of a date are hours apart."""
+    def _is_rounded(self, clock: TimeColumn) -> bool:
+        """Whether a spreadsheet has cut Unix stamps to six digits, so that they step by hours."""
         if not all(map(_ROUNDED_STAMP.fullmatch, set(self._table.texts(clock.column)))):
             return False
         is_date = any(is_unix(self._table.values(clock.column)[0] / 1000**power) for power in range(4))
@@ -185,18 +187,18 @@ class ClockFinder:
             self.claim = doubts.STAMPS_CUT_SHORT.claim(column=self._table.title(clock.column))
         return is_date
 
-    def _clock(self, column: int) -> Clock | None:
+    def _clock(self, column: int) -> TimeColumn | None:
         table = self._table
         values = table.values(column)
-        stamps = StampReader()
+        stamps = DateTimeReader()
         if is_readable(stamps.read(table.texts(column))).sum() >= max(1, np.isfinite(values).sum()):
-            return self._written_clock(Clock(column, "text", 1e-9, stamps.is_unix))
+            return self._written_clock(TimeColumn(column, "text", 1e-9, stamps.is_unix))
         if not np.isfinite(values).any():
             return None
         size = float(np.median(values[np.isfinite(values)]))
         if parts := self._parts(column):
-            return Clock(column, "number", 1e-9, is_unix(size), parts)
-        clock = Clock(column, "integer" if size > 2**53 else "number", self._stated_tick_s(column))
+            return TimeColumn(column, "number", 1e-9, is_unix(size), parts)
+        clock = TimeColumn(column, "integer" if size > 2**53 else "number", self._stated_tick_s(column))
         ticks = self._sample(clock)
         step = usual_step(-ticks if self._falling(clock) else ticks)
         known = (tick_s for name, tick_s in self._known.clocks.items() if re.fullmatch(name, self._labels[column]))
@@ -219,7 +221,7 @@ class ClockFinder:
             parts += [(at, size) for at in named if not (self._table.values(at) >= limit).any()][:1]
         return tuple(parts) if len(parts) > 1 else ()
 
-    def _with_likely_unit(self, clock: Clock, size: float, step: float) -> Clock:
+    def _with_likely_unit(self, clock: TimeColumn, size: float, step: float) -> TimeColumn:
         sizes = {unit: units.TIME.sizes[unit] for unit in ("s", "ms", "us", "ns")}
         if _SPREADSHEET_DAYS[0] < size < _SPREADSHEET_DAYS[1] and 0 < step < 1 / 80_000:  # or over 80 kHz, in seconds
             return replace(clock, tick_s=units.TIME.sizes["days"])
@@ -235,8 +237,8 @@ class ClockFinder:
         claim = doubts.TIME_UNIT_GUESSED.claim(column=self._table.title(clock.column), assumed=best, other=second)
         return replace(clock, tick_s=sizes[best], claim=claim)
 
-    def _written_clock(self, clock: Clock) -> Clock:
-        """`5.67` may be 5 s and 67 ms. The reading that runs backwards less often is right, else the vendor's."""
+    def _written_clock(self, clock: TimeColumn) -> TimeColumn:
+        """`5.67` may be 5 s and 67 ms. Take the reading that runs backwards less often; in a tie, the vendor's."""
         widths = {len(cut[1]) for text in self._table.texts(clock.column) if (cut := re.search(r"[.,:](\d+)$", text))}
         digits = dict.fromkeys((self._known.fraction_digits, 0, *([max(3, *widths)] if len(widths) > 1 else [])))
         readings = (replace(clock, fraction_digits=count) for count in digits)
@@ -249,19 +251,19 @@ class ClockFinder:
         glued = "_".join("".join(parts) for parts in _GLUED_UNIT.findall(label.lower()))
         return next(filter(None, map(units.TIME.size_in, (unit, label, glued))), None)
 
-    def _sample(self, clock: Clock) -> Floats:
+    def _sample(self, clock: TimeColumn) -> Floats:
         """The readable ticks of the sample."""
         if clock not in self._samples:
             ticks: NDArray[Any] = self._table.values(clock.column)
             if clock.kind == "text":
-                ticks = StampReader(clock.fraction_digits).read(self._table.texts(clock.column))
+                ticks = DateTimeReader(clock.fraction_digits).read(self._table.texts(clock.column))
             elif clock.parts:
                 ticks = joined([(self._table.values(column), size) for column, size in clock.parts])
             ticks = ticks[self._rows & is_readable(ticks)].astype(np.float64)
             self._samples[clock] = np.cumsum(ticks) if clock.is_interval else ticks
         return self._samples[clock]
 
-    def _advances(self, clock: Clock) -> bool:
+    def _advances(self, clock: TimeColumn) -> bool:
         steps = np.diff(self._sample(clock))
         if 2 * (len(steps) + 1) < self._rows.sum():
             return False
@@ -269,16 +271,16 @@ class ClockFinder:
             bool((steps > 0).sum() > max(0, 2 * (steps < 0).sum() - 2)) and not self._falling(clock)
         )
 
-    def _counts_rows(self, clock: Clock) -> bool:
+    def _counts_rows(self, clock: TimeColumn) -> bool:
         ticks = self._sample(clock)
         return bool(2 * (np.diff(ticks) == 1).sum() > len(ticks) - 1 > 0 and (ticks == ticks.round()).all())
 
-    def _fineness(self, clock: Clock) -> float:
+    def _fineness(self, clock: TimeColumn) -> float:
         """The share of rows that have a stamp of their own."""
         return len(set(self._sample(clock))) / max(1, int(self._rows.sum()))
 
-    def _merit(self, clock: Clock, owner: str) -> tuple[float, ...]:
-        """The vendor's choice, the sensor's own, the finest, the device's before the host's, the leftmost."""
+    def _merit(self, clock: TimeColumn, owner: str) -> tuple[float, ...]:
+        """Ranks clocks: the vendor's choice, then the sensor's own, the finest, the device's, and the leftmost."""
         label = self._labels[clock.column]
         ranks = (-rank for rank, name in enumerate(self._known.clocks) if re.fullmatch(name, label))
         return (

@@ -8,15 +8,15 @@ from dataclasses import replace
 import numpy as np
 
 from imu_drivers.tables.columns import names, values
-from imu_drivers.tables.columns.known import Known
-from imu_drivers.tables.columns.names import Group, Quantity
-from imu_drivers.tables.columns.roles import Given
+from imu_drivers.tables.columns.known import KnownLayout
+from imu_drivers.tables.columns.names import Group, GroupKind
+from imu_drivers.tables.columns.roles import GivenColumns
 from imu_drivers.tables.columns.table import Table
 from imu_drivers.tables.columns.ticks import rises_steadily
 
 
-def groups_of(table: Table, known: Known, given: Given, named_by_file: Quantity | None) -> list[Group]:
-    """All but those that --columns gives. A lone x, y and z are what the file's name says."""
+def groups_of(table: Table, known: KnownLayout, given: GivenColumns, named_by_file: GroupKind | None) -> list[Group]:
+    """The groups that --columns does not give. A lone x, y and z measure what the file's name says."""
     found = [group for group in names.find_groups(table.names) if given.columns.isdisjoint(group.columns)]
     found = found or ([] if given.groups else _bare_triple(table))
     if [group.quantity for group in found] == ["xyz"]:
@@ -33,7 +33,7 @@ def _bare_triple(table: Table) -> list[Group]:
     return [Group("xyz", (1, 2, 3), components=tuple("xyz"))] if is_triple else []
 
 
-def _settled(group: Group, table: Table, labels: list[str], known: Known) -> Group | None:
+def _settled(group: Group, table: Table, labels: list[str], known: KnownLayout) -> Group | None:
     """What a group is, now that its numbers can be seen; None leaves its columns unnamed."""
     stem = group.stem.lower()
     is_in_longer_list = group.components[0] == "0" and f"{stem}_{len(group.columns)}" in labels
@@ -59,7 +59,7 @@ def _settled(group: Group, table: Table, labels: list[str], known: Known) -> Gro
 
 
 def _begins_with_time(group: Group, table: Table, labels: list[str]) -> bool:
-    """As in `GYRO,15230,0.1,0.2,0.3`."""
+    """Whether the first number of a list is a time stamp, as in `GYRO,15230,0.1,0.2,0.3`."""
     after = "".join(labels[max(group.columns) + 1 :][:1])
     first = table.values(group.columns[0])
     first = first[np.isfinite(first)]

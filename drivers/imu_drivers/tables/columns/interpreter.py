@@ -1,7 +1,7 @@
 """Gives a table's columns their roles: from --columns, then from a known layout and names, then from the numbers.
 
 Each sensor has a lead: the group of columns that carries its attitude, in the most direct form that is filled in, or
-else its gyro. A Track adds to the lead the same sensor's other vectors and its clock.
+else its gyro. SensorColumns adds to the lead the same sensor's other vectors and its clock.
 """
 
 from __future__ import annotations
@@ -21,19 +21,19 @@ from imu_drivers.tables.columns.angles import add_angles
 from imu_drivers.tables.columns.clocks import ClockFinder
 from imu_drivers.tables.columns.groups import groups_of
 from imu_drivers.tables.columns.known import recognise
-from imu_drivers.tables.columns.layout import Layout, Track
-from imu_drivers.tables.columns.names import Group, Quantity
+from imu_drivers.tables.columns.layout import Layout, SensorColumns
+from imu_drivers.tables.columns.names import Group, GroupKind
 from imu_drivers.tables.columns.own import own_layout, with_noted_provenance
 from imu_drivers.tables.columns.roles import given_columns
 from imu_drivers.tables.columns.sketches import SKETCHES
 from imu_drivers.tables.columns.table import Table
-from imu_drivers.tables.columns.ticks import Clock
+from imu_drivers.tables.columns.ticks import TimeColumn
 from imu_drivers.tables.columns.unused import unused_motion
 from imu_drivers.tables.columns.vendors import VENDORS
 
-_ATTITUDES: tuple[Quantity, ...] = ("quaternion", "matrix", "euler")
+_ATTITUDES: tuple[GroupKind, ...] = ("quaternion", "matrix", "euler")
 _LEAST_GRAVITY_G = 0.3  # an accelerometer that usually reads less has had gravity taken out
-_SPARSE_SHARE = 0.05  # with more rows that lack the attitude, they are another topic's and no fault
+_SPARSE_SHARE = 0.05  # if more rows than this lack the attitude, they are other messages, and not damage
 
 
 def layout_of(table: Table, hints: Hints) -> Layout | None:
@@ -45,7 +45,7 @@ def layout_of(table: Table, hints: Hints) -> Layout | None:
 
 
 def _aligned(table: Table) -> Table | None:
-    """A header that is too short may lack its last names or its first. Only a known length can tell which."""
+    """Lines up a header that is too short, so that the names of a quaternion or of gravity stand over such numbers."""
     lacking = table.names_lacking
     for shifted in (table.names, [""] * lacking + table.names[:-lacking]):
         for group in names.find_groups(shifted):
@@ -66,7 +66,7 @@ def _is_only_gravity(table: Table, group: Group, lacking: int) -> bool:
 
 
 class Interpreter:
-    def __init__(self, table: Table, hints: Hints, named_by_file: Quantity | None = None) -> None:
+    def __init__(self, table: Table, hints: Hints, named_by_file: GroupKind | None = None) -> None:
         self._hints = hints
         self._given = given_columns(table, hints.columns or {})
         self._known = recognise(table, (*VENDORS, *SKETCHES))
@@ -98,7 +98,7 @@ class Interpreter:
         is_empty = [not cell for cell in table.texts(leads[0].columns[0])]
         return Layout(
             self._known.name or table.format,
-            [self._track(lead, leads) for lead in leads],
+            [self._sensor(lead, leads) for lead in leads],
             self._sensor_column,
             calibration=self._levels,
             is_sparse=table.is_sparse or sum(is_empty) > _SPARSE_SHARE * len(is_empty),
@@ -106,14 +106,14 @@ class Interpreter:
             is_provisional=self._is_provisional and not table.reread,
         )
 
-    def companion(self) -> Track:
+    def companion(self) -> SensorColumns:
         """Whatever vectors a sibling file holds."""
-        track = Track(self._known.description, {})
-        self._add_vectors(track, lambda groups: groups[0])
-        self._add_clocks(track, "")
-        return track
+        sensor = SensorColumns(self._known.description, {})
+        self._add_vectors(sensor, lambda groups: groups[0])
+        self._add_clocks(sensor, "")
+        return sensor
 
-    def _of(self, quantity: Quantity) -> list[Group]:
+    def _of(self, quantity: GroupKind) -> list[Group]:
         given = [group for group in self._given.groups if group.quantity == quantity]
         found = [group for group in self._groups if group.quantity == quantity]
         return given or [group for group in found if np.isfinite(self._table.numbers(group.columns)).any()]
@@ -143,7 +143,7 @@ class Interpreter:
     def _unnamed_quaternions(self) -> list[Group]:
         table = self._table
         runs, rivals = values.unit_runs(table, self._taken)
-        if self._known.name == "opensense":
+        if self._known.names_quaternions:
             return [replace(run, stem=table.names[run.columns[0]].rpartition("[")[0]) for run in runs]
         if (
             rivals
@@ -179,31 +179,31 @@ class Interpreter:
         runs = (range(at, at + 4) for at, label in enumerate(self._labels[:-3]) if re.fullmatch(first, label))
         return next((tuple(run) for run in runs if self._taken.isdisjoint(run)), ())
 
-    def _track(self, lead: Group, leads: list[Group]) -> Track:
-        track = Track(self._known.description, {}, name=sensors.name_of(lead, leads))
-        track.claim(*self._claims)
+    def _sensor(self, lead: Group, leads: list[Group]) -> SensorColumns:
+        sensor = SensorColumns(self._known.description, {}, name=sensors.name_of(lead, leads))
+        sensor.claim(*self._claims)
         if lead.quantity == "quaternion":
-            self._add_quaternion(track, lead)
+            self._add_quaternion(sensor, lead)
         else:
-            track.declare(order="wxyz")  # there is none to doubt
+            sensor.declare(order="wxyz")  # without a quaternion, its order must raise no doubt
         if lead.quantity == "euler":
-            add_angles(track, lead, self._table, self._known, self._hints, is_given=lead in self._given.groups)
+            add_angles(sensor, lead, self._table, self._known, self._hints, is_given=lead in self._given.groups)
         elif lead.quantity == "matrix":
-            track.columns["matrix"] = lead.columns
-        self._add_vectors(track, lambda groups: sensors.of_same_sensor(groups, lead, leads))
-        self._add_clocks(track, lead.owner)
-        if track.is_raw and not self._given.groups:
-            track.claim(unused_motion(self._table, self._groups, track))
-        if self._known.name == "tum" and lead.quantity == "quaternion":
-            track.description = with_noted_provenance(track.description, self._table.notes)
-        return track
+            sensor.columns["matrix"] = lead.columns
+        self._add_vectors(sensor, lambda groups: sensors.of_same_sensor(groups, lead, leads))
+        self._add_clocks(sensor, lead.owner)
+        if sensor.is_raw and not self._given.groups:
+            sensor.claim(unused_motion(self._table, self._groups, sensor))
+        if self._known.may_be_ours and lead.quantity == "quaternion":
+            sensor.description = with_noted_provenance(sensor.description, self._table.notes)
+        return sensor
 
-    def _add_quaternion(self, track: Track, group: Group) -> None:
-        columns, order = group.columns, track.description.order
+    def _add_quaternion(self, sensor: SensorColumns, group: Group) -> None:
+        columns, order = group.columns, sensor.description.order
         is_androids = names.is_rotation_vector(f"{group.stem} {self._table.file_name}")
         if len(columns) == 3:
             if not (is_androids or order or group in self._given.groups):
-                track.claim(doubts.QUATERNION_WITHOUT_W.claim())
+                sensor.claim(doubts.QUATERNION_WITHOUT_W.claim())
             order = "wxyz"
         elif not group.components[0].isdigit():
             order = "xyzw" if list(columns) == [max(columns), *sorted(columns)[:3]] else "wxyz"
@@ -212,24 +212,24 @@ class Interpreter:
             order = "xyzw" if spelled[0] == "xyzw" else "wxyz"
         elif not order and is_androids:
             order = "xyzw"
-            track.claim(doubts.ORDER_LIKE_FORMAT.claim(format="Android's rotation vector"))
-        track.columns["quaternion"] = columns
-        track.declare(order=order)
+            sensor.claim(doubts.ORDER_LIKE_FORMAT.claim(format="Android's rotation vector"))
+        sensor.columns["quaternion"] = columns
+        sensor.declare(order=order)
 
-    def _add_vectors(self, track: Track, pick: Callable[[list[Group]], Group | None]) -> None:
-        def best(*quantities: Quantity) -> Group | None:
+    def _add_vectors(self, sensor: SensorColumns, pick: Callable[[list[Group]], Group | None]) -> None:
+        def best(*quantities: GroupKind) -> Group | None:
             groups = [group for quantity in quantities for group in self._of(quantity)]
             alive = list(filter(self._is_alive, groups))
             return pick(alive) if alive else None
 
         if gyro := best("gyro"):
-            track.columns["gyro"] = gyro.columns
-            track.declare(gyro_to_dps=gyro.size(units.GYRO) or track.description.gyro_to_dps)
+            sensor.columns["gyro"] = gyro.columns
+            sensor.declare(gyro_to_dps=gyro.size(units.GYRO) or sensor.description.gyro_to_dps)
         if accel := best("accel", "gravity"):
-            track.columns["accel"] = accel.columns
-            track.declare(accel_to_g=accel.size(units.ACCEL) or track.description.accel_to_g)
+            sensor.columns["accel"] = accel.columns
+            sensor.declare(accel_to_g=accel.size(units.ACCEL) or sensor.description.accel_to_g)
         if mag := best("mag"):
-            track.columns["mag"] = mag.columns
+            sensor.columns["mag"] = mag.columns
 
     def _is_alive(self, group: Group) -> bool:
         if group.quantity == "gyro" or group in self._given.groups:
@@ -238,8 +238,8 @@ class Interpreter:
         length = values.usual_length(self._table.numbers(group.columns))
         return length * to_g > _LEAST_GRAVITY_G if to_g and group.quantity != "mag" else length > 0
 
-    def _add_clocks(self, track: Track, owner: str) -> None:
-        table, clock, lead = self._table, None, next(iter(track.columns.values()), (0,))
+    def _add_clocks(self, sensor: SensorColumns, owner: str) -> None:
+        table, clock, lead = self._table, None, next(iter(sensor.columns.values()), (0,))
         rows = np.array([bool(cell) for cell in table.texts(lead[0])], dtype=bool)
         if self._sensor_column is not None and rows.any():
             cells = np.array(table.texts(self._sensor_column), dtype=object)
@@ -247,16 +247,16 @@ class Interpreter:
         finder = ClockFinder(table, self._known, self._hints, rows)
         if self._given.time is None:
             taken = self._taken.union([] if self._sensor_column is None else [self._sensor_column])
-            clock, track.wall_clock = finder.find(taken, owner, min(lead))
+            clock, sensor.wall_clock = finder.find(taken, owner, min(lead))
         else:
             clock = finder.given(self._given.time)
-        track.clock = replace(clock, only_orders=True) if clock and clock.tick_s and self._hints.hz else clock
-        if track.clock and not track.clock.only_orders:
-            track.declare(tick_s=track.clock.tick_s, unix_origin_s=0.0 if track.clock.is_unix else None)
-            track.claim(track.clock.claim)
-        track.claim(self._newest_first(track.clock) if track.clock else finder.claim)
+        sensor.clock = replace(clock, only_orders=True) if clock and clock.tick_s and self._hints.hz else clock
+        if sensor.clock and not sensor.clock.only_orders:
+            sensor.declare(tick_s=sensor.clock.tick_s, unix_origin_s=0.0 if sensor.clock.is_unix else None)
+            sensor.claim(sensor.clock.claim)
+        sensor.claim(self._newest_first(sensor.clock) if sensor.clock else finder.claim)
 
-    def _newest_first(self, clock: Clock) -> Claim | None:
+    def _newest_first(self, clock: TimeColumn) -> Claim | None:
         return doubts.NEWEST_FIRST.claim() if clock.is_falling and not self._table.reread else None
 
 

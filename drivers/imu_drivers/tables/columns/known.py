@@ -26,13 +26,13 @@ class Angles:
 
     sequence: str = "ZYX"  # the axes of the three, which are applied in that order
     signs: tuple[int, int, int] = (1, 1, 1)  # -1 for one that is not right-handed
-    convert: Callable[[Floats], Floats] | None = None  # what more it takes, in radians
+    convert: Callable[[Floats], Floats] | None = None  # any further conversion, on radians
     claim: Claim | None = None
     degrees_per_unit: float | None = None
 
 
 @dataclass(frozen=True)
-class Known:
+class KnownLayout:
     """One layout. A unit in a column's name outranks the one given here."""
 
     name: str | None = None  # the `format` of a Summary
@@ -44,12 +44,14 @@ class Known:
     clocks: dict[str, float | None] = field(default_factory=dict)  # patterns for names, the best first, and their tick
     angles: Angles | None = None
     prefers_euler: bool = False
+    names_quaternions: bool = False  # each quaternion is packed into one column, which has its sensor's name
+    may_be_ours: bool = False  # we export this format too, with our provenance in a comment
     fraction_digits: int = 0  # 3 where `5.67` in a clock time is 5 s and 67 ms
     unused: str = "(?!)"  # a pattern for the stems of vectors that would mislead
     claim: Claim | None = None
 
     def renamed(self, table: Table) -> Table:
-        """Words before a known label tell sensors apart, unless they name another quantity."""
+        """The table with this layout's better names. A prefix such as `left_` is kept, since it tells sensors apart."""
         names = table.names.copy()
         told = {at for group in find_groups(names) if group.quantity != "xyz" for at in group.columns}
         for at, label in enumerate(labels_of(names) if self.names else ()):
@@ -61,15 +63,15 @@ class Known:
         return replace(table, names=names)
 
 
-def recognise(table: Table, layouts: Iterable[Known]) -> Known:
+def recognise(table: Table, layouts: Iterable[KnownLayout]) -> KnownLayout:
     """The first layout that fits, with the rate and scales that the table's notes state."""
     header = f",{','.join(filter(None, labels_of(table.names)))},"
     notes = table.notes or ",".join(table.names)
     matching = (k for k in layouts if re.search(k.header, header) and re.search(k.notes, notes, re.I | re.M))
-    return _with_stated(next((known for known in matching if known.fits(table)), Known()), table.notes.lower())
+    return _with_stated(next((known for known in matching if known.fits(table)), KnownLayout()), table.notes.lower())
 
 
-def _with_stated(known: Known, notes: str) -> Known:
+def _with_stated(known: KnownLayout, notes: str) -> KnownLayout:
     def stated(pattern: str) -> tuple[float, str]:
         found = re.search(pattern, notes, re.MULTILINE)
         return (float(found[1].replace(",", ".")), found[2]) if found else (0.0, "")

@@ -8,20 +8,20 @@ from typing import Any
 
 from imu_drivers.doubts import Claim
 from imu_drivers.readings import Description, Floats
-from imu_drivers.tables.columns.cells import Kind
-from imu_drivers.tables.columns.ticks import Clock
+from imu_drivers.tables.columns.cells import CellType
+from imu_drivers.tables.columns.ticks import TimeColumn
 
 _FORMS = ("quaternion", "matrix", "euler_rad", "gyro")  # of attitude, the most direct first
 
 
 @dataclass
-class Track:
+class SensorColumns:
     """The columns of one sensor, or of all that a name column tells apart."""
 
     description: Description
     columns: dict[str, tuple[int, ...]]  # by the field of Readings that they fill; the first makes a row a sample
-    clock: Clock | None = None
-    wall_clock: Clock | None = None  # Unix time beside another clock
+    clock: TimeColumn | None = None
+    wall_clock: TimeColumn | None = None  # Unix time beside another clock
     name: str | None = None
     convert_angles: Callable[[Floats], Floats] | None = None  # from radians as sent to the description's sequence
 
@@ -47,7 +47,7 @@ class Track:
 @dataclass
 class Layout:
     format: str
-    tracks: list[Track]
+    sensors: list[SensorColumns]
     sensor_column: int | None = None
     state_columns: dict[str, int] = field(default_factory=dict)  # segment, axes and provenance, in our own output
     calibration: tuple[int, ...] = ()  # a BNO055's four levels
@@ -57,11 +57,11 @@ class Layout:
     keeps_order: bool = False  # pass on ticks that only order the rows, to line up sibling files
 
     @property
-    def wanted(self) -> dict[int, Kind]:
-        wanted: dict[int, Kind] = {}
-        for track in self.tracks:
-            wanted |= {column: "number" for columns in track.columns.values() for column in columns}
-            for clock in filter(None, (track.clock, track.wall_clock)):
+    def wanted(self) -> dict[int, CellType]:
+        wanted: dict[int, CellType] = {}
+        for sensor in self.sensors:
+            wanted |= {column: "number" for columns in sensor.columns.values() for column in columns}
+            for clock in filter(None, (sensor.clock, sensor.wall_clock)):
                 wanted |= clock.wanted
         wanted |= dict.fromkeys(self.calibration, "number")
         wanted |= {column: "integer" if name == "segment" else "text" for name, column in self.state_columns.items()}

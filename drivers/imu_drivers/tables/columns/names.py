@@ -21,7 +21,7 @@ MAX_NAME_LENGTH = 200  # what follows in a longer name is ignored
 
 # "xyz" is a triple of unknown meaning; "maybe quaternion" has the right components and no telling stem;
 # a "rotation" may be angles or rates; "linear" acceleration has gravity in it for ROS, and none for phones.
-Quantity = Literal[
+GroupKind = Literal[
     "quaternion",
     "maybe quaternion",
     "matrix",
@@ -39,7 +39,7 @@ Quantity = Literal[
 
 @dataclass(frozen=True)
 class Group:
-    quantity: Quantity
+    quantity: GroupKind
     columns: tuple[int, ...]  # w, x, y, z; or x, y, z; or roll, pitch, yaw; or a matrix row by row
     stem: str = ""  # the name without component and unit
     unit: str = ""
@@ -57,7 +57,7 @@ class Group:
         return known.size_in(self.unit) or known.size_in(self.stem)
 
 
-_KEYWORDS: dict[Quantity, str] = {
+_KEYWORDS: dict[GroupKind, str] = {
     "quaternion": r"quaternions?|quat|orient(?:ation)?|attitude|rotation(?:_?vector)?|四元数|element|"
     + word("q|ori|att|rot|rv|qt|wxyz|xyzw"),
     "matrix": r"(?:rotation_?|rot_?)?mat(?:rix)?|dcm|rotation|element|" + word("rot|r|m|c"),
@@ -70,7 +70,7 @@ _KEYWORDS: dict[Quantity, str] = {
     "euler": r"euler(?:_?angles?)?|angles?|orient(?:ation)?|attitude|角度|" + word("ang|eul|ypr|rpy|orie?|att"),
 }
 _ROTATION_VECTOR = "rotation_?vector|" + word("rv")
-_FILE_KEYWORDS: dict[str, Quantity] = {
+_FILE_KEYWORDS: dict[str, GroupKind] = {
     _ROTATION_VECTOR: "quaternion",  # Android's, with w left out
     "gyr": "gyro",
     "grav": "gravity",
@@ -164,7 +164,7 @@ def _with_lone_yaw(labels: dict[int, str]) -> Iterator[tuple[str, tuple[int, ...
         yield stem, (roll, pitch, min(yaws, key=lambda column: abs(column - roll)))
 
 
-def quantity_in(text: str) -> Quantity | None:
+def quantity_in(text: str) -> GroupKind | None:
     """What a file's name says its bare x, y and z are."""
     stem = _words(text).lower()
     if re.search("linear|linacc|bias", stem):
@@ -209,7 +209,7 @@ def _sets_of(shape: tuple[str, ...], labels: dict[int, str]) -> Iterator[tuple[s
             yield stems[key], tuple(members[key][name] for name in shape)
 
 
-def _quantity(shape: tuple[str, ...], stem: str, unit: str) -> Quantity | None:
+def _quantity(shape: tuple[str, ...], stem: str, unit: str) -> GroupKind | None:
     """None leaves the columns free for another shape."""
     stem = stem.lower()
     if re.search(_DERIVED, stem):
@@ -235,7 +235,7 @@ def _is_rate(unit: str) -> bool:
     return bool(re.fullmatch(r"m?dps|(rad|deg|degrees|°)_s(ec|_1)?", unit))
 
 
-def _vector_quantity(shape: tuple[str, ...], stem: str, unit: str) -> Quantity | None:
+def _vector_quantity(shape: tuple[str, ...], stem: str, unit: str) -> GroupKind | None:
     if re.search(r"quat|四元数|rotation_?vector|" + word("q|rv|sin"), stem) and shape[0] != "0":
         return "quaternion"  # with w left out
     if _is_rate(unit):
@@ -244,7 +244,7 @@ def _vector_quantity(shape: tuple[str, ...], stem: str, unit: str) -> Quantity |
         return "gravity" if stem == "g" else "accel" if re.search("2|g", unit) else "other"
     if stem in ("rot", "rotation"):
         return "rotation"
-    vectors: tuple[Quantity, ...] = ("euler", "gravity", "gyro", "accel", "mag")
+    vectors: tuple[GroupKind, ...] = ("euler", "gravity", "gyro", "accel", "mag")
     spelled_out = (q for q in vectors[1:] if re.search(_KEYWORDS[q].partition("|(?<![a-z])")[0], stem))
     quantity = next(spelled_out, None) or next((q for q in vectors if re.search(_KEYWORDS[q], stem)), None)
     if quantity != "euler" and re.search("angle(?!_?(vel|rate|speed))", stem):

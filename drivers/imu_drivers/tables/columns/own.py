@@ -13,11 +13,11 @@ from imu_drivers.errors import ContentError
 from imu_drivers.hints import Axis
 from imu_drivers.provenance import FORMAT_VERSION, Provenance
 from imu_drivers.readings import Description, Readings
-from imu_drivers.tables.columns.cells import Batch
-from imu_drivers.tables.columns.layout import Layout, Track
+from imu_drivers.tables.columns.cells import RowBatch
+from imu_drivers.tables.columns.layout import Layout, SensorColumns
 from imu_drivers.tables.columns.names import labels_of
 from imu_drivers.tables.columns.table import Table
-from imu_drivers.tables.columns.ticks import Clock
+from imu_drivers.tables.columns.ticks import TimeColumn
 
 _DESCRIPTION = Description(processed=True, inverse=False, tick_s=1.0, gyro_to_dps=1.0, accel_to_g=1.0)
 _AXES: dict[str, Axis] = {spelled: axis for axis in get_args(Axis) for spelled in (axis, axis[::-1])}
@@ -55,10 +55,10 @@ def own_layout(table: Table) -> Layout | None:
     columns = {field: tuple(at[name] for name in names) for field, names in fields.items() if at.keys() >= set(names)}
     if "t" not in at or "quaternion" not in columns:
         return None
-    wall_clock = Clock(at["unix"], "number", 1.0, is_unix=True) if "unix" in at else None
-    track = Track(description, columns, Clock(at["t"], "number", 1.0), wall_clock)
+    wall_clock = TimeColumn(at["unix"], "number", 1.0, is_unix=True) if "unix" in at else None
+    sensor = SensorColumns(description, columns, TimeColumn(at["t"], "number", 1.0), wall_clock)
     state_columns: dict[str, int] = {name: at[name] for name in ("segment", *_AXIS_COLUMNS, "provenance") if name in at}
-    return Layout(table.format, [track], at.get("sensor"), state_columns, is_sparse=table.is_sparse)
+    return Layout(table.format, [sensor], at.get("sensor"), state_columns, is_sparse=table.is_sparse)
 
 
 def with_noted_provenance(description: Description, notes: str) -> Description:
@@ -85,7 +85,7 @@ class OwnStates:
         """An apostrophe keeps a spreadsheet from taking the name for a formula."""
         return cell.removeprefix("'") if self._layout.format == "csv" else cell
 
-    def split(self, block: Readings, batch: Batch) -> list[Readings]:
+    def split(self, block: Readings, batch: RowBatch) -> list[Readings]:
         """A block for each run of rows with one description."""
         cells = {name: batch.others[column] for name, column in self._layout.state_columns.items()}
         if "segment" in cells:

@@ -10,10 +10,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from imu_drivers.errors import ContentError
-from imu_drivers.tables.columns.names import Group, Quantity, label_and_unit, labels_of
+from imu_drivers.tables.columns.names import Group, GroupKind, label_and_unit, labels_of
 from imu_drivers.tables.columns.table import Table
 
-_ROLES: dict[Quantity, tuple[str, ...]] = {
+_ROLES: dict[GroupKind, tuple[str, ...]] = {
     "quaternion": ("w", "x", "y", "z"),
     "euler": ("roll", "pitch", "yaw"),
     "matrix": tuple(f"m{row}{column}" for row in "123" for column in "123"),
@@ -27,7 +27,7 @@ _ALIASES |= {f"{name}_{axis}": name[0] + axis for name in ("gyro", "accel", "mag
 
 
 @dataclass
-class Given:
+class GivenColumns:
     groups: list[Group] = field(default_factory=list)
     time: int | None = None
     sensor: int | None = None
@@ -38,7 +38,7 @@ class Given:
         return grouped | {column for column in (self.time, self.sensor) if column is not None}
 
 
-def given_columns(table: Table, roles: Mapping[str, str]) -> Given:
+def given_columns(table: Table, roles: Mapping[str, str]) -> GivenColumns:
     columns, angle_unit = {}, ""
     for spelled, name in roles.items():
         role = _ALIASES.get(spelled, spelled)
@@ -49,7 +49,7 @@ def given_columns(table: Table, roles: Mapping[str, str]) -> Given:
         columns[role] = _column(table, name)
     if len(set(columns.values())) < len(columns):
         raise ContentError("has one column in two roles: check --columns")
-    given = Given(time=columns.get("t"), sensor=columns.get("sensor"))
+    given = GivenColumns(time=columns.get("t"), sensor=columns.get("sensor"))
     for quantity, members in _ROLES.items():
         missing = [role for role in members if role not in columns]
         if missing in ([], ["w"]):

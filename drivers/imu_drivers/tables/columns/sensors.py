@@ -36,7 +36,7 @@ def sensor_column(table: Table, taken: Collection[int], lead: Group) -> int | No
         if _NAMES_SENSOR.fullmatch(label) and not counts_rows:
             return column
         changes = sum(cell != before for cell, before in zip(cells[1:], cells, strict=False))
-        # They take turns, unlike the labels of one sensor's activities.
+        # Sensors' names alternate from row to row, while a label such as an activity stays for long stretches.
         if 1 < len(distinct) <= min(_MOST_TAKING_TURNS, changes) and changes >= min(2 * len(distinct), len(cells) - 1):
             is_named = _MAY_NAME_SENSOR.fullmatch(label) and 4 * changes > len(cells) / len(distinct)
             if is_named or (2 * len(distinct) <= len(cells) and _parts_motion(table, lead, cells)):
@@ -61,7 +61,7 @@ def _parts_motion(table: Table, lead: Group, cells: list[str]) -> bool:
 def distinct_leads(leads: list[Group]) -> list[Group]:
     """One group for each sensor, the plainest first: an aircraft's angles before its gimbal's."""
     plain = [lead for lead in leads if not _VARIANT.search(lead.stem)]
-    if leads[0].quantity != "euler":  # raw angles are no lesser estimate
+    if leads[0].quantity != "euler":  # for angles, "raw" does not mark a worse variant
         leads = plain or [lead for lead in leads if _variant_of(lead) == _variant_of(leads[0])]
     return sorted(leads, key=lambda lead: bool(lead.owner))
 

@@ -11,7 +11,7 @@ from imu_drivers import doubts
 from imu_drivers.readings import Description, Floats
 from imu_drivers.tables.columns import values
 from imu_drivers.tables.columns.angles import BNO055
-from imu_drivers.tables.columns.known import Angles, Known
+from imu_drivers.tables.columns.known import Angles, KnownLayout
 from imu_drivers.tables.columns.table import Table
 from imu_drivers.tables.columns.ticks import rises_steadily
 from imu_drivers.units import DEGREES_PER_RADIAN
@@ -55,14 +55,14 @@ _LEVELS = r"(cal\w*: #,? #,? #,? #|sys[:=]#)"  # only a BNO055 has these
 _DMP = r"\bDMP\b"
 _XYZ: dict[str | int, str] = {"x": "yaw", "y": "pitch", "z": "roll"}
 _RAZOR = Description(up="-z", north="+x", accel_to_g=1 / 256, accel_sign=-1, gyro_to_dps=DEGREES_PER_RADIAN)
-_BNO08X_YPR = Known(
+_BNO08X_YPR = KnownLayout(
     "text", "^,,$", _Z_UP, fits=_is_bno08x_ypr, names={2: "yaw", 3: "pitch", 4: "roll"}, angles=_DEGREES
 )
 
 
-def _sketch(shape: str, description: Description = _Z_UP, beside: str = "", **fields: Any) -> Known:
+def _sketch(shape: str, description: Description = _Z_UP, beside: str = "", **fields: Any) -> KnownLayout:
     """`beside`: a pattern for another line, or a banner, that the stream must have too."""
-    return Known(None, "", description, rf"\A(?=[\s\S]*?{beside})[\s\S]*?^(?:{shape})", **fields)
+    return KnownLayout(None, "", description, rf"\A(?=[\s\S]*?{beside})[\s\S]*?^(?:{shape})", **fields)
 
 
 SKETCHES = (
@@ -126,7 +126,7 @@ SKETCHES = (
     ),
     replace(_BNO08X_YPR, fits=lambda table: _is_bno08x_ypr(table) and rises_steadily(table.values(0))),
     replace(_BNO08X_YPR, names=_BNO08X_YPR.names | {0: "interval (us)"}),
-    Known(
+    KnownLayout(
         header="^,(received)?,$",
         description=Description(order="xyzw"),
         fits=lambda table: _has_decimals(table, 2, 2, 2, 2, 2) and _is_sparkfun(table),
@@ -136,6 +136,6 @@ SKETCHES = (
 
 
 def _is_sparkfun(table: Table) -> bool:
-    """Four numbers and an accuracy."""
+    """Whether the rows are a quaternion followed by an accuracy."""
     *four, accuracy = values.numeric_columns(table)
     return values.has_unit_length(table.numbers(four), slack=0.01) and not (table.values(accuracy) < 0).any()

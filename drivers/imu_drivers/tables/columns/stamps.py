@@ -27,7 +27,7 @@ _STAMP = re.compile(
 )
 
 
-class StampReader:
+class DateTimeReader:
     """Reads one column from its first row on: a time with no date is taken to be near the one before it."""
 
     def __init__(self, fraction_digits: int = 0) -> None:
@@ -83,7 +83,7 @@ class StampReader:
         return seconds
 
     def _day_number(self, days: tuple[int | None, ...]) -> int:
-        """Only elapsed time matters for 01/02/2024, so of its readings take the one nearest the row before."""
+        """01/02/2024 is ambiguous. Only elapsed time matters, so take the reading that is nearest to the row before."""
         pairs = zip(days, self._latest_days, strict=False) if len(days) == len(self._latest_days) > 1 else ()
         steps = [now - before for now, before in pairs if now is not None and before is not None]
         self._day = self._day + min(steps, key=abs) if steps else next(day for day in days if day is not None)

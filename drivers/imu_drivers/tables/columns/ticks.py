@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from imu_drivers.doubts import Claim
 from imu_drivers.readings import Floats
-from imu_drivers.tables.columns.cells import NO_INTEGER, Batch, Kind
-from imu_drivers.tables.columns.stamps import StampReader
+from imu_drivers.tables.columns.cells import NO_INTEGER, CellType, RowBatch
+from imu_drivers.tables.columns.stamps import DateTimeReader
 
 _UNIX_RANGE_S = (9e8, 4.2e9)  # 1998 to 2103
 _MAX_BACKWARD_SHARE = 0.05  # of a steady clock's steps; one wrap is always allowed
@@ -20,9 +20,9 @@ _BURST_ROWS = 32  # stamps that come in bursts even out over this many rows
 
 
 @dataclass(frozen=True)
-class Clock:
+class TimeColumn:
     column: int
-    kind: Kind  # "text" is a date or a clock time
+    kind: CellType  # "text" is a date or a clock time
     tick_s: float | None  # None for a counter
     is_unix: bool = False
     parts: tuple[tuple[int, int], ...] = ()  # of a stamp that is split: each column, and its unit in nanoseconds
@@ -33,19 +33,19 @@ class Clock:
     claim: Claim | None = None
 
     @property
-    def wanted(self) -> dict[int, Kind]:
+    def wanted(self) -> dict[int, CellType]:
         return dict.fromkeys([self.column, *dict(self.parts)], self.kind)
 
 
 class TickReader:
     """One pass over a clock's column. `is_readable` tells which of its ticks are good."""
 
-    def __init__(self, clock: Clock, places: Mapping[int, int]) -> None:
+    def __init__(self, clock: TimeColumn, places: Mapping[int, int]) -> None:
         self._clock, self._places, self._place = clock, places, places.get(clock.column)
-        self._stamps = StampReader(clock.fraction_digits)
+        self._stamps = DateTimeReader(clock.fraction_digits)
         self._elapsed = 0.0
 
-    def read(self, batch: Batch) -> NDArray[Any]:
+    def read(self, batch: RowBatch) -> NDArray[Any]:
         clock = self._clock
         cells = batch.others[clock.column] if self._place is None else batch.numbers[:, self._place]
         if clock.parts:
@@ -58,7 +58,7 @@ class TickReader:
 
 
 def joined(parts: list[tuple[Floats, int]]) -> NDArray[np.int64]:
-    """In integers, since a float can't hold a date's nanoseconds."""
+    """Adds up the parts of a split stamp as integers, since a float can't hold a date's nanoseconds."""
     is_good = np.all([np.abs(counts) < _UNIX_RANGE_S[1] * 1e9 / size for counts, size in parts], axis=0)
     ticks = np.zeros(len(is_good), dtype=np.int64)
     for counts, size in parts:
@@ -82,7 +82,7 @@ def is_unix(seconds: float) -> bool:
 
 
 def usual_step(ticks: Floats) -> float:
-    """Taken over many rows at a time, since stamps may come in bursts. Wraps add nothing."""
+    """The usual step between ticks, measured over many rows since stamps may come in bursts. Wraps are left out."""
     elapsed = np.cumsum(np.diff(ticks, prepend=ticks[:1]).clip(0))
     lag = max(1, min(_BURST_ROWS, len(ticks) - 3))  # of three spans, a stray first or last stamp spoils only one
     spans = elapsed[lag:] - elapsed[:-lag]

@@ -10,7 +10,7 @@ from imu_drivers import doubts
 from imu_drivers.doubts import Claim
 from imu_drivers.errors import ContentError
 from imu_drivers.tables.columns import names, values
-from imu_drivers.tables.columns.layout import Track
+from imu_drivers.tables.columns.layout import SensorColumns
 from imu_drivers.tables.columns.names import Group
 from imu_drivers.tables.columns.table import Table
 
@@ -48,15 +48,15 @@ def no_attitude(table: Table) -> ContentError:
     )
 
 
-def unused_motion(table: Table, groups: list[Group], track: Track) -> Claim | None:
+def unused_motion(table: Table, groups: list[Group], sensor: SensorColumns) -> Claim | None:
     """Where we fuse, columns that look like the device's own attitude, or like the accelerometer that we lack."""
     labels = names.labels_of(table.names)
     grouped = {column for group in groups if group.quantity != "xyz" for column in group.columns}
     moving = [at for at in values.numeric_columns(table, grouped) if np.nanstd(table.values(at))]
     for pattern, what in [(_LIKE_ATTITUDE, "an attitude")] + [(_LIKE_ACCEL, "an accelerometer")] * (
-        "accel" not in track.columns
+        "accel" not in sensor.columns
     ):
         if len(unused := [column for column in moving if pattern.search(labels[column])]) >= 3:
-            kind = doubts.UNUSED_COLUMNS if "accel" in track.columns else doubts.UNUSED_COLUMNS_WITHOUT_GRAVITY
+            kind = doubts.UNUSED_COLUMNS if "accel" in sensor.columns else doubts.UNUSED_COLUMNS_WITHOUT_GRAVITY
             return kind.claim(columns=table.title(*unused[:4]), what=what)
     return None

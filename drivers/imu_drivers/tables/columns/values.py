@@ -8,7 +8,7 @@ from contextlib import closing
 import numpy as np
 
 from imu_drivers.readings import QUATERNION_SCALES, Description, Floats
-from imu_drivers.tables.columns.layout import Layout, Track
+from imu_drivers.tables.columns.layout import Layout, SensorColumns
 from imu_drivers.tables.columns.names import Group
 from imu_drivers.tables.columns.table import Table
 from imu_drivers.tables.columns.ticks import rises_steadily
@@ -18,7 +18,7 @@ ONE_G = (1.0, 1 / G_PER_M_S2)  # as g and m/s²
 ONE_G_IN_COUNTS = (1000, 2048, 4096, 8192, 16384)  # as mg, and at the ranges of 16-bit chips
 
 _LENGTH_SLACK = 0.02  # the NGIMU's 0.998, and two decimals
-_ROUGH_LENGTH = 0.05  # will do for four numbers that could be little else
+_ROUGH_LENGTH = 0.05  # the looser limit, for a table with hardly any other columns
 _STEADY_LENGTH = 3e-4  # an accelerometer at rest beside a small number is near 1 too, but noisier
 _GRAVITY_SLACK = 0.2  # an uncalibrated MPU6050 can read 0.84 g
 _GRAVITY_SHARE = 0.6  # of the rows; in the others the sensor may be thrown about
@@ -30,10 +30,10 @@ Run = tuple[int, ...]
 
 
 def anywhere(table: Table, columns: Run, holds: Callable[[Floats], bool]) -> bool:
-    """Looks at the sample first, and then as far into a file as it must."""
+    """Whether `holds` is true of these columns in the sample, or else in any later block of a file."""
     if holds(table.numbers(columns)) or not table.reread:
         return holds(table.numbers(columns))
-    with closing(table.reread(Layout("", [Track(Description(), {"gyro": columns})]))) as blocks:
+    with closing(table.reread(Layout("", [SensorColumns(Description(), {"gyro": columns})]))) as blocks:
         return any(
             block.gyro is not None and block.gyro.shape[1] == len(columns) and holds(block.gyro) for block in blocks
         )
@@ -139,7 +139,7 @@ def _length_errors(quaternions: Floats) -> Floats:
 
 
 def _is_mostly_off(quaternions: Floats) -> bool:
-    """For long enough that it is no glitch."""
+    """Whether the length is far from 1 in too many rows for a glitch."""
     return int((np.abs(_length_errors(quaternions)) > _ROUGH_LENGTH).sum()) > max(10, len(quaternions) / 100)
 
 
@@ -149,7 +149,7 @@ def _variation(values: Floats) -> float:
 
 
 def _misfit(table: Table, run: Run, alone: bool) -> tuple[int, int, int] | None:
-    """None for a run that is no quaternion. Of the others, the least is the best."""
+    """How badly four columns fit a quaternion, as a key to sort by. None if they are no quaternion."""
     errors = _length_errors(table.numbers(run))
     if not len(errors) or 3 * len(errors) < sum(map(bool, table.texts(run[0]))):
         return None

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+import re
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +12,8 @@ import numpy as np
 from imu_drivers import doubts
 from imu_drivers.readings import Description, Floats
 from imu_drivers.tables.columns.angles import ANDROID_LEGACY
-from imu_drivers.tables.columns.known import Angles, Known
+from imu_drivers.tables.columns.known import Angles, KnownLayout
+from imu_drivers.tables.columns.layout import SensorColumns
 from imu_drivers.tables.columns.names import labels_of
 from imu_drivers.tables.columns.table import Table
 from imu_drivers.tables.columns.values import unit_runs
@@ -52,8 +55,8 @@ _DPS_AND_G = replace(_Z_UP, gyro_to_dps=1.0, accel_to_g=1.0)
 _IOS = replace(_SI, accel_sign=-1)
 _IOS_ANGLES = Angles("ZXY", degrees_per_unit=DEGREES_PER_RADIAN)
 _DEGREES = Angles(degrees_per_unit=1.0)
-_XSENS_MT = Known("xsens-mt", "", _SI, clocks={"sampletimefine": 1e-4}, angles=_DEGREES)
-_WITMOTION = Known(
+_XSENS_MT = KnownLayout("xsens-mt", "", _SI, clocks={"sampletimefine": 1e-4}, angles=_DEGREES)
+_WITMOTION = KnownLayout(
     "witmotion",
     "",
     replace(_DPS_AND_G, gyro_range_dps=2000),
@@ -61,7 +64,7 @@ _WITMOTION = Known(
     angles=_DEGREES,
     prefers_euler=True,
 )
-_NGIMU = Known(
+_NGIMU = KnownLayout(
     "ngimu",
     "^,time,w,x,y,z,$",
     replace(_DPS_AND_G, inverse=True),
@@ -86,7 +89,7 @@ VENDORS = (
         header=",(packetcounter|sampletimefine),(.*,)?(sampletimecoarse|quat_q0|mat_11|roll),",
         fits=lambda table: not _fine_step(table) > _MT_STEP,
     ),
-    Known(
+    KnownLayout(
         "xsens-dot",
         ",sampletimefine,",
         replace(_SI, gyro_to_dps=1.0),
@@ -95,81 +98,129 @@ VENDORS = (
         fits=lambda table: not _fine_step(table) < _MT_STEP,
     ),
     replace(_XSENS_MT, header=",sampletimefine,"),
-    Known("x-imu3", "^,timestamp,w(_element)?,x(_element)?,y(_element)?,z(_element)?,$", _DPS_AND_G, r"stamp \(us\)"),
+    KnownLayout(
+        "x-imu3", "^,timestamp,w(_element)?,x(_element)?,y(_element)?,z(_element)?,$", _DPS_AND_G, r"stamp \(us\)"
+    ),
     _NGIMU,
-    Known("x-imu", "^,packet_number,element_1,element_2,element_3,element_4,$", replace(_DPS_AND_G, inverse=True)),
-    Known("x-imu", "^,packet_number,(roll,pitch,yaw,$|element_11,|gyroscope_x,)", _DPS_AND_G, angles=_DEGREES),
+    KnownLayout(
+        "x-imu", "^,packet_number,element_1,element_2,element_3,element_4,$", replace(_DPS_AND_G, inverse=True)
+    ),
+    KnownLayout("x-imu", "^,packet_number,(roll,pitch,yaw,$|element_11,|gyroscope_x,)", _DPS_AND_G, angles=_DEGREES),
     replace(_WITMOTION, header="^,(time,device_?name|时间,设备名称),(.*,)?(angle_?x|角度x),", fraction_digits=3),
     replace(_WITMOTION, header=",((wz|asz),anglex|加速度x,加速度y,加速度z,角速度x),|^,address,time,"),
-    Known("metawear", "^,epoch?,(time|timestamp),elapsed,", _DPS_AND_G, clocks={"epoch?": 1e-3}),
-    Known("shimmer", "_timestamp(sync)?_(unix_)?cal,", Description(), clocks={".*timestamp.*_cal": 1e-3}),
-    Known(
+    KnownLayout("metawear", "^,epoch?,(time|timestamp),elapsed,", _DPS_AND_G, clocks={"epoch?": 1e-3}),
+    KnownLayout("shimmer", "_timestamp(sync)?_(unix_)?cal,", Description(), clocks={".*timestamp.*_cal": 1e-3}),
+    KnownLayout(
         "sensor-logger",
         "^(?=.*,time,).*,seconds_elapsed,",
         _SI,
         clocks={"seconds_elapsed": 1.0, "time": 1e-9},  # a spreadsheet ruins the nanoseconds
         unused="^(gravity|acceleration)$",  # of a watch or headphones: their sign and unit follow a setting
     ),
-    Known(
+    KnownLayout(
         "sensorlog",
         ",loggingtime,",
         _IOS,
         clocks={"motiontimestamp_sincereboot": 1.0, "gyrotimestamp.*": 1.0},
         angles=_IOS_ANGLES,
     ),
-    Known(
+    KnownLayout(
         "core-motion",
         "attitude.*user_?acceleration_?x,|^(?=.*gravity_?x,).*(rotation_?rate|user_?acc[a-z]*)_?x,",
         replace(_IOS, accel_to_g=1.0),
         angles=_IOS_ANGLES,
     ),
-    Known("euroc", ",q_rs_w,|,w_rs_s_x,|^,time,px,py,pz,qw,qx,qy,qz,vx,", _SI, clocks={"timestamp": 1e-9}),
-    Known("tum", "^,timestamp,tx,ty,tz,qx,qy,qz,qw,", Description(inverse=False), clocks={"timestamp": 1.0}),
-    Known("opensense", "^,time,", Description(inverse=False), r"datatype\s*=\s*quaternion", clocks={"time": 1.0}),
-    Known("rostopic", ",field_header_stamp,|^,time,field_", _SI, clocks={"field_header_stamp": 1e-9, "time": 1e-9}),
-    Known("ros-csv", "orientation_w,.*angular_velocity_x,.*linear_acceleration_covariance", _SI),
-    Known(
+    KnownLayout("euroc", ",q_rs_w,|,w_rs_s_x,|^,time,px,py,pz,qw,qx,qy,qz,vx,", _SI, clocks={"timestamp": 1e-9}),
+    KnownLayout(
+        "tum",
+        "^,timestamp,tx,ty,tz,qx,qy,qz,qw,",
+        Description(inverse=False),
+        clocks={"timestamp": 1.0},
+        may_be_ours=True,
+    ),
+    KnownLayout(
+        "opensense",
+        "^,time,",
+        Description(inverse=False),
+        r"datatype\s*=\s*quaternion",
+        clocks={"time": 1.0},
+        names_quaternions=True,
+    ),
+    KnownLayout(
+        "rostopic", ",field_header_stamp,|^,time,field_", _SI, clocks={"field_header_stamp": 1e-9, "time": 1e-9}
+    ),
+    KnownLayout("ros-csv", "orientation_w,.*angular_velocity_x,.*linear_acceleration_covariance", _SI),
+    KnownLayout(
         "px4-csv",
         "^,timestamp,(.*,)?q_0,q_1,q_2,q_3,(.*,)?(delta_q_reset_0|quat_reset_counter),",
         replace(_SI, up="-z", north="+x"),
         clocks={"timestamp": 1e-6},
     ),
-    Known("lpms", ",(framenumber|clocktime,timestamp,sample),.*,linaccx,", Description(order="wxyz", accel_sign=-1)),
-    Known(
+    KnownLayout(
+        "lpms", ",(framenumber|clocktime,timestamp,sample),.*,linaccx,", Description(order="wxyz", accel_sign=-1)
+    ),
+    KnownLayout(
         "optitrack",
         "^,frame,time,",
         Description(up="+y", inverse=False),
         "^Format Version,.*Take Name,",
         claim=doubts.Y_UP_LIKE_PROGRAM.claim(program="Motive"),
     ),
-    Known("airdata", ",compass_heading,pitch,roll,", _AIRCRAFT, angles=_DEGREES, unused="^gimbal$"),
-    Known(
+    KnownLayout("airdata", ",compass_heading,pitch,roll,", _AIRCRAFT, angles=_DEGREES, unused="^gimbal$"),
+    KnownLayout(
         "edgetx", "^,date,time,.*,pitch,roll,yaw,", _AIRCRAFT, r"Ptch\(rad\)", angles=Angles(convert=_from_crossfire)
     ),
-    Known("hyperimu", "orientation_x", _SI, "@ HyperIMU", names=_HYPERIMU_NAMES, angles=ANDROID_LEGACY),
-    Known("hyperimu", "", _SI, "@ HyperIMU"),
-    Known("realsense", ",hw_timestamp,host_timestamp,", replace(_SI, up=None, inverse=None)),
+    KnownLayout("hyperimu", "orientation_x", _SI, "@ HyperIMU", names=_HYPERIMU_NAMES, angles=ANDROID_LEGACY),
+    KnownLayout("hyperimu", "", _SI, "@ HyperIMU"),
+    KnownLayout("realsense", ",hw_timestamp,host_timestamp,", replace(_SI, up=None, inverse=None)),
     # `ros2 topic echo --csv` prints an Imu with no header: two integers, the frame's name and 37 numbers.
-    Known(
+    KnownLayout(
         "ros-csv",
         "^,,$",
         _SI,
         fits=lambda table: len(table.names) == len(_ROS_IMU_NAMES) and bool(np.isnan(table.values(2)).all()),
         names=dict(enumerate(_ROS_IMU_NAMES)),
     ),
-    Known(  # the app Sensorstream IMU+GPS puts 3 before its accelerometer, and 4 before its gyro
+    KnownLayout(  # the app Sensorstream IMU+GPS puts 3 before its accelerometer, and 4 before its gyro
         "sensorstream",
         "^,,$",
         _SI,
         fits=lambda table: len(table.names) in (9, 13) and bool((table.numbers((1, 5)) == (3, 4)).all()),
         names={0: "time (s)", 2: "ax", 3: "ay", 4: "az", 6: "gx", 7: "gy", 8: "gz"},
     ),
-    Known("euroc", "^,,$", Description(order="wxyz"), fits=lambda table: _is_pose(table, 17)),
-    Known(
+    KnownLayout("euroc", "^,,$", Description(order="wxyz"), fits=lambda table: _is_pose(table, 17)),
+    KnownLayout(
         "tum",
         "^,,$",
         Description(order="xyzw"),
         fits=lambda table: _is_pose(table, 8),
         claim=doubts.ORDER_LIKE_POSES.claim(format="TUM"),
+        may_be_ours=True,
     ),
 )
+
+
+# Some exports keep their settings in a file beside the table. A function here declares what that file says, and gives
+# the words of the sibling files that must not be read. It is given the first bytes of a neighbour, by its word.
+HeadOf = Callable[[str], bytes]
+
+
+def _x_imu_registers(sensor: SensorColumns, head_of: HeadOf) -> tuple[str, ...]:
+    if registers := head_of("registers"):
+        stream = b"InertialAndMag" if sensor.is_raw else b"Quaternion"
+        code = re.search(rb",(10|[1-9]),\w*,%bDataRate" % stream, registers)
+        sensor.declare(hz=2.0 ** (int(code[1]) - 1) if code else None)
+    return ()
+
+
+def _sensor_logger_metadata(sensor: SensorColumns, head_of: HeadOf) -> tuple[str, ...]:
+    """Its accelerometer file has gravity taken out. Which way its gravity file points depends on the phone."""
+    metadata = head_of("metadata").lower()
+    if not (head_of("gravity") and (platform := re.search(rb"\b(ios|android)\b", metadata))):
+        return ("accelerometer", "gravity")
+    if platform[1] == b"ios" and not (b"standardi" in metadata and b"true" in metadata):
+        sensor.declare(accel_sign=-1)
+    return ("accelerometer",)
+
+
+SETTINGS_FILES = {"x-imu": _x_imu_registers, "sensor-logger": _sensor_logger_metadata}  # by the layout's name

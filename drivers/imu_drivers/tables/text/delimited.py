@@ -12,7 +12,7 @@ from imu_drivers.tables.text.tokenizer import BANNER, NEW_HEADER, UNREADABLE, To
 
 _LEAST_RUN_LINES = 4  # headers that stand closer together belong to one table
 _MOST_HEADERS = 8  # that are tried as the start of another run
-_NEAR = 0.02  # of a number: the most by which it differs from the next when both are whole
+_NEAR = 0.02  # the share by which a number may differ from the next row's, and still count as uncut
 
 
 def open_delimited(lines: list[str]) -> Delimited | None:
@@ -86,7 +86,7 @@ def _with_point(cell: str) -> str:
 
 
 def lost_its_start(cells: list[str]) -> bool:
-    """Of each row's first cell: a number that has lost its sign or first digits is far from the next ones."""
+    """Whether the first row began in mid-number: its first cell is shorter than the next rows', and far from them."""
     first, *later = map(number_in, cells)
     others = [value for value in later if value is not None]
     if len(others) < 2 or len(cells[0]) >= len(cells[1]):

@@ -82,7 +82,7 @@ def is_comment(line: str) -> bool:
 
 
 def is_number(cell: str) -> bool:
-    """With either decimal mark."""
+    """Whether a cell is a number, with a decimal point or a decimal comma."""
     if cell[:1].isalpha():
         return cell.lower() in ("nan", "inf", "infinity")
     return bool(_PLAIN_NUMBER.fullmatch(cell)) or number_in(cell, decimal_comma=True) is not None

@@ -42,7 +42,7 @@ class Line(NamedTuple):
     is_indented: bool
 
 
-Kind = tuple[str, Labels]  # a line's context, where that matters, and its labels
+LineKind = tuple[str, Labels]  # a line's context, where that matters, and its labels
 
 
 class _Lexer:
@@ -90,7 +90,7 @@ class _Lexer:
         return " ".join(title for _, title in above if title), bool(above) and self._has_children
 
 
-def open_records(lines: list[str], least: int) -> Iterator[Records]:
+def open_labelled_lines(lines: list[str], least: int) -> Iterator[LabelledLines]:
     """First with only the kinds of line that go on to the end, then with all that come `least` times."""
     titles = _titles(lines)
     lexer = _Lexer(titles)
@@ -102,20 +102,20 @@ def open_records(lines: list[str], least: int) -> Iterator[Records]:
     late = set(kinds[2 * len(kinds) // 3 :])
     lasting = [kind for kind in recurring if kind in late]
     for chosen in filter(None, [lasting] if lasting == recurring else [lasting, recurring]):
-        yield Records(lines, read, {kind: counts[kind] for kind in chosen}, titles, titled)
+        yield LabelledLines(lines, read, {kind: counts[kind] for kind in chosen}, titles, titled)
 
 
-class Records(Tokenizer):
+class LabelledLines(Tokenizer):
     format = "text"
     is_sparse = True
     _rows: list[Row]  # of the round under way: one, or one for each of Teleplot's points
     _usual_line: re.Pattern[str] | None = None  # where there is only one kind: this reads it five times faster
 
     def __init__(
-        self, lines: list[str], read: list[Line], counts: dict[Kind, int], titles: set[str], titled: set[Labels]
+        self, lines: list[str], read: list[Line], counts: dict[LineKind, int], titles: set[str], titled: set[Labels]
     ) -> None:
         self._titles, self._titled = titles, titled
-        self._starts: dict[Kind, int] = {}
+        self._starts: dict[LineKind, int] = {}
         examples = {kind: line for line in read if (kind := _kind(line, titled)) and kind in counts}
         self._has_stamps = any(line.stamps[0] for line in examples.values())
         self._lay_out(list(counts))
@@ -172,7 +172,7 @@ class Records(Tokenizer):
         rows, self._rows = self._rows, []
         return rows
 
-    def _like(self, labels: Labels) -> Kind | None:
+    def _like(self, labels: Labels) -> LineKind | None:
         """The known kind that begins as this line does, up to the label after the last number that is wanted."""
         for kind, count in self._starts.items():
             begins_alike = (
@@ -183,7 +183,7 @@ class Records(Tokenizer):
                 return kind
         return None
 
-    def _lay_out(self, kinds: list[Kind]) -> None:
+    def _lay_out(self, kinds: list[LineKind]) -> None:
         self.names, self._columns = _columns(kinds)
         self.names += [PREFIX_COLUMN] * self._has_stamps
         check_width(len(self.names))
@@ -193,11 +193,11 @@ class Records(Tokenizer):
         self._lexer = _Lexer(self._titles)
         self._rows = []
 
-    def _rotations(self, cycle: list[Kind]) -> list[list[Kind]]:
-        """Where a row may begin, since a port opens anywhere: at a sensor's number, and not within a vector."""
+    def _rotations(self, cycle: list[LineKind]) -> list[list[LineKind]]:
+        """The best places to start a row in the cycle of lines: at a sensor's number, and never inside a vector."""
         groups = [group.columns for group in find_groups(self.names)]
 
-        def disorder(rotation: list[Kind]) -> tuple[int, ...]:
+        def disorder(rotation: list[LineKind]) -> tuple[int, ...]:
             line_of = {column: at for at, kind in enumerate(rotation) for column in self._columns[kind]}
             places = [[line_of[at] for at in group] for group in groups if line_of.keys() >= set(group)]
             usual = sum(sorted(one) in (one, one[::-1], [*one[1:], one[0]] * (len(one) == 4)) for one in places)
@@ -209,7 +209,7 @@ class Records(Tokenizer):
         best = [rotation for rotation in rotations if disorder(rotation) == least]
         return best if len(cycle) == 4 and [len(group) for group in groups] == [4] else best[:1]
 
-    def _unsteadiness(self, cycle: list[Kind], lines: list[str]) -> float:
+    def _unsteadiness(self, cycle: list[LineKind], lines: list[str]) -> float:
         """Four values alone may be w x y z or x y z w. Those of two samples differ in length from row to row."""
         self._cycle = cycle
         self._reset()
@@ -219,7 +219,7 @@ class Records(Tokenizer):
 
 
 def _lost_its_start(first: Line, later: list[Line]) -> bool:
-    """`Rotation Vector` is also how `Game Rotation Vector` ends."""
+    """Whether the first line is only the end of one, as `Rotation Vector` may be of `Game Rotation Vector`."""
     if start := first.texts[0].strip(" \t."):
         next_labels = [after.labels for line, after in pairwise([first, *later]) if line.labels == first.labels]
         is_out_of_turn = len(set(next_labels[:2])) > 1
@@ -227,12 +227,12 @@ def _lost_its_start(first: Line, later: list[Line]) -> bool:
     return lost_its_start([line.points[0][0] for line in (first, *later) if line.labels == first.labels])
 
 
-def _kind(line: Line, titled: Collection[Labels]) -> Kind | None:
+def _kind(line: Line, titled: Collection[Labels]) -> LineKind | None:
     return (line.context if titled and line.labels in titled else "", line.labels) if line.labels else None
 
 
 def _titled(read: list[Line]) -> set[Labels]:
-    """The lines that need their title: once below each, and indented, without a heading, or below several."""
+    """The lines whose names need the title above them: indented or bare ones, and those under several titles."""
     titles = Counter(line.context for line in read if not line.labels)
     below = Counter((line.context, line.labels, line.is_indented) for line in read if line.context)
     contexts = defaultdict(set)
@@ -258,10 +258,10 @@ def _titles(lines: list[str]) -> set[str]:
     return titles
 
 
-def _columns(kinds: list[Kind]) -> tuple[list[str], dict[Kind, list[int]]]:
+def _columns(kinds: list[LineKind]) -> tuple[list[str], dict[LineKind, list[int]]]:
     """The line with the attitude comes first, so that --columns counts the numbers of that line."""
 
-    def rank(kind: Kind) -> tuple[bool, bool]:
+    def rank(kind: LineKind) -> tuple[bool, bool]:
         has_attitude = any(group.quantity in ("quaternion", "euler") for group in find_groups(kind[1].names))
         return not has_attitude, len(kind[1].names) < 3 or kind[1].names[0].lower().startswith("cal")
 
@@ -270,7 +270,7 @@ def _columns(kinds: list[Kind]) -> tuple[list[str], dict[Kind, list[int]]]:
         for name in labels.names:
             titles_of[context, name].add(labels.title)
     ids: dict[tuple[str, object], int] = {}
-    columns: dict[Kind, list[int]] = {}
+    columns: dict[LineKind, list[int]] = {}
     for kind in sorted(kinds, key=rank):
         context, labels = kind
         seen: Counter[str] = Counter()

@@ -17,19 +17,19 @@ from imu_drivers.tables.columns.table import SAMPLE_ROWS, Table
 from imu_drivers.tables.text.delimited import open_delimited
 from imu_drivers.tables.text.json_lines import open_json_lines
 from imu_drivers.tables.text.lines import DECIMAL, skeleton
-from imu_drivers.tables.text.records import Records, open_records
+from imu_drivers.tables.text.records import LabelledLines, open_labelled_lines
 from imu_drivers.tables.text.tagged import with_tags
 from imu_drivers.tables.text.tokenizer import NEW_HEADER, UNREADABLE, Tokenizer
 
 WINDOW_LINES = 1024  # a layout is worked out from this many lines, of a file and of a port alike
 WINDOW_CHARS = 1 << 18  # or from fewer, where they are long
-ROWS_FOR_LABELS = 3  # a cut line never comes twice, and by the third round every kind of line has had its turn
-ROWS_FOR_GUESSES = 5  # the numbers must be judged, and a sensor's first may be zeros
+ROWS_FOR_LABELS = 3  # by the third row, every kind of line has come twice, which a cut line never does
+ROWS_FOR_GUESSES = 5  # where the layout comes from the numbers, since a sensor's first rows may be zeros
 
 _AMPLE_ROWS = 30  # to tell a named clock's unit
-_FEW_LINES = 16  # among no more than these, a line that comes only once is no chance
+_FEW_LINES = 16  # in a text this short, even a kind of line that comes only once is read
 _UNREADABLE_SHARE = 0.25  # more than a bad cable or a restart explains
-_MOST_KINDS = 16  # of recurring lines that each bring a survey forward
+_MOST_KINDS = 16  # each new kind of recurring line starts a survey, up to this many
 
 
 @dataclass
@@ -42,7 +42,7 @@ class Survey:
     @property
     def samples(self) -> int:
         """The rows that hold the first sensor's attitude."""
-        lead = next(iter(self.layout.tracks[0].columns.values()))[0] if self.layout else 0
+        lead = next(iter(self.layout.sensors[0].columns.values()))[0] if self.layout else 0
         return sum(map(bool, self.table.texts(lead)))
 
     @property
@@ -50,8 +50,8 @@ class Survey:
         """Whether a stream has sent enough rows to start on."""
         if not self.layout:
             return False
-        track = self.layout.tracks[0]
-        is_told = self.layout.is_named and not (track.clock and track.clock.claim) and not track.is_raw
+        sensor = self.layout.sensors[0]
+        is_told = self.layout.is_named and not (sensor.clock and sensor.clock.claim) and not sensor.is_raw
         has_unused = len(self.table.names) > len(self.layout.wanted)  # which may yet be a clock, or name sensors
         needed = ROWS_FOR_GUESSES if has_unused or not is_told else 1 if self.tokenizer.has_header else ROWS_FOR_LABELS
         return self.samples >= needed or not self.table.is_growing
@@ -62,7 +62,7 @@ class Survey:
         layout = self.layout
         if not layout or not layout.is_named or layout.is_provisional or len(self.table.sample) < _AMPLE_ROWS:
             return False
-        return len(layout.wanted) == len(self.table.names) and not any(t.description.claims for t in layout.tracks)
+        return len(layout.wanted) == len(self.table.names) and not any(t.description.claims for t in layout.sensors)
 
 
 def survey(
@@ -88,7 +88,7 @@ def survey(
             _doubt_lines(one, unreadable[0])
         if one.layout and one.layout.is_named:
             return one
-        if not (tried and tried[0].tokenizer.has_header):  # not against a header
+        if not (tried and tried[0].tokenizer.has_header):  # a guess from the numbers never outranks a header
             tried.append(one)
     return min(
         tried, key=lambda one: (not one.layout, not one.refusal, not (one.layout or any(one.table.names))), default=None
@@ -103,13 +103,15 @@ def _tokenizers(lines: list[str], hints: Hints, is_growing: bool) -> Iterator[To
         return  # NMEA sentences are full of ones and zeros
     if delimited := open_delimited(lines):
         yield delimited
-    yield from open_records(lines, least=1 if len(lines) <= _FEW_LINES and not is_growing and not delimited else 2)
+    yield from open_labelled_lines(
+        lines, least=1 if len(lines) <= _FEW_LINES and not is_growing and not delimited else 2
+    )
     if delimited and len(lines) <= _FEW_LINES and not is_growing:
-        yield from open_records(lines, least=1)
+        yield from open_labelled_lines(lines, least=1)
 
 
 def _table(tokenizer: Tokenizer, lines: list[str], is_growing: bool) -> tuple[Table, list[str]]:
-    """And the lines that it could not read."""
+    """The table that a tokenizer makes of these lines, and the lines that it could not read."""
     reader = tokenizer.started(range(len(tokenizer.names)))
     rows: list[Row] = []
     unreadable = []
@@ -132,8 +134,8 @@ def _doubt_lines(one: Survey, example: str) -> None:
     claim = doubts.UNREADABLE_LINES.claim(example=example.strip()[:60])
     if not (one.layout or one.refusal) and claim.doubt and re.search(r"\.-\d", example):
         one.refusal = ContentError(f"has no attitude, and {claim.doubt.message}")
-    for track in one.layout.tracks if one.layout and isinstance(one.tokenizer, Records) else ():
-        track.claim(claim)
+    for sensor in one.layout.sensors if one.layout and isinstance(one.tokenizer, LabelledLines) else ():
+        sensor.claim(claim)
 
 
 class Window:
@@ -151,7 +153,7 @@ class Window:
         return len(self.lines) >= WINDOW_LINES or self._chars >= WINDOW_CHARS
 
     def add(self, line: str, is_searching: bool) -> bool:
-        """Whether a survey is due. Noise never recurs, so it costs none."""
+        """Returns whether a survey is due. Only lines of a shape that recurs start one, so noise costs no time."""
         self.lines.append(line)
         self._chars += len(line) + 1
         count = len(self.lines)

@@ -26,7 +26,7 @@ class Tokenizer(ABC):
     is_first_cut = False  # the line before `first_line` was only the end of a row
     names_lacking = 0
     is_sparse = False
-    has_header = False  # or keys: its names stand apart from the rows' own words
+    has_header = False  # its names come from a header or from JSON's keys
 
     @abstractmethod
     def cut(self, line: str) -> list[Row] | str:

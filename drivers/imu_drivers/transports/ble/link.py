@@ -10,15 +10,14 @@ from dataclasses import replace
 
 from imu_drivers.errors import InputError, printable
 from imu_drivers.hints import Hints
-from imu_drivers.protocols.rates import Rates
+from imu_drivers.protocols.base import Rates
 from imu_drivers.protocols.registry import load_protocol
 from imu_drivers.transports.ble.profile import PayloadDecoder, Profile
 from imu_drivers.transports.ble.radio import Sighting, the_radio
 from imu_drivers.transports.ble.session import Session
 from imu_drivers.transports.channel import Channel
 from imu_drivers.transports.device_link import POLLING_TICK_S, TICK_S, DeviceLink
-from imu_drivers.transports.link import Arrival, LinkState
-from imu_drivers.transports.queued_link import QueuedLink
+from imu_drivers.transports.link import Arrival, LinkState, QueuedLink
 
 CLOSE_TIMEOUT_S = 2.0  # for the device to be let go
 

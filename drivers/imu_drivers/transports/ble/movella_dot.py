@@ -5,8 +5,8 @@ from __future__ import annotations
 import re
 import struct
 
-from imu_drivers.protocols.blocks import BlockBuilder, Output
-from imu_drivers.protocols.rates import NOT_SETTABLE
+from imu_drivers.protocols.base import NOT_SETTABLE
+from imu_drivers.protocols.blocks import BlockBuilder, DeviceOutput
 from imu_drivers.readings import Description
 from imu_drivers.transports.ble.profile import CUT, LARGER_PACKETS, Gatt, PayloadDecoder, Profile
 from imu_drivers.units import G_PER_M_S2
@@ -30,7 +30,7 @@ _DESCRIPTION = Description(
     gyro_range_dps=2000,
     self_timed=True,
 )
-_OUTPUT = Output("quaternion", _DESCRIPTION, "quaternion")
+_OUTPUT = DeviceOutput("quaternion", _DESCRIPTION, "quaternion")
 
 
 async def _start(gatt: Gatt, hz: float | None) -> None:

@@ -5,8 +5,8 @@ from __future__ import annotations
 import re
 import struct
 
+from imu_drivers.protocols.base import Rates
 from imu_drivers.protocols.blocks import BlockBuilder, raw_output
-from imu_drivers.protocols.rates import Rates
 from imu_drivers.readings import Description
 from imu_drivers.transports.ble.profile import CUT, LARGER_PACKETS, SMALLEST_PAYLOAD, Gatt, PayloadDecoder, Profile
 from imu_drivers.units import G_PER_M_S2

@@ -8,8 +8,8 @@ from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 from typing import Protocol
 
+from imu_drivers.protocols.base import Rates
 from imu_drivers.protocols.blocks import BlockBuilder
-from imu_drivers.protocols.rates import Rates
 
 SMALLEST_PAYLOAD = 20  # bytes in a notification, until both sides agree on a larger packet (MTU)
 CUT = "cut_payload"
@@ -47,7 +47,7 @@ class Profile:
     service: str
     characteristic: str  # a connected device that has this one is of this kind
     start: Callable[[Gatt, float | None], Awaitable[None]]  # is given one of its rates, or None
-    # Either its notifications are messages, or they are a serial line's bytes, cut anywhere, and this takes ours:
+    # A device has a `decoder` if each notification is a message, or a `serial_input` if it carries a serial line.
     decoder: Callable[[float | None], PayloadDecoder] | None = None
     serial_input: str | None = None
     protocol: str | None = None  # on that line, where the device has only one

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 PROFILES = (WITMOTION, MOVELLA_DOT, MOVESENSE, THINGY, NORDIC_UART, HM10)  # a sensor may have a serial service too
 MAX_SIGHTINGS = 1024  # phones change their address every few minutes; the oldest are forgotten
-MAX_SCAN_S = 5.0  # a newcomer starts an older scan anew: it ends unnoticed when the adapter is turned off and on
+MAX_SCAN_S = 5.0  # an older scan is restarted, since it ends unnoticed when the adapter is turned off and on
 CALL_TIMEOUT_S = 10.0  # for the system's Bluetooth service to start or stop a scan
 
 Result = TypeVar("Result")
@@ -47,7 +47,7 @@ class Sighting:
 
 
 class Radio:
-    """But for `run`, it is used from its own loop alone."""
+    """Only `run` may be called from other threads. All else runs on the radio's own loop."""
 
     def __init__(self) -> None:
         self.bleak = import_extra("bleak", "ble", "Bluetooth")
@@ -91,7 +91,7 @@ class Radio:
         )
 
     async def left_connected(self) -> list[Sighting]:
-        """Those that are connected to this machine, and so don't advertise. A program that is killed leaves them so."""
+        """The devices that are still connected to this machine, as after a killed program. They don't advertise."""
         adapter = await self.bleak.BleakAdapter.get()
         return [
             Sighting(device.address, printable(device.name or ""), 0, profile, device)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import asyncio
 import re
 
-from imu_drivers.protocols.rates import Rates
+from imu_drivers.protocols.base import Rates
 from imu_drivers.transports.ble.profile import Gatt, Profile
 
 WITMOTION_HZ = 100  # from the factory it sends 10 a second, which is too few for a jump

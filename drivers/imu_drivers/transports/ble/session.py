@@ -119,7 +119,7 @@ class Session:
         )
 
     def _is_meant(self, sighting: Sighting) -> bool:
-        """Names are no proof: all sensors of one make may have the same."""
+        """Whether it has the wanted address. A name is not enough, since all sensors of one make may share it."""
         return sighting.address.casefold() == (self._address or self._wanted).casefold()
 
     async def _attend(self, sighting: Sighting) -> None:

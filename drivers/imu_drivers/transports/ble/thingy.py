@@ -5,8 +5,8 @@ from __future__ import annotations
 import re
 import struct
 
-from imu_drivers.protocols.blocks import BlockBuilder, Output
-from imu_drivers.protocols.rates import Rates
+from imu_drivers.protocols.base import Rates
+from imu_drivers.protocols.blocks import BlockBuilder, DeviceOutput
 from imu_drivers.readings import Description
 from imu_drivers.transports.ble.profile import Gatt, PayloadDecoder, Profile
 
@@ -19,7 +19,7 @@ _SETTINGS = struct.Struct("<6sHB")  # three intervals, the motion's rate, and wa
 _QUATERNION = struct.Struct("<4i")
 
 _DESCRIPTION = Description(up="+z", inverse=False, self_timed=True)
-_OUTPUT = Output("quaternion", _DESCRIPTION, "quaternion", 2**-30)
+_OUTPUT = DeviceOutput("quaternion", _DESCRIPTION, "quaternion", 2**-30)
 
 
 async def _start(gatt: Gatt, hz: float | None) -> None:

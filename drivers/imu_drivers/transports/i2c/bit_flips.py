@@ -33,7 +33,8 @@ class BitFlipFilter:
             self._held.append(sample)
             if len(self._held) <= MAX_HELD:
                 return []
-            if not set.intersection(*(_steps(trusted, one) for one in self._held)):  # no one value has stayed away
+            # No single value is off in all held samples.
+            if not set.intersection(*(_steps(trusted, one) for one in self._held)):
                 return [_judged(trusted, self._held.pop(0), self._held)]
             self._held.pop()
         held, self._held, self._trusted = self._held, [], sample

@@ -10,9 +10,9 @@ import struct
 import time
 from collections import Counter
 
-from imu_drivers.protocols.rates import Rates
+from imu_drivers.protocols.base import Rates
 from imu_drivers.readings import Description
-from imu_drivers.transports.i2c.bus import Target
+from imu_drivers.transports.i2c.bus import I2cTarget
 from imu_drivers.transports.i2c.chip import BIT_FLIP, ChipRestartedError, Counts, Polled, Sample
 from imu_drivers.units import DEGREES_PER_RADIAN, G_PER_M_S2
 
@@ -34,7 +34,7 @@ _FEATURE = struct.Struct("<BB3xI8x")  # the report, and its interval in µs
 _VECTOR, _QUATERNION = struct.Struct("<4x3h"), struct.Struct("<4x4h")
 
 
-def may_speak_shtp(target: Target) -> bool:
+def may_speak_shtp(target: I2cTarget) -> bool:
     """By reading alone: it has no packet, or has one that is gone once it was read."""
     header = target.read(_HEADER.size)
     length, channel, _ = _HEADER.unpack(header)
@@ -66,7 +66,7 @@ class Bno08x:
         self._count = 0
         self._attitude_s = 0.0
 
-    def answers(self, target: Target) -> bool:
+    def answers(self, target: I2cTarget) -> bool:
         """Asks for its product's id, which changes nothing in the chip."""
         self._send(target, _CONTROL, _PRODUCT_REQUEST)
         deadline_s = time.monotonic() + ANSWER_S
@@ -77,7 +77,7 @@ class Bno08x:
                 return True
         return False
 
-    def start(self, target: Target) -> None:
+    def start(self, target: I2cTarget) -> None:
         self._send(target, _EXECUTABLE, _RESET)  # ends the reports that another program asked for
         time.sleep(RESET_S)
         self._sent.clear()
@@ -89,7 +89,7 @@ class Bno08x:
             time.sleep(RETRY_S)
         self._attitude_s = time.monotonic()
 
-    def poll(self, target: Target) -> list[Polled]:
+    def poll(self, target: I2cTarget) -> list[Polled]:
         polled: list[Polled] = []
         for _ in range(MAX_PACKETS_IN_A_POLL):
             if not (packet := _receive(target)):
@@ -118,12 +118,12 @@ class Bno08x:
             polled.append(Sample(self._count, vectors.get(_GYRO, ()), vectors.get(_ACCEL, ()), quaternion))
         return polled if is_whole else [*polled, BIT_FLIP]
 
-    def _send(self, target: Target, channel: int, cargo: bytes) -> None:
+    def _send(self, target: I2cTarget, channel: int, cargo: bytes) -> None:
         target.write(_HEADER.pack(_HEADER.size + len(cargo), channel, self._sent[channel] % 256) + cargo)
         self._sent[channel] += 1
 
 
-def _receive(target: Target) -> tuple[int, bytes] | None:
+def _receive(target: I2cTarget) -> tuple[int, bytes] | None:
     """A channel and its cargo. Each read begins with the header again."""
     length = _HEADER.unpack(target.read(_HEADER.size))[0] & _LENGTH_BITS
     if length <= _HEADER.size:

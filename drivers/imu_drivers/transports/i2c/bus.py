@@ -81,7 +81,7 @@ class Bus:
 
 
 @dataclass(frozen=True)
-class Target:
+class I2cTarget:
     """Whatever answers at one address."""
 
     bus: Bus

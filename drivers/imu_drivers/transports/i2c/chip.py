@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import NamedTuple, Protocol
 
-from imu_drivers.protocols.rates import Rates
+from imu_drivers.protocols.base import Rates
 from imu_drivers.readings import Description
-from imu_drivers.transports.i2c.bus import Target
+from imu_drivers.transports.i2c.bus import I2cTarget
 
 Counts = tuple[int, ...]
 
@@ -45,7 +45,7 @@ class Chip(Protocol):
     @property
     def rates(self) -> Rates: ...
 
-    def start(self, target: Target) -> None:
+    def start(self, target: I2cTarget) -> None:
         """Reset it and set it up. The chip keeps none of this beyond its next reset."""
 
-    def poll(self, target: Target) -> list[Polled]: ...
+    def poll(self, target: I2cTarget) -> list[Polled]: ...

@@ -7,7 +7,7 @@ from collections import Counter
 
 from imu_drivers.transports.i2c import register_chips as chips
 from imu_drivers.transports.i2c.bno08x import Bno08x, may_speak_shtp
-from imu_drivers.transports.i2c.bus import Target
+from imu_drivers.transports.i2c.bus import I2cTarget
 from imu_drivers.transports.i2c.chip import Chip
 
 BNO08X_ADDRESSES = (0x4A, 0x4B)
@@ -45,7 +45,7 @@ class ChipFinder:
         self._unanswered: Counter[int] = Counter()
         self._switched: set[int] = set()  # where another bank showed no ICM-20948
 
-    def identify(self, target: Target) -> Chip | str | None:
+    def identify(self, target: I2cTarget) -> Chip | str | None:
         """The chip's driver; or words for a chip that has none; or None where nothing answers."""
         place = f"the chip at {target.address:#04x}"
         if driver := target.bus.kernel_driver(target.address):
@@ -60,7 +60,7 @@ class ChipFinder:
             return None
         return f"{place} is none that can be read ({found}), and was left alone" if isinstance(found, str) else found
 
-    def _is_in_another_bank(self, target: Target) -> bool:
+    def _is_in_another_bank(self, target: I2cTarget) -> bool:
         """What reads like an ICM-20948 in another bank is switched to the first, once, and back if it is none."""
         if target.address not in _ICM20948_ADDRESSES or target.address in self._switched:
             return False
@@ -74,7 +74,7 @@ class ChipFinder:
         self._switched.add(target.address)
         return False
 
-    def _by_packets(self, target: Target) -> Chip | str:
+    def _by_packets(self, target: I2cTarget) -> Chip | str:
         """A BNO08x has no register to read, so what seems to be one must be asked."""
         chip = Bno08x(self._hz)
         if self._unanswered[target.address] < MAX_REQUESTS and may_speak_shtp(target):
@@ -85,7 +85,7 @@ class ChipFinder:
         return f"it sends {target.read(4).hex(' ')}"
 
 
-def _by_registers(target: Target) -> Chip | str:
+def _by_registers(target: I2cTarget) -> Chip | str:
     identities = []
     for register in _REGISTERS.get(target.address, _ALL_REGISTERS):
         identities.append(identity := (register, target.read_registers(register)[0]))

@@ -14,9 +14,9 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from imu_drivers.protocols import bno055
-from imu_drivers.protocols.rates import Rates
+from imu_drivers.protocols.base import Rates
 from imu_drivers.readings import Description
-from imu_drivers.transports.i2c.bus import Target
+from imu_drivers.transports.i2c.bus import I2cTarget
 from imu_drivers.transports.i2c.chip import ChipRestartedError, Counts, Polled, Sample
 
 RAW_POLL_HZ = 200  # takes 40% of a bus at its default 100 kHz
@@ -46,12 +46,12 @@ class RegisterChip:
     poll_hz: float = RAW_POLL_HZ
     rates: Rates = RAW_RATES
 
-    def start(self, target: Target) -> None:
+    def start(self, target: I2cTarget) -> None:
         for write in self.set_up:
             target.write(bytes([write.register, write.value]))
             time.sleep(write.wait_s)
 
-    def poll(self, target: Target) -> list[Polled]:
+    def poll(self, target: I2cTarget) -> list[Polled]:
         read_s = time.monotonic()  # before the transfer: after it, this thread may have to wait for its turn
         counts = self.layout.unpack(target.read_registers(self.first_register, self.layout.size))
         written = next(write.value for write in reversed(self.set_up) if write.register == self.witness)

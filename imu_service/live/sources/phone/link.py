@@ -5,8 +5,7 @@ from __future__ import annotations
 from collections import deque
 from typing import Any
 
-from imu_drivers.transports.link import Arrival, LinkState
-from imu_drivers.transports.queued_link import QueuedLink
+from imu_drivers.transports.link import Arrival, LinkState, QueuedLink
 from imu_service.live.sources.phone.batches import PhoneBatch, PhoneStream, parse_batch
 from imu_service.live.sources.phone.listener import PhoneListener, ReplacedError
 from imu_service.live.sources.spec import PhoneSettings

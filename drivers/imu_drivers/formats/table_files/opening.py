@@ -9,10 +9,10 @@ from dataclasses import replace
 from imu_drivers.errors import ContentError
 from imu_drivers.formats.recording import BLOCK_ROWS, Recording
 from imu_drivers.formats.source import Source
-from imu_drivers.formats.tables.json_document import as_json_lines, is_json_document
-from imu_drivers.formats.tables.siblings import find_siblings, joined
-from imu_drivers.formats.tables.text import Text
-from imu_drivers.formats.tables.text_file import TextFile
+from imu_drivers.formats.table_files.json_document import as_json_lines, is_json_document
+from imu_drivers.formats.table_files.siblings import find_siblings, joined
+from imu_drivers.formats.table_files.text import Text
+from imu_drivers.formats.table_files.text_file import TextFile
 from imu_drivers.hints import Hints
 from imu_drivers.readings import Readings
 from imu_drivers.tables.columns.layout import Layout
@@ -39,9 +39,9 @@ def open_text(source: Source, hints: Hints) -> TextFile:
 
 
 def _wealth(file: TextFile) -> int:
-    """0 for no attitude, 1 for a gyro alone."""
+    """How much motion a file holds: 0 for none, 1 for a gyro alone, and 2 for more."""
     layout = file.found.layout if file.found else None
-    return 0 if not layout else 1 if layout.tracks[0].columns.keys() == {"gyro"} else 2
+    return 0 if not layout else 1 if layout.sensors[0].columns.keys() == {"gyro"} else 2
 
 
 def recording_of(
@@ -51,7 +51,7 @@ def recording_of(
         found = open_text(other, Hints()).found
         return found.table if found else None
 
-    clock = layout.tracks[0].clock
+    clock = layout.sensors[0].clock
     is_reversed = bool(clock and clock.is_falling and table.reread)
     siblings = find_siblings(source, table, layout, hints, open_table)
     layout.keeps_order = bool(siblings)
@@ -73,7 +73,7 @@ def recording_of(
                 )
         if source.warnings:
             empty = (
-                Readings(layout.tracks[0].description) if block is None else Readings(block.description, block.sensor)
+                Readings(layout.sensors[0].description) if block is None else Readings(block.description, block.sensor)
             )
             yield replace(empty, warnings=tuple(dict.fromkeys(source.warnings)))
 

@@ -13,7 +13,7 @@ from imu_drivers.errors import ContentError
 from imu_drivers.formats.recording import BLOCK_ROWS
 from imu_drivers.formats.source import Source
 from imu_drivers.readings import Readings
-from imu_drivers.tables.columns.cells import NO_INTEGER, Batch, Wanted
+from imu_drivers.tables.columns.cells import NO_INTEGER, RowBatch, Wanted
 from imu_drivers.tables.columns.layout import Layout
 from imu_drivers.tables.columns.reader import RowReader
 from imu_drivers.tables.columns.table import SAMPLE_ROWS, Table, check_width
@@ -22,12 +22,12 @@ ROWS_AT_ONCE = 8 * BLOCK_ROWS  # each reading decodes whole row groups, so it ha
 MAX_LIST_LENGTH = 9  # a matrix; longer lists hold no attitude
 
 
-def batch_of(frame: pl.DataFrame, wanted: Wanted, places: Mapping[int, int] | None = None) -> Batch:
+def batch_of(frame: pl.DataFrame, wanted: Wanted, places: Mapping[int, int] | None = None) -> RowBatch:
     """The frame's columns are named by their numbers in the table, or by those that `places` gives."""
     series = {column: frame[str(places[column] if places else column)] for column in wanted}
     numbered = [series[column] for column, kind in wanted.items() if kind == "number"]
     # Each column stays in one piece in memory, which is how the maths reads them.
-    batch = Batch(np.stack([one.cast(pl.Float64, strict=False).to_numpy() for one in numbered]).T, {})
+    batch = RowBatch(np.stack([one.cast(pl.Float64, strict=False).to_numpy() for one in numbered]).T, {})
     if any(one.null_count() for one in numbered):
         batch.empty = np.stack([one.is_null().to_numpy() for one in numbered]).T
     for column, kind in wanted.items():

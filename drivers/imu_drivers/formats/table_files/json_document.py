@@ -13,7 +13,7 @@ import orjson
 
 from imu_drivers.errors import ContentError
 from imu_drivers.formats.source import Source
-from imu_drivers.formats.tables.text import Rewritten, Text
+from imu_drivers.formats.table_files.text import Rewritten, Text
 from imu_drivers.tables.columns.names import find_groups
 from imu_drivers.tables.columns.table import check_width
 from imu_drivers.tables.text.json_lines import MAX_NESTING, MAX_VECTOR_LENGTH, NOT_A_NUMBER
@@ -30,7 +30,7 @@ _BETWEEN_RECORDS = re.compile(r"[\s,]*")
 
 
 def is_json_document(head: str) -> bool:
-    """As against JSON Lines: its first line is no whole record, or is a whole recording."""
+    """True for one JSON document, and False for JSON Lines, whose first line is exactly one record."""
     if not re.match(r'\s*(\{\s*"|\[\s*[\[{])', head):
         return False
     first, _, rest = head.lstrip().partition("\n")
@@ -45,7 +45,7 @@ def is_json_document(head: str) -> bool:
 
 
 def as_json_lines(source: Source) -> Iterator[Source]:
-    """Its first list of records, if it has one; then all its lists side by side, if it is an object."""
+    """The ways to read a document: its first list of records; or, for an object, its lists as columns."""
     text = Text(source)
     start = _start_of_records(text.head)
     readings = [lambda: array_lines(text, start or 0)] * (start is not None)

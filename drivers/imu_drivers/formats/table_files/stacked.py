@@ -9,8 +9,8 @@ from functools import partial
 from pathlib import PurePosixPath
 
 from imu_drivers.formats.archives import Members, as_neighbours
-from imu_drivers.formats.tables.text import Rewritten, Text
-from imu_drivers.formats.tables.text_file import TextFile
+from imu_drivers.formats.table_files.text import Rewritten, Text
+from imu_drivers.formats.table_files.text_file import TextFile
 from imu_drivers.tables.text.lines import LineSplitter
 from imu_drivers.tables.text.tagged import MAX_TAGS, Tagged, names_quantity
 

@@ -13,8 +13,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from imu_drivers.formats.tables.frames import batch_of
-from imu_drivers.tables.columns.cells import Batch, Wanted
+from imu_drivers.formats.table_files.frames import batch_of
+from imu_drivers.tables.columns.cells import RowBatch, Wanted
 from imu_drivers.tables.text.delimited import Delimited
 from imu_drivers.tables.text.dialect import COMMENT_MARKS
 from imu_drivers.tables.text.lines import MAX_LINE_BYTES, NUMBER
@@ -29,14 +29,14 @@ _MARK = 7_000_000  # added to a run's index, to follow it through a tokenizer
 Codes = NDArray[np.uint8]
 
 
-def leading_batch(tokenizer: Tokenizer, wanted: Wanted, data: bytes) -> tuple[Batch | None, int]:
+def leading_batch(tokenizer: Tokenizer, wanted: Wanted, data: bytes) -> tuple[RowBatch | None, int]:
     """The whole samples with which these whole lines begin, and their length in bytes."""
     if isinstance(tokenizer, Delimited):
         return _delimited(tokenizer, wanted, data), len(data)
     return _labelled(tokenizer, wanted, data)
 
 
-def _delimited(tokenizer: Delimited, wanted: Wanted, data: bytes) -> Batch | None:
+def _delimited(tokenizer: Delimited, wanted: Wanted, data: bytes) -> RowBatch | None:
     dialect, width = tokenizer.dialect, tokenizer.width
     if dialect.monitor or dialect.packed or dialect.joins_stamps or max(wanted) >= width:
         return None
@@ -66,7 +66,7 @@ def _delimited(tokenizer: Delimited, wanted: Wanted, data: bytes) -> Batch | Non
     return None if frame is None else batch_of(frame, wanted, columns)
 
 
-def _labelled(tokenizer: Tokenizer, wanted: Wanted, data: bytes) -> tuple[Batch | None, int]:
+def _labelled(tokenizer: Tokenizer, wanted: Wanted, data: bytes) -> tuple[RowBatch | None, int]:
     sample, columns, fixed = _first_sample(copy.deepcopy(tokenizer), wanted, data)
     if not columns:
         return None, 0
@@ -85,7 +85,9 @@ def _labelled(tokenizer: Tokenizer, wanted: Wanted, data: bytes) -> tuple[Batch 
 
 
 def _first_sample(tokenizer: Tokenizer, wanted: Wanted, data: bytes) -> tuple[bytes, dict[int, int], list[int]]:
-    """Its text, which run of digits fills each wanted column, and the runs that are part of a label, as in `imu2`."""
+    """The first sample's text, which run of digits fills each wanted column, and the runs that are part of a label, as
+    in `imu2`.
+    """
     sample, runs, fixed = b"", 0, []
     for line in data[:MAX_LINE_BYTES].splitlines(keepends=True):
         sample, text, marked, at = sample + line, line.decode(errors="replace").rstrip("\r\n"), "", 0
@@ -115,7 +117,7 @@ def _spaced(
     columns: dict[int, int],
     decimal_comma: bool = False,
 ) -> pl.DataFrame | None:
-    """Polars skips the spaces before a number."""
+    """Reads cells that spaces separate, by putting a `;` after each. Polars skips the spaces before a number."""
     is_cell = codes > 32
     cell_ends = np.zeros(len(codes), dtype=bool)
     np.greater(is_cell[:-1], is_cell[1:], out=cell_ends[1:])

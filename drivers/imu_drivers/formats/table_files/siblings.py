@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable, Generator, Iterator
 from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass
@@ -17,10 +16,11 @@ from imu_drivers.formats.source import Source
 from imu_drivers.hints import Hints
 from imu_drivers.readings import Floats, Readings
 from imu_drivers.tables.columns.interpreter import Interpreter
-from imu_drivers.tables.columns.layout import Layout, Track
+from imu_drivers.tables.columns.layout import Layout, SensorColumns
 from imu_drivers.tables.columns.names import quantity_in
 from imu_drivers.tables.columns.table import Table
 from imu_drivers.tables.columns.ticks import is_readable
+from imu_drivers.tables.columns.vendors import SETTINGS_FILES
 
 MAX_START_APART_S = 60  # files that start further apart are from different recordings
 MAX_STEPS_BRIDGED = 5  # across a longer gap in a sibling, its values are unknown
@@ -30,30 +30,34 @@ MAX_STEPS_BRIDGED = 5  # across a longer gap in a sibling, its values are unknow
 class Sibling:
     name: str
     read: Callable[[Layout], Generator[Readings, None, None]]
-    track: Track  # with only the vectors that it contributes
+    sensor: SensorColumns  # with only the vectors that it contributes
 
 
 def find_siblings(
     source: Source, table: Table, layout: Layout, hints: Hints, open_table: Callable[[Source], Table | None]
 ) -> list[Sibling]:
-    """Also adds to the layout what they declare. A sibling that can't be used is left out."""
-    track = layout.tracks[0]
-    lacking = {"gyro", "accel", "mag"} - track.columns.keys()
-    if not track.clock or len(layout.tracks) > 1 or layout.sensor_column is not None:
+    """The files that add vectors to this one.
+
+    Their units are added to the layout. A sibling that can't be used is left out.
+    """
+    sensor = layout.sensors[0]
+    lacking = {"gyro", "accel", "mag"} - sensor.columns.keys()
+    if not sensor.clock or len(layout.sensors) > 1 or layout.sensor_column is not None:
         return []
     by_word = neighbours_by_word(source)
-    with suppress(InputError, OSError):
-        _apply_vendor_files(layout, by_word)
+    if read_settings := SETTINGS_FILES.get(layout.format):
+        for word in read_settings(sensor, lambda word: _head(by_word.get(word))):
+            by_word.pop(word, None)
     siblings = []
     for other in SIBLING_WORDS:
         with suppress(InputError, OSError):
             if lacking and other in by_word and (found := open_table(by_word[other])) and found.reread:
                 companion = Interpreter(found, Hints(time_unit=hints.time_unit), quantity_in(other)).companion()
                 companion.columns = {field: at for field, at in companion.columns.items() if field in lacking}
-                if companion.columns and _share_a_clock(table, track, found, companion):
+                if companion.columns and _share_a_clock(table, sensor, found, companion):
                     lacking -= companion.columns.keys()
                     siblings.append(Sibling(found.file_name, found.reread, companion))
-                    _adopt_units(track, companion)
+                    _adopt_units(sensor, companion)
     return siblings
 
 
@@ -67,46 +71,37 @@ def joined(blocks: Iterator[Readings], siblings: list[Sibling]) -> Generator[Rea
             yield block
 
 
-def _apply_vendor_files(layout: Layout, by_word: dict[str, Source]) -> None:
-    track = layout.tracks[0]
-    if layout.format == "x-imu" and "registers" in by_word:
-        stream = b"InertialAndMag" if track.is_raw else b"Quaternion"
-        code = re.search(rb",(10|[1-9]),\w*,%bDataRate" % stream, by_word["registers"].head)
-        track.declare(hz=2.0 ** (int(code[1]) - 1) if code else None)
-    if layout.format == "sensor-logger":
-        by_word.pop("accelerometer", None)  # it has gravity taken out
-        gravity = by_word.pop("gravity", None)  # which way it points depends on the phone
-        metadata = by_word["metadata"].head.lower() if "metadata" in by_word else b""
-        if gravity and (platform := re.search(rb"\b(ios|android)\b", metadata)):
-            by_word["gravity"] = gravity
-            if platform[1] == b"ios" and not (b"standardi" in metadata and b"true" in metadata):
-                track.declare(accel_sign=-1)
+def _head(source: Source | None) -> bytes:
+    """Empty for a file that is missing or can't be read."""
+    with suppress(InputError, OSError):
+        return source.head if source else b""
+    return b""
 
 
-def _share_a_clock(table: Table, track: Track, other_table: Table, other: Track) -> bool:
-    """A counter is shared only by name, and only where it does not simply count each file's rows."""
-    if not track.clock or not other.clock or track.clock.tick_s != other.clock.tick_s:
+def _share_a_clock(table: Table, sensor: SensorColumns, other_table: Table, other: SensorColumns) -> bool:
+    """Whether two files' time columns have the same name, unit and start. A plain row number is no shared clock."""
+    if not sensor.clock or not other.clock or sensor.clock.tick_s != other.clock.tick_s:
         return False
-    same_name = table.names[track.clock.column].lower() == other_table.names[other.clock.column].lower()
-    apart = np.abs(table.values(track.clock.column)[:1] - other_table.values(other.clock.column)[:1])
-    if (apart * (track.clock.tick_s or 0) > MAX_START_APART_S).any():
+    same_name = table.names[sensor.clock.column].lower() == other_table.names[other.clock.column].lower()
+    apart = np.abs(table.values(sensor.clock.column)[:1] - other_table.values(other.clock.column)[:1])
+    if (apart * (sensor.clock.tick_s or 0) > MAX_START_APART_S).any():
         return False
-    return same_name and (track.clock.tick_s is not None or track.clock.only_orders)
+    return same_name and (sensor.clock.tick_s is not None or sensor.clock.only_orders)
 
 
-def _adopt_units(track: Track, companion: Track) -> None:
+def _adopt_units(sensor: SensorColumns, companion: SensorColumns) -> None:
     for field in companion.columns.keys() & {"gyro", "accel"}:
         unit = {"gyro": "gyro_to_dps", "accel": "accel_to_g"}[field]
         if scale := getattr(companion.description, unit):
-            track.declare(**{unit: scale})
+            sensor.declare(**{unit: scale})
 
 
 class _Follower:
     """Reads a sibling just as far as the recording has come, and forgets what lies behind."""
 
     def __init__(self, sibling: Sibling) -> None:
-        self._fields = list(sibling.track.columns)
-        self._blocks = sibling.read(Layout("", [sibling.track], keeps_order=True))
+        self._fields = list(sibling.sensor.columns)
+        self._blocks = sibling.read(Layout("", [sibling.sensor], keeps_order=True))
         self._name = sibling.name
         self._origin: Any = None  # integer ticks are taken from it before they become floats
         self._latest = -np.inf  # of the recording

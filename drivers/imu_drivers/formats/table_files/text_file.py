@@ -8,11 +8,11 @@ from contextlib import closing
 from functools import partial
 
 from imu_drivers.formats.source import Source
-from imu_drivers.formats.tables.text import Text
+from imu_drivers.formats.table_files.text import Text
 from imu_drivers.hints import Hints
+from imu_drivers.protocols.text import TextDecoder
 from imu_drivers.readings import Readings
 from imu_drivers.tables.columns.layout import Layout
-from imu_drivers.tables.text.decoder import TextDecoder
 from imu_drivers.tables.text.lines import MAX_LINE_BYTES, LineSplitter, ends_whole
 from imu_drivers.tables.text.survey import WINDOW_LINES, Survey, survey
 
@@ -54,7 +54,7 @@ class TextFile:
     def needs_all_rows(self) -> bool:
         """It is sorted newest first, so even a pipe must be read to its end."""
         layout = self.found.layout if self.found else None
-        return bool(layout and layout.tracks[0].clock and layout.tracks[0].clock.is_falling)
+        return bool(layout and layout.sensors[0].clock and layout.sensors[0].clock.is_falling)
 
     def read(self, layout: Layout) -> Generator[Readings, None, None]:
         """To the end, following the text where its columns change."""
@@ -93,7 +93,7 @@ def _slowly(decoder: TextDecoder, data: bytes) -> Iterator[Readings]:
 
 def _in_bulk(decoder: TextDecoder, data: bytes, piece_bytes: int = 0) -> Iterator[Readings]:
     """Line by line up to the end of a sample, then all regular samples at once, then the rest line by line."""
-    from imu_drivers.formats.tables.bulk import leading_batch
+    from imu_drivers.formats.table_files.bulk import leading_batch
 
     start, blocks = 0, []
     for _ in range(MAX_RECORD_LINES):
