@@ -134,7 +134,7 @@ def _fails_strict(outcome: Outcome) -> bool:
     from imu_service.analysis.summary import why_not_strict
 
     def complaints(summary: Summary) -> list[str]:
-        names = ", ".join(doubt.about.replace("_", " ") for doubt in why_not_strict(summary))
+        names = ", ".join(dict.fromkeys(doubt.about.replace("_", " ") for doubt in why_not_strict(summary)))
         return [f"fails --strict, with a doubt about: {names}"] if names else []
 
     lines = list(_by_sensor(outcome, complaints))

@@ -73,6 +73,13 @@ def test_a_dead_axis_is_named_and_nothing_is_kept(live, column, name):
     assert set(result.tracker.lasting_corrections.to_json().values()) == {None}
 
 
+def test_each_dead_axis_is_named(live):
+    rows = CHEAP.rows(motion(40, waved=(10, 38)))
+    rows[:, [2, 9]] = 0
+    dead = [doubt.message for doubt in fused(rows, live).tracker.doubts if doubt.about == "dead_axis"]
+    assert [message.partition(" axis")[0] for message in dead] == ["the gyro's y", "the magnetometer's z"]
+
+
 @pytest.mark.parametrize("seed", range(6))
 def test_garbage_gives_finite_states_and_nothing_to_keep(live, seed):
     rng = np.random.default_rng(seed)

@@ -147,13 +147,13 @@ def _listing(summaries: list[Summary]) -> Json:
     rows = [row for summary in summaries for row in rows_for_people(summary.spins, summary.tricks)]
     # The tricks are what matters in a long spin that holds some.
     largest = max((row for row in rows if not row.tricks_inside), key=lambda row: row.subject.degrees, default=None)
-    doubts = {doubt.message: doubt.to_json() for summary in summaries for doubt in summary.doubts}
+    doubts = dict.fromkeys(doubt for summary in summaries for doubt in summary.doubts)
     return {
         "sensors": len(summaries),
         "duration_s": max(summary.duration_s for summary in summaries),
         "events": len(rows),
         "largest": largest and {"degrees": largest.subject.degrees, "label": largest.label},
-        "doubts": list(doubts.values())[:MAX_LISTED_DOUBTS],
+        "doubts": [doubt.to_json() for doubt in doubts][:MAX_LISTED_DOUBTS],
     }
 
 

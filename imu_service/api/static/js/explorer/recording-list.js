@@ -37,7 +37,7 @@ function cellsOf({ id, error, events, largest, doubts, sensors, duration_s: dura
     ["length", clock(durationS, 0)],
     ["events", count(events)],
     ["largest", largest ? fixed(largest.degrees, 0, isDoubted ? "°?" : "°") : "", largest?.label ?? ""],
-    doubts.length ? ["doubts", ...doubts.map(({ message }) => message)] : ["sure"],
+    doubts.length ? ["doubts", ...new Set(doubts.map(({ message }) => message))] : ["sure"],
   ];
 }
 

@@ -21,8 +21,7 @@ export function showDoubts(doubts, settle, locked = []) {
 
 /** A part of the page with data-own-doubts shows events, whose doubts need not be the sensor's present ones. */
 export function markOwnDoubts(part, doubts) {
-  const distinct = [...new Map(doubts.map((doubt) => [doubt.message, doubt])).values()];
-  for (const target of part.querySelectorAll("[data-doubted]")) mark(target, distinct);
+  for (const target of part.querySelectorAll("[data-doubted]")) mark(target, doubts);
 }
 
 /** What the data contradicts may be a setting, which the user can also take back. */
@@ -44,7 +43,7 @@ function makeSettler(name, settle, isContradicted) {
 function mark(target, doubts) {
   const topics = target.dataset.doubted.split(" ");
   const own = doubts.filter(({ about, affects }) => [about, ...affects].some((topic) => topics.includes(topic)));
-  const messages = own.map(({ message }) => message);
+  const messages = [...new Set(own.map(({ message }) => message))];
   const old = target.querySelector(":scope > .doubt-mark");
   if ((old?.title ?? "") === messages.join("\n")) return;
   old?.remove();
