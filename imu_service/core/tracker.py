@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from imu_drivers.doubts import Doubt
+from imu_drivers.doubts import ISOLATED_STEPS, NEAR_HALF_TURN_STEPS, Doubt
 from imu_drivers.hints import Axis
 from imu_drivers.provenance import AccelErrors, NorthKind
 from imu_drivers.readings import Description, Floats, Readings
@@ -364,6 +364,8 @@ class Tracker:
         elif verdict is not earlier and verdict.overturns(earlier):
             self._end_segment()
             self._fuser.forget()
+            if not verdict.has_steps_of(earlier):
+                context.log.withdraw(NEAR_HALF_TURN_STEPS, ISOLATED_STEPS)
             self._overturn(self._recount.under(verdict, earlier, turns.count))
         self._recount.meet(verdict, turns.count)
         self._measurer.wait()

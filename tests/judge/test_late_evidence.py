@@ -9,6 +9,7 @@ from scipy.spatial.transform import Rotation
 from imu_service.core.options import Options
 from imu_service.core.tracker import Tracker
 from imu_service.live.timeline import Timeline
+from tests.support.chip import motion
 from tests.support.handling import eased, take
 from tests.support.instruments import Track, times
 from tests.support.judging import GUESSED_ANGLES, NO_UNITS, UNNAMED, judged
@@ -103,3 +104,13 @@ def test_what_is_kept_and_recounted_does_not_depend_on_the_blocks():
     whole, pieces = (judged(readings, live=True, rows=rows).states for rows in (None, 37))
     np.testing.assert_array_equal(pieces.segment, whole.segment)
     np.testing.assert_allclose(pieces.turns, whole.turns, atol=1e-9)
+
+
+def test_steps_that_only_a_wrong_unit_made_large_leave_no_doubt():
+    """At rest, thousandths of a °/s pass for °/s. A knock then seems to go half a turn in each step."""
+    track = motion(15, waved=(1.5, 10), hz=100)
+    gyro = (track.gyro_dps * 1000 + np.random.default_rng(0).normal(300, 100, track.gyro_dps.shape)).round()
+    gyro[100:106, 2] = 17_500
+    result = judged(track.readings(described=NO_UNITS, quaternion=None, gyro=gyro), live=True)
+    assert any(update.overturned for update in result.updates)
+    assert "half_turn_steps" not in result.doubts

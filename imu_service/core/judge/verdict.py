@@ -66,6 +66,10 @@ class Verdict:
     def withdraw(self, about: str) -> None:
         self.doubts = [doubt for doubt in self.doubts if doubt.about != about]
 
+    def has_steps_of(self, earlier: Verdict) -> bool:
+        """Whether the steps between samples are about as large under both. Under another unit they are not."""
+        return bool(self.form and earlier.form and self.form.angle_scale == earlier.form.angle_scale)
+
     def overturns(self, earlier: Verdict) -> bool:
         """Whether the attitudes or times that the earlier verdict gave can't be continued by this one's."""
         if (self.form, self.convention.up) != (earlier.form, earlier.convention.up):
