@@ -1,9 +1,9 @@
 """A long recording on two cores: this process reads it and computes states, and a second finds spins and tricks.
 
 Threads would not do, as the detectors are mostly Python and hold the GIL. The columns that a sensor's rotation buffer
-takes are copied into the next of a few slots in shared memory, and a request names the slot. The second
-process adds them to a buffer of its own, and answers each request with what it found. Answers are read only to free a
-slot, or when they are waited for, so nothing depends on which process is quicker.
+takes are copied into the next of a few slots in shared memory, and a task names the slot. The second process adds them
+to a buffer of its own, and answers with what it found. Answers are read only to free a slot, or when they are waited
+for, so nothing depends on which process is quicker. `benchmarks/run.py files` measures what it buys.
 """
 
 from __future__ import annotations

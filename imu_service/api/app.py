@@ -7,14 +7,14 @@ from fastapi.security import HTTPBearer
 from fastapi_offline import FastAPIOffline
 from starlette.middleware.cors import CORSMiddleware
 
-from imu_service.api import foxglove, mount_routes, schemas, stream, upload
+from imu_service.api import foxglove, schemas, stream
 from imu_service.api.access import Access
+from imu_service.api.answers import add_error_handlers
 from imu_service.api.dashboard import add_dashboard
-from imu_service.api.errors import add_error_handlers
 from imu_service.api.fanout import Fanout
 from imu_service.api.guard import Guard
 from imu_service.api.parameters import KNOWN_PARAMETERS_ONLY
-from imu_service.api.routes import calibration, events, monitoring, phone, recordings, sensors, states
+from imu_service.api.routes import calibration, events, monitoring, mount, recordings, sensors, states, upload
 from imu_service.core.events.event import KIND_OF_TYPE
 from imu_service.live.service import Service
 
@@ -43,7 +43,7 @@ def create_app(service: Service, access: Access) -> FastAPI:
     declared_token = [Depends(HTTPBearer(auto_error=False))] if access.token else []
     for routes in (stream, foxglove):
         app.include_router(routes.router, prefix="/v1", dependencies=[KNOWN_PARAMETERS_ONLY])
-    for routes in (states, events, sensors, mount_routes, calibration, recordings, phone, upload, monitoring):
+    for routes in (states, events, sensors, mount, calibration, recordings, upload, monitoring):
         app.include_router(routes.router, prefix="/v1", dependencies=[*declared_token, KNOWN_PARAMETERS_ONLY])
     app.include_router(monitoring.root_router, dependencies=[KNOWN_PARAMETERS_ONLY])
     add_dashboard(app)

@@ -1,4 +1,4 @@
-"""The websocket for Foxglove. A client has an outbox like any on the stream, and a session words what is in it."""
+"""The websocket for Foxglove. A client has an outbox like any on the stream, and a FoxgloveSession encodes it."""
 
 from __future__ import annotations
 
@@ -9,9 +9,9 @@ import orjson
 from fastapi import APIRouter, WebSocket, WebSocketDisconnect
 from starlette.concurrency import run_in_threadpool
 
-from imu_service.api.common import TheService
 from imu_service.api.fanout import Fanout
 from imu_service.api.outbox import Notice, Outbox
+from imu_service.api.parameters import TheService
 from imu_service.api.stream import SENDS_PER_TURN, TRY_AGAIN_LATER, admit, parse_hz, until_either_ends
 from imu_service.core.events.event import KINDS
 from imu_service.live.hub import Hub, Sensor

@@ -9,7 +9,7 @@ from starlette.requests import HTTPConnection
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from imu_service.api.access import Access
-from imu_service.api.common import JsonResponse
+from imu_service.api.answers import JsonResponse
 
 MAX_BODY_BYTES = 4 << 20  # read into memory; 10,000 pushed samples fit
 MAX_UPLOAD_BYTES = 256 << 20  # goes to a temporary file

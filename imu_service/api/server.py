@@ -20,7 +20,7 @@ from imu_drivers.errors import InputError
 from imu_service.analysis.explorer.scratch import remove_abandoned
 from imu_service.api.access import Access
 from imu_service.api.app import create_app
-from imu_service.api.upload import stop_uploads
+from imu_service.api.routes.upload import stop_uploads
 from imu_service.live.http_config import http_config
 from imu_service.live.service import Service
 
@@ -29,8 +29,8 @@ WANTED_OPEN_FILES = 4096  # for those, and for a port and a recording for each o
 MAX_CLIENT_MESSAGE_BYTES = 4096  # a websocket client has nothing to say
 SEND_BUFFER_BYTES = 128 << 10  # the kernel would queue megabytes of old states for a slow client
 DEAD_PEER_TIMEOUT_MS = 60_000  # then the kernel drops a peer that takes nothing, where it can
-LINGER_TICKS = 100  # of 0.1 s; a closed connection may take one or two such spells to deliver what it holds
-LAST_WORDS_S = 0.05  # for the ends of cut spins to reach clients
+LINGER_TICKS = 100  # of 0.1 s each: a closed connection gets 10 to 20 s to deliver what it still holds
+LAST_SENDS_S = 0.05  # for the ends of cut spins to reach clients
 CLOSE_TIMEOUT_S = 0.4  # for clients to leave; a stuck one never does
 
 
@@ -82,7 +82,7 @@ class HttpServer(uvicorn.Server):
         await super().startup(sockets)
 
     async def on_tick(self, counter: int) -> bool:
-        """A connection stays until its peer has taken the last byte, which a stuck client never does."""
+        """Aborts connections that linger: a closed one waits for its client to read, which a stuck one never does."""
         if counter % LINGER_TICKS == 0:
             closing = {each.transport for each in self.server_state.connections if each.transport.is_closing()}
             for transport in closing & self._closing:
@@ -123,5 +123,5 @@ class Server(HttpServer):
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
         await asyncio.gather(asyncio.to_thread(stop_uploads), asyncio.to_thread(self._service.stop))
-        await asyncio.sleep(LAST_WORDS_S)
+        await asyncio.sleep(LAST_SENDS_S)
         await super().shutdown(sockets)

@@ -14,9 +14,9 @@ from fastapi import APIRouter, Depends, HTTPException, WebSocket, WebSocketDisco
 from starlette.concurrency import run_in_threadpool
 
 from imu_drivers.option import number, whole_number
-from imu_service.api.common import TheService, find_sensor
 from imu_service.api.fanout import Fanout
 from imu_service.api.outbox import MAX_CLIENTS, Item, Notice, Outbox
+from imu_service.api.parameters import TheService, find_sensor
 from imu_service.core.events.event import KINDS, EventKind
 from imu_service.live.hub import Hub, stream_message
 from imu_service.live.service import Service

@@ -1,4 +1,4 @@
-"""An output over UDP: each sensor's newest state at a set rate, and events as they come. A subclass words them."""
+"""An output over UDP: each sensor's newest state at a set rate, and events as they come. A subclass encodes them."""
 
 from __future__ import annotations
 

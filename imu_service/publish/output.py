@@ -24,7 +24,7 @@ log = logging.getLogger(__name__)
 
 
 class Output(Listener, ABC):
-    """The hub calls it on the sensors' threads, where it only leaves a note. All waiting is done in `run`."""
+    """The hub calls it on the sensors' threads, where it only queues the work. All waiting is done in `run`."""
 
     def __init__(self, name: str) -> None:
         self.health = OutputHealth(name)

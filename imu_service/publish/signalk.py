@@ -64,7 +64,7 @@ def _measured(attitude: Json, sensor: Json) -> Json:
     """Without the angles that the source does not send, and which only stand at zero."""
     doubted = {doubt["about"] for doubt in sensor["doubts"]}
     unknown = doubted & {"roll", "pitch"}
-    # Where an unknown angle is not zero, a mount or a tare has mixed it with the other.
+    # If a missing angle is not zero, a mount or a tare has mixed the two, and neither can be trusted.
     is_mixed = any(abs(attitude[angle]) > _ROUNDING_RAD for angle in unknown)
     if is_mixed or "tilt" in doubted or (sensor["fused"] and "gravity" in doubted):
         unknown = {"roll", "pitch"}

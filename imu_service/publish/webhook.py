@@ -33,7 +33,7 @@ MIN_RETRY_S, MAX_RETRY_S = 0.1, 5.0
 IDLE_S = 0.1
 PAGE_EVENTS = 100
 PATIENCE_S = 5.0  # a refused event is tried for this long: a receiver that is starting may refuse anything
-IMPATIENT_S = 60.0  # for so long after an event is passed over, one refusal is enough, so that no backlog builds up
+IMPATIENT_S = 60.0  # after an event is skipped, others get one try for this long, so that no backlog builds up
 
 # Of the answers 4xx, those that concern the address, the login or the receiver's state. The rest concern the event.
 _NOT_THE_EVENTS_FAULT = {401, 402, 403, 404, 405, 407, 408, 410, 414, 421, 423, 425, 426, 429, 431}

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from websockets.exceptions import ConnectionClosed, InvalidStatus
 
-from imu_service.api.large_answer import MAX_UNREAD_BYTES
+from imu_service.api.answers import MAX_UNREAD_BYTES
 from imu_service.api.outbox import MAX_CLIENTS, MAX_QUEUED_EVENTS, Outbox
 from imu_service.live.hub import StateBatch
 from tests.support.cli import until

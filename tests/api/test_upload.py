@@ -19,7 +19,8 @@ from imu_drivers.errors import InputError
 from imu_service.analysis import workers
 from imu_service.analysis.explorer import library, runner
 from imu_service.analysis.explorer.scratch import Scratch
-from imu_service.api import schemas, upload
+from imu_service.api import schemas
+from imu_service.api.routes import upload
 from imu_service.core.options import Options
 from tests.support.cli import summaries, until
 from tests.support.explorer import analyse, has_ended

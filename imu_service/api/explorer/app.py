@@ -6,8 +6,8 @@ from fastapi import FastAPI
 
 from imu_service.analysis.explorer.library import Library
 from imu_service.api.access import Access
+from imu_service.api.answers import add_error_handlers
 from imu_service.api.dashboard import add_pages
-from imu_service.api.errors import add_error_handlers
 from imu_service.api.explorer import routes
 from imu_service.api.guard import Guard
 from imu_service.api.parameters import KNOWN_PARAMETERS_ONLY

@@ -9,8 +9,8 @@ from fastapi import APIRouter, Query
 from starlette.responses import Response
 
 from imu_service.analysis.envelope import window_of_states
-from imu_service.api.common import QueriedSensor, latest_of
 from imu_service.api.explorer.routes import Columns, plotted
+from imu_service.api.parameters import QueriedSensor, latest_of
 
 router = APIRouter(prefix="/explorer", include_in_schema=False)
 

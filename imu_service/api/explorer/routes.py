@@ -20,8 +20,7 @@ from imu_service.analysis.explorer.library import Analysis, Library, ListedRecor
 from imu_service.analysis.explorer.runner import read_result
 from imu_service.analysis.explorer.sample_files import SampleFiles
 from imu_service.analysis.workers import OverLimit, Stopped
-from imu_service.api.common import JsonResponse
-from imu_service.api.large_answer import LargeAnswer
+from imu_service.api.answers import JsonResponse, LargeAnswer
 from imu_service.export.destinations import EXTENSIONS
 from imu_service.live.hub import to_json
 

@@ -5,7 +5,8 @@ from __future__ import annotations
 from fastapi import APIRouter, HTTPException
 
 from imu_service.api import schemas
-from imu_service.api.common import JsonResponse, Local, latest_of
+from imu_service.api.answers import JsonResponse
+from imu_service.api.parameters import Local, latest_of
 from imu_service.core.calibration.corrections import NO_CORRECTIONS
 from imu_service.core.guide import OWN_ATTITUDE, Findings, Guide
 from imu_service.live.sensor import LocalSensor

@@ -9,7 +9,8 @@ from fastapi import APIRouter, Depends, HTTPException, Path, Query
 from pydantic import FiniteFloat
 
 from imu_service.api import schemas
-from imu_service.api.common import JsonResponse, TheService, find_sensor
+from imu_service.api.answers import JsonResponse
+from imu_service.api.parameters import TheService, find_sensor
 from imu_service.core.events.event import ALERT, KINDS, EventKind
 from imu_service.live import store
 from imu_service.live.service import Service

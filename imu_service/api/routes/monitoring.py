@@ -9,7 +9,8 @@ from fastapi import APIRouter, Request
 from starlette.responses import PlainTextResponse
 
 from imu_service.api import schemas
-from imu_service.api.common import JsonResponse, TheService
+from imu_service.api.answers import JsonResponse
+from imu_service.api.parameters import TheService
 
 VERSION = version("imu-service")
 

@@ -11,7 +11,8 @@ from fastapi import APIRouter, HTTPException
 from starlette.responses import StreamingResponse
 
 from imu_service.api import schemas
-from imu_service.api.common import JsonResponse, Local, TheService
+from imu_service.api.answers import JsonResponse
+from imu_service.api.parameters import Local, TheService
 from imu_service.live.sensor_info import SensorInfo
 
 DOWNLOAD_CHUNK_BYTES = 1 << 18

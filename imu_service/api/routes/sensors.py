@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Body, HTTPException, Query, Request
+from fastapi import APIRouter, Body, HTTPException, Query, Request, Response
 from starlette.concurrency import run_in_threadpool
 
 from imu_service.api import schemas
-from imu_service.api.common import JsonResponse, Local, NamedSensor, TheService, latest_of
+from imu_service.api.answers import JsonResponse
+from imu_service.api.parameters import Local, NamedSensor, TheService, latest_of
 from imu_service.live.sensor import LocalSensor, Playback
 from imu_service.live.sensor_info import SensorInfo
+from imu_service.live.sources.phone.qr_code import qr_svg
 
 _EXAMPLES = {
     "attitude": {
@@ -26,6 +28,8 @@ _SAMPLES_BODY: dict[str, Any] = {
     "required": True,
     "content": {"application/json": {"schema": {"type": ["object", "array"]}, "examples": _EXAMPLES}},
 }
+
+SVG_TYPE = "image/svg+xml"
 
 router = APIRouter(tags=["sensors"])
 
@@ -112,3 +116,12 @@ def _playback_of(sensor: LocalSensor) -> Playback:
 
 def _changed(sensor: LocalSensor) -> JsonResponse:
     return JsonResponse(sensor.announce(always=True))
+
+
+@router.get("/sensors/{name}/phone.svg", response_class=Response, responses={200: {"content": {SVG_TYPE: {}}}})
+def phone_qr_code(name: str, service: TheService) -> Response:
+    """A `phone` source's `phone_url`, as a QR code. It holds the key, so it needs the token like any data."""
+    sensor = service.hub.sensors.get(name)
+    if not isinstance(sensor, LocalSensor) or not sensor.link.phone_url:
+        raise HTTPException(404, "no phone source has this name: start one with `imu-service serve phone`")
+    return Response(qr_svg(sensor.link.phone_url), media_type=SVG_TYPE, headers={"Cache-Control": "no-store"})

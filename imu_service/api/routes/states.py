@@ -16,8 +16,8 @@ from starlette.responses import Response
 
 from imu_service import rotation
 from imu_service.api import schemas
-from imu_service.api.common import JsonResponse, QueriedSensor, TheService, find_sensor, latest_of
-from imu_service.api.large_answer import LargeAnswer
+from imu_service.api.answers import JsonResponse, LargeAnswer
+from imu_service.api.parameters import QueriedSensor, TheService, find_sensor, latest_of
 from imu_service.core.records import Json, json_name
 from imu_service.core.states import COLUMNS, States
 from imu_service.live.history import interpolated, thinned

@@ -29,7 +29,7 @@ KEEPALIVE_S = 10  # a broker sends the last will after one and a half times this
 MIN_RETRY_S, MAX_RETRY_S = 0.1, 2.0
 MAX_UNACKNOWLEDGED = 100  # then `congested` asks for no more to be sent
 SEND_BUFFER_BYTES = 128 << 10  # the kernel would queue megabytes of old states for a slow broker
-LAST_WORDS_S = 0.3
+LAST_SENDS_S = 0.3  # on leaving, for the broker to acknowledge what was sent
 MAX_SHOWN_TOPIC = 160
 PROBE_TIMEOUT_S = 2.0
 
@@ -121,7 +121,7 @@ class Connection(ABC):
         self._client.on_socket_open = on_open
         try:
             self._client.connect(self._broker.host, self._broker.port, KEEPALIVE_S)
-            if code := self._converse(stopping):
+            if code := self._run_client(stopping):
                 if self.health.connected:
                     return "the connection was lost"
                 return self._refusal or explain_hang_up(code, links[0], self._broker.login)
@@ -140,7 +140,8 @@ class Connection(ABC):
     def _try_without_will(self) -> str | None:
         """MQTT 3.1.1 has no code for "no retained messages": such a broker hangs up on a retained will.
 
-        So does one that is just starting. It counts only if it hangs up before and after a connection that it takes.
+        So does one that is just starting. Retaining is therefore given up only if the broker hangs up, then accepts a
+        connection without a will, and then hangs up again.
         """
         if self._answers_without_will:
             self._may_retain = False
@@ -156,7 +157,7 @@ class Connection(ABC):
         self._answers_without_will = bool(answers)
         return None if answers else NO_ANSWER
 
-    def _converse(self, stopping: threading.Event) -> MQTTErrorCode:
+    def _run_client(self, stopping: threading.Event) -> MQTTErrorCode:
         due_s = 0.0
         while not stopping.is_set():
             if (now_s := time.monotonic()) >= due_s:
@@ -172,7 +173,7 @@ class Connection(ABC):
     def _leave(self) -> None:
         """Without a DISCONNECT, so that the broker sends the last will, after all else."""
         self.on_leaving()
-        deadline_s = time.monotonic() + LAST_WORDS_S
+        deadline_s = time.monotonic() + LAST_SENDS_S
         while self._unacknowledged and (left_s := deadline_s - time.monotonic()) > 0:
             if self._client.loop(left_s) != MQTTErrorCode.MQTT_ERR_SUCCESS:
                 return

@@ -19,7 +19,7 @@ from imu_service.live.store import StoreError
 from imu_service.live.store.store import KeptRow
 from imu_service.publish.mqtt.messages import Keyed, Page, parse_stored
 
-FETCH_TIMEOUT_S = 3.0  # then the question or its answer is taken for lost
+FETCH_TIMEOUT_S = 3.0  # then the fetch or its answer is taken for lost
 
 
 class EventChain:
@@ -31,7 +31,7 @@ class EventChain:
         self.cursor: str | None = saved[0] if saved else hub.store.last_key(kind, name_prefix)  # none in a v1 store
         self.behind = False
         self.asked_s = -math.inf
-        self._unanswered = False  # a question after this very cursor
+        self._unanswered = False  # a fetch from this cursor is under way
 
     @property
     def wants_page(self) -> bool:
@@ -43,7 +43,7 @@ class EventChain:
     def note_asked(self, now_s: float) -> None:
         self.asked_s, self._unanswered = now_s, True
 
-    def forget_question(self) -> None:
+    def forget_fetch(self) -> None:
         self._unanswered = False
 
     def on_last_key(self, key: str | None) -> None:

@@ -27,7 +27,7 @@ from imu_service.publish.mqtt.remote_sensor import RemoteSensor, Trouble
 
 STALE_AFTER_S = 3 * HEARTBEAT_S
 GONE_AFTER_S = 10 * HEARTBEAT_S  # a last will may never come: the broker may have died with the edge
-DENIAL_WITHIN_S = 1.25 * HEARTBEAT_S  # a will may be that of a connection which the edge has long replaced
+WILL_STANDS_AFTER_S = 1.25 * HEARTBEAT_S  # a heartbeat before then shows that the will was an old connection's
 RETURN_WITHIN_S = 3.0  # after its will, an edge that only lost its connection is back by then
 MIN_GAP_S = 0.5  # states further apart, with samples missing between them, are not joined
 GAP_INTERVALS = 2.5  # nor are those this many intervals apart, where an edge publishes slowly
@@ -55,12 +55,12 @@ class Node:
         relisted = status.sensors != self._status.sensors
         for kind, chain in self.chains.items():
             if not is_same_run or self.trouble or not self._status.online:
-                chain.forget_question()
+                chain.forget_fetch()
             chain.on_last_key(getattr(status, LAST_KEY_FIELDS[kind]))
         self._status, self._heard_s = status, now_s
         trouble: Trouble | None = None
         if not status.online:
-            trouble = self.trouble and self._has_left  # of an edge that was well, `watch` first waits for a denial
+            trouble = self.trouble and self._has_left  # if it was well, `watch` first awaits a heartbeat
         elif retained:  # it may be days old
             trouble = ("connecting", f"waiting to hear from {self._name}")
         self.set_trouble(trouble, always=relisted)
@@ -90,7 +90,7 @@ class Node:
 
     def watch(self, now_s: float) -> None:
         silence_s, status = now_s - self._heard_s, self.trouble and self.trouble[0]
-        if not self._status.online and silence_s > DENIAL_WITHIN_S:
+        if not self._status.online and silence_s > WILL_STANDS_AFTER_S:
             self.set_trouble(self._has_left)
         elif silence_s > GONE_AFTER_S and status != "disconnected":
             self.set_trouble(("disconnected", f"{self._name} is silent: check its power and its network"))
@@ -119,7 +119,7 @@ class Node:
     def _cut_spins(self, living_run: str | None) -> None:
         with suppress(StoreError):  # they stay open, for the next try
             for spin in self._open_spins.abandoned(living_run):
-                self.chains[SPIN].save_cursor()  # the newest spin in our store is about to be none of the edge's
+                self.chains[SPIN].save_cursor()  # else the cut spin, which the edge lacks, would be the cursor
                 self._open_spins.cut(spin)
 
     def _on_description(self, name: str, message: SensorInfo) -> None:

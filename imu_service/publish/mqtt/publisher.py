@@ -47,7 +47,7 @@ class _Sent:
 
 
 class Publisher(Connection, Listener):
-    """Sensors' threads only leave notes here, in bounded memory. The connection's thread does the rest."""
+    """Sensors' threads only queue work here, in bounded memory. The connection's thread does the rest."""
 
     tick_s = 1 / MAX_STATE_HZ
 
@@ -143,8 +143,8 @@ class Publisher(Connection, Listener):
 
     def _send_states(self, sensor: LocalSensor, now_s: float) -> None:
         sent, due_s = self._sent[sensor.name], self._limiter.due_s(sensor.name)
-        is_told = sensor.latest is sent.latest and now_s < due_s + HEARTBEAT_S  # then again, for a hub that is new
-        if is_told or now_s < due_s or self.congested:
+        is_sent = sensor.latest is sent.latest and now_s < due_s + HEARTBEAT_S  # then it is repeated, for new hubs
+        if is_sent or now_s < due_s or self.congested:
             return
         with sensor.lock:
             latest, tare = sensor.latest, sensor.tare
@@ -177,7 +177,7 @@ class Publisher(Connection, Listener):
         self.send(f"{self._node}/pages/{fetch.hub}", {"kind": fetch.kind} | page)
 
     def _watch_for_rival(self, status: NodeStatus, retained: bool) -> None:
-        """Two machines under one name would pass for one. The later to speak keeps quiet; in a tie, the higher run."""
+        """Two edges with one name would pass for one, so the later keeps quiet. In a tie, the higher run id does."""
         if not status.online or status.run == self._run or (self._has_spoken and status.run > self._run):
             return
         self._quiet_until_s, self._has_spoken = time.monotonic() + RIVAL_SILENCE_S, False

@@ -12,7 +12,8 @@ from pydantic import BaseModel, Field
 from imu_drivers.readings import Floats
 from imu_service import rotation
 from imu_service.api import schemas
-from imu_service.api.common import JsonResponse, Local, TheService, latest_of
+from imu_service.api.answers import JsonResponse
+from imu_service.api.parameters import Local, TheService, latest_of
 from imu_service.core.mount import (
     HOLD_S,
     MAX_HOLD_S,

@@ -1,4 +1,4 @@
-"""Uploads, for a summary or for the explorer. A TaskRunner reads each, so that none can harm the service."""
+"""Uploads, for a summary or for the explorer. A worker process reads each, so that none can harm the service."""
 
 from __future__ import annotations
 
@@ -21,9 +21,8 @@ from imu_service.analysis.explorer.library import Library
 from imu_service.analysis.explorer.runner import TaskRunner, read_result
 from imu_service.analysis.explorer.scratch import Scratch
 from imu_service.api import schemas
-from imu_service.api.common import JsonResponse
+from imu_service.api.answers import JsonResponse, LargeAnswer
 from imu_service.api.explorer.routes import worker_errors
-from imu_service.api.large_answer import LargeAnswer
 from imu_service.core.options import Options
 
 MAX_UPLOADS_AT_ONCE = 2
