@@ -89,8 +89,8 @@ def test_an_edge_that_only_reconnects_ends_its_own_spin_and_its_old_will_is_not_
 def test_a_restarted_edge_is_first_asked_whether_it_has_the_end(edge, stored, end):
     edge.beat(run="second", last_key=stored)
     assert edge.ends == []
-    page = {"after": None, "spins": [spin(stored, degrees=720)], "more": False}
-    edge.node.chains["spin"].on_page(Page.model_validate(page))
+    page = {"kind": "spin", "after": None, "spins": [spin(stored, degrees=720)], "more": False}
+    edge.node.chains[SPIN].on_page(Page.model_validate(page))
     edge.wait(0)
     assert [each for each in edge.ends if each[0] == "a"] == [end]
 
@@ -98,7 +98,7 @@ def test_a_restarted_edge_is_first_asked_whether_it_has_the_end(edge, stored, en
 def test_a_real_end_that_comes_late_mends_the_store_and_skips_nothing(edge, service):
     edge.wait(11)
     restarted = Node("rig", NodeStatus(protocol=PROTOCOL, online=True, run="first"), service)
-    assert restarted.chains["spin"].cursor is None  # not "a", before which the edge may have others
+    assert restarted.chains[SPIN].cursor is None  # not "a", before which the edge may have others
     edge.beat()
     edge.send("spin_end", spin("other"))
     edge.send("spin_end", spin("a", previous="other", degrees=720))
