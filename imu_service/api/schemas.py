@@ -112,7 +112,7 @@ class SensorList(BaseModel):
     sensors: list[SensorInfo]
 
 
-_OPTION_TYPES = get_type_hints(Options)
+_OPTION_TYPES = get_type_hints(Options, include_extras=True)
 _SETTING_FIELDS: dict[str, Any] = {
     each.name: (_OPTION_TYPES[each.name], Field(description=each.metadata["help"]))
     for each in fields(Options)

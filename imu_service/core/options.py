@@ -17,6 +17,7 @@ from imu_drivers.hints import AXIS_CHOICES, FRAMES, Axis, Hints, Order, parse_ax
 from imu_drivers.option import DIRECTIONS, EVENTS, UNITS, Control, number, one_of, option, switch, unit_of
 from imu_drivers.provenance import Thresholds
 from imu_service.core.calibration.corrections import MAX_FILE_BYTES, Corrections
+from imu_service.core.records import Triple
 
 AXES: tuple[Axis, ...] = get_args(Axis)
 WORLDS: dict[str, tuple[Axis, Axis]] = {**FRAMES, "y-up": ("+y", "-z")}
@@ -78,7 +79,7 @@ class Options(Hints):
         Control(DIRECTIONS, "It sends world to body", ["true", "false"]),
     )
     world: str | None = option(one_of(*WORLDS), "WORLD", "enu, ned, nwu or y-up: the world of the output")
-    mount: tuple[float, float, float] | None = option(
+    mount: Triple | None = option(
         _angles,
         "Y,P,R",
         "yaw, pitch and roll of the sensor in the object that carries it, in degrees",

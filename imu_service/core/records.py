@@ -11,7 +11,7 @@ from dataclasses import dataclass, fields
 from functools import cache
 from operator import attrgetter
 from types import UnionType
-from typing import Any, ClassVar, NamedTuple, TypeVar, Union, get_args, get_origin, get_type_hints
+from typing import Annotated, Any, ClassVar, NamedTuple, TypeVar, Union, get_args, get_origin, get_type_hints
 
 Json = dict[str, Any]
 AnyEvent = TypeVar("AnyEvent")
@@ -48,6 +48,16 @@ class Doc:
 
     def __get_pydantic_json_schema__(self, schema: Any, handler: Callable[[Any], Json]) -> Json:
         return handler(schema) | {"description": self.text}
+
+
+class _ThreeNumbers:
+    """The schema of a plain list. pydantic would list each place apart, which many generators of clients refuse."""
+
+    def __get_pydantic_json_schema__(self, schema: Any, handler: Any) -> Json:
+        return {"type": "array", "items": {"type": "number"}, "minItems": 3, "maxItems": 3}
+
+
+Triple = Annotated[tuple[float, float, float], _ThreeNumbers()]
 
 
 def named_numbers_schema(cls: Any, schema: Any, handler: Any) -> Json:

@@ -21,7 +21,7 @@ from imu_drivers.hints import Axis
 from imu_drivers.readings import Floats
 from imu_drivers.units import DEGREES_PER_RADIAN
 from imu_service.core.events.spin import Spin
-from imu_service.core.records import Doc, Record, json_name, named_numbers_schema
+from imu_service.core.records import Doc, Record, Triple, json_name, named_numbers_schema
 from imu_service.rotation import components
 
 if TYPE_CHECKING:
@@ -29,7 +29,6 @@ if TYPE_CHECKING:
 
 MIN_AXIS_RATE_DPS = 1.0  # below this the axis is noise
 
-Triple = tuple[float, float, float]
 Axes = NDArray[np.str_]  # an Axis for each row
 
 AXIS_VECTORS: dict[Axis, Triple] = {

@@ -1,5 +1,6 @@
 """The columns of the tables that we write. Programs read them by place, so new ones go last."""
 
+from dataclasses import fields
 from typing import get_type_hints
 
 from imu_service.core.events.spin import Spin
@@ -31,7 +32,7 @@ _TRUST = ("doubtful", "doubts", "checked", "fused", "basis")
 def _ending_with_new_fields(record: type, *columns: str) -> tuple[str, ...]:
     """A field that is added to Spin or Trick becomes their tables' last column. Keys mean nothing outside a store."""
     placed = (*columns, "key", "body_axis", "world_axis")
-    return (*columns, *(name for name in get_type_hints(record) if name not in placed))
+    return (*columns, *(field.name for field in fields(record) if field.name not in placed))
 
 
 EVENT_COLUMNS = {  # by what the table holds: a recording's events, or a data folder's

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal, NamedTuple
 
-from imu_service.core.records import Doc, Record, values_of
+from imu_service.core.records import Doc, Record, Triple, values_of
 
 
 @dataclass(frozen=True, slots=True)
@@ -21,8 +21,8 @@ class Spin(Record):
     duration_s: float
     degrees: Annotated[float, Doc("One full turn is 360.")]
     path_degrees: Annotated[float, Doc("Close to `degrees` for a fixed axis, more with wobble.")]
-    body_axis: tuple[float, float, float]
-    world_axis: tuple[float, float, float]
+    body_axis: Triple
+    world_axis: Triple
     vertical: Annotated[float, Doc("Of the axis: 1 counter-clockwise from above, -1 clockwise, 0 a flip or roll.")]
     mean_rate_dps: float
     peak_rate_dps: float

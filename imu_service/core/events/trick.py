@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Annotated, Any, TypeVar
 
 from imu_service.core.events.spin import Spin
-from imu_service.core.records import Doc, Record, values_of
+from imu_service.core.records import Doc, Record, Triple, values_of
 
 
 @dataclass(frozen=True, slots=True)
@@ -21,10 +21,10 @@ class Trick(Record):
     start_unix: float | None
     duration_s: float
     degrees: Annotated[float, Doc("About `world_axis`: the somersault, or all of a plain trick.")]
-    world_axis: tuple[float, float, float]
+    world_axis: Triple
     vertical: float
     twist_degrees: Annotated[float, Doc("About `body_axis` besides; 0 where one axis tells it all.")]
-    body_axis: tuple[float, float, float]
+    body_axis: Triple
     label: Annotated[str, Doc("To the nearest half turn, such as `540 flip with 720 twist`.")]
     peak_rate_dps: float
     flags: tuple[str, ...]
