@@ -114,20 +114,6 @@ class Options(Hints):
     )
 
     # An option with a default is a threshold. Our own files keep those, and so reopen with the same events.
-    rate_window: float = option(
-        number(0, 10),
-        "S",
-        "the time over which the rate is taken",
-        Control(EVENTS, "The rate is taken over, s"),
-        default=0.05,
-    )
-    axis_tolerance: float = option(
-        number(1, 80),
-        "DEG",
-        "how far a spin's axis may stray",
-        Control(EVENTS, "A spin's axis may stray, °"),
-        default=30.0,
-    )
     min_degrees: float = option(
         number(20, 1e9),
         "DEG",
@@ -141,6 +127,13 @@ class Options(Hints):
         "the least mean rate of a spin",
         Control(EVENTS, "Least mean rate of a spin, °/s"),
         default=10.0,
+    )
+    axis_tolerance: float = option(
+        number(1, 80),
+        "DEG",
+        "how far a spin's axis may stray",
+        Control(EVENTS, "A spin's axis may stray, °"),
+        default=30.0,
     )
     max_pause: float = option(
         number(0.01, 600),
@@ -158,6 +151,13 @@ class Options(Hints):
     )
     max_trick: float = option(
         number(0.1, 60), "S", "the longest that a trick lasts", Control(EVENTS, "Longest trick, s"), default=5.0
+    )
+    rate_window: float = option(
+        number(0, 10),
+        "S",
+        "the time over which the rate is taken",
+        Control(EVENTS, "The rate is taken over, s"),
+        default=0.05,
     )
 
     def __post_init__(self) -> None:
