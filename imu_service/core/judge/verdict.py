@@ -67,8 +67,9 @@ class Verdict:
         self.doubts = [doubt for doubt in self.doubts if doubt.about != about]
 
     def has_steps_of(self, earlier: Verdict) -> bool:
-        """Whether the steps between samples are about as large under both. Under another unit they are not."""
-        return bool(self.form and earlier.form and self.form.angle_scale == earlier.form.angle_scale)
+        """Whether the steps between samples are as large under both. Another unit or sequence changes them."""
+        ours, theirs = self.form, earlier.form
+        return bool(ours and theirs and (ours.angle_scale, ours.euler) == (theirs.angle_scale, theirs.euler))
 
     def overturns(self, earlier: Verdict) -> bool:
         """Whether the attitudes or times that the earlier verdict gave can't be continued by this one's."""
