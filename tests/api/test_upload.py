@@ -175,7 +175,7 @@ def test_too_long_a_time_or_answer_is_refused(tmp_path, monkeypatch, module, lim
 def test_too_many_samples_to_keep_are_refused(monkeypatch):
     monkeypatch.setattr(library, "MAX_UPLOADED_SAMPLES", 100)
     with closing(library.Library(Options(), {}, for_uploads=True)) as uploads:
-        analysis = uploads.analyse(library.Recording(DEMO, "a.csv"), {})
+        analysis = uploads.analyse(library.ListedRecording(DEMO, "a.csv"), {})
         with pytest.raises(InputError, match="over 100 samples"):
             analysis.outcome.result()
 

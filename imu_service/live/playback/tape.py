@@ -27,7 +27,9 @@ class Piece(NamedTuple):
     states: States
     origin: Origin
     provenance: Provenance
-    path_deg: Floats  # at each state, the rate of rotation summed since the recording's start
+    path_deg: (
+        Floats  # at each state, the angles between attitudes, summed from the start: it measures a spin's progress
+    )
 
 
 class Tape:
@@ -39,7 +41,7 @@ class Tape:
         self._starts_t: list[float] = []
         self._offsets: list[int] = []
         self._origin, self._path_deg = DEVICE, 0.0
-        self._last_t: float | None = None
+        self._last: Floats | None = None  # the latest attitude
 
     def add(self, results: Results) -> None:
         """Raises OSError where the temporary folder is full."""
@@ -62,11 +64,11 @@ class Tape:
 
     def _write(self, states: States, provenance: Provenance) -> None:
         for row in range(0, len(states), PIECE_ROWS):
-            rows = slice(row, row + PIECE_ROWS)
-            t = states.t[rows]
-            steps_s = np.diff(t, prepend=t[0] if self._last_t is None else self._last_t)
-            path_deg = self._path_deg + np.cumsum(states.rate_dps[rows] * steps_s)
-            self._last_t, self._path_deg = t.item(-1), path_deg.item(-1)
-            self._starts_t.append(t.item(0))
+            piece = states[row : row + PIECE_ROWS]
+            attitudes = np.vstack([piece.quaternion[0] if self._last is None else self._last, piece.quaternion])
+            cosines = np.abs(np.sum(attitudes[1:] * attitudes[:-1], axis=1))
+            path_deg = self._path_deg + np.cumsum(np.degrees(2 * np.arccos(np.minimum(cosines, 1))))
+            self._last, self._path_deg = attitudes[-1], path_deg.item(-1)
+            self._starts_t.append(piece.t.item(0))
             self._offsets.append(self._file.tell())
-            pickle.dump(Piece(states[rows], self._origin, provenance, path_deg), self._file, pickle.HIGHEST_PROTOCOL)
+            pickle.dump(Piece(piece, self._origin, provenance, path_deg), self._file, pickle.HIGHEST_PROTOCOL)
