@@ -12,14 +12,14 @@ from results import Result, faster
 
 from imu_drivers.readings import Readings
 from imu_service.core.options import Options
+from imu_service.core.standby.standby import Standby
 from imu_service.core.steps.continuity import Continuity
 from imu_service.core.timing.stamps import StampRepair
 from imu_service.core.tracker import Tracker
 from imu_service.simulation.source import simulated_readings
 
 HZ, SECONDS, REPEATS = 100, 20, 5
-# The quick checks are there for the CPU target of `latency`, which leaves little room.
-TARGETS = {"with arrays only": 1.3, "without the quick checks": None}
+WORTH_KEEPING = 1.3
 
 
 def _store_rows(rows, values) -> None:
@@ -48,6 +48,7 @@ def without_floats() -> ExitStack:
 def without_quick_checks() -> ExitStack:
     patches = ExitStack()
     patches.enter_context(patch.object(Continuity, "_passes_as_calm", lambda *_: False))
+    patches.enter_context(patch.object(Standby, "feed", Standby._watch))
     patches.enter_context(patch.object(StampRepair, "_rise_plainly", lambda *_: False))
     return patches
 
@@ -62,4 +63,4 @@ def measure() -> Iterator[Result]:
                 best_s[name] = min(best_s[name], cpu_s_for_each(samples))
     ours_s = best_s.pop("ours")
     for name, other_s in best_s.items():
-        yield faster("the Tracker's CPU time for one live sample", ours_s, name, other_s, TARGETS[name])
+        yield faster("the Tracker's CPU time for one live sample", ours_s, name, other_s, WORTH_KEEPING)

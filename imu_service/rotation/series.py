@@ -1,11 +1,9 @@
 """Lets one formula serve a block's arrays and a single live sample's floats, which are quicker. Internal.
 
 A series is one quantity over the samples at hand: an array, or a plain number where there is just one sample.
-With arrays alone a live sample takes 1.5 times the CPU, which misses the live targets. The quick checks in `Continuity`
-and `StampRepair` save a fifth more. `benchmarks/run.py shortcuts` measures both.
-
-Live blocks also keep clear of `arange`, `argmax`, `searchsorted` and `take`. These let go of the GIL however small the
-array is, and in a busy service each such change of threads costs more than a whole stage.
+With arrays alone a live sample takes 1.5 times the CPU. Without the quick checks for a usual sample in `StampRepair`,
+`Standby` and `Continuity` it takes 1.4 times. The live targets have no room for either; `benchmarks/run.py shortcuts`
+measures both.
 """
 
 from __future__ import annotations
@@ -13,14 +11,12 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from imu_drivers.readings import Floats
 
 Series = Any
 
 FEW_ROWS = 48  # up to here a loop over plain numbers is as quick as NumPy
-_FIRST_NUMBERS = np.arange(FEW_ROWS)
 
 
 def as_series(rows: Floats) -> Any:
@@ -32,12 +28,8 @@ def row_of(rows: Floats, row: int) -> Series:
     return rows.item(row) if rows.shape[1] == 1 else rows[row]
 
 
-def numbers_from(start: int, count: int) -> NDArray[np.int64]:
-    return _FIRST_NUMBERS[:count] + start if count <= FEW_ROWS else np.arange(start, start + count)
-
-
 def counted(start: int, count: int) -> Series:
-    return start if count == 1 else numbers_from(start, count)
+    return start if count == 1 else np.arange(start, start + count)
 
 
 def shifted(previous: Any, series: Series) -> Series:

@@ -10,7 +10,7 @@ import numpy as np
 from imu_drivers.readings import Floats
 from imu_service.core import block as rows
 from imu_service.core.block import ALIASED, BRIDGED, SATURATED, Block
-from imu_service.rotation.series import FEW_ROWS, anywhere
+from imu_service.rotation.series import anywhere
 
 # The rows of a buffer. Sums run from the segment's start, so any stretch is the difference of two columns.
 T = 0
@@ -114,13 +114,6 @@ class RotationBuffer(Columns):
     def body_rates_dps(self, count: int, window_s: float) -> Floats:
         """(count, 3): the slope of C over the window, or one step if that is longer, for the latest samples."""
         kept, window_s = self.kept, max(window_s - WINDOW_SLACK_S, 0)
-        if count <= FEW_ROWS:
-            times_s, rates_dps = self._times_s, []
-            for t, x, y, z in [self.last[: SUM.stop]] if count == 1 else kept[: SUM.stop, -count:].T.tolist():
-                t0, x0, y0, z0 = kept[: SUM.stop, max(bisect_left(times_s, t - window_s) - 1, 0)].tolist()
-                span_s = t - t0 + _TINY_S
-                rates_dps.append(((x - x0) / span_s, (y - y0) / span_s, (z - z0) / span_s))
-            return np.array(rates_dps)
         now = kept[: SUM.stop, -count:]
         starts = kept[T].searchsorted(now[T] - window_s) - 1
         moved = now - self._store[: SUM.stop].take(starts, axis=1, mode="clip")  # `take` would copy a slice of `kept`

@@ -22,7 +22,7 @@ from imu_service.core.states import States
 from imu_service.core.tare import Origin
 from imu_service.core.update import UpdateBuilder
 from imu_service.rotation import components
-from imu_service.rotation.series import anywhere, as_series, numbers_from, shifted_rows
+from imu_service.rotation.series import anywhere, as_series, shifted_rows
 
 RECENT_S = 5.0  # over which a live sensor's sample rate is taken,
 RETAKE_RATE_S = 0.1  # and how often
@@ -71,8 +71,8 @@ class Measurer:
             sensor=self._context.sensor,
             up=up,
             north=context.convention.north,
-            seq=np.array([self.samples]) if count == 1 else numbers_from(self.samples, count),
-            segment=np.array([self._segment]) if count == 1 else np.full(count, self._segment),
+            seq=np.arange(self.samples, self.samples + count),
+            segment=np.full(count, self._segment),
             t=block[T],
             unix=None if math.isnan(block.item(UNIX, 0)) and np.isnan(block[UNIX]).all() else block[UNIX],
             quaternion=self._lifted(self._steering.attitudes(block, up)).T,
