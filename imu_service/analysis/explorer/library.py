@@ -18,8 +18,8 @@ from typing import Any
 
 from imu_drivers.errors import InputError
 from imu_service.analysis.explorer.flags import changed_options
-from imu_service.analysis.explorer.runner import RESULT_FILE, TaskRunner, no_room
-from imu_service.analysis.explorer.scratch import Scratch
+from imu_service.analysis.explorer.runner import TaskRunner
+from imu_service.analysis.explorer.scratch import RESULT_FILE, Scratch, no_room
 from imu_service.analysis.workers import Stopped
 from imu_service.core.options import Options
 from imu_service.core.records import Json

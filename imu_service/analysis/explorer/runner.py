@@ -12,12 +12,11 @@ from pathlib import Path
 from typing import Any
 
 from imu_drivers.errors import InputError
-from imu_service.analysis.explorer.scratch import Scratch
+from imu_service.analysis.explorer.scratch import RESULT_FILE, Scratch, no_room
 from imu_service.analysis.workers import OverLimit, WorkerDied, Workers, shared_floats
 from imu_service.core.records import Json
 
 MAX_RESULT_BYTES = 64 << 20  # about 100,000 events
-RESULT_FILE = "result.json"  # in the task's folder
 PROGRESS_EVERY_S = 0.1
 
 _BEYOND_LIMITS = "the file could not be read within the service's limits: use `imu-service replay`"
@@ -73,10 +72,6 @@ def read_result(folder: Path) -> bytes:
     if path.stat().st_size > MAX_RESULT_BYTES:
         raise OverLimit(f"the answer is over {MAX_RESULT_BYTES >> 20} MiB: use `imu-service replay`")
     return path.read_bytes()
-
-
-def no_room(error: OSError) -> str:
-    return f"can't write to the temporary folder ({error.strerror}): free some space, or set TMPDIR"
 
 
 def _perform(task: Json, temporary: Path) -> Json:

@@ -12,6 +12,7 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 
 PREFIX = "imu-service-scratch-"
+RESULT_FILE = "result.json"  # what a task leaves in its folder for the server
 
 # A process that waits for its input to end, as it does however the server ends. A worker may still write for a moment.
 _CLEANER = """
@@ -60,6 +61,10 @@ class Scratch:
         self._held.enter_context(cleaner)
         self._held.callback(cleaner.kill)
         return root
+
+
+def no_room(error: OSError) -> str:
+    return f"can't write to the temporary folder ({error.strerror}): free some space, or set TMPDIR"
 
 
 def remove_abandoned() -> None:

@@ -12,8 +12,8 @@ import orjson
 
 from imu_drivers.errors import InputError, printable
 from imu_service.analysis.explorer.flags import given_options, replay_command
-from imu_service.analysis.explorer.runner import RESULT_FILE, no_room
 from imu_service.analysis.explorer.sample_files import SampleWriter
+from imu_service.analysis.explorer.scratch import RESULT_FILE, no_room
 from imu_service.analysis.job import Job, Outcome, report_of, run_job
 from imu_service.analysis.sensor_run import Listener
 from imu_service.analysis.span import Span
