@@ -36,7 +36,7 @@ class Fanout(Listener):
 
     def on_states(self, batch: StateBatch) -> None:
         if None in self._want_states or batch.sensor in self._want_states:
-            self._deliver(self._put_states, batch)
+            self._deliver(self._put_states, batch, time.monotonic())
 
     def on_event(self, event: Event) -> None:
         subject, message = event.subject, to_json(event.to_json()).decode()
@@ -59,8 +59,7 @@ class Fanout(Listener):
             with suppress(RuntimeError):  # the loop has closed
                 self._loop.call_soon_threadsafe(put, *args)
 
-    def _put_states(self, batch: StateBatch) -> None:
-        now_s = time.monotonic()
+    def _put_states(self, batch: StateBatch, now_s: float) -> None:
         for sensor in (None, batch.sensor):
             for outbox in self._want_states.get(sensor, ()):
                 outbox.put_states(batch, now_s)

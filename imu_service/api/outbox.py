@@ -15,6 +15,7 @@ from imu_service.publish.rate_limiter import RateLimiter
 MAX_CLIENTS = 256
 MAX_QUEUED_STATES = 2048  # for an hz=all client; beyond this it skips to the newest
 MAX_QUEUED_EVENTS = 4096  # these are never skipped: beyond this the client is closed, and can resume
+MAX_READY_BLOCKS = 8  # of a sensor: a busy event loop takes in several at once. A slow client loses the oldest
 BURST_S = 0.09  # twice the longest time between a busy service's blocks
 
 
@@ -39,10 +40,10 @@ class Outbox:
         self._filled = asyncio.Event()
         self._queue: deque[Notice | StateBatch] = deque()
         self._queued_events = self._queued_states = self._skipped_states = 0
-        # At a limited rate only each sensor's newest block counts. It is held until it is due, and then ready.
+        # At a limited rate a block that is due is ready at once. Of those that come early, the newest is held.
         self._limiter = RateLimiter(hz, BURST_S)
         self._held: dict[str, StateBatch] = {}
-        self._ready: dict[str, tuple[StateBatch, range]] = {}
+        self._ready: dict[str, deque[tuple[StateBatch, range]]] = {}
 
     def put_notice(self, notice: Notice) -> None:
         self.overflowed |= self._queued_events >= MAX_QUEUED_EVENTS
@@ -63,8 +64,6 @@ class Outbox:
         sensor = batch.sensor
         if self.hz == math.inf:
             self._queue_all(batch)
-        elif sensor in self._ready:  # the client is slow
-            self._ready[sensor] = batch, range(batch.count)[-1:]
         elif now_s < self._limiter.due_s(sensor):
             self._held[sensor] = batch
             return
@@ -72,7 +71,8 @@ class Outbox:
             self._held.pop(sensor, None)
             newest_only |= not self._has_had(sensor)
             rows = self._limiter.take(sensor, batch.count, now_s)
-            self._ready[sensor] = batch, rows[-1:] if newest_only else rows
+            ready = self._ready.setdefault(sensor, deque(maxlen=MAX_READY_BLOCKS))
+            ready.append((batch, rows[-1:] if newest_only else rows))
         self._filled.set()
 
     def put_latest(self, sensor: Sensor, now_s: float, again: bool = False) -> None:
@@ -97,7 +97,13 @@ class Outbox:
                 return item
             self._queued_states -= item.count
             return item, range(item.count)
-        return self._ready.pop(next(iter(self._ready))) if self._ready else None
+        if not self._ready:
+            return None
+        sensor = next(iter(self._ready))
+        blocks = self._ready.pop(sensor)
+        if len(blocks) > 1:
+            self._ready[sensor] = blocks  # at the back, so that sensors take turns
+        return blocks.popleft()
 
     async def wait(self) -> None:
         """After `take` has given nothing, until there may be more."""

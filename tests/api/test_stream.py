@@ -11,7 +11,7 @@ import pytest
 from websockets.exceptions import ConnectionClosed, InvalidStatus
 
 from imu_service.api.answers import MAX_UNREAD_BYTES
-from imu_service.api.outbox import MAX_CLIENTS, MAX_QUEUED_EVENTS, Outbox
+from imu_service.api.outbox import MAX_CLIENTS, MAX_QUEUED_EVENTS, MAX_READY_BLOCKS, Outbox
 from imu_service.live.hub import StateBatch
 from tests.support.cli import until
 from tests.support.server import messages, next_of, serve
@@ -102,6 +102,14 @@ def test_states_come_from_within_blocks_that_are_further_apart_than_hz(block_row
             assert sent[-1] == first + block_rows - 1
     assert 595 <= len(sent) <= 601
     assert 4 <= min(np.diff(sent)) <= max(np.diff(sent[1:])) <= 12
+
+
+def test_blocks_that_arrive_together_are_all_sent_but_a_stuck_client_gets_only_the_newest():
+    outbox, batches = Outbox(None, 10), [StateBatch("a", 1, dict, list) for _ in range(100)]
+    for first, last in ((0, 3), (3, 100)):
+        for number in range(first, last):
+            outbox.put_states(batches[number], number * 0.11)
+        assert [batch for batch, _ in iter(outbox.take, None)] == batches[first:last][-MAX_READY_BLOCKS:]
 
 
 def test_a_stuck_client_skips_states_is_told_how_many_and_gets_every_spin(server):
