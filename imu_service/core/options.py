@@ -176,7 +176,7 @@ class Options(Hints):
 
     @classmethod
     def of(cls, values: Mapping[str, Any]) -> Options:
-        """Like the constructor, with a helpful error for a name that is no each."""
+        """Like the constructor, with a helpful error for a name that is no option."""
         known = [each.name for each in fields(cls)]
         for name in values:
             if name not in known:

@@ -19,7 +19,7 @@ from imu_service.core.events.event import KINDS, MOTION_KINDS, Event, EventKind
 from imu_service.core.records import Json, numbered
 from imu_service.core.states import States, level_axis_at
 from imu_service.live.count_start import FROM_ZERO, CountStart
-from imu_service.live.measuring import Measuring
+from imu_service.live.playback_keys import PlaybackKeys
 from imu_service.live.store import Store, StoreError
 
 MAX_SENSORS = 1024  # each has a history, and a place in every listing
@@ -176,9 +176,9 @@ class Hub:
 
         self._amend(f"doubt {key_prefix} {doubt['about']}", partial(self._revise, key_prefix, doubted))
 
-    def delete_replaced_by(self, measuring: Measuring, sensor: str) -> None:
+    def delete_replaced_by(self, keys: PlaybackKeys, sensor: str) -> None:
         """The events of a recording that were measured under other settings."""
-        self._amend(measuring.recording_prefix, partial(self.store.delete_replaced_by, measuring, sensor))
+        self._amend(keys.recording_prefix, partial(self.store.delete_replaced_by, keys, sensor))
 
     def store_waiting(self) -> None:
         """Commit and announce the events that wait. The service calls it again and again while the store fails."""
@@ -190,7 +190,7 @@ class Hub:
                         event = self._unstored.popleft()
                         if event_id is not None:
                             self._announce_stored(event, event_id)
-                        elif event.kind.is_motion and Measuring.of_key(event.subject.key):
+                        elif event.kind.is_motion and PlaybackKeys.of_key(event.subject.key):
                             self._repeat(event)
                 for amendment in self._amendments.values():
                     amendment()

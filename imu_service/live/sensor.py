@@ -38,7 +38,7 @@ from imu_service.live.sources.spec import Kind
 from imu_service.live.timeline import Step, Timeline
 
 # NumPy lets go of the GIL many times in each block. Live sensors take turns, so that the event loop competes with one.
-_TURN = threading.Lock()
+_TRACKING_LOCK = threading.Lock()
 _NOT_OF_THE_ATTITUDE = {"gyro_unit", "accel_unit", "time_unit", "hz"}  # of the settings, where a device sends its own
 
 
@@ -137,7 +137,7 @@ class LocalSensor(Sensor):
         """Track and publish live readings. Gives the number of new states. A simulation's have no time of arrival."""
         unix_s = None if arrival_s is None else time.time() - (time.monotonic() - arrival_s)
         with self.lock:
-            with _TURN:
+            with _TRACKING_LOCK:
                 step = self._timeline.feed(readings, arrival_s, unix_s)
             self.publish(step)
             self.hz = self._timeline.tracker.hz

@@ -75,7 +75,7 @@ class Measurer:
             segment=np.full(count, self._segment),
             t=block[T],
             unix=None if math.isnan(block.item(UNIX, 0)) and np.isnan(block[UNIX]).all() else block[UNIX],
-            quaternion=self._lifted(self._steering.attitudes(block, up)).T,
+            quaternion=self._without_sign_flips(self._steering.attitudes(block, up)).T,
             norm=block[NORM],
             body_rate_dps=self._buffer.body_rates_dps(count, self._rate_window_s),
             turns=self.turns.feed(block, up),
@@ -135,7 +135,7 @@ class Measurer:
         corrected = [(reading[axis] - errors[axis]) / errors[axis + 3] for axis in range(3)]
         return np.array(components.rotate(mount, corrected) if mount else corrected).T
 
-    def _lifted(self, quaternion: Floats) -> Floats:
+    def _without_sign_flips(self, quaternion: Floats) -> Floats:
         """With signs chosen so that none changes between samples."""
         rows = as_series(quaternion)
         before = shifted_rows(self._last_quaternion or quaternion[:, 0].tolist(), rows)

@@ -17,8 +17,8 @@ from imu_service.core.events.event import Event
 from imu_service.core.events.spin import Spin
 from imu_service.core.events.trick import Trick
 from imu_service.core.options import Options
-from imu_service.live.measuring import Measuring
 from imu_service.live.playback.tape import Tape
+from imu_service.live.playback_keys import PlaybackKeys
 
 
 class Take(NamedTuple):
@@ -51,7 +51,7 @@ class Round:
 
     def __init__(self, number: int = 0) -> None:
         self.number, self.played = number, Played()
-        self.measuring: Measuring | None = None  # None until it is first played
+        self.keys: PlaybackKeys | None = None  # None until it is first played
         self.announced: set[str] = set()  # the keys of the spins and tricks whose end has gone out
 
 

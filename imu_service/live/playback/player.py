@@ -19,9 +19,9 @@ from imu_service.core.events.trick import Trick
 from imu_service.core.options import OptionError, Options
 from imu_service.core.records import Json
 from imu_service.core.states import States
-from imu_service.live.measuring import Measuring
 from imu_service.live.playback.cursor import Cursor, Round, Take, unannounced_ends
 from imu_service.live.playback.tape import Piece, Tape
+from imu_service.live.playback_keys import PlaybackKeys
 from imu_service.live.sensor import LocalSensor
 from imu_service.live.service import Service, explain
 from imu_service.live.store import StoreError
@@ -72,7 +72,7 @@ class Player:
         with self._changed:
             t = min(self._playhead_t(), math.inf if duration_s is None else duration_s)
             position = {"paused": self._paused, "speed": self._speed, "t": t, "start_t": start_t}
-        return position | {"duration_s": duration_s, "key_prefix": self._measuring(self.sensor.options).key_prefix}
+        return position | {"duration_s": duration_s, "key_prefix": self._keys(self.sensor.options).key_prefix}
 
     def events(self) -> Json:
         summary = (take := self.take) and take.summary
@@ -137,12 +137,12 @@ class Player:
 
     def _play(self, take: Take, summary: Summary, start_t: float) -> None:
         start_t = min(start_t, summary.last.t if summary.last else 0.0)
-        measuring = self._measuring(take.options)
-        motions = self._as_served(summary, f"{measuring.key_prefix}{self._round.number}-")
+        keys = self._keys(take.options)
+        motions = self._as_served(summary, f"{keys.key_prefix}{self._round.number}-")
         renumbered = self._renumbering()
         self.sensor.rewind(summary, map(renumbered, self._history_before(take.tape, start_t)))
-        if measuring != self._round.measuring:
-            self._replace_events(measuring, motions, summary)
+        if keys != self._round.keys:
+            self._replace_events(keys, motions, summary)
         min_degrees = take.options.over(summary.provenance.thresholds).min_degrees
         cursor = Cursor(motions, start_t, take.tape, min_degrees, self._round.announced)
         heard_t = start_t
@@ -197,21 +197,21 @@ class Player:
                 yield Piece(states[row:end], origin, provenance, path_deg[row:end])
                 row = end
 
-    def _measuring(self, options: Options) -> Measuring:
-        return Measuring.of(self._recording, f"{_RELEASE} {options.given}")
+    def _keys(self, options: Options) -> PlaybackKeys:
+        return PlaybackKeys.of(self._recording, f"{_RELEASE} {options.given}")
 
-    def _replace_events(self, measuring: Measuring, motions: Sequence[Spin | Trick], summary: Summary) -> None:
+    def _replace_events(self, keys: PlaybackKeys, motions: Sequence[Spin | Trick], summary: Summary) -> None:
         """What was played or stored under other options gives way to the events of the same parts under these."""
         round = self._round
         with suppress(StoreError):
-            for event in self._hub.store.replaced_by(measuring):
+            for event in self._hub.store.replaced_by(keys):
                 round.played.add(event["start_t"], event["end_t"])
         # Those of an earlier run are still to be announced as they are played.
-        announced = round.announced if round.measuring else set()
+        announced = round.announced if round.keys else set()
         round.announced.clear()
-        round.measuring = measuring
+        round.keys = keys
         self._announce(unannounced_ends(filter(round.played.touches, motions), announced), summary, None)
-        self._hub.delete_replaced_by(measuring, self.sensor.name)
+        self._hub.delete_replaced_by(keys, self.sensor.name)
 
     def _announce(self, events: Sequence[Event], summary: Summary, spin: Spin | None) -> None:
         if events:

@@ -18,7 +18,7 @@ import orjson
 from imu_service.core.events.event import ALERT, KINDS, MOTION_KINDS, Event, EventKind
 from imu_service.core.records import Json
 from imu_service.live.data_folder import STORE_NAME
-from imu_service.live.measuring import Measuring
+from imu_service.live.playback_keys import PlaybackKeys
 from imu_service.live.store.database import MAX_ID, StoreError, open_in_folder, open_in_memory
 from imu_service.live.store.queries import LABEL_TOPIC, Query, decoded, search
 from imu_service.live.store.unwritten import Unwritten
@@ -151,22 +151,22 @@ class Store:
                 _replace(connection, kind, event)
         return changed
 
-    def replaced_by(self, measuring: Measuring) -> list[Json]:
+    def replaced_by(self, keys: PlaybackKeys) -> list[Json]:
         """The spins and tricks of the same recording under other settings."""
         found: list[Json] = []
         with self._database.transaction() as connection:
             for kind in MOTION_KINDS:
                 rows = connection.execute(
-                    f"SELECT id, {kind.name} FROM {kind.plural} WHERE {_REPLACED}", measuring._asdict()
+                    f"SELECT id, {kind.name} FROM {kind.plural} WHERE {_REPLACED}", keys._asdict()
                 )
                 found += filter(None, (decoded(kind, *row) for row in rows))
         return found
 
-    def delete_replaced_by(self, measuring: Measuring, sensor: str) -> None:
+    def delete_replaced_by(self, keys: PlaybackKeys, sensor: str) -> None:
         with self._writing() as connection:
             for kind in MOTION_KINDS:  # the + has SQLite search by the key
                 delete = f"DELETE FROM {kind.plural} WHERE ({_REPLACED}) AND +sensor = :sensor"
-                connection.execute(delete, measuring._asdict() | {"sensor": sensor})
+                connection.execute(delete, keys._asdict() | {"sensor": sensor})
 
     def delete_stored_before(self, unix_s: float) -> int:
         """Some of them at a time, and none that an open cursor has yet to pass. Gives their number."""

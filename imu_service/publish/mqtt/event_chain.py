@@ -14,7 +14,7 @@ from dataclasses import replace
 
 from imu_service.core.events.event import Event, EventKind, Subject
 from imu_service.live.hub import Hub, to_json
-from imu_service.live.measuring import Measuring
+from imu_service.live.playback_keys import PlaybackKeys
 from imu_service.live.store import StoreError
 from imu_service.live.store.store import KeptRow
 from imu_service.publish.mqtt.messages import Keyed, Page, parse_stored
@@ -90,8 +90,8 @@ class EventChain:
             return False
         if self._hub.store.id_of(subject.key, self.kind) is None:
             self._hub.publish_event(Event(self.kind.type, self._renamed(subject)))
-            if measuring := Measuring.of_key(subject.key):
-                self._hub.delete_replaced_by(measuring, self._name_prefix + subject.sensor)
+            if keys := PlaybackKeys.of_key(subject.key):
+                self._hub.delete_replaced_by(keys, self._name_prefix + subject.sensor)
         elif self.kind.is_motion:
             self.amend(subject)
         if self._must_wait():
