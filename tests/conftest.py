@@ -1,6 +1,7 @@
 import gc
 import os
 from pathlib import Path
+from unittest import mock
 
 import pytest
 from hypothesis import settings
@@ -55,3 +56,10 @@ def pytest_runtest_makereport():
 @pytest.hookimpl(wrapper=True)
 def pytest_make_collect_report():
     return _failed_if_skipped((yield))
+
+
+@pytest.fixture(autouse=True)
+def _own_environment():
+    """A command that runs in this process sets variables for its workers, which other tests' programs must not get."""
+    with mock.patch.dict(os.environ):
+        yield

@@ -147,14 +147,12 @@ def test_it_stays_under_the_prefix_of_a_proxy(page, server, sensor):
 
 
 def test_no_sensor_yet_and_then_a_bare_one_whose_texts_stay_text(page, server, sensor):
-    """A relay of other services may know little of a sensor, and passes on whatever it is called."""
+    """A hub passes on whatever an edge calls a sensor."""
     sensor.send(spin(360))
     name, markup = '=1+1,"<i>"', "<img src=x>"
     nothing = dict.fromkeys(["protocol", "baud", "hz", "tare", "playback", "recording"])
     bare = server.sensor(sensor.name) | nothing | {"name": name, "controls": [], "source": markup, "warnings": [markup]}
-    bare = {field: value for field, value in bare.items() if field not in ("label", "doubts", "checked")} | {
-        "kind": "mqtt"
-    }
+    bare |= {"kind": "mqtt", "label": name}
     [stored] = server.get("/v1/spins", sensor=sensor.name)["spins"]
     spins = [stored | {"sensor": name, "start_unix": None, "flags": ["cut", markup]}]
     state = server.get("/v1/attitude", sensor=sensor.name)
