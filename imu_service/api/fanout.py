@@ -23,6 +23,7 @@ class Fanout(Listener):
         self._want_states: dict[str | None, tuple[Outbox, ...]] = {}  # by sensor; None is all of them
         self._loop: asyncio.AbstractEventLoop | None = None
         self._sweep_timer: asyncio.TimerHandle | None = None
+        self._hub = hub
         hub.add_listener(self)
 
     def add(self, outbox: Outbox) -> None:
@@ -39,12 +40,17 @@ class Fanout(Listener):
             self._deliver(self._put_states, batch, time.monotonic())
 
     def on_event(self, event: Event) -> None:
-        subject, message = event.subject, to_json(event.to_json()).decode()
-        notice = Notice(message, event.kind, subject.key, subject.id)
-        self._deliver(self._put_notice, subject.sensor, notice)
+        self._tell(event, is_repeat=not event.is_stored and self._hub.has_played(event))
+
+    def on_repeated(self, event: Event) -> None:
+        self._tell(event, is_repeat=True)
 
     def on_sensor(self, description: Json) -> None:
         self._deliver(self._put_notice, description["name"], Notice(stream_message("sensor", description)))
+
+    def _tell(self, event: Event, is_repeat: bool) -> None:
+        subject, message = event.subject, to_json(event.to_json()).decode()
+        self._deliver(self._put_notice, subject.sensor, Notice(message, event.kind, subject.key, subject.id, is_repeat))
 
     def _serve(self, outboxes: tuple[Outbox, ...]) -> None:
         want_states: dict[str | None, tuple[Outbox, ...]] = {}

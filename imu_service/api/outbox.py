@@ -26,6 +26,7 @@ class Notice(NamedTuple):
     kind: EventKind | None = None
     key: str | None = None
     id: int | None = None
+    is_repeat: bool = False  # of a recording that is played again: an earlier run stored it
 
 
 Item = Notice | tuple[StateBatch, range]  # a message, or some rows of a batch

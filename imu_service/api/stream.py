@@ -61,7 +61,7 @@ class _Sender:
     def __init__(self, websocket: WebSocket, hub: Hub, outbox: Outbox) -> None:
         self._websocket, self._hub, self._outbox = websocket, hub, outbox
         self._sends = 0
-        self._backlog_ids: dict[EventKind | None, int] = {}  # events up to these came from the store
+        self._backlog_ids: dict[EventKind | None, int] = {}  # by resumed kind: those up to it came from the store
 
     async def run(self, after: Mapping[EventKind, int]) -> None:
         sensors = [sensor for sensor in self._hub.sensors.values() if self._outbox.sensor in (None, sensor.name)]
@@ -75,7 +75,7 @@ class _Sender:
         await self._websocket.close(TRY_AGAIN_LATER, "too far behind: connect again with after=")
 
     async def _send_backlog(self, kind: EventKind, after: int) -> None:
-        read = self._hub.store.events
+        read, self._backlog_ids[kind] = self._hub.store.events, -1
         while events := await run_in_threadpool(read, kind, Query(after, BACKLOG_PAGE, self._outbox.sensor)):
             self._outbox.drop_events(kind, {event["key"] for event in events})
             for event in events:
@@ -93,7 +93,9 @@ class _Sender:
 
     def _messages(self, item: Item) -> Iterable[str]:
         if isinstance(item, Notice):
-            return [item.message] if item.id is None or item.id > self._backlog_ids.get(item.kind, -1) else []
+            last_id = self._backlog_ids.get(item.kind)
+            is_known = last_id is not None and (item.is_repeat or (item.id is not None and item.id <= last_id))
+            return [] if is_known else [item.message]
         return map(item[0].message, item[1])
 
     async def _send(self, message: str) -> None:

@@ -157,6 +157,12 @@ class Hub:
             elif event.kind.is_urgent:
                 self._announce_urgent()
 
+    def has_played(self, event: Event) -> bool:
+        """Whether it belongs to a recording, and is in the store already."""
+        with suppress(StoreError):
+            return bool(PlaybackKeys.of_key(key := event.subject.key) and self.store.id_of(key, event.kind))
+        return False
+
     def flag_doubtful(self, key_prefix: str, before_t: float) -> None:
         """The spins and tricks so far whose keys start so: they were measured under a guess that proved wrong."""
 

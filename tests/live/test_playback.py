@@ -204,6 +204,19 @@ def test_a_recording_that_is_served_again_is_heard_again_and_stored_once(take, t
     assert run(copy)[1][:-2] == reversed_spins
 
 
+def test_a_client_that_resumes_hears_nothing_of_a_recording_twice(take, tmp_path):
+    with serve(take, "--data", tmp_path / "data", "--speed", 100) as server:
+        last_id = server.wait_for_spins(2)[-1]["id"]
+    with (
+        serve(take, "--data", tmp_path / "data", "--speed", 0.01) as server,
+        server.stream(f"hz=0&events=spin&after={last_id}") as stream,
+    ):
+        next_of("sensor", stream)
+        play(server)
+        heard = itertools.takewhile(lambda message: message.get("status") != "ended", messages(stream))
+        assert {message["type"] for message in heard} <= {"sensor"}
+
+
 def test_a_spin_that_a_stop_interrupts_is_stored_whole_and_once(take, tmp_path):
     for is_whole in (False, True, False):
         with serve(take, "--data", tmp_path, "--speed", 0.01) as server, server.stream("hz=0") as stream:
