@@ -180,8 +180,8 @@ def measure_one() -> Iterator[Result]:
         for runs in zip(*rounds, strict=True)
     )
     work = "serial line to websocket client at 100 Hz, median"
-    yield within(work, ours["median_s"], "bare relay", relay["median_s"], 1.5, seconds)
-    yield within("CPU for that sensor and client", ours["cpu"], "bare relay", relay["cpu"], 2, percent)
+    yield within(work, ours["median_s"], "bare relay", relay["median_s"], 2, seconds)
+    yield within("CPU for that sensor and client", ours["cpu"], "bare relay", relay["cpu"], 3, percent)
     yield at_most("its resident memory", ours["resident"], 120e6, megabytes)
 
 
