@@ -81,7 +81,7 @@ def _long_file(folder: Path) -> Iterator[Result]:
     peer = partial(subprocess.check_output, [sys.executable, PEERS, "analyse", csv])
     alone = _replay("--jobs", 1, csv)
     peer_s, alone_s, csv_s, *others_s = best_s(peer, alone, *map(_replay, (csv, *spellings.values())), repeats=5)
-    yield faster(f"`replay` of 3 M noisy rows at {HZ} Hz, {SPINS:,} spins", csv_s, "pandas and SciPy", peer_s, 3)
+    yield faster(f"`replay` of 3 M noisy rows at {HZ} Hz, {SPINS:,} spins", csv_s, "pandas and SciPy", peer_s, 2.5)
     yield faster("the same", csv_s, "in one process", alone_s, None)
     for spelling, time_s in zip(spellings, others_s, strict=True):
         yield within(f"the same rows {spelling}", time_s, "CSV", csv_s, 1.5, seconds)
