@@ -11,7 +11,7 @@ import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import CancelledError, Future
+from concurrent.futures import CancelledError, Future, wait
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager, suppress
 from multiprocessing import resource_tracker
@@ -26,6 +26,7 @@ TIME_LIMIT_S = 120
 MAX_MEMORY_BYTES = 2 << 30
 MAX_FILE_BYTES = 2 << 30  # an archive may be unpacked
 
+POOL_CHECK_S = 0.1  # often enough for a progress bar
 pebble.CONSTS.sleep_unit = 0.02  # a pool takes this long to close, which every long replay waits for
 
 _SPAWN = multiprocessing.get_context("spawn")  # a forked polars can deadlock
@@ -57,7 +58,7 @@ class Workers:
         self.shared: Any = _SPAWN.RawArray("d", shared_floats) if shared_floats else None
         self._count, self._limited = count, limited
         self._pool: pebble.ProcessPool | None = None
-        self._unfinished: set[Future[Any]] = set()
+        self._unfinished: dict[Future[Any], pebble.ProcessPool] = {}
         self._closed = False
         self._lock = threading.Lock()
 
@@ -69,14 +70,18 @@ class Workers:
             if self._pool is None or not self._pool.active:  # Pebble gives up on a pool whose idle worker is killed
                 self._new_pool()
             assert self._pool
-            future = self._pool.schedule(work, arguments, timeout=TIME_LIMIT_S if self._limited else None)
-            self._unfinished.add(future)
-        future.add_done_callback(self._unfinished.discard)
+            try:
+                future = self._pool.schedule(work, arguments, timeout=TIME_LIMIT_S if self._limited else None)
+            except RuntimeError as error:  # it has given up just now
+                return _failed(BrokenProcessPool(error))
+            self._unfinished[future] = self._pool
+        future.add_done_callback(self._unfinished.pop)
         return future
 
-    def result_of(self, future: Future[T]) -> T:
-        """Waits for it. Raises what the work raised, or Stopped, OverLimit or WorkerDied."""
+    def result_of(self, future: Future[T], meanwhile: Callable[[], None] = lambda: None) -> T:
+        """Waits for it, calling `meanwhile`. Raises what the work raised, or Stopped, OverLimit or WorkerDied."""
         try:
+            self._wait_for(future, meanwhile)
             return future.result()
         except CancelledError:
             raise _stopping() if self._closed else Stopped("the reading was given up: open the file again") from None
@@ -99,6 +104,14 @@ class Workers:
             self.cancel_all()
             self._stop_pool()
 
+    def _wait_for(self, future: Future[Any], meanwhile: Callable[[], None]) -> None:
+        """A pool that gives up never answers the tasks that were still in its queue."""
+        while (pool := self._unfinished.get(future)) and not wait([future], POOL_CHECK_S).done:
+            if not (pool.active or future.done()):
+                future.cancel()
+                raise BrokenProcessPool
+            meanwhile()
+
     def _new_pool(self) -> None:
         self._stop_pool()
         os.environ["PYTHONSAFEPATH"] = "1"  # else a user's signal.py beside the recordings would be imported
@@ -113,6 +126,12 @@ class Workers:
 def shared_floats() -> Any:
     """For a task: the array that its Workers has as `shared`."""
     return _shared
+
+
+def _failed(error: Exception) -> Future[Any]:
+    future: Future[Any] = Future()
+    future.set_exception(error)
+    return future
 
 
 def _stopping() -> Stopped:

@@ -5,6 +5,8 @@ import os
 import subprocess
 import sys
 import threading
+import time
+from contextlib import closing, suppress
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +16,7 @@ from imu_drivers.readings import Description, Readings
 from imu_service.analysis import batch, detector_process
 from imu_service.analysis.job import Job, run_job
 from imu_service.analysis.reader import AHEAD_ROWS, read_ahead
+from imu_service.analysis.workers import WorkerDied, Workers
 from imu_service.core.options import Options
 from tests.support.cli import until
 from tests.support.takes import about_z, write_states
@@ -98,3 +101,16 @@ def test_the_reader_gets_past_short_blocks_stops_at_its_limit_and_closes_the_fil
     ahead.close()
     assert closed.is_set()
     assert sum(read_rows) < AHEAD_ROWS + 30_000
+
+
+def test_no_task_waits_for_ever_on_a_pool_whose_worker_was_killed_at_its_start():
+    with closing(Workers()) as workers:
+        first = workers.submit(time.sleep, 600)
+        last = [workers.submit(len, bytes(100_000)) for _ in range(20)][-1]  # more than its pipe holds
+        for process in multiprocessing.active_children():
+            process.kill()
+        with pytest.raises(WorkerDied):
+            workers.result_of(first)
+        with suppress(WorkerDied):  # it succeeds if the worker had begun, and so was replaced
+            workers.result_of(last)
+        assert workers.result_of(workers.submit(len, "again")) == 5

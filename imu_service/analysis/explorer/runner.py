@@ -6,8 +6,6 @@ import math
 import shutil
 import tempfile
 from collections.abc import Callable
-from concurrent.futures import CancelledError
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +15,6 @@ from imu_service.analysis.workers import OverLimit, WorkerDied, Workers, shared_
 from imu_service.core.records import Json
 
 MAX_RESULT_BYTES = 64 << 20  # about 100,000 events
-PROGRESS_EVERY_S = 0.1
 
 _BEYOND_LIMITS = "the file could not be read within the service's limits: use `imu-service replay`"
 
@@ -59,11 +56,7 @@ class TaskRunner:
         done = self._workers.shared
         done[0] = math.nan
         future = self._workers.submit(_perform, task, temporary)
-        while not future.done():
-            with suppress(TimeoutError, CancelledError):
-                future.exception(PROGRESS_EVERY_S)
-            on_progress(None if math.isnan(done[0]) else done[0])
-        return self._workers.result_of(future)
+        return self._workers.result_of(future, lambda: on_progress(None if math.isnan(done[0]) else done[0]))
 
 
 def read_result(folder: Path) -> bytes:
