@@ -48,7 +48,7 @@ NODES, SENSORS_PER_NODE = 10, 20
 MIN_SHARE_OF_STATES = 0.95  # an edge that is late sends only its newest state
 SETTLE_S = 2.0  # for a spin that would come twice
 
-Moment = tuple[dict | None, list[SpinEvent]]  # a sensor's newest State, if it has one, and its events
+Moment = tuple[dict | None, States, list[SpinEvent]]  # a sensor's newest State if any, its block, and its events
 
 
 def tracked(index: int, seconds: float) -> list[Moment]:
@@ -56,12 +56,8 @@ def tracked(index: int, seconds: float) -> list[Moment]:
     for block in simulated_readings(f"demo?seed={index}&noise=0.05", seconds, HZ):
         for row in range(len(block)):
             states, events = tracker.feed_readings(block[row : row + 1])
-            moments.append((replace(states[-1], spin=tracker.spin).to_json() if states else None, events))
+            moments.append((replace(states[-1], spin=tracker.spin).to_json() if states else None, states, events))
     return moments
-
-
-def no_columns() -> States:
-    raise NotImplementedError("a publisher reads rows")
 
 
 def play(nodes: list[Service], motions: list[list[Moment]]) -> dict[str, float]:
@@ -70,9 +66,9 @@ def play(nodes: list[Service], motions: list[list[Moment]]) -> dict[str, float]:
     for tick, moments in enumerate(zip(*motions, strict=True)):
         for place, node in enumerate(nodes):
             time.sleep(max(0, started_s + (tick + place / len(nodes)) / HZ - time.monotonic()))
-            for sensor, (state, events) in zip(node.local_sensors, moments, strict=True):
+            for sensor, (state, states, events) in zip(node.local_sensors, moments, strict=True):
                 if state:
-                    batch = StateBatch(sensor.name, 1, [state | {"unix": time.time()}].__getitem__, no_columns)
+                    batch = StateBatch(sensor.name, 1, [state | {"unix": time.time()}].__getitem__, lambda s=states: s)
                     sensor.latest = Latest(batch, time.monotonic())
                 for kind, spin in events:
                     key = f"rig{place}-{spin.key}"
