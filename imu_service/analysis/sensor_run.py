@@ -103,8 +103,10 @@ class SensorRun:
             self._first, self._last = self._first or states[np.array([0])], states[np.array([-1])]
         if self._part:
             states = self._part.states_in(states)
-        for listener in self._listeners:
-            listener(Results(states, provenance_of(self.tracker), is_last, update.origins))
+        if self._listeners:
+            results = Results(states, provenance_of(self.tracker), is_last, update.origins)
+            for listener in self._listeners:
+                listener(results)
 
     def _doubt_events(self) -> None:
         """A doubt that arises late also concerns what was found before it."""

@@ -33,7 +33,6 @@ Vector = list[float]
 
 
 class Spell(NamedTuple):
-    is_calm: bool
     end_s: float
     duration_s: float
     rate: Vector
@@ -69,11 +68,11 @@ class Spells:
             & ~spells["lost_rad"].any(axis=1)
         )
         times_s = spells["end_s"][:, -1], spells["duration_s"].sum(axis=1)
-        columns = (calm, *times_s, rates, noises, forces, fields, field_noises)
-        for spell in map(Spell, *(column.tolist() for column in columns)):
+        columns = (*times_s, rates, noises, forces, fields, field_noises)
+        for spell, is_calm in zip(map(Spell, *(column.tolist() for column in columns)), calm.tolist(), strict=True):
             self._noises.append(spell.noise)
-            self._last = self._averaged(spell) if spell.is_calm and not self._stirs(spell) else None
-            yield self._last or spell._replace(is_calm=False)
+            self._last = self._averaged(spell) if is_calm and not self._stirs(spell) else None
+            yield self._last or spell
 
     def _stirs(self, spell: Spell) -> bool:
         return spell.noise > QUIET_NOISE and spell.noise > MAX_OVER_USUAL * statistics.median(self._noises)
